@@ -1,0 +1,66 @@
+"""Geometry and statistics of Gaussian process models under the adapted Wasserstein distance."""
+
+import importlib as _importlib
+import typing as _typing
+
+from adaptedgeom import classical, models
+from adaptedgeom._exceptions import (
+    ConvergenceWarning,
+    DenseSizeError,
+    ProcessOverflowError,
+    SingularCovarianceWarning,
+)
+from adaptedgeom.barycenters._ar1 import AR1Check, check_ar1
+from adaptedgeom.barycenters._barycenter import barycenter
+from adaptedgeom.barycenters._coupling import MulticausalCoupling, multicausal_coupling
+from adaptedgeom.barycenters._diagnose import Diagnosis, diagnose
+from adaptedgeom.barycenters._optimality import Certificate, check_certificate, fixed_point_residual
+from adaptedgeom.barycenters._result import BarycenterResult, Status
+from adaptedgeom.processes._limits import set_dense_limit
+from adaptedgeom.processes._process import FilteredGaussian
+from adaptedgeom.processes._state_space import StateSpace
+from adaptedgeom.transport._coupling import BicausalCoupling, couple
+from adaptedgeom.transport._distance import distance
+from adaptedgeom.transport._geodesic import Geodesic, geodesic
+from adaptedgeom.transport._martingale import martingale_projection
+from adaptedgeom.transport._pairwise import pairwise_distances
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AR1Check",
+    "BarycenterResult",
+    "BicausalCoupling",
+    "Certificate",
+    "ConvergenceWarning",
+    "DenseSizeError",
+    "Diagnosis",
+    "FilteredGaussian",
+    "Geodesic",
+    "MulticausalCoupling",
+    "ProcessOverflowError",
+    "SingularCovarianceWarning",
+    "StateSpace",
+    "Status",
+    "barycenter",
+    "check_ar1",
+    "check_certificate",
+    "classical",
+    "couple",
+    "diagnose",
+    "distance",
+    "fixed_point_residual",
+    "geodesic",
+    "martingale_projection",
+    "models",
+    "multicausal_coupling",
+    "pairwise_distances",
+    "set_dense_limit",
+]
+
+
+def __getattr__(name: str) -> _typing.Any:
+    """Import the heavy subpackages on first use; geomstats also reconfigures logging."""
+    if name in ("geometry", "plotting", "stats"):
+        return _importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

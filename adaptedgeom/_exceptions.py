@@ -1,0 +1,38 @@
+"""The library's own warnings and errors."""
+
+import os
+import sys
+import warnings
+
+_PACKAGE = os.path.dirname(__file__) + os.sep
+
+
+class ConvergenceWarning(UserWarning):
+    """A solver ran out of iterations, so its answer is not certified."""
+
+
+class SingularCovarianceWarning(UserWarning):
+    """Rounding, or a shortage of paths, decides what a process learns at some time."""
+
+
+class DenseSizeError(MemoryError, ValueError):
+    """A dense array beyond the limit of :func:`set_dense_limit` was asked for."""
+
+
+class ProcessOverflowError(OverflowError, ValueError):
+    """A process grows beyond the range of float64 within its horizon."""
+
+    def __init__(self, *args: object) -> None:
+        default = (
+            "a process overflows float64 within its horizon: its dynamics are explosive or its "
+            "units are too large. Use a shorter horizon (n_times) or rescale it."
+        )
+        super().__init__(*(args or (default,)))
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Issue a warning that points at the nearest caller outside this package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

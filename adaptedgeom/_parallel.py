@@ -1,0 +1,80 @@
+"""Independent tasks run in order, on one core or through joblib."""
+
+import contextlib
+import numbers
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeVar
+
+_Task = TypeVar("_Task")
+_Result = TypeVar("_Result")
+
+
+@contextlib.contextmanager
+def run_tasks(
+    function: Callable[[_Task], _Result],
+    tasks: Iterable[_Task],
+    *,
+    n_jobs: int | None,
+    progress: bool,
+    total: int,
+    unit: str,
+    size: Callable[[_Result], int] = lambda result: 1,
+) -> Iterator[Iterator[_Result]]:
+    """Give an iterator over ``function(task)``; leaving the block stops all pending work.
+
+    Callers cut their work into tasks without looking at ``n_jobs``, so results do not depend
+    on it. The progress bar counts ``size(result)`` units for each result, out of ``total``.
+    """
+    with contextlib.ExitStack() as stack:
+        results: Iterator[_Result]
+        if _worker_count(n_jobs) == 1:
+            results = map(function, tasks)
+        else:
+            import joblib
+            from threadpoolctl import threadpool_limits
+
+            stack.enter_context(threadpool_limits(1, user_api="blas"))
+            pool = joblib.Parallel(n_jobs, prefer="threads", return_as="generator", batch_size=1)
+            # The Dask backend scatters large arguments, and scattered data dies with its worker.
+            # It leaves a plain tuple in the task, which the scheduler can send out again.
+            running = pool(joblib.delayed(_call)((function, task)) for task in tasks)
+            stack.push(lambda kind, error, traceback: _abort(running, error))
+            results = running
+        if progress:
+            from tqdm.auto import tqdm
+
+            results = _counted(results, stack.enter_context(tqdm(total=total, unit=unit)), size)
+        yield results
+
+
+def _worker_count(n_jobs: int | None) -> int:
+    if n_jobs is None and "joblib" not in sys.modules:
+        return 1  # nobody can have configured a backend
+    if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
+        raise ValueError(
+            f"n_jobs must be None, a positive integer or -1 for all cores, got {n_jobs!r}."
+        )
+    import joblib
+
+    return int(joblib.effective_n_jobs(n_jobs))
+
+
+def _call(packed: tuple[Callable[[_Task], _Result], _Task]) -> _Result:
+    function, task = packed
+    return function(task)
+
+
+def _abort(running: Any, error: BaseException | None) -> None:
+    """Hand an error to joblib's generator, which then cancels what it has not started."""
+    if error is not None:
+        with contextlib.suppress(type(error)):
+            running.throw(error)
+
+
+def _counted(
+    results: Iterator[_Result], bar: Any, size: Callable[[_Result], int]
+) -> Iterator[_Result]:
+    for result in results:
+        bar.update(size(result))
+        yield result

@@ -1,0 +1,189 @@
+"""Split by time, solve, assemble."""
+
+import functools
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from adaptedgeom._arrays import Array, Seed, frozen, pad_to
+from adaptedgeom._checks import generator, integer, number, option
+from adaptedgeom._exceptions import ConvergenceWarning, warn
+from adaptedgeom._parallel import run_tasks
+from adaptedgeom.barycenters._coupling import MulticausalCoupling
+from adaptedgeom.barycenters._result import BarycenterResult, Status
+from adaptedgeom.processes._family import Family
+from adaptedgeom.processes._process import FilteredGaussian
+from adaptedgeom.processes._seam import column_chunks, combine
+from adaptedgeom.processes._summaries import difference_energies
+from adaptedgeom.solvers._sdp import import_cvxpy
+from adaptedgeom.solvers._solve import MAX_ITER, SOLVERS, Solution, solve
+from adaptedgeom.solvers._staircase import Settings
+from adaptedgeom.transport._martingale import martingale_projection
+
+KINDS = ("unrestricted", "restricted", "martingale")
+
+
+def barycenter(
+    xs: Iterable[FilteredGaussian],
+    weights: ArrayLike | None = None,
+    kind: str = "unrestricted",
+    solver: str = "auto",
+    *,
+    tol: float = 1e-9,
+    max_iter: int = MAX_ITER,
+    rng: Seed = None,
+    n_jobs: int | None = None,
+    progress: bool = False,
+) -> BarycenterResult:
+    r"""The process :math:`y` that minimises :math:`\sum_k λ_k AW_2^2(x_k, y)`, with a certificate.
+
+    Following Gunasingam, Mattesini, Wiesel and Wong, *Adapted Wasserstein Barycenters of
+    Gaussian Processes*, the problem splits into one semidefinite program for each time, and a
+    dual solution proves the lower bound.
+
+    Parameters
+    ----------
+    xs : sequence of K FilteredGaussian
+        With the same horizon and variables. If all are state-space models, so is the result.
+    weights : array of shape (K,), optional
+        Non-negative; they are normalised. The default is equal weights.
+    kind : {"unrestricted", "restricted", "martingale"}
+        The best of all processes, of those with ``d`` noises a time, or of the martingales.
+        The restricted problem is NP-hard. It is certified where common noise suffices, and for
+        up to 20 inputs with ``d = r = 1``; otherwise the best process found comes with its gap.
+    solver : {"auto", "alternating", "pymanopt", "sdp"}
+        Accelerated align-and-average sweeps, pymanopt's trust regions, or CVXPY's solution
+        polished by sweeps. ``"auto"`` sweeps, and hands slow time steps to pymanopt.
+    tol : float, default 1e-9
+        The gap allowed at each time, relative to its energy :math:`\sum_k λ_k \|L^k_t\|^2`.
+        At least 1e-12.
+    max_iter : int, default 10000
+        The iterations allowed for each time step's relaxation. Running out of them gives a
+        :class:`ConvergenceWarning`.
+    rng : int or numpy.random.Generator, optional
+        For the restarts of the restricted search. The default is a fixed seed.
+    n_jobs : int, optional
+        The number of joblib workers; -1 uses all. The result does not depend on it.
+    progress : bool, default False
+        Show a progress bar.
+
+    Examples
+    --------
+    >>> xs = [ag.models.ar(a, 1.0, n_times=2) for a in (0.5, -0.5)]
+    >>> result = ag.barycenter(xs)
+    >>> round(result.value, 9), result.certified
+    (0.25, True)
+    >>> result.process.covariance().round(9) + 0
+    array([[1., 0.],
+           [0., 1.]])
+    """
+    family = Family.checked(xs, weights)
+    max_rank = None if option(kind, "kind", KINDS) == "unrestricted" else family.state_dim
+    settings = checked_settings(family.state_dim, max_rank, solver, tol, max_iter, rng)
+    return solve_family(family, kind, settings, n_jobs, progress)
+
+
+def checked_settings(
+    state_dim: int, max_rank: int | None, solver: str, tol: float, max_iter: int, rng: Seed
+) -> Settings:
+    """The solvers' settings, from a user's arguments."""
+    if option(solver, "solver", SOLVERS) == "sdp":
+        import_cvxpy()
+    seed = 0 if rng is None else int(generator(rng).integers(2**63))
+    tol, max_iter = number(tol, "tol", 1e-12, 1), integer(max_iter, "max_iter")
+    return Settings(solver, tol, max_iter, state_dim, max_rank, seed)
+
+
+def solve_family(
+    inputs: Family,
+    kind: str,
+    settings: Settings,
+    n_jobs: int | None = None,
+    progress: bool = False,
+) -> BarycenterResult:
+    """The barycenter of checked inputs."""
+    family = inputs
+    if kind == "martingale":
+        family = Family([martingale_projection(x) for x in inputs.processes], inputs.weights)
+    support = family.support()
+    solution = _solve_by_time(support, settings, n_jobs, progress)
+
+    mean = support.mean()
+    fixed = inputs.spread_around(mean)  # the part of the value that no alignment changes
+    if kind == "martingale":
+        for weight, storage, projected in zip(inputs.weights, inputs.storages, family.storages):
+            fixed += weight * difference_energies(storage, projected)
+    storage = combine(support.storages, solution.mixers * support.weights[:, None, None])
+    values = solution.values + fixed
+    return BarycenterResult(
+        process=FilteredGaussian._from_parts(storage, mean, family.labels),
+        value=float(values.sum()),
+        lower_bound=float((solution.lower_bounds + fixed).sum()),
+        status=_status(solution, settings),
+        kind=kind,
+        weights=frozen(family.weights),
+        values=frozen(values),
+        gaps=frozen(solution.values - solution.lower_bounds),
+        ranks=frozen(solution.ranks),
+        n_iter=int(solution.iterations.max()),
+        history=frozen(solution.history + fixed.sum()),
+        coupling=MulticausalCoupling(family, _with_absent_inputs(solution.mixers, family)),
+    )
+
+
+def _solve_by_time(
+    family: Family, settings: Settings, n_jobs: int | None, progress: bool
+) -> Solution:
+    with run_tasks(
+        functools.partial(_solve_chunk, family.weights, settings),
+        column_chunks(family.storages),
+        n_jobs=n_jobs,
+        progress=progress,
+        total=family.n_times,
+        unit="step",
+        size=lambda result: len(result[1].values),
+    ) as results:
+        parts = [part for _, part in sorted(results, key=lambda result: result[0])]
+    if len(parts) == 1:
+        return parts[0]
+    mixers, *by_time, histories = zip(*parts)
+    width, length = max(m.shape[-1] for m in mixers), max(map(len, histories))
+    return Solution._make(
+        [
+            np.concatenate([pad_to(m, width) for m in mixers]),
+            *map(np.concatenate, by_time),
+            np.sum([np.pad(h, (0, length - len(h)), "edge") for h in histories], axis=0),
+        ]
+    )
+
+
+def _solve_chunk(
+    weights: Array, settings: Settings, chunk: tuple[slice, Array]
+) -> tuple[int, Solution]:
+    times, columns = chunk
+    return times.start, solve(columns, weights, settings)
+
+
+def _status(solution: Solution, settings: Settings) -> Status:
+    if solution.certified.all():
+        return Status.CERTIFIED
+    if solution.converged.all():
+        return Status.RELAXATION_GAP
+    warn(
+        f"the barycenter is not certified: {np.count_nonzero(~solution.converged)} of "
+        f"{len(solution.converged)} time steps did not reach tol={settings.tol:g} within "
+        f"max_iter={settings.max_iter}. Its lower_bound still holds. Raise max_iter or tol.",
+        ConvergenceWarning,
+    )
+    return Status.MAX_ITER
+
+
+def _with_absent_inputs(mixers: Array, family: Family) -> Array:
+    """Give inputs of weight zero no share in the common noise."""
+    n_times, count, size, rank = mixers.shape
+    if count == len(family.weights):
+        return mixers
+    result = np.zeros((n_times, len(family.weights), family.noise_dim, rank))
+    result[:, family.weights > 0, :size] = mixers
+    return result

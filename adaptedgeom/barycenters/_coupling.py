@@ -1,0 +1,148 @@
+"""Gaussian multicausal couplings of several processes."""
+
+import functools
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from adaptedgeom._arrays import Array, Seed, frozen, pad_to, squared_norm, transpose
+from adaptedgeom._checks import generator, integer, real_array
+from adaptedgeom.linalg._polar import polar
+from adaptedgeom.processes._family import Family
+from adaptedgeom.processes._limits import check_dense_size
+from adaptedgeom.processes._process import FilteredGaussian
+from adaptedgeom.processes._seam import column_chunks
+
+_TOLERANCE = 1e-6
+
+
+class MulticausalCoupling:
+    """Processes whose noises are correlated within each time and independent across times.
+
+    It comes from a barycenter's ``result.coupling`` or from :func:`multicausal_coupling`. In the
+    first case, the weighted average of the coupled paths has the barycenter's law. For that, a
+    martingale barycenter couples the inputs' martingale projections. The one exception is a
+    restricted barycenter of ensembles, whose surplus noise stays independent, as does the noise
+    of an input with weight zero.
+    """
+
+    def __init__(
+        self, family: Family, mixers: Array, path_shape: tuple[int, ...] | None = None
+    ) -> None:
+        # At time t, input k has the noise mixers[t, k] @ common + _private[t, k] @ its own.
+        self._family, self._mixers = family, mixers
+        self._path_shape = path_shape or (family.n_times, family.state_dim)
+
+    @property
+    def processes(self) -> tuple[FilteredGaussian, ...]:
+        """The coupled processes."""
+        return tuple(self._family.processes)
+
+    @property
+    def correlations(self) -> Array:
+        """The correlation matrix of the stacked noises at each time, ``(T, K*r, K*r)``.
+
+        If the noise dimensions differ, the side is their sum.
+        """
+        noise_dims = np.array([x.noise_dim for x in self._family.processes])
+        owners = np.repeat(np.arange(len(noise_dims)), noise_dims)
+        shape = (self._family.n_times, len(owners), len(owners))
+        check_dense_size("the correlation matrices", shape, "Use cost or sample()")
+        rows = self._mixers[:, np.arange(self._mixers.shape[2]) < noise_dims[:, None]]
+        return np.where(owners[:, None] == owners, np.eye(len(owners)), rows @ transpose(rows))
+
+    @property
+    def cost(self) -> float:
+        r"""The expected value of :math:`\sum_k λ_k \|X^k - \bar X\|^2`, with :math:`\bar X` the average."""
+        return float(self.cost_by_time.sum())
+
+    @functools.cached_property
+    def cost_by_time(self) -> Array:
+        """The part of the cost due to the means at each time and to the noise revealed then."""
+        family, weights = self._family, self._family.weights
+        costs = family.spread_around(family.mean())
+        for times, columns in column_chunks(family.storages):
+            shared = transpose(self._mixers[times]) @ columns
+            shared -= np.einsum("k,nkrm->nrm", weights, shared)[:, None]
+            costs[times] += squared_norm(shared) @ weights
+            if self._private is not None:
+                private = transpose(self._private[times]) @ columns
+                costs[times] += squared_norm(private) @ (weights * (1 - weights))
+        return frozen(costs)
+
+    def sample(self, n_paths: int, rng: Seed = None) -> Array:
+        """Draw joint paths, of shape ``(K, n_paths, T, d)``."""
+        n_paths, random = integer(n_paths, "n_paths"), generator(rng)
+        n_times, n_inputs, size, rank = self._mixers.shape
+        common = random.standard_normal((n_times, rank, n_paths))
+        paths = np.empty((n_inputs, n_paths, n_times, self._family.state_dim))
+        for k, x in enumerate(self._family.processes):
+            noise = self._mixers[:, k] @ common
+            if self._private is not None:
+                noise += self._private[:, k] @ random.standard_normal((n_times, size, n_paths))
+            paths[k] = x._paths_of(noise[:, : x.noise_dim])
+        return paths.reshape(n_inputs, n_paths, *self._path_shape)
+
+    def __repr__(self) -> str:
+        return f"MulticausalCoupling({len(self._family.processes)} processes, cost={self.cost:.6g})"
+
+    @functools.cached_property
+    def _private(self) -> Array | None:
+        """Roots of the noise covariance that the common noise leaves over, if any."""
+        rest = np.eye(self._mixers.shape[2]) - self._mixers @ transpose(self._mixers)
+        if np.abs(rest).max() < 1e-11:
+            return None
+        values, vectors = np.linalg.eigh(rest)
+        return vectors * np.sqrt(np.where(values > 1e-11, values, 0))[..., None, :]
+
+
+def multicausal_coupling(
+    xs: Iterable[FilteredGaussian], correlations: ArrayLike, weights: ArrayLike | None = None
+) -> MulticausalCoupling:
+    """The coupling in which the stacked noises have given correlation matrices.
+
+    Parameters
+    ----------
+    xs : sequence of K FilteredGaussian
+    correlations : array of shape (T, K*r, K*r), or (K*r, K*r) for all times
+        Positive semidefinite, with an identity block on the diagonal for each input. Errors up
+        to 1e-6, such as a conic solver leaves, are rounded off.
+    weights : array of shape (K,), optional
+        The weights in the coupling's cost.
+
+    Examples
+    --------
+    >>> xs = [ag.models.ar(a, 1.0, n_times=2) for a in (0.5, -0.5)]
+    >>> ag.multicausal_coupling(xs, np.eye(2))  # independent
+    MulticausalCoupling(2 processes, cost=1.125)
+    >>> ag.multicausal_coupling(xs, np.ones((2, 2)))  # one noise
+    MulticausalCoupling(2 processes, cost=0.25)
+    """
+    family = Family.checked(xs, weights)
+    stops = np.cumsum([x.noise_dim for x in family.processes])
+    matrices, side = real_array(correlations, "correlations", copy=False), int(stops[-1])
+    if matrices.shape not in ((side, side), (family.n_times, side, side)):
+        raise ValueError(
+            f"correlations has shape {matrices.shape}; give ({family.n_times}, {side}, {side}), "
+            "with a row and a column for each noise of each input."
+        )
+    matrices = matrices.reshape(-1, side, side)
+    owners = np.searchsorted(stops, np.arange(side), side="right")
+    values, vectors = np.linalg.eigh(matrices)
+    for defect, errors in {
+        "is not symmetric": matrices - transpose(matrices),
+        "has a diagonal block other than the identity": (matrices - np.eye(side))
+        * (owners[:, None] == owners),
+        "is not positive semidefinite": np.minimum(values, 0),
+    }.items():
+        worst = np.abs(errors).reshape(len(matrices), -1).max(axis=1)
+        if worst.max() > _TOLERANCE:
+            raise ValueError(
+                f"correlations {defect} at time {worst.argmax()}, by {worst.max():.2g}; give the "
+                "correlation matrix of the inputs' stacked standard noises."
+            )
+    roots = vectors * np.sqrt(np.where(values > 1e-14 * side, values, 0))[:, None, :]
+    blocks = np.split(roots, stops[:-1], axis=1)
+    mixers = np.stack([pad_to(polar(block), family.noise_dim, axis=1) for block in blocks], axis=1)
+    return MulticausalCoupling(family, np.broadcast_to(mixers, (family.n_times, *mixers.shape[1:])))

@@ -1,0 +1,76 @@
+"""What a barycenter computation returns."""
+
+import enum
+from dataclasses import dataclass
+from typing import Any
+
+from adaptedgeom._arrays import Array
+from adaptedgeom.barycenters._coupling import MulticausalCoupling
+from adaptedgeom.processes._process import FilteredGaussian
+
+
+class Status(enum.Enum):
+    """How a barycenter computation ended."""
+
+    #: The gap is within the tolerance at every time.
+    CERTIFIED = "certified"
+    #: The restricted search ended above the relaxation's bound. The result may still be optimal.
+    RELAXATION_GAP = "relaxation_gap"
+    #: The iterations ran out. The bound holds, but more iterations may improve the result.
+    MAX_ITER = "max_iter"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BarycenterResult:
+    """A barycenter, with a proof of how good it is."""
+
+    #: The barycenter.
+    process: FilteredGaussian
+    #: The weighted mean of the squared distances from the inputs to ``process``.
+    value: float
+    #: No process of the requested kind has a smaller value.
+    lower_bound: float
+    #: How the computation ended.
+    status: Status
+    #: The kind of barycenter.
+    kind: str
+    #: The normalised weights, ``(K,)``.
+    weights: Array
+    #: The part of ``value`` due to the means at each time and to the noise revealed then, ``(T,)``.
+    values: Array
+    #: The part of ``gap`` at each time, ``(T,)``.
+    gaps: Array
+    #: The number of noises in use at each time, at least ``d``, ``(T,)``.
+    ranks: Array
+    #: The most iterations that a time step took.
+    n_iter: int
+    #: The cost of independent noises, then the best value after each iteration of the batch.
+    history: Array
+    #: The coupling of the inputs whose weighted average is the barycenter.
+    coupling: MulticausalCoupling
+
+    @property
+    def gap(self) -> float:
+        """``value - lower_bound``: the most by which any process of this kind could do better."""
+        return self.value - self.lower_bound
+
+    @property
+    def certified(self) -> bool:
+        """Whether the gap of each time step is within ``tol`` of that step's energy."""
+        return self.status is Status.CERTIFIED
+
+    def to_frame(self) -> Any:
+        """A pandas table of the value, gap and rank by time."""
+        import pandas
+
+        columns = {"value": self.values, "gap": self.gaps, "rank": self.ranks}
+        labels = self.coupling._family.labels  # of the steps that were solved
+        return pandas.DataFrame(columns, labels.time_index(len(self.values)))
+
+    def __repr__(self) -> str:
+        low, high = self.ranks.min(), self.ranks.max()
+        return (
+            f"BarycenterResult(kind={self.kind!r}, status={self.status.name}, "
+            f"value={self.value:.8g}, gap={self.gap:.1e}, "
+            f"ranks={low if low == high else f'{low}..{high}'})"
+        )

@@ -1,0 +1,1 @@
+"""Batched linear algebra. This layer is internal and exports nothing."""

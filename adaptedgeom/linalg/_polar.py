@@ -1,0 +1,101 @@
+"""Polar factors and nuclear norms of batches of matrices."""
+
+import numpy as np
+
+from adaptedgeom._arrays import Array, squared_norm, transpose
+from adaptedgeom.linalg import _small
+
+# Below this many matrices LAPACK beats the fixed cost of the closed forms, by size of matrix.
+_CLOSED_FORM_FROM = {2: 16, 3: 32}
+_CACHED_ENTRIES = 2**15
+
+
+def polar(matrices: Array) -> Array:
+    """The ``Q`` that maximises ``<A, Q>`` among contractions, for each ``A`` in ``(..., p, r)``.
+
+    ``Q`` has orthonormal rows if ``p <= r`` and orthonormal columns otherwise, also where ``A``
+    is rank deficient.
+    """
+    rows, columns = matrices.shape[-2:]
+    if rows > columns:
+        return transpose(polar(transpose(matrices)))
+    if columns == 1:
+        return np.where(matrices < 0, -1.0, 1.0)
+    flat = matrices.reshape(-1, rows, columns)
+    if len(flat) < _CLOSED_FORM_FROM.get(rows, 1):
+        return _by_svd(matrices)
+    batch = max(1, _CACHED_ENTRIES // (rows * columns))
+    if len(flat) > 2 * batch:
+        pieces = np.array_split(flat, len(flat) // batch)
+        return np.concatenate([polar(piece) for piece in pieces]).reshape(matrices.shape)
+    with np.errstate(all="ignore"):
+        squares = squared_norm(flat)
+        unsafe = ~((squares > 1e-280) & (squares < 1e280))
+        scales = np.where(unsafe, 0.0, 1 / np.sqrt(squares))
+        if rows == 1:
+            result = flat * scales[:, None, None]
+        else:
+            method = _by_closed_form if rows <= 3 else _by_eigenvalues
+            result, unreliable = method(flat, scales)
+            unsafe |= unreliable
+    if unsafe.any():
+        result[unsafe] = _by_svd(flat[unsafe])
+    return result.reshape(matrices.shape)
+
+
+def nuclear_norm(entries: Array) -> Array:
+    """Sum of singular values of matrices stored entry first, ``(p, p, ...)``, of norm up to 1."""
+    size = len(entries)
+    if size == 1:
+        return np.abs(entries[0, 0])
+    if size <= 3:
+        return _small.nuclear_2x2(entries) if size == 2 else _small.nuclear_3x3(entries)
+    return np.linalg.svd(np.moveaxis(entries, (0, 1), (-2, -1)), compute_uv=False).sum(axis=-1)
+
+
+def _by_svd(matrices: Array) -> Array:
+    left, _, right = np.linalg.svd(matrices, full_matrices=False)
+    return left @ right
+
+
+def _by_eigenvalues(matrices: Array, scales: Array) -> tuple[Array, Array]:
+    """``(A A')^(-1/2) A``, twice as fast as an SVD where ``A`` is well conditioned."""
+    matrices = matrices * scales[:, None, None]
+    values, vectors = np.linalg.eigh(matrices @ transpose(matrices))
+    result = (vectors / np.sqrt(values)[:, None]) @ (transpose(vectors) @ matrices)
+    result = 1.5 * result - 0.5 * (result @ transpose(result)) @ result
+    return result, values[:, 0] <= 1e-8 * values[:, -1]
+
+
+def _by_closed_form(matrices: Array, scales: Array) -> tuple[Array, Array]:
+    rows, columns = matrices.shape[1:]
+    entries = np.multiply(matrices.transpose(1, 2, 0), scales, order="C")
+    square_polar = _small.polar_2x2 if rows == 2 else _small.polar_3x3
+    if rows == columns:
+        result, unreliable = square_polar(entries)
+    else:
+        triangle, dependent = _orthonormalize_rows(entries)
+        rotation, unreliable = square_polar(triangle)
+        result = np.einsum("ijn,jkn->ikn", rotation, entries)
+        unreliable |= dependent
+    return np.ascontiguousarray(result.transpose(2, 0, 1)), unreliable
+
+
+def _orthonormalize_rows(entries: Array) -> tuple[Array, Array]:
+    """Gram-Schmidt in place: return the triangular factor and a mask of rank-deficient inputs."""
+    rows, _, count = entries.shape
+    triangle = np.zeros((rows, rows, count))
+    dependent = np.zeros(count, dtype=bool)
+    for i, row in enumerate(entries):
+        for repeat in range(2):
+            if i:
+                weights = np.einsum("jkn,kn->jn", entries[:i], row)
+                row -= np.einsum("jn,jkn->kn", weights, entries[:i])
+                triangle[i, :i] += weights
+            length = np.sqrt(np.einsum("kn,kn->n", row, row))
+            if i == 0 or repeat or length.min() > 1e-2:  # little cancelled: once is enough
+                break
+        triangle[i, i] = length
+        row /= length
+        dependent |= ~(length > 1e-12)
+    return triangle, dependent

@@ -1,0 +1,99 @@
+"""Closed forms for 2 x 2 and 3 x 3 matrices.
+
+LAPACK spends microseconds on each tiny matrix; these formulas spend nanoseconds. Matrices are
+stored entry first, as ``(d, d, ...)``, so that each operation runs over a long contiguous axis.
+They must be scaled to a norm of about one or less. Rank-deficient ones lose no accuracy.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from adaptedgeom._arrays import Array
+
+_TINY = 1e-100
+_CYCLE = np.array([1, 2, 0, 1])
+_WRAPPED = 3 * _CYCLE[:, None] + _CYCLE
+
+
+class _Spectrum(NamedTuple):
+    """What the closed forms need of the singular values ``s1 >= s2 >= s3``."""
+
+    first: Array  # s1
+    rest_sum: Array  # s2 + s3
+    rest_product: Array  # s2 * s3
+    determinant: Array
+    cofactors: Array
+
+
+def _dot(a: Array, b: Array) -> Array:
+    return np.einsum("ij...,ij...->...", a, b)
+
+
+def _cofactors(a: Array) -> Array:
+    wrapped = a.reshape(9, *a.shape[2:])[_WRAPPED]
+    result = wrapped[:3, :3] * wrapped[1:, 1:]
+    result -= wrapped[:3, 1:] * wrapped[1:, :3]
+    return result
+
+
+def _spectrum(a: Array) -> _Spectrum:
+    cofactors = _cofactors(a)
+    c1, c2 = _dot(a, a) + _TINY, _dot(cofactors, cofactors)
+    # cof(cof A) = det(A) A. Unlike a row expansion, this stays accurate near rank one.
+    determinant = _dot(_cofactors(cofactors), a) / c1
+    c3 = determinant * determinant
+    # The largest root of x^3 - c1 x^2 + c2 x - c3, by the trigonometric formula. It loses half
+    # its digits at a double root, exactly where s1 + (s2 + s3) is stationary in it.
+    square = c1 * c1
+    spread = np.sqrt(np.maximum(square - 3 * c2, 1e-20 * square))
+    cosine = (c1 * (square - 4.5 * c2) + 13.5 * c3) / (spread * spread * spread + 1e-300)
+    angle = np.arccos(np.minimum(np.maximum(cosine, -1.0), 1.0))
+    largest = (c1 + 2 * spread * np.cos(angle / 3)) / 3
+    first = np.sqrt(largest)
+    product = np.abs(determinant) / first
+    rest = np.sqrt(np.maximum((c2 - product * product) / largest + 2 * product, 0.0))
+    return _Spectrum(first, rest, product, determinant, cofactors)
+
+
+def nuclear_2x2(a: Array) -> Array:
+    """Sum of singular values, from ``(s1 + s2)^2 = |A|^2 + 2 |det A|``."""
+    result = a[0, 0] * a[1, 1]
+    result -= a[0, 1] * a[1, 0]
+    np.abs(result, out=result)
+    result *= 2
+    result += _dot(a, a)
+    return np.sqrt(result, out=result)
+
+
+def nuclear_3x3(a: Array) -> Array:
+    """Sum of singular values."""
+    spectrum = _spectrum(a)
+    return spectrum.first + spectrum.rest_sum
+
+
+def polar_2x2(a: Array) -> tuple[Array, Array]:
+    """Orthogonal polar factors, and a mask of the matrices for which they are unreliable."""
+    sign = np.copysign(1.0, a[0, 0] * a[1, 1] - a[0, 1] * a[1, 0])
+    cos, sin = a[0, 0] + sign * a[1, 1], a[0, 1] - sign * a[1, 0]
+    size = np.sqrt(cos * cos + sin * sin) + _TINY
+    cos /= size
+    sin /= size
+    return np.array([[cos, sin], [-sign * sin, sign * cos]]), size < 1e-8
+
+
+def polar_3x3(a: Array) -> tuple[Array, Array]:
+    """Orthogonal polar factors, and a mask of the matrices for which they are unreliable."""
+    first, rest, product, determinant, cofactors = _spectrum(a)
+    total, pairs = first + rest, first * rest + product
+    result = (total * total - pairs) * a
+    result += np.copysign(total, determinant) * cofactors
+    result -= _times_own_gram(a)
+    result /= rest * (first * first + pairs) + _TINY
+    if rest.min() < 1e-2:  # the error is eps / rest; one Newton-Schulz step squares it
+        result = 1.5 * result - 0.5 * _times_own_gram(result)
+    return result, rest < 1e-6
+
+
+def _times_own_gram(a: Array) -> Array:
+    return np.einsum("ij...,jk...->ik...", np.einsum("ik...,jk...->ij...", a, a), a)

@@ -1,0 +1,37 @@
+"""The Cholesky factor of ``A A'``, found from ``A``, with a zero column for each dependent row."""
+
+import numpy as np
+
+from adaptedgeom._arrays import Array, pad_to
+
+#: A row counts as dependent when less than this share of its length is new.
+DEPENDENT = 1e-11
+
+
+def row_basis(rows: Array, floors: Array | None = None) -> tuple[Array, Array]:
+    """Orthonormalise the rows of an ``(n, q)`` matrix in their order.
+
+    Returns the ``(n, q)`` basis and the length of what is new in each row. Where that length is
+    at most ``floors``, the row is dependent and its basis vector is zero.
+    """
+    if floors is None:
+        floors = DEPENDENT * np.linalg.norm(rows, axis=1)
+    vectors, triangle = np.linalg.qr(rows.T)
+    pivots = np.diagonal(triangle)
+    basis = pad_to(vectors.T * np.sign(pivots)[:, None], len(rows), axis=0)
+    novelty = pad_to(np.abs(pivots), len(rows))
+    dependent = np.flatnonzero(novelty[: len(pivots)] <= floors[: len(pivots)])
+    if dependent.size:  # QR spent a direction on the first dependent row: redo it from there
+        basis[dependent[0] :] = 0
+        for i in range(dependent[0], len(rows)):
+            new = rows[i] - (basis[:i] @ rows[i]) @ basis[:i]
+            new -= (basis[:i] @ new) @ basis[:i]
+            novelty[i] = np.linalg.norm(new)
+            if novelty[i] > floors[i]:
+                basis[i] = new / novelty[i]
+    return basis, novelty
+
+
+def triangularize(root: Array) -> Array:
+    """Lower triangular ``L`` with ``L L' = root root'`` and a zero column at each zero pivot."""
+    return np.tril(root @ row_basis(root)[0].T)

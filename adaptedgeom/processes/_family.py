@@ -1,0 +1,108 @@
+"""Checks that processes can be compared with each other."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from adaptedgeom._arrays import Array
+from adaptedgeom._checks import normalized_weights
+from adaptedgeom.processes._labels import Labels
+from adaptedgeom.processes._process import FilteredGaussian
+from adaptedgeom.processes._storage import Storage
+
+
+def check_processes(**processes: Any) -> None:
+    """Check single processes, given by the names of their arguments."""
+    _check_comparable(list(processes.values()), list(processes).__getitem__)
+
+
+def check_lists(**lists: Iterable[FilteredGaussian]) -> list[list[FilteredGaussian]]:
+    """Check non-empty collections of processes, within each and across them."""
+    results = []
+    for name, items in lists.items():
+        if not isinstance(items, Iterable):
+            raise TypeError(
+                f"{name} must be a list of FilteredGaussian, got {type(items).__name__}; put a "
+                "single process in a list."
+            )
+        results.append(list(items))
+        if not results[-1]:
+            raise ValueError(f"{name} is empty; give at least one process.")
+
+    def describe(index: int) -> str:
+        return [f"{name}[{i}]" for name, xs in zip(lists, results) for i in range(len(xs))][index]
+
+    _check_comparable([x for xs in results for x in xs], describe)
+    return results
+
+
+class Family:
+    """Comparable processes with normalised weights."""
+
+    def __init__(self, processes: list[FilteredGaussian], weights: Array) -> None:
+        self.processes, self.weights = processes, weights
+        self.storages: list[Storage] = [x._storage for x in processes]
+        self.n_times, self.state_dim = processes[0]._mean.shape
+
+    @classmethod
+    def checked(cls, xs: Iterable[FilteredGaussian], weights: Any) -> "Family":
+        """The family of a user's arguments ``xs`` and ``weights``."""
+        [processes] = check_lists(xs=xs)
+        return cls(processes, normalized_weights(weights, len(processes)))
+
+    @property
+    def noise_dim(self) -> int:
+        """The largest noise dimension."""
+        return max(storage.noise_dim for storage in self.storages)
+
+    @property
+    def labels(self) -> Labels:
+        return Labels.shared([x._labels for x in self.processes])
+
+    def support(self) -> "Family":
+        """The members with positive weight."""
+        if self.weights.all():
+            return self
+        index = np.flatnonzero(self.weights)
+        return Family([self.processes[k] for k in index], self.weights[index])
+
+    def mean(self) -> Array:
+        """The weighted average of the means, ``(T, d)``; exact where they are equal."""
+        means = np.array([x._mean for x in self.processes])
+        return means[0] + np.einsum("k,ktd->td", self.weights, means - means[0])
+
+    def spread_around(self, mean: Array) -> Array:
+        """The weighted squared distance of the means from a path, by time."""
+        offsets = np.array([x._mean for x in self.processes]) - mean
+        return np.einsum("k,ktd,ktd->t", self.weights, offsets, offsets)
+
+
+def _check_comparable(processes: Sequence[Any], describe: Callable[[int], str]) -> None:
+    named = None
+    for index, x in enumerate(processes):
+        if not isinstance(x, FilteredGaussian):
+            raise TypeError(
+                f"{describe(index)} must be a FilteredGaussian, got {type(x).__name__}. Wrap a "
+                "factor in FilteredGaussian(...), or use FilteredGaussian.from_covariance or "
+                "models.from_statsmodels."
+            )
+        first = processes[0]
+        if x._mean.shape != first._mean.shape:
+            if x.n_times != first.n_times:
+                raise ValueError(
+                    f"{describe(index)} has horizon n_times={x.n_times}, but {describe(0)} has "
+                    f"{first.n_times}; build all processes on one horizon."
+                )
+            raise ValueError(
+                f"{describe(index)} has state_dim={x.state_dim}, but {describe(0)} has "
+                f"{first.state_dim}; all processes must describe the same variables."
+            )
+        if x._labels.names is not None:
+            named = index if named is None else named
+            if x.names != processes[named].names:
+                raise ValueError(
+                    f"{describe(index)} has the variables {x.names}, but {describe(named)} has "
+                    f"{processes[named].names}. Fit both to the same columns in the same order; "
+                    "if only the names differ, rename with x.with_labels(names=...)."
+                )

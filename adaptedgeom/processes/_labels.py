@@ -1,0 +1,55 @@
+"""Names of variables and labels of times."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from adaptedgeom._arrays import frozen
+
+
+class Labels(NamedTuple):
+    """Either may be ``None``."""
+
+    names: tuple[str, ...] | None = None
+    times: Any = None  # a pandas index or a read-only array
+
+    @classmethod
+    def checked(cls, names: Any, times: Any, n_times: int, state_dim: int) -> "Labels":
+        """Labels from a user's arguments."""
+        if names is not None:
+            names = (names,) if isinstance(names, str) else tuple(map(str, names))
+            if len(names) != state_dim or len(set(names)) != state_dim:
+                raise ValueError(
+                    f"names is {list(names)}; give {state_dim} distinct names, one for each "
+                    "variable."
+                )
+        if times is not None:
+            if not hasattr(times, "is_monotonic_increasing") or hasattr(times, "iloc"):
+                times = frozen(np.array(times))  # anything but a pandas index may change
+            if times.shape != (n_times,):
+                raise ValueError(
+                    f"times has shape {times.shape}; give {n_times} labels, one for each time."
+                )
+        return cls(names, times)
+
+    @classmethod
+    def shared(cls, labels: Sequence["Labels"]) -> "Labels":
+        """The names, which are known to agree, and the times if those agree too."""
+        names = next((each.names for each in labels if each.names is not None), None)
+        times = [each.times for each in labels if each.times is not None]
+        same = times and all(t is times[0] or np.array_equal(t, times[0]) for t in times)
+        return cls(names, times[0] if same else None)
+
+    def time_index(self, n_times: int) -> Any:
+        """A pandas index for tables."""
+        import pandas
+
+        index = pandas.RangeIndex(n_times) if self.times is None else pandas.Index(self.times)
+        return index if index.name else index.rename("time")
+
+    def variable_names(self, state_dim: int) -> tuple[str, ...]:
+        """The names, or stand-ins for tables and plots."""
+        return self.names or (
+            ("x",) if state_dim == 1 else tuple(f"x{i}" for i in range(state_dim))
+        )

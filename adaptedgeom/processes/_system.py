@@ -1,0 +1,130 @@
+"""From a user's system matrices to a storage and a mean."""
+
+from typing import Any
+
+import numpy as np
+
+from adaptedgeom._arrays import Array, pad_to
+from adaptedgeom._checks import integer, real_array
+from adaptedgeom.linalg._scan import linear_scan
+from adaptedgeom.processes._covariance import square_roots
+from adaptedgeom.processes._kalman import innovation_loadings
+from adaptedgeom.processes._limits import check_overflow
+from adaptedgeom.processes._state_space import StateSpaceStorage, Term
+
+
+class System:
+    """Checked matrices, each with a time axis of length ``T`` or 1."""
+
+    def __init__(
+        self, transition: Any, loading: Any, observation: Any, observation_cov: Any, n_times: Any
+    ) -> None:
+        self._n_times = None if n_times is None else integer(n_times, "n_times")
+        self.transition = self._matrices(transition, "transition")
+        size = self.transition.shape[1]
+        self.loading = self._matrices(loading, "loading")
+        self.observation = self._matrices(observation, "observation")
+        state_dim = self.observation.shape[1]
+        _expect(self.transition, "transition", (size, size), "be square")
+        _expect(self.loading, "loading", (size, self.loading.shape[2]), "have a row for each state")
+        _expect(self.observation, "observation", (state_dim, size), "have a column for each state")
+        self.noise = None
+        if observation_cov is not None:
+            roots = square_roots(observation_cov, "observation_cov")
+            self.noise = self._matrices(roots, "observation_cov")
+            _expect(self.noise, "observation_cov", (state_dim,) * 2, "match the observations")
+        if self._n_times is None:
+            raise ValueError("n_times is needed, because none of the matrices has a time axis.")
+        self.n_times = self._n_times
+
+    def mean(self, initial_mean: Any, state_intercept: Any) -> Array:
+        """The mean path ``(T, d)`` that the start and the state's intercept cause."""
+        size = self.transition.shape[1]
+        if initial_mean is None and state_intercept is None:
+            return np.zeros((self.n_times, self.observation.shape[1]))
+        inputs = np.zeros((self.n_times, size))
+        if state_intercept is not None:
+            inputs += by_time(state_intercept, "state_intercept", self.n_times, size)
+        if initial_mean is not None:
+            start = np.atleast_1d(real_array(initial_mean, "initial_mean"))
+            if start.shape != (size,):
+                raise ValueError(
+                    f"initial_mean has shape {start.shape}; give one entry for each of the "
+                    f"{size} states."
+                )
+            inputs[0] += self.transition[0] @ start
+        with np.errstate(over="ignore", invalid="ignore"):
+            path = self.observation @ linear_scan(self.transition, inputs[:, :, None])
+        return check_overflow(path[:, :, 0])
+
+    def storage(self, initial_cov: Any, own_filtration: bool) -> StateSpaceStorage:
+        """The system in its observations' filtration, or else in that of its noise."""
+        transition, loading, observation = self.transition, self.loading, self.observation
+        size = transition.shape[1]
+        if not own_filtration:
+            if initial_cov is not None or self.noise is not None:
+                raise ValueError(
+                    "own_filtration=False allows neither initial_cov nor observation_cov; put "
+                    "that noise into the state and its loading."
+                )
+            return StateSpaceStorage([Term.of(transition, loading, observation)], self.n_times)
+        uncertainty = np.zeros((size, 0))
+        if initial_cov is not None:
+            uncertainty = square_roots(initial_cov, "initial_cov")
+            if uncertainty.shape != (size, size):
+                raise ValueError(
+                    f"initial_cov has shape {uncertainty.shape}; it must be ({size}, {size}), "
+                    "one row and column for each state."
+                )
+        if self.noise is not None and self.noise.any():  # make it a state without memory
+            state_dim = observation.shape[1]
+            transition = _block_diagonal(transition, np.zeros((1, state_dim, state_dim)))
+            loading = _block_diagonal(loading, self.noise)
+            observation = pad_to(observation, size + state_dim)
+            observation[:, :, size:] = np.eye(state_dim)
+            uncertainty = pad_to(uncertainty, size + state_dim, axis=0)
+        loading = innovation_loadings(transition, loading, observation, uncertainty, self.n_times)
+        return StateSpaceStorage([Term.of(transition, loading, observation)], self.n_times)
+
+    def _matrices(self, value: Any, name: str) -> Array:
+        array = real_array(value, name)
+        if array.ndim not in (0, 2, 3) or not array.size:
+            raise ValueError(
+                f"{name} has shape {array.shape}; give a matrix, or one for each time along a "
+                "leading axis."
+            )
+        if array.ndim < 3:
+            return np.atleast_2d(array)[None]
+        if self._n_times not in (None, len(array)):
+            raise ValueError(
+                f"{name} has {len(array)} times, but the horizon is {self._n_times}; give one "
+                "matrix for each time."
+            )
+        self._n_times = len(array)
+        return array[:1].copy() if (array == array[0]).all() else array
+
+
+def by_time(value: Any, name: str, n_times: int, width: int) -> Array:
+    """A path ``(T, width)`` from that shape, its flat form, one row or a scalar."""
+    array = real_array(value, name)
+    if array.shape in ((n_times, width), (n_times * width,)):
+        return array.reshape(n_times, width)
+    if array.shape in ((), (width,)):
+        return np.full((n_times, width), array)
+    raise ValueError(
+        f"{name} has shape {array.shape}; give shape ({n_times}, {width}) for {n_times} times, "
+        f"or ({width},) or a scalar for a constant."
+    )
+
+
+def _expect(matrices: Array, name: str, shape: tuple[int, int], rule: str) -> None:
+    if matrices.shape[1:] != shape:
+        raise ValueError(f"{name} has shape {matrices.shape[1:]}, not {shape}; it must {rule}.")
+
+
+def _block_diagonal(first: Array, second: Array) -> Array:
+    rows, columns = first.shape[1:]
+    shape = (max(len(first), len(second)), rows + second.shape[1], columns + second.shape[2])
+    result = np.zeros(shape)
+    result[:, :rows, :columns], result[:, rows:, columns:] = first, second
+    return result

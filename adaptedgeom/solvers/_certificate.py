@@ -1,0 +1,72 @@
+"""The dual certificate, which bounds ``max |B M|^2`` from above at any center.
+
+For positive definite ``Z^k`` and ``H = Z^(-1/2) B'``, the matrix ``lambda_max(H H') diag(Z) - B'B``
+is positive semidefinite, so ``lambda_max(H H') sum_k tr Z^k`` is an upper bound. With ``Z^k`` the
+modulus of ``B^k' Y`` it is attained at an optimal center ``Y``. The eigenvalue can be had from
+``H'H`` as well, so the cost is linear in the number of inputs.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from adaptedgeom._arrays import Array, transpose
+from adaptedgeom.linalg._polar import polar
+from adaptedgeom.solvers._problems import LocalProblems
+
+
+class Dual(NamedTuple):
+    """The dual candidate of a center."""
+
+    multipliers: Array  # Z, (n, K, p, p)
+    whitened: Array  # H, (n, K p, m)
+    rounding: float
+
+    @classmethod
+    def at(cls, problems: LocalProblems, centers: Array, tol: float) -> "Dual":
+        """Spend a quarter of ``tol`` on making each ``Z^k`` positive definite."""
+        cross = problems.cross(centers)
+        size = problems.block_size
+        shift = tol / (4 * problems.n_inputs * size)
+        if size == 1:
+            multipliers = np.sqrt(np.einsum("nkpr,nkpr->nkp", cross, cross))[..., None] + shift
+            whitened = problems.blocks / np.sqrt(multipliers)
+        else:
+            modulus = cross @ np.ascontiguousarray(transpose(polar(cross)))
+            multipliers = (modulus + transpose(modulus)) / 2 + shift * np.eye(size)
+            try:
+                whitener = np.linalg.inv(np.linalg.cholesky(multipliers))
+            except np.linalg.LinAlgError:  # rounding outweighed the shift
+                values, vectors = np.linalg.eigh(multipliers)
+                values = np.maximum(values, shift)[..., None, :]
+                multipliers = (vectors * values) @ transpose(vectors)
+                whitener = transpose(vectors / np.sqrt(values))
+            whitened = whitener @ problems.blocks
+        shape = (len(centers), *problems.rows.shape[1:])
+        return cls(multipliers, whitened.reshape(shape), problems.rounding)
+
+    def bound(self) -> tuple[Array, Array]:
+        """The upper bound, and the bound on ``lambda_max(H H')`` behind it."""
+        gram = self._smaller_gram()
+        try:  # usually enough, and far cheaper than eigenvalues
+            np.linalg.cholesky(np.eye(gram.shape[-1]) - gram)
+            largest = np.ones(len(gram))
+        except np.linalg.LinAlgError:
+            largest = np.linalg.eigvalsh(gram)[:, -1]
+        return largest * np.einsum("nkii->n", self.multipliers) + self.rounding, largest
+
+    def spectrum(self) -> tuple[Array, Array]:
+        """Eigenvalues of ``H'H``, descending, and eigenvectors scaled by their square roots."""
+        values, vectors = np.linalg.eigh(self._smaller_gram())
+        values, vectors = np.maximum(values[:, ::-1], 0), vectors[:, :, ::-1].copy()
+        if self._is_wide:
+            return values, transpose(self.whitened) @ vectors
+        return values, vectors * np.sqrt(values)[:, None]
+
+    @property
+    def _is_wide(self) -> bool:
+        return bool(self.whitened.shape[1] < self.whitened.shape[2])
+
+    def _smaller_gram(self) -> Array:
+        wide = self.whitened if self._is_wide else transpose(self.whitened)
+        return wide @ transpose(wide)

@@ -1,0 +1,95 @@
+"""A batch of local problems, one for each time step.
+
+Each is: maximise ``|B M|^2`` over blocks ``M^k`` of shape ``(p, r)`` and operator norm at most
+one, where ``B = [w_1 L^1 ... w_K L^K]`` is scaled so that ``sum_k w_k |L^k|^2 = 1``. The product
+``Y = B M`` is the *center*, the barycenter's column, and ``1 - |Y|^2`` is the value.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from adaptedgeom._arrays import EPS, Array, pad_to, squared_norm, transpose
+from adaptedgeom.linalg._polar import polar
+from adaptedgeom.linalg._procrustes import principal_axes
+
+
+@dataclass(frozen=True)
+class LocalProblems:
+    """The matrices ``B'``, of shape ``(n, K p, m)``; a single one serves any number of centers."""
+
+    rows: Array
+    n_inputs: int
+
+    @classmethod
+    def from_columns(cls, columns: Array, weights: Array) -> tuple["LocalProblems", Array]:
+        """Scale transposed columns ``(n, K, p, m)``; also return the energy of each step."""
+        count, n_inputs, _, length = columns.shape
+        energies = squared_norm(columns) @ weights
+        scales = weights / np.sqrt(np.where(energies > 0, energies, 1.0))[:, None]
+        rows = (columns * scales[:, :, None, None]).reshape(count, -1, length)
+        if length > max(4 * rows.shape[1], 128):  # only the cross products matter
+            rows = np.ascontiguousarray(transpose(np.linalg.qr(transpose(rows), mode="r")))
+        return cls(rows, n_inputs), energies
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, index: Array | slice) -> "LocalProblems":
+        return self if len(self) == 1 else LocalProblems(self.rows[index], self.n_inputs)
+
+    @property
+    def blocks(self) -> Array:
+        """The same matrices by input, ``(n, K, p, m)``."""
+        return self.rows.reshape(len(self), self.n_inputs, -1, self.rows.shape[-1])
+
+    @property
+    def block_size(self) -> int:
+        """The inputs' noise dimension ``p``."""
+        return self.rows.shape[1] // self.n_inputs
+
+    @property
+    def max_rank(self) -> int:
+        """No center has a higher rank."""
+        return min(self.rows.shape[1:])
+
+    @property
+    def rounding(self) -> float:
+        """Allowance for rounding in a bound: one unit for each term of the sums behind it."""
+        return (sum(self.rows.shape[1:]) + 32) * EPS
+
+    def cross(self, centers: Array) -> Array:
+        """``B^k' Y`` for centers ``(n, m, r)``, as ``(n, K, p, r)``."""
+        return (self.rows @ centers).reshape(len(centers), self.n_inputs, -1, centers.shape[-1])
+
+    def align(self, centers: Array) -> Array:
+        """The best blocks for given centers."""
+        return polar(self.cross(centers))
+
+    def average(self, mixers: Array) -> Array:
+        """The best centers for given blocks."""
+        return transpose(self.rows) @ mixers.reshape(len(mixers), -1, mixers.shape[-1])
+
+    def leading_columns(self, width: int) -> Array:
+        """A start that cannot collapse: the main directions of the heaviest input's column.
+
+        Rotating an input's noise rotates this start with it, so representatives do not matter.
+        """
+        blocks = self.blocks
+        columns = transpose(blocks[np.arange(len(self)), squared_norm(blocks).argmax(axis=1)])
+        return columns if self.block_size == width else truncate(columns, width)
+
+
+class Ascent(NamedTuple):
+    """Where a local optimiser stopped, for each problem of a batch."""
+
+    mixers: Array  # the blocks M, (n, K, p, r)
+    centers: Array  # B M, (n, m, r)
+    steps: Array  # how far the last plain sweep moved the center, (n,)
+    iterations: Array  # (n,)
+
+
+def truncate(centers: Array, width: int) -> Array:
+    """The best approximation of each center with ``width`` columns, the strongest first."""
+    return pad_to(centers @ principal_axes(centers)[1][..., :width], width)

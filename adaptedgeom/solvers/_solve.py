@@ -1,0 +1,100 @@
+"""From the columns of some time steps to their barycenter's blocks, values and bounds."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from adaptedgeom._arrays import Array, squared_norm, transpose
+from adaptedgeom.solvers._face import Face
+from adaptedgeom.solvers._ledger import Ledger
+from adaptedgeom.solvers._problems import Ascent, LocalProblems
+from adaptedgeom.solvers._sdp import conic_centers
+from adaptedgeom.solvers._search import search
+from adaptedgeom.solvers._signs import can_enumerate, enumerate_signs
+from adaptedgeom.solvers._staircase import Settings, adopt_if_certified, climb, descend
+
+SOLVERS = ("auto", "alternating", "pymanopt", "sdp")
+MAX_ITER = 10_000
+
+
+class Solution(NamedTuple):
+    """One entry for each time step, in the inputs' units."""
+
+    mixers: Array  # (n, K, p, r), padded with zero columns
+    values: Array
+    lower_bounds: Array
+    certified: Array
+    converged: Array  # the relaxation was solved, whether or not it is tight
+    ranks: Array
+    iterations: Array
+    history: Array  # the total value, after each iteration
+
+
+def solve(columns: Array, weights: Array, settings: Settings) -> Solution:
+    """Solve the local problems of transposed columns ``(n, K, p, m)`` with positive weights."""
+    problems, energies = LocalProblems.from_columns(columns, weights)
+    ledger = relax(problems, energies, settings)
+    converged = ledger.certified
+    if settings.max_rank is not None:
+        restrict(problems, settings.max_rank, settings, ledger)
+    mixers = ledger.mixers[..., : ledger.ranks.max()]
+    values = energies * (1 - ledger.gains)
+    close = np.flatnonzero(ledger.gains > 1 - 1e-5)  # the subtraction has lost its digits
+    for rank in set(ledger.ranks[close].tolist()):
+        same = close[ledger.ranks[close] == rank]
+        values[same] = _spread(columns[same], weights, mixers[same, ..., :rank])
+    history = np.append(energies.sum() - np.array(ledger.history), values.sum())
+    return Solution(
+        mixers,
+        values,
+        np.minimum(energies * (1 - ledger.bounds), values),
+        ledger.certified,
+        converged | ledger.certified,
+        ledger.ranks,
+        ledger.iterations,
+        np.maximum(history, history[-1]),
+    )
+
+
+def relax(problems: LocalProblems, energies: Array, settings: Settings) -> Ledger:
+    """Solve the unrestricted problems, at the lowest rank that can be found."""
+    ledger = Ledger(problems, energies, settings.tol)
+    rank = settings.min_rank
+    if settings.solver == "sdp":
+        start = conic_centers(problems, rank, settings.max_iter)
+    else:
+        start = problems.leading_columns(rank)
+    climb(problems, start, settings, ledger)
+    descend(problems, settings, ledger)
+    index = np.flatnonzero((ledger.ranks > rank) & ledger.certified)
+    if index.size and problems.block_size <= rank and settings.max_rank != rank:
+        # Among many optima, common noise may suffice although this one does not use it.
+        index = index[~Face.at(problems[index], ledger.centers[index], settings.tol).is_point]
+        if index.size:
+            ascent = _best_of_rank(problems[index], ledger.centers[index], rank, settings)
+            adopt_if_certified(problems, index, ascent, ledger)
+    return ledger
+
+
+def restrict(problems: LocalProblems, rank: int, settings: Settings, ledger: Ledger) -> None:
+    """Replace the relaxation's points by the best found of at most the given rank."""
+    exact = can_enumerate(problems, rank)
+    index = np.flatnonzero((ledger.ranks > rank) | (exact & ~ledger.certified))
+    if index.size:
+        ledger.store(index, _best_of_rank(problems[index], ledger.centers[index], rank, settings))
+        if exact:
+            ledger.tighten(index, ledger.gains[index] + problems.rounding)
+
+
+def _best_of_rank(problems: LocalProblems, relaxed: Array, rank: int, settings: Settings) -> Ascent:
+    if can_enumerate(problems, rank):
+        return enumerate_signs(problems)
+    return search(problems, relaxed, rank, settings.precision(rank), settings.seed)
+
+
+def _spread(columns: Array, weights: Array, mixers: Array) -> Array:
+    """``sum_k w_k dist^2(L^k, Y)`` as a sum of squared differences."""
+    aligned = transpose(mixers) @ columns
+    centers = np.einsum("k,nkrm->nrm", weights, aligned)[:, None]
+    wide = mixers.shape[-1] >= mixers.shape[-2]
+    return squared_norm(aligned - centers if wide else columns - mixers @ centers) @ weights

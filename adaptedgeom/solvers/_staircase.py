@@ -1,0 +1,137 @@
+"""The rank staircase: optimise at low rank, certify, and widen only the problems that fail."""
+
+import functools
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from adaptedgeom._arrays import Array, squared_norm
+from adaptedgeom.linalg._procrustes import principal_axes
+from adaptedgeom.solvers._alternating import alternate
+from adaptedgeom.solvers._certificate import Dual
+from adaptedgeom.solvers._ledger import Ledger
+from adaptedgeom.solvers._problems import Ascent, LocalProblems, truncate
+
+#: Under ``"auto"``, a problem goes to trust regions after this many sweeps.
+_PATIENCE = 400
+#: A certified center is polished for at most this many rounds.
+_POLISH_ROUNDS = 2
+
+
+class Settings(NamedTuple):
+    """What to solve for, and how."""
+
+    solver: str
+    tol: float
+    max_iter: int
+    min_rank: int  # the state dimension
+    max_rank: int | None = None  # None for the unrestricted problem
+    seed: int = 0
+
+    def precision(self, rank: int) -> float:
+        """Stop sweeping at this step: the gap is its square at the lowest rank, else like it."""
+        return max(self.tol * (10 if rank == self.min_rank else 0.1), 1e-14)
+
+
+def climb(problems: LocalProblems, centers: Array, settings: Settings, ledger: Ledger) -> None:
+    """Solve the semidefinite relaxation of each problem, from the given centers."""
+    index = np.arange(len(centers))
+    while True:
+        stuck = _work_on_stair(problems, index, centers, settings, ledger)
+        if not stuck:
+            return
+        index, centers, excess = map(np.concatenate, zip(*stuck))
+        centers = _escape(problems[index], centers, excess, settings.tol)
+
+
+def descend(problems: LocalProblems, settings: Settings, ledger: Ledger) -> None:
+    """Drop the columns that the certified centers do not need."""
+    for negligible in (1e-6, 1e-13):
+        index = np.flatnonzero((ledger.ranks > settings.min_rank) & ledger.certified)
+        if not index.size:
+            return
+        values, axes = principal_axes(ledger.centers[index])
+        centers = ledger.centers[index] @ axes
+        ranks = np.maximum((values > negligible * values[:, :1]).sum(axis=1), settings.min_rank)
+        lower = ranks < ledger.ranks[index]
+        for rank in np.unique(ranks[lower]):
+            chosen = lower & (ranks == rank)
+            some = index[chosen]
+            ascent = alternate(
+                problems[some], centers[chosen, :, :rank], settings.precision(rank), 30
+            )
+            adopt_if_certified(problems, some, ascent, ledger)
+
+
+def adopt_if_certified(
+    problems: LocalProblems, index: Array, ascent: Ascent, ledger: Ledger
+) -> None:
+    """Store the points that pass the certificate on their own."""
+    bounds, _ = Dual.at(problems[index], ascent.centers, ledger.tol).bound()
+    ledger.tighten(index, bounds)
+    ledger.store(index, ascent, bounds - squared_norm(ascent.centers) <= ledger.tol)
+
+
+def _work_on_stair(
+    problems: LocalProblems, index: Array, centers: Array, settings: Settings, ledger: Ledger
+) -> list[tuple[Array, Array, Array]]:
+    """Optimise at one rank. Return the problems that are stuck, with their centers and excess."""
+    rank, stuck = centers.shape[-1], []
+    lowest = rank == settings.min_rank
+    tol = max(settings.tol, 4 * problems.rounding)  # aim no lower than rounding allows
+    for round_ in itertools.count():
+        some = problems if len(index) == len(problems) else problems[index]
+        precision = max(settings.precision(rank) * 0.3**round_, 1e-14)
+        length = (20 if lowest else 100) * 2 ** min(round_, 5)
+        ascent = _optimize(some, index, centers, precision, length, settings, ledger)
+        ledger.iterations[index] += ascent.iterations
+        bounds, largest = Dual.at(some, ascent.centers, settings.tol).bound()
+        gains = squared_norm(ascent.centers)
+        certified = bounds - gains <= tol
+        ledger.tighten(index, bounds)
+        ledger.store(index, ascent, certified | (gains > ledger.gains[index]))
+
+        settled = certified & ((ascent.steps <= precision) | (round_ >= _POLISH_ROUNDS))
+        alive = ~settled & (ledger.iterations[index] < settings.max_iter)
+        # A violation far beyond the step will not go away by itself: this is a saddle point.
+        saddle = alive & ~certified & (largest - 1 > (5 if lowest else 300) * ascent.steps)
+        if saddle.any():
+            stuck.append((index[saddle], ascent.centers[saddle], largest[saddle] - 1))
+        index, centers = index[alive & ~saddle], ascent.centers[alive & ~saddle]
+        if not index.size:
+            break
+    return stuck
+
+
+def _optimize(
+    problems: LocalProblems,
+    index: Array,
+    centers: Array,
+    precision: float,
+    length: int,
+    settings: Settings,
+    ledger: Ledger,
+) -> Ascent:
+    spent = ledger.iterations[index]
+    budget = min(length, settings.max_iter - int(spent.max()))
+    admissible = settings.max_rank is None or centers.shape[-1] <= settings.max_rank
+    observe = functools.partial(ledger.observe, index) if admissible else None
+    if settings.solver == "pymanopt" or (settings.solver == "auto" and spent.min() >= _PATIENCE):
+        from adaptedgeom.solvers._trust_regions import trust_regions
+
+        return trust_regions(problems, centers, precision, budget, observe)
+    return alternate(problems, centers, precision, budget, observe)
+
+
+def _escape(problems: LocalProblems, centers: Array, excess: Array, tol: float) -> Array:
+    """Add the directions in which the certificate fails, in new columns if none are free."""
+    rank = centers.shape[-1]
+    excess = np.minimum(excess, 1.0)
+    values = principal_axes(centers)[0]
+    if np.any(values[:, -1] > 1e-3 * excess * values[:, 0]):
+        rank = max(rank, min(2 * rank + 2, problems.max_rank))
+    directions = Dual.at(problems, centers, tol).spectrum()[1][..., :rank]
+    directions /= np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1.0)
+    size = np.sqrt(excess * squared_norm(centers) / rank)[:, None, None]
+    return truncate(np.concatenate([centers, size * directions], axis=-1), rank)

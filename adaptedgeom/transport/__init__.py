@@ -1,0 +1,1 @@
+"""Distances, geodesics, couplings, projections. ``adaptedgeom`` exports the public names."""

@@ -1,0 +1,94 @@
+"""The optimal bicausal coupling of two processes."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from adaptedgeom._arrays import Array, Seed, frozen, pad_to, transpose
+from adaptedgeom._checks import generator, integer, real_array
+from adaptedgeom.processes._family import check_processes
+from adaptedgeom.processes._process import FilteredGaussian
+from adaptedgeom.processes._seam import combine
+from adaptedgeom.transport._distance import align_processes
+from adaptedgeom.transport._path_map import map_paths
+
+
+class BicausalCoupling:
+    """Two processes driven by one noise, made by :func:`couple`.
+
+    Attributes
+    ----------
+    cost : float
+        The expected squared distance between the paths, which is ``distance(x, y) ** 2``.
+    cost_by_time : array of shape (T,)
+        The part of the cost due to the means at each time and to the noise revealed then.
+    """
+
+    def __init__(self, x: FilteredGaussian, y: FilteredGaussian) -> None:
+        self._x, self._y = x, y
+        self._rotations, costs = align_processes(x, y)
+        self.cost_by_time = frozen(costs)
+        self.cost = float(costs.sum())
+
+    @property
+    def correlations(self) -> Array:
+        """The correlation of ``x``'s noise with ``y``'s at each time, ``(T, r_x, r_y)``."""
+        return frozen(transpose(self._rotations)[:, : self._x.noise_dim, : self._y.noise_dim])
+
+    def sample(self, n_paths: int, rng: Seed = None) -> Array:
+        """Draw pairs of paths, of shape ``(2, n_paths, T, d)``."""
+        shape = (*self._rotations.shape[:2], integer(n_paths, "n_paths"))
+        noise = generator(rng).standard_normal(shape)
+        pairs = (self._x, noise), (self._y, self._rotations @ noise)
+        return np.array([x._paths_of(own[:, : x.noise_dim]) for x, own in pairs])
+
+    def transport(self, paths: ArrayLike) -> Array:
+        """Map paths of ``x`` to their partners in ``y``, using no value before its time.
+
+        Parameters
+        ----------
+        paths : array of shape (n, T, d) or (T, d)
+            For ``d = 1`` the last axis may be left out. The result has the same shape.
+
+        Raises
+        ------
+        ValueError
+            If there is no such map, because ``y`` needs noise that the past of ``x`` does not
+            reveal, or if ``x`` cannot produce the paths.
+        """
+        x, y = self._x, self._y
+        array = real_array(paths, "paths", copy=False)
+        shapes = [x._mean.shape] + [(x.n_times,)] * (x.state_dim == 1)
+        if not array.size or (array.shape not in shapes and array.shape[1:] not in shapes):
+            raise ValueError(
+                f"paths has shape {array.shape}; give (n_paths, {x.n_times}, {x.state_dim}), or "
+                f"({x.n_times}, {x.state_dim}) for one path."
+            )
+        size = self._rotations.shape[-1]
+        embedding = np.broadcast_to(
+            pad_to(np.eye(x.noise_dim), size), (x.n_times, 1, x.noise_dim, size)
+        )
+        source = combine([x._storage], embedding)
+        target = combine([y._storage], self._rotations[:, None, : y.noise_dim])
+        images = map_paths(source, target, array.reshape(-1, *x._mean.shape), x._mean)
+        return (images + y._mean).reshape(array.shape)
+
+    def __repr__(self) -> str:
+        return f"BicausalCoupling(cost={self.cost:.6g})"
+
+
+def couple(x: FilteredGaussian, y: FilteredGaussian) -> BicausalCoupling:
+    """A coupling of ``x`` and ``y`` that attains their :func:`distance`.
+
+    At each time, the noise of ``y`` is a rotation of the noise of ``x``, so neither process
+    tells anything about the other's future.
+
+    Examples
+    --------
+    >>> coupling = ag.couple(ag.models.ar(0.5, 1.0, n_times=2), ag.models.ar(-0.5, 1.0, n_times=2))
+    >>> coupling.cost_by_time
+    array([1., 0.])
+    >>> coupling.transport([2.0, 1.0])
+    array([ 2., -1.])
+    """
+    check_processes(x=x, y=y)
+    return BicausalCoupling(x, y)

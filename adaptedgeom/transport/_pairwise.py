@@ -1,0 +1,91 @@
+"""Matrices of distances, tile by tile."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from adaptedgeom._arrays import Array
+from adaptedgeom._parallel import run_tasks
+from adaptedgeom.processes._family import check_lists
+from adaptedgeom.processes._process import FilteredGaussian
+from adaptedgeom.processes._state_space import StateSpaceStorage
+from adaptedgeom.transport._tile import squared_distances
+
+_TILE = 256
+
+
+class _Tile(NamedTuple):
+    rows: slice
+    columns: slice
+    xs: list[FilteredGaussian]
+    ys: list[FilteredGaussian] | None  # None on the diagonal of a symmetric matrix
+
+
+def pairwise_distances(
+    xs: Iterable[FilteredGaussian],
+    ys: Iterable[FilteredGaussian] | None = None,
+    *,
+    n_jobs: int | None = None,
+    progress: bool = False,
+) -> Array:
+    """The :func:`distance` between each process of ``xs`` and each of ``ys``.
+
+    Most pairs come from matrix products. Pairs so close that those lose digits are recomputed
+    as :func:`distance` does it. Little memory is needed beyond the inputs and the result.
+
+    Parameters
+    ----------
+    xs, ys : sequences of FilteredGaussian
+        Without ``ys``, the result is symmetric with a zero diagonal.
+    n_jobs : int, optional
+        The number of joblib workers; -1 uses all. The result does not depend on it.
+    progress : bool, default False
+        Show a progress bar.
+
+    Returns
+    -------
+    array of shape (len(xs), len(ys))
+
+    Examples
+    --------
+    >>> ag.pairwise_distances([ag.models.ar(a, 1.0, n_times=2) for a in (0.0, 0.5, 0.75)])
+    array([[0.  , 0.5 , 0.75],
+           [0.5 , 0.  , 0.25],
+           [0.75, 0.25, 0.  ]])
+    """
+    lists = check_lists(xs=xs) if ys is None else check_lists(xs=xs, ys=ys)
+    left, right, symmetric = lists[0], lists[-1], ys is None
+    size = _tile_size(left if symmetric else left + right)
+    n_rows, n_columns = -(-len(left) // size), -(-len(right) // size)
+
+    def tiles() -> Iterator[_Tile]:
+        for i, j in itertools.product(range(n_rows), range(n_columns)):
+            if j >= i or not symmetric:
+                rows, columns = slice(i * size, (i + 1) * size), slice(j * size, (j + 1) * size)
+                diagonal = symmetric and i == j
+                yield _Tile(rows, columns, left[rows], None if diagonal else right[columns])
+
+    result = np.empty((len(left), len(right)))
+    total = n_rows * (n_rows + 1) // 2 if symmetric else n_rows * n_columns
+    with run_tasks(
+        _solve_tile, tiles(), n_jobs=n_jobs, progress=progress, total=total, unit="tile"
+    ) as results:
+        for rows, columns, distances in results:
+            result[rows, columns] = distances
+            if symmetric:
+                result[columns, rows] = distances.T
+    return result
+
+
+def _solve_tile(tile: _Tile) -> tuple[slice, slice, Array]:
+    return tile.rows, tile.columns, np.sqrt(squared_distances(tile.xs, tile.ys))
+
+
+def _tile_size(processes: list[FilteredGaussian]) -> int:
+    """Long state-space columns are as tall as a tile's stacked state, so keep that small."""
+    if processes[0]._mean.size <= _TILE:
+        return _TILE
+    sizes = [s.state_size for x in processes if isinstance(s := x._storage, StateSpaceStorage)]
+    return _TILE if len(sizes) < len(processes) else max(2, 32 * len(sizes) // sum(sizes))

@@ -1,0 +1,26 @@
+"""Settings for the tests and for the docstring examples."""
+
+import os
+
+# The test workers share the cores, and no figure needs a screen.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["MPLBACKEND"] = "agg"
+
+import numpy as np  # noqa: E402
+import pytest  # noqa: E402
+from hypothesis import settings  # noqa: E402
+
+import adaptedgeom as ag  # noqa: E402
+
+settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _example_names(doctest_namespace):
+    doctest_namespace.update(ag=ag, np=np)
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
