@@ -73,7 +73,7 @@ def _kind_of(results: Any) -> str:
 def _future_regressors(model: Any, kind: str, exog: Any, n_times: int) -> Array | None:
     # ARIMA lists its trend among the regressors.
     past = model._input_exog if kind == "ARIMA" else model.data.orig_exog
-    if past is None:
+    if past is None or not np.size(past):
         if exog is not None:
             raise ValueError("exog was given, but the model has no regressors; leave it out.")
         return None

@@ -1,0 +1,42 @@
+# Each target creates the virtual environment and installs the extras that it needs.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test test-autograd test-install lint docs bench clean
+.PRECIOUS: $(VENV)/extra-%
+
+demo: $(VENV)/extra-statsmodels
+	@mkdir -p build
+	cd build && MPLBACKEND=agg $(abspath $(BIN))/python ../tutorials/01_average_fitted_models.py
+
+test: $(VENV)/extra-test
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
+
+test-autograd: $(VENV)/extra-test
+	GEOMSTATS_BACKEND=autograd $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 tests/geometry
+
+test-install: $(VENV)/extra-test
+	$(BIN)/python -m pytest -m install tests/test_install.py
+
+lint: $(VENV)/extra-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: $(VENV)/extra-docs
+	$(BIN)/python -m sphinx --fail-on-warning --keep-going docs build/html
+
+bench: $(VENV)/extra-bench
+	$(BIN)/python -m benchmarks $(ONLY)
+
+clean:
+	rm -rf build docs/gallery docs/sg_execution_times.rst
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/extra-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	@touch $@

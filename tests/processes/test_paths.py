@@ -1,0 +1,104 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import adaptedgeom as ag
+
+from_paths = ag.FilteredGaussian.from_paths
+DATES = pd.date_range("2020-01-01", periods=3, freq="QS")
+
+
+@pytest.fixture
+def paths(rng):
+    return rng.normal(size=(40, 3, 2)).cumsum(axis=1)
+
+
+@pytest.fixture
+def long(paths):
+    index = pd.MultiIndex.from_product([range(40), DATES], names=["run", "date"])
+    return pd.DataFrame(paths.reshape(-1, 2), index, ["gdp", "cpi"]).reset_index()
+
+
+def test_arrays_give_the_sample_moments(paths):
+    x = from_paths(paths)
+    assert_allclose(x.mean, paths.mean(axis=0))
+    assert_allclose(x.factor, np.linalg.cholesky(np.cov(paths.reshape(40, 6).T)), atol=1e-12)
+    assert from_paths(paths[:, :, 0].tolist()).state_dim == 1
+
+
+def test_a_fixed_start_gives_a_zero_column(paths):
+    paths[:, 0] = 0.1
+    assert list(from_paths(paths).factor.any(axis=0)) == [False] * 2 + [True] * 4
+
+
+def test_frames_agree_with_arrays_and_keep_labels(paths, long):
+    wide = long.pivot(index="run", columns="date")
+    for x in (
+        from_paths(long.sample(frac=1, random_state=0), path="run", time="date"),
+        from_paths(long.set_index(["run", "date"])),
+        from_paths(long.set_index("date"), path="run", time="date"),
+        from_paths(long.convert_dtypes(), path="run", time="date"),
+        from_paths(wide),
+        from_paths(wide.swaplevel(axis=1)),
+    ):
+        assert ag.distance(x, from_paths(paths)) < 1e-12
+        assert x.names == ("gdp", "cpi")
+        assert list(x.times) == list(DATES)
+    x = from_paths(wide["cpi"])
+    assert ag.distance(x, from_paths(paths[:, :, 1])) < 1e-12
+    assert list(x.to_frame().index) == list(DATES)
+
+
+def test_shrinkage_scales_the_correlations(paths):
+    sample = np.cov(paths.reshape(40, 6).T)
+    expected = 0.7 * sample + 0.3 * np.diag(np.diag(sample))
+    assert_allclose(from_paths(paths, shrinkage=0.3).covariance(), expected)
+
+
+def test_too_few_paths_warn_and_automatic_shrinkage_helps():
+    truth = ag.models.ar(0.4, 1.0, 30)
+    few = truth.sample(20, rng=0)
+    with pytest.warns(ag.SingularCovarianceWarning, match="20 paths are too few.*shrinkage"):
+        raw = from_paths(few)
+    assert raw.factor.any(axis=0).sum() == 19
+    assert ag.distance(from_paths(few, shrinkage="auto"), truth) < 0.6 * ag.distance(raw, truth)
+    many = truth.sample(20_000, rng=0)
+    assert ag.distance(from_paths(many, shrinkage="auto"), from_paths(many)) < 0.05
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (
+            lambda f: f.assign(cpi=f.cpi.mask(f.index == 7)),
+            r"missing.*row \(2, .*2020-04-01.*'cpi'",
+        ),
+        (lambda f: f.assign(note="a"), "column 'note' of paths holds"),
+        (lambda f: f.drop(index=7), "ragged: path 2 has no row at time 2020-04-01"),
+        (lambda f: pd.concat([f, f[4:5]]), "several rows for path 1 at time 2020-04-01"),
+        (lambda f: f.assign(date=["t9", "t10", "t11"] * 40), "order is unclear"),
+        (lambda f: f.assign(run=f.run.mask(f.index == 3)), "no path label in row 3"),
+        (lambda f: f.drop(columns="run"), "path='run' is not a column"),
+    ],
+)
+def test_a_bad_long_frame_names_the_place(long, spoil, message):
+    with pytest.raises(ValueError, match=message):
+        from_paths(spoil(long), path="run", time="date")
+
+
+@pytest.mark.parametrize(
+    ("bad", "message"),
+    [
+        ([[1, 2, 3], [1, 2]], "path 1 has 2 times and path 0 has 3"),
+        ([[1, 2], [np.nan, 2], [0, 1]], r"NaN.*\(1, 0\)"),
+        ([[1, 2], [3, None], [0, 1]], r"NaN.*\(1, 1\)"),
+        (np.arange(5.0), "at least two paths"),
+        (np.ones((1, 5)), "at least two paths"),
+        (pd.DataFrame({"a": [1, 2], "b": [3, None]}), "row 1, column 'b'"),
+        (pd.DataFrame({2: [1, 2], 1: [3, 4]}), "not in increasing order"),
+    ],
+)
+def test_other_bad_paths_are_refused(bad, message):
+    with pytest.raises(ValueError, match=message):
+        from_paths(bad)

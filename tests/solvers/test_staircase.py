@@ -1,0 +1,47 @@
+"""Inputs that are hard for the staircase."""
+
+import numpy as np
+import pytest
+
+import adaptedgeom as ag
+from benchmarks.workloads import BARYCENTER
+from tests.helpers import SOLVERS, random_process, scaled, three_directions, workload
+
+
+@pytest.mark.parametrize("shape", BARYCENTER, ids=str)
+def test_the_benchmark_inputs_are_certified(shape):
+    result = ag.barycenter(workload(*shape))
+    assert result.certified
+    assert ag.check_certificate(result.coupling).certified
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("offset", [-1e-6, 0, 1e-9, 1e-7, 1e-5, 1e-3])
+def test_weights_at_the_change_of_rank(solver, offset):
+    # The optimum has rank two where the weights' reciprocals obey the triangle inequality.
+    result = ag.barycenter(three_directions(), [1, 0.5 + offset, 1], solver=solver)
+    assert result.certified
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_weights_and_sizes_of_very_different_orders(rng, solver):
+    xs = [scaled(random_process(rng, 3, 2), 10.0**power) for power in (-6, -3, 0, 0, 0, 0, 1)]
+    assert ag.barycenter(xs, 10.0 ** rng.integers(-9, 1, size=7), solver=solver).certified
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_variables_of_very_different_orders(rng, solver):
+    units = np.tile([1, 1e-3, 1e-6], 3)[:, None]
+    xs = [ag.FilteredGaussian(units * random_process(rng, 3, 3).factor, None, 3) for _ in range(6)]
+    assert ag.barycenter(xs, solver=solver).certified
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("d", [1, 2])
+def test_common_noise_is_found_among_many_optima(solver, d):
+    factors = np.zeros((4, 4 * d, 4 * d))
+    factors[:, :, :d] = np.hsplit(np.eye(4 * d), 4)  # orthogonal inputs: every coupling is optimal
+    result = ag.barycenter([ag.FilteredGaussian(f, state_dim=d) for f in factors], solver=solver)
+    assert result.certified
+    assert result.process.noise_dim == d
+    assert result.value == pytest.approx(0.75 * d)
