@@ -54,7 +54,7 @@ class MulticausalCoupling:
 
     @property
     def cost(self) -> float:
-        r"""The expected value of :math:`\sum_k λ_k \|X^k - \bar X\|^2`, with :math:`\bar X` the average."""
+        r"""The mean of :math:`\sum_k λ_k \|X^k - \bar X\|^2`, for the average :math:`\bar X`."""
         return float(self.cost_by_time.sum())
 
     @functools.cached_property

@@ -52,7 +52,7 @@ def _factor(matrix: Array, precision: float) -> Cholesky | None:
     if values[0] < -max(10 * noise, 1e-11 * values[-1]):
         return None
     kept = values > noise
-    root = (matrix.any(axis=1)[:, None] * vectors[:, kept]) * np.sqrt(values[kept])
+    root = (matrix.any(axis=1, keepdims=True) * vectors[:, kept]) * np.sqrt(values[kept])
     floor = np.sqrt(noise) / 2
     basis, novelty = row_basis(root, np.full(size, floor))
     doubtful_rank = np.any((np.abs(values) > noise) & (values < 100 * noise))

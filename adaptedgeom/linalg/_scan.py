@@ -13,7 +13,7 @@ _LONGEST_BLOCK = 64
 def linear_scan(transitions: Array, inputs: Array) -> Array:
     """All ``s[t] = transitions[t] @ s[t - 1] + inputs[t]``, from ``s[-1] = 0``.
 
-    ``inputs`` is ``(T, n, c)``, and ``transitions`` is ``(T, n, n)`` or, if constant, ``(1, n, n)``.
+    ``inputs`` is ``(T, n, c)``; ``transitions`` is ``(T, n, n)`` or, if constant, ``(1, n, n)``.
     Blocks of time advance together from zero; a second pass carries the state across them.
     """
     n_times, size, width = inputs.shape

@@ -6,7 +6,7 @@ from adaptedgeom._arrays import Array, transpose
 
 
 def solve_sylvester(gram: Array, right: Array) -> Array:
-    """Least-norm ``X`` with ``G X + X G = A``, for positive semidefinite ``G`` in ``(..., r, r)``."""
+    """Least-norm ``X`` with ``G X + X G = A``, for semidefinite ``G`` in ``(..., r, r)``."""
     values, vectors = np.linalg.eigh(gram)
     sums = values[..., :, None] + values[..., None, :]
     inverse = 1 / np.where(sums > 1e-14 * values[..., -1:, None], sums, np.inf)

@@ -2,10 +2,15 @@
 
 import numpy as np
 
-from adaptedgeom._arrays import Array, pad_to
+from adaptedgeom._arrays import Array, pad_to, transpose
 
 #: A row counts as dependent when less than this share of its length is new.
 DEPENDENT = 1e-11
+
+
+def shorten(rows: Array) -> Array:
+    """Square matrices with the same inner products of rows as the wide ones ``(..., n, q)``."""
+    return transpose(np.asarray(np.linalg.qr(transpose(rows), mode="r")))
 
 
 def row_basis(rows: Array, floors: Array | None = None) -> tuple[Array, Array]:

@@ -14,6 +14,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from adaptedgeom._arrays import Array, pad_to, transpose
+from adaptedgeom.linalg._triangular import shorten
 from adaptedgeom.processes._limits import check_overflow
 from adaptedgeom.processes._state_space import StateSpaceStorage, Term
 
@@ -39,7 +40,7 @@ class _Group:
     def respond(self, start: int, n_blocks: int, length: int) -> tuple[Array, Array]:
         """How each block's outputs and final state respond to each noise, and to its first state.
 
-        The shapes are ``(terms, blocks, length, r, rows + n)`` and ``(systems, blocks, n, rows + n)``.
+        Shapes: ``(terms, blocks, length, r, rows + n)`` and ``(systems, blocks, n, rows + n)``.
         """
         transitions, observations, loadings = (
             _by_block(array, start, n_blocks, length)
@@ -111,7 +112,7 @@ def _carry(
     n_states, tails = len(tail), []
     for block in reversed(range(n_blocks)):
         if tail.shape[1] > (n_states if n_blocks > 1 else 2 * n_states):
-            tail = np.linalg.qr(tail.T, mode="r").T
+            tail = shorten(tail)
         tails.append(pad_to(tail, n_states) if n_blocks > 1 else tail)
         parts = []
         for group, by_block in zip(groups, responses):

@@ -51,8 +51,8 @@ class Face(NamedTuple):
         """Whether the optimum is unique, with a wide margin over rounding."""
         return (self.determined | (self.injectivity > 1e-4)) & (self.separation > 10 * _NULL)
 
-    def loss_without(self, eigenvalue: Array, gap: Array) -> Array:
-        """A lower bound on the gain that is lost by a rank too low to have this eigenvalue of ``X``.
+    def loss_without(self, eigenvalue: Array, gap: float) -> Array:
+        """A lower bound on the gain lost by a rank too low to have this eigenvalue of ``X``.
 
         A feasible point that loses ``separation * e^2`` lies within ``e`` of the null space, so
         its ``X`` misses the equations by at most ``2 e + e^2 / least_scale``. Two such ``X``

@@ -13,6 +13,7 @@ import numpy as np
 from adaptedgeom._arrays import EPS, Array, pad_to, squared_norm, transpose
 from adaptedgeom.linalg._polar import polar
 from adaptedgeom.linalg._procrustes import principal_axes
+from adaptedgeom.linalg._triangular import shorten
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class LocalProblems:
         scales = weights / np.sqrt(np.where(energies > 0, energies, 1.0))[:, None]
         rows = (columns * scales[:, :, None, None]).reshape(count, -1, length)
         if length > max(4 * rows.shape[1], 128):  # only the cross products matter
-            rows = np.ascontiguousarray(transpose(np.linalg.qr(transpose(rows), mode="r")))
+            rows = np.ascontiguousarray(shorten(rows))
         return cls(rows, n_inputs), energies
 
     def __len__(self) -> int:

@@ -1,0 +1,14 @@
+"""The space of processes as a geomstats manifold. Importing this module imports geomstats."""
+
+from adaptedgeom.geometry._bundle import FactorBundle
+from adaptedgeom.geometry._frechet_mean import AdaptedFrechetMean
+from adaptedgeom.geometry._metric import AdaptedWassersteinMetric
+from adaptedgeom.geometry._spaces import FilteredGaussianSpace, MartingaleSpace
+
+__all__ = [
+    "AdaptedFrechetMean",
+    "AdaptedWassersteinMetric",
+    "FactorBundle",
+    "FilteredGaussianSpace",
+    "MartingaleSpace",
+]

@@ -1,0 +1,96 @@
+"""Flat points: the mean, then each block column from its diagonal block down, row by row."""
+
+from typing import Any
+
+import autograd.numpy as anp
+import numpy as np
+from autograd.extend import defvjp, primitive
+from autograd.tracer import getval, isbox
+
+from adaptedgeom._arrays import Array
+from adaptedgeom._checks import real_array
+from adaptedgeom.processes._limits import check_dense_size
+from adaptedgeom.processes._process import FilteredGaussian
+
+
+class Layout:
+    """Converts between points ``(..., size)`` and block columns ``(..., T, T d, r)``."""
+
+    def __init__(self, n_times: int, state_dim: int, noise_dim: int, centered: bool) -> None:
+        self.n_times, self.state_dim, self.noise_dim = n_times, state_dim, noise_dim
+        self.column_shape = (n_times, n_times * state_dim, noise_dim)
+        check_dense_size(
+            "a point's factor",
+            (n_times * state_dim, n_times * noise_dim),
+            "Use distance(), geodesic() and barycenter(), which are linear in T",
+        )
+        #: Whether the block of column ``t`` at time ``s`` may be non-zero, ``(T, T, 1, 1)``.
+        self.causal = np.tri(n_times, dtype=bool).T[:, :, None, None]
+        self.entries = np.flatnonzero(np.repeat(self.causal, state_dim * noise_dim))
+        self.mean_size = 0 if centered else n_times * state_dim
+        self.size = self.mean_size + len(self.entries)
+
+    def checked(self, **arrays: Any) -> list[Array]:
+        """A user's points or vectors, given by the names of their arguments."""
+        results = [self._checked(value, name) for name, value in arrays.items()]
+        try:
+            np.broadcast_shapes(*(result.shape for result in results))
+        except ValueError:
+            shapes = ", ".join(f"{name} {a.shape}" for name, a in zip(arrays, results))
+            raise ValueError(
+                f"the leading axes do not broadcast: {shapes}. Give batches of one size, or a "
+                "single point."
+            ) from None
+        return results
+
+    def columns(self, point: Array) -> Array:
+        """The block columns of points, with their zero rows."""
+        return _scatter(point, self)
+
+    def from_columns(self, columns: Array) -> Array:
+        """The points with these block columns and a zero mean."""
+        return _gather(columns, self)
+
+    def mean(self, point: Array) -> Array:
+        """The means of points, ``(..., T, d)``."""
+        shape = (*point.shape[:-1], self.n_times, self.state_dim)
+        return point[..., : self.mean_size].reshape(shape) if self.mean_size else np.zeros(shape)
+
+    def from_mean(self, mean: Array) -> Array:
+        """The points with these means and a zero factor."""
+        batch = mean.shape[:-2]
+        head = mean.reshape((*batch, self.n_times * self.state_dim))[..., : self.mean_size]
+        return anp.concatenate([head, np.zeros((*batch, len(self.entries)))], axis=-1)
+
+    def _checked(self, value: Any, name: str) -> Array:
+        first = value[0] if isinstance(value, list | tuple) and value else value
+        if isinstance(first, FilteredGaussian):
+            raise TypeError(f"{name} must be a flat array; convert processes with space.to_point.")
+        array = real_array(getval(value), name, copy=False)
+        if array.shape[-1:] != (self.size,):
+            raise ValueError(
+                f"{name} has shape {array.shape}, but points and vectors of this space have shape "
+                f"(..., {self.size}). Make points with space.to_point."
+            )
+        return value if isbox(value) else array
+
+
+@primitive
+def _scatter(point: Array, layout: Layout) -> Array:
+    batch = point.shape[:-1]
+    columns = np.zeros((*batch, np.prod(layout.column_shape)))
+    columns[..., layout.entries] = point[..., layout.mean_size :]
+    return columns.reshape(*batch, *layout.column_shape)
+
+
+@primitive
+def _gather(columns: Array, layout: Layout) -> Array:
+    batch = columns.shape[:-3]
+    point = np.zeros((*batch, layout.size))
+    flat = columns.reshape(*batch, np.prod(layout.column_shape))
+    point[..., layout.mean_size :] = flat.take(layout.entries, axis=-1)
+    return point
+
+
+defvjp(_scatter, lambda result, point, layout: layout.from_columns)
+defvjp(_gather, lambda result, columns, layout: layout.columns)
