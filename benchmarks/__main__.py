@@ -1,0 +1,49 @@
+"""Time each job beside its alternatives, check that their values agree, and print the ratios."""
+
+import argparse
+import os
+import platform
+import sys
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks import barycenters, distances, scaling
+from benchmarks.harness import Report
+
+JOBS = {
+    "unrestricted": barycenters.unrestricted,
+    "restricted": barycenters.restricted,
+    "pairwise": distances.pairwise,
+    "classical": barycenters.classical,
+    "frechet": barycenters.frechet_mean,
+    "many": scaling.many_inputs,
+    "long": scaling.long_horizon,
+    "matrix": scaling.large_matrix,
+    "cores": scaling.two_cores,
+    "import": scaling.import_time,
+}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("jobs", nargs="*", metavar="job", help=f"any of {', '.join(JOBS)}")
+    parser.add_argument("--seed", type=int, default=0, help="of the inputs")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.jobs) - set(JOBS):
+        parser.error(f"unknown job {unknown.pop()!r}; choose from {', '.join(JOBS)}")
+    print(
+        f"{platform.machine()}, {os.cpu_count()} cores, one BLAS thread, Python "
+        f"{platform.python_version()}, NumPy {np.__version__}, seed {arguments.seed}"
+    )
+    report = Report()
+    with threadpool_limits(1):
+        for name in arguments.jobs or JOBS:
+            print(f"\n{name}: {JOBS[name].__doc__}")
+            JOBS[name](report, arguments.seed)
+    print(f"\nMissed: {'; '.join(report.missed)}" if report.missed else "\nAll targets met.")
+    return int(bool(report.missed))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

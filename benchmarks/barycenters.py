@@ -1,0 +1,133 @@
+"""Barycenters beside the paper's algorithms, a conic solver, POT, pyRiemann and geomstats."""
+
+import contextlib
+import io
+import logging
+import warnings
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+import adaptedgeom as ag
+from benchmarks import baselines
+from benchmarks.harness import Report, geometric_mean, processes, require, require_close, timed
+from benchmarks.workloads import BARYCENTER, family
+
+
+def unrestricted(report: Report, seed: int) -> None:
+    """beside the faster of Algorithm 2 as plain loops and CVXPY with SCS"""
+    ratios = []
+    for shape in BARYCENTER:
+        factors, d = family(*shape, seed), shape[-1]
+        ours = timed(partial(_barycenter, factors, d, "unrestricted"))
+        loops = timed(partial(baselines.algorithm_2, factors, d))
+        conic = timed(partial(baselines.compiled_sdp(len(factors), d), factors))
+        require(ours.result.certified, f"{shape} is not certified")
+        require_close(loops.result, ours.result.value, 1e-6, "Algorithm 2")
+        require_close(conic.result, ours.result.value, 1e-6, "SCS")
+        ratios.append(min(loops.seconds, conic.seconds) / ours.seconds)
+        note = f"{ratios[-1]:.1f}x"
+        report.row(shape, note, ours=ours.seconds, loops=loops.seconds, SCS=conic.seconds)
+    report.target("unrestricted, geometric mean", geometric_mean(ratios), least=40)
+    report.target("unrestricted, slowest workload", min(ratios), least=4)
+
+
+def restricted(report: Report, seed: int) -> None:
+    """beside Algorithm 1 as plain loops"""
+    ratios = []
+    for shape in BARYCENTER:
+        factors, d = family(*shape, seed), shape[-1]
+        ours = timed(partial(_barycenter, factors, d, "restricted"))
+        loops = timed(partial(baselines.algorithm_1, factors, d))
+        excess = loops.result / ours.result.value - 1
+        require(excess > -1e-9, f"Algorithm 1 has a better value on {shape}")
+        tight = _barycenter(factors, d, "unrestricted").process.noise_dim == d
+        ratio = loops.seconds / ours.seconds
+        ratios += [ratio] * tight
+        note = f"{ratio:.1f}x, {'tight' if tight else 'not tight'}, loops' value {excess:+.1e}"
+        report.row(shape, note, ours=ours.seconds, loops=loops.seconds)
+    report.target("restricted, geometric mean where tight", geometric_mean(ratios), least=10)
+
+
+def classical(report: Report, seed: int) -> None:
+    """20 covariances of size 50, beside POT and pyRiemann stopped at our accuracy"""
+    from ot.gaussian import bures_wasserstein_barycenter
+
+    try:
+        from pyriemann.geometry.mean import mean_wasserstein
+    except ImportError:
+        from pyriemann.utils.mean import mean_wasserstein
+
+    ratios = []
+    for kind in "similar", "diverse":
+        factors = family(kind, 20, 25, 2, seed)
+        covariances = factors @ factors.transpose(0, 2, 1)
+
+        def solve(covariances: np.ndarray = covariances) -> ag.BarycenterResult:
+            xs = [ag.FilteredGaussian.from_covariance(c, state_dim=2) for c in covariances]
+            return ag.classical.wasserstein_barycenter(xs)
+
+        def pot(n: int, covariances: np.ndarray = covariances) -> np.ndarray:
+            return bures_wasserstein_barycenter(np.zeros((20, 50)), covariances, num_iter=n, eps=0)[
+                1
+            ]
+
+        def pyriemann(n: int, covariances: np.ndarray = covariances) -> np.ndarray:
+            return mean_wasserstein(covariances, tol=0, maxiter=n)
+
+        ours = timed(solve)
+        require(ours.result.certified, f"{kind} is not certified")
+        with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # both complain when they reach their limit
+            exact = pyriemann(200)
+            require_close(ours.result.process.covariance(), exact, 1e-6, "pyRiemann")
+
+            def error(covariance: np.ndarray, exact: np.ndarray = exact) -> float:
+                return np.linalg.norm(covariance - exact) / np.linalg.norm(exact)
+
+            allowed = max(error(ours.result.process.covariance()), 1e-11)
+            times = [_time_to_reach(allowed, error, other) for other in (pot, pyriemann)]
+        ratios.append(ours.seconds / min(times))
+        note = f"error {allowed:.0e}"
+        report.row(kind, note, ours=ours.seconds, POT=times[0], pyRiemann=times[1])
+    report.target("classical, our time over the faster, at worst", max(ratios), most=1.5)
+
+
+def frechet_mean(report: Report, seed: int) -> None:
+    """AdaptedFrechetMean beside geomstats' FrechetMean, where that finds the same mean"""
+    from geomstats.learning.frechet_mean import FrechetMean
+
+    from adaptedgeom.geometry import AdaptedFrechetMean, FilteredGaussianSpace
+
+    logging.getLogger().setLevel(logging.ERROR)  # FrechetMean logs that it reached its limit
+    ratios = []
+    for shape in BARYCENTER:
+        space = FilteredGaussianSpace(*shape[2:])
+        points = space.to_point(processes(family(*shape, seed), shape[-1]))
+        ours = timed(partial(AdaptedFrechetMean(space).fit, points))
+        # The step at which our sweeps stop: 1e-8 of the inputs' size.
+        epsilon = 1e-16 * np.sum(points**2) / len(points) / space.dim
+        stock = timed(partial(FrechetMean(space).set(epsilon=epsilon, max_iter=2000).fit, points))
+        value = space.metric.squared_dist(points, stock.result.estimate_).mean()
+        excess = value / ours.result.result_.value - 1
+        require(excess > -1e-9, f"FrechetMean has a better value on {shape}")
+        ratio = stock.seconds / ours.seconds
+        ratios += [ratio] * int(excess < 1e-9)
+        note = f"{ratio:.1f}x" if excess < 1e-9 else f"stock stops {excess:.1e} above our value"
+        report.row(shape, note, ours=ours.seconds, stock=stock.seconds)
+    report.target("Frechet mean, geometric mean", geometric_mean(ratios), least=5)
+
+
+def _barycenter(factors: np.ndarray, d: int, kind: str) -> ag.BarycenterResult:
+    return ag.barycenter(processes(factors, d), kind=kind)
+
+
+def _time_to_reach(
+    allowed: float, error: Callable[[np.ndarray], float], solve: Callable[[int], np.ndarray]
+) -> float:
+    """The time of the fewest iterations that bring the error within what is allowed."""
+    for n_iter in range(1, 100):
+        if error(solve(n_iter)) <= allowed:
+            return timed(partial(solve, n_iter)).seconds
+    return np.inf

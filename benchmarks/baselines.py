@@ -1,0 +1,91 @@
+"""What a user would write without this library. Factors are ``(K, Td, Td)``; weights are equal.
+
+The two algorithms are those of Gunasingam, Mattesini, Wiesel and Wong, *Adapted Wasserstein
+Barycenters of Gaussian Processes*.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+STEP, MOST_SWEEPS = 1e-9, 5000
+
+
+def algorithm_1(factors: np.ndarray, d: int) -> float:
+    """The value at which alternating Procrustes alignment stops."""
+    center = factors.mean(axis=0)
+    for _ in range(MOST_SWEEPS):
+        previous, center = center, np.zeros_like(center)
+        for factor in factors:
+            for t in range(0, len(factor), d):
+                left, _, right = np.linalg.svd(factor[:, t : t + d].T @ previous[:, t : t + d])
+                center[:, t : t + d] += factor[:, t : t + d] @ (left @ right) / len(factors)
+        if np.linalg.norm(center - previous) < STEP:
+            break
+    return _energy(factors) - np.sum(center**2)
+
+
+def algorithm_2(factors: np.ndarray, d: int) -> float:
+    """The value at which alternating minimisation at full rank stops."""
+    value = _energy(factors)
+    for t in range(0, factors.shape[1], d):
+        columns = factors[:, :, t : t + d]
+        center = np.hstack(columns) / len(factors)
+        for _ in range(MOST_SWEEPS):
+            previous, center = center, np.zeros_like(center)
+            for column in columns:
+                left, _, right = np.linalg.svd(column.T @ previous, full_matrices=False)
+                center += column @ (left @ right) / len(factors)
+            if np.linalg.norm(center - previous) < STEP:
+                break
+        value -= np.sum(center**2)
+    return value
+
+
+def compiled_sdp(count: int, d: int) -> Callable[[np.ndarray], float]:
+    """A function from factors to the value, by CVXPY and SCS. Compiling happens here, once."""
+    import cvxpy as cp
+
+    order = count * d
+    correlation, gram = cp.Variable((order, order), PSD=True), cp.Parameter((order, order))
+    problem = cp.Problem(
+        cp.Maximize(cp.sum(cp.multiply(gram, correlation))),
+        [correlation[i : i + d, i : i + d] == np.eye(d) for i in range(0, order, d)],
+    )
+    gram.value = np.eye(order)
+    problem.solve(solver=cp.SCS, eps=1e-8)
+
+    def solve(factors: np.ndarray) -> float:
+        value = _energy(factors)
+        for t in range(0, factors.shape[1], d):
+            stacked = np.hstack(factors[:, :, t : t + d]) / count
+            gram.value = stacked.T @ stacked
+            value -= problem.solve(solver=cp.SCS, eps=1e-8)
+        return value
+
+    return solve
+
+
+def distance_loop(factors: np.ndarray, d: int) -> np.ndarray:
+    """All distances, by a loop over pairs and times."""
+    squares = np.zeros((len(factors), len(factors)))
+    energies = np.sum(factors**2, axis=(1, 2))
+    for i, a in enumerate(factors):
+        for j, b in enumerate(factors[:i]):
+            overlap = 0.0
+            for t in range(0, len(a), d):
+                cross = a[:, t : t + d].T @ b[:, t : t + d]
+                overlap += np.linalg.svd(cross, compute_uv=False).sum()
+            squares[i, j] = squares[j, i] = energies[i] + energies[j] - 2 * overlap
+    return np.sqrt(squares)
+
+
+def bare_products(factors: np.ndarray, d: int) -> None:
+    """Only the cross products that the distances need, one matrix product for each time."""
+    for t in range(0, factors.shape[1], d):
+        stacked = factors[:, t:, t : t + d].transpose(0, 2, 1).reshape(len(factors) * d, -1)
+        stacked @ stacked.T
+
+
+def _energy(factors: np.ndarray) -> float:
+    return np.sum(factors**2) / len(factors)

@@ -1,0 +1,68 @@
+"""Timing, checks of agreement, and the printed report."""
+
+import math
+import time
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import adaptedgeom as ag
+
+
+class Timed(NamedTuple):
+    seconds: float
+    result: Any
+
+
+def timed(function: Callable[[], Any], budget: float = 1.0) -> Timed:
+    """The fastest of as many calls as fit in the budget, and at least one."""
+    best, deadline = math.inf, time.perf_counter() + budget
+    while True:
+        start = time.perf_counter()
+        result = function()
+        stop = time.perf_counter()
+        best = min(best, stop - start)
+        if stop > deadline:
+            return Timed(best, result)
+
+
+def processes(factors: np.ndarray, state_dim: int) -> list[ag.FilteredGaussian]:
+    """Validated processes. Our times include this call."""
+    return [ag.FilteredGaussian(factor, state_dim=state_dim) for factor in factors]
+
+
+def require(condition: Any, message: str) -> None:
+    """Stop the run: a time means nothing beside a wrong answer."""
+    if not condition:
+        raise SystemExit(f"wrong answer: {message}")
+
+
+def require_close(value: Any, reference: Any, rtol: float, who: str) -> None:
+    error = np.max(np.abs(value - reference)) / np.max(np.abs(reference))
+    require(error <= rtol, f"{who} differs by {error:.1e}")
+
+
+def geometric_mean(ratios: Iterable[float]) -> float:
+    return float(np.exp(np.mean(np.log(list(ratios)))))
+
+
+class Report:
+    """Prints rows, and remembers the targets that were missed."""
+
+    def __init__(self) -> None:
+        self.missed: list[str] = []
+
+    def row(self, label: Any, note: str = "", **seconds: float) -> None:
+        times = "  ".join(f"{name} {1e3 * value:9.2f} ms" for name, value in seconds.items())
+        print(f"  {label!s:26}{times}  {note}", flush=True)
+
+    def target(
+        self, name: str, value: float, unit: str = "x", least: float = 0, most: float = math.inf
+    ) -> None:
+        met = least <= value <= most
+        goal = f"at least {least:g}" if least else f"at most {most:g}"
+        line = f"{name}: {value:.3g}{unit} ({goal}{unit})"
+        print(f"  {'met' if met else 'MISSED':7}{line}", flush=True)
+        if not met:
+            self.missed.append(line)

@@ -1,0 +1,108 @@
+"""Growth with the number of inputs, the horizon and the cores; memory; the time to import."""
+
+import multiprocessing
+import resource
+import subprocess
+import sys
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import adaptedgeom as ag
+from benchmarks.harness import Report, processes, require, timed
+from benchmarks.workloads import family
+
+MIB = 2**20
+
+
+def many_inputs(report: Report, seed: int) -> None:
+    """diverse inputs with T = 12 and d = 2, K = 10,000 beside K = 1,000"""
+    _growth(report, "K", partial(_many, seed), 1_000)
+
+
+def long_horizon(report: Report, seed: int) -> None:
+    """ten AR(1) models, T = 100,000 beside T = 10,000"""
+    _growth(report, "T", partial(_long, seed), 10_000)
+
+
+def large_matrix(report: Report, seed: int) -> None:
+    """the distances of 10,000 diverse processes with T = 12 and d = 2"""
+    seconds, output, growth = _in_new_process(partial(_matrix, seed))
+    report.row("K = 10,000", f"output {output:.0f} MiB", ours=seconds)
+    report.target("memory beyond the inputs, over the output", growth / output, most=1.1)
+
+
+def two_cores(report: Report, seed: int) -> None:
+    """n_jobs=2 beside n_jobs=1"""
+    jobs = {
+        "pairwise, K = 2,000": (ag.pairwise_distances, ("diverse", 2000, 30, 2), np.asarray),
+        "barycenter, T = 200": (ag.barycenter, ("diverse", 20, 200, 3), lambda r: r.values),
+    }
+    for label, (function, shape, values) in jobs.items():
+        xs = processes(family(*shape, seed), shape[-1])
+        one, two = (timed(partial(function, xs, n_jobs=n), budget=4) for n in (1, 2))
+        require(np.array_equal(values(one.result), values(two.result)), "n_jobs changes the result")
+        report.row(label, f"{one.seconds / two.seconds:.2f}x", one=one.seconds, two=two.seconds)
+
+
+def import_time(report: Report, seed: int) -> None:
+    """a new interpreter that imports adaptedgeom, beside one that imports numpy and scipy.linalg"""
+    ours, base = (
+        timed(partial(subprocess.run, [sys.executable, "-c", f"import {names}"], check=True), 3)
+        for names in ("adaptedgeom", "numpy, scipy.linalg")
+    )
+    report.row("import", ours=ours.seconds, base=base.seconds)
+    report.target("import, our time over the base", ours.seconds / base.seconds, most=1.5)
+
+
+def _growth(report: Report, name: str, job: Callable[[int], Callable[[], Any]], size: int) -> None:
+    small, large = (_in_new_process(partial(_measure, job, n)) for n in (size, 10 * size))
+    for n, (seconds, peak) in (size, small), (10 * size, large):
+        report.row(f"{name} = {n:,}", f"peak {peak:.0f} MiB", ours=seconds)
+    report.target(f"time for 10 times {name}", large[0] / small[0], most=13)
+    report.target(f"peak memory at {name} = {10 * size:,}", large[1], " MiB", most=1024)
+
+
+def _many(seed: int, count: int) -> Callable[[], ag.BarycenterResult]:
+    factors = family("diverse", count, 12, 2, seed)
+    return lambda: ag.barycenter(processes(factors, 2))
+
+
+def _long(seed: int, n_times: int) -> Callable[[], ag.BarycenterResult]:
+    rng = np.random.default_rng(seed)
+    pairs = list(zip(rng.uniform(-0.95, 0.95, 10), rng.uniform(0.5, 1.5, 10)))
+    return lambda: ag.barycenter([ag.models.ar(a, sigma, n_times) for a, sigma in pairs])
+
+
+def _measure(job: Callable[[int], Callable[[], Any]], size: int) -> tuple[float, float]:
+    with threadpool_limits(1):
+        seconds, result = timed(job(size), budget=5)
+    require(result.certified, f"not certified at size {size}")
+    return seconds, _peak()
+
+
+def _matrix(seed: int) -> tuple[float, float, float]:
+    xs = [
+        x for i in range(100) for x in processes(family("diverse", 100, 12, 2, 100 * seed + i), 2)
+    ]
+    before = _peak()
+    with threadpool_limits(1):
+        seconds, result = timed(partial(ag.pairwise_distances, xs), budget=0)
+    require(np.isclose(result[1, -1], ag.distance(xs[1], xs[-1])), "a distance differs")
+    return seconds, result.nbytes / MIB, _peak() - before
+
+
+def _in_new_process(function: Callable[[], Any]) -> Any:
+    """The fork server starts small, so the peak memory is the job's own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
+        return pool.submit(function).result()
+
+
+def _peak() -> float:
+    """This process's largest resident size so far, in MiB."""
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / MIB
