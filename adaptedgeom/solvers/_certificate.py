@@ -45,14 +45,19 @@ class Dual(NamedTuple):
         shape = (len(centers), *problems.rows.shape[1:])
         return cls(multipliers, whitened.reshape(shape), problems.rounding)
 
-    def bound(self) -> tuple[Array, Array]:
-        """The upper bound, and the bound on ``lambda_max(H H')`` behind it."""
-        gram = self._smaller_gram()
-        try:  # usually enough, and far cheaper than eigenvalues
-            np.linalg.cholesky(np.eye(gram.shape[-1]) - gram)
-            largest = np.ones(len(gram))
+    def bound(self, slack: Array | float = 0.0) -> tuple[Array, Array]:
+        """The upper bound, and the bound on ``lambda_max(H H')`` behind it.
+
+        Eigenvalues are computed only if a far cheaper Cholesky test of ``1 + slack`` fails.
+        """
+        shifted = self._smaller_gram()
+        largest = np.ones(len(shifted)) + slack
+        shifted *= -1
+        np.einsum("nii->ni", shifted)[:] += largest[:, None]
+        try:
+            np.linalg.cholesky(shifted)
         except np.linalg.LinAlgError:
-            largest = np.linalg.eigvalsh(gram)[:, -1]
+            largest -= np.linalg.eigvalsh(shifted)[:, 0]
         return largest * np.einsum("nkii->n", self.multipliers) + self.rounding, largest
 
     def spectrum(self) -> tuple[Array, Array]:

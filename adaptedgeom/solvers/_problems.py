@@ -72,13 +72,17 @@ class LocalProblems:
         """The best centers for given blocks."""
         return transpose(self.rows) @ mixers.reshape(len(mixers), -1, mixers.shape[-1])
 
-    def leading_columns(self, width: int) -> Array:
+    def start(self, width: int) -> Array:
         """A start that cannot collapse: the main directions of the heaviest input's column.
 
         Rotating an input's noise rotates this start with it, so representatives do not matter.
         """
-        blocks = self.blocks
-        columns = transpose(blocks[np.arange(len(self)), squared_norm(blocks).argmax(axis=1)])
+        sizes = squared_norm(self.blocks)
+        columns = transpose(self.blocks[np.arange(len(self)), sizes.argmax(axis=1)])
+        if self.block_size == 1:  # power steps toward the common direction avoid most wrong signs
+            inverse_lengths = 1 / np.sqrt(sizes + 1e-200)[:, :, None]
+            for _ in range(3):
+                columns = transpose(self.rows) @ (inverse_lengths * (self.rows @ columns))
         return columns if self.block_size == width else truncate(columns, width)
 
 

@@ -63,7 +63,7 @@ def relax(problems: LocalProblems, energies: Array, settings: Settings) -> Ledge
     if settings.solver == "sdp":
         start = conic_centers(problems, rank, settings.max_iter)
     else:
-        start = problems.leading_columns(rank)
+        start = problems.start(rank)
     climb(problems, start, settings, ledger)
     descend(problems, settings, ledger)
     index = np.flatnonzero((ledger.ranks > rank) & ledger.certified)

@@ -36,13 +36,15 @@ class Settings(NamedTuple):
 
 def climb(problems: LocalProblems, centers: Array, settings: Settings, ledger: Ledger) -> None:
     """Solve the semidefinite relaxation of each problem, from the given centers."""
-    index = np.arange(len(centers))
-    while True:
-        stuck = _work_on_stair(problems, index, centers, settings, ledger)
-        if not stuck:
-            return
+    index, widened = np.arange(len(centers)), False
+    while stuck := _work_on_stair(problems, index, centers, settings, ledger):
         index, centers, excess = map(np.concatenate, zip(*stuck))
-        centers = _escape(problems[index], centers, excess, settings.tol)
+        rank, values = centers.shape[-1], principal_axes(centers)[0]
+        # New columns that have stayed empty get a second chance before more are added.
+        widened = not (widened and np.all(values[:, -1] <= 1e-8 * values[:, 0]))
+        if widened:
+            rank = max(rank, min(2 * rank + 2, problems.max_rank))
+        centers = _escape(problems[index], centers, excess, rank, settings.tol)
 
 
 def descend(problems: LocalProblems, settings: Settings, ledger: Ledger) -> None:
@@ -81,12 +83,13 @@ def _work_on_stair(
     lowest = rank == settings.min_rank
     tol = max(settings.tol, 4 * problems.rounding)  # aim no lower than rounding allows
     for round_ in itertools.count():
-        some = problems if len(index) == len(problems) else problems[index]
+        some = problems if np.array_equal(index, np.arange(len(problems))) else problems[index]
         precision = max(settings.precision(rank) * 0.3**round_, 1e-14)
         length = (20 if lowest else 100) * 2 ** min(round_, 5)
         ascent = _optimize(some, index, centers, precision, length, settings, ledger)
         ledger.iterations[index] += ascent.iterations
-        bounds, largest = Dual.at(some, ascent.centers, settings.tol).bound()
+        slack = np.minimum(ascent.steps, settings.tol / 2)
+        bounds, largest = Dual.at(some, ascent.centers, settings.tol).bound(slack)
         gains = squared_norm(ascent.centers)
         certified = bounds - gains <= tol
         ledger.tighten(index, bounds)
@@ -96,6 +99,8 @@ def _work_on_stair(
         alive = ~settled & (ledger.iterations[index] < settings.max_iter)
         # A violation far beyond the step will not go away by itself: this is a saddle point.
         saddle = alive & ~certified & (largest - 1 > (5 if lowest else 300) * ascent.steps)
+        if rank >= problems.max_rank:  # nothing can be added, so only wake a center that rests
+            saddle &= ascent.steps <= precision
         if saddle.any():
             stuck.append((index[saddle], ascent.centers[saddle], largest[saddle] - 1))
         index, centers = index[alive & ~saddle], ascent.centers[alive & ~saddle]
@@ -124,13 +129,9 @@ def _optimize(
     return alternate(problems, centers, precision, budget, observe)
 
 
-def _escape(problems: LocalProblems, centers: Array, excess: Array, tol: float) -> Array:
-    """Add the directions in which the certificate fails, in new columns if none are free."""
-    rank = centers.shape[-1]
+def _escape(problems: LocalProblems, centers: Array, excess: Array, rank: int, tol: float) -> Array:
+    """Centers of the given rank, with the directions added in which the certificate fails."""
     excess = np.minimum(excess, 1.0)
-    values = principal_axes(centers)[0]
-    if np.any(values[:, -1] > 1e-3 * excess * values[:, 0]):
-        rank = max(rank, min(2 * rank + 2, problems.max_rank))
     directions = Dual.at(problems, centers, tol).spectrum()[1][..., :rank]
     directions /= np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1.0)
     size = np.sqrt(excess * squared_norm(centers) / rank)[:, None, None]

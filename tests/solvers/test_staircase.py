@@ -5,7 +5,7 @@ import pytest
 
 import adaptedgeom as ag
 from benchmarks.workloads import BARYCENTER
-from tests.helpers import SOLVERS, random_process, scaled, three_directions, workload
+from tests.helpers import SOLVERS, frechet_value, random_process, scaled, three_directions, workload
 
 
 @pytest.mark.parametrize("shape", BARYCENTER, ids=str)
@@ -45,3 +45,33 @@ def test_common_noise_is_found_among_many_optima(solver, d):
     assert result.certified
     assert result.process.noise_dim == d
     assert result.value == pytest.approx(0.75 * d)
+
+
+def awkward_inputs(seed):
+    """Zero columns, ties, columns or rows on many scales, mixed noise dimensions, tiny weights."""
+    rng = np.random.default_rng(seed)
+    n_times, d, count, mode = rng.integers(1, 5), rng.integers(1, 5), rng.integers(2, 12), seed % 7
+    xs = []
+    for _ in range(count):
+        r = rng.integers(1, 5) if mode == 5 else d
+        factor = rng.normal(size=(n_times * d, n_times * r))
+        if mode == 1:
+            factor *= rng.random(n_times * r) < 0.6
+        elif mode == 2:
+            factor = np.round(0.7 * factor)
+        elif mode == 3:
+            factor *= 10 ** rng.uniform(-5, 0, n_times * r)
+        elif mode in (4, 6):
+            source = np.random.default_rng(seed) if mode == 4 else rng
+            factor *= 10 ** source.uniform(-4, 0, (n_times * d, 1))
+        xs.append(ag.FilteredGaussian(factor * np.kron(np.tri(n_times), np.ones((d, r))), None, d))
+    return xs, rng.dirichlet(np.ones(count) * rng.choice([0.2, 5]))
+
+
+# At 76 the time steps leave a stair out of order. The last four have a weak column that is in use.
+@pytest.mark.parametrize("seed", [*range(100), 115, 494, 530, 606])
+def test_awkward_inputs_are_certified_at_their_true_value(seed):
+    xs, weights = awkward_inputs(seed)
+    result = ag.barycenter(xs, weights)
+    assert result.certified
+    assert result.value == pytest.approx(frechet_value(result.process, xs, weights), abs=1e-10)
