@@ -12,9 +12,7 @@ import numpy as np
 
 from adaptedgeom._arrays import Array
 from adaptedgeom.solvers._problems import Ascent, LocalProblems
-
-_MEMORY = 5
-_LONGEST_STEP = 0.3
+from adaptedgeom.solvers._quasi_newton import QuasiNewton, dot
 
 
 def alternate(
@@ -37,13 +35,13 @@ def alternate(
         np.empty(count),
         np.empty(count, dtype=int),
     )
-    active, gains, accelerator = np.arange(count), np.zeros(count), _QuasiNewton()
+    active, gains, accelerator = np.arange(count), np.zeros(count), QuasiNewton()
     point = centers.reshape(count, -1)
     for sweep in range(1, budget + 1):
         mixers = problems.align(point.reshape(-1, *shape))
         image = problems.average(mixers).reshape(point.shape)
         residual = image - point
-        moves, gain = _dot(residual, residual), _dot(image, image)
+        moves, gain = dot(residual, residual), dot(image, image)
         if observe is not None:
             gains[active] = gain
             observe(gains)
@@ -68,51 +66,3 @@ def alternate(
         else:
             point = image
     return result
-
-
-def _dot(a: Array, b: Array) -> Array:
-    return np.einsum("ij,ij->i", a, b)
-
-
-class _QuasiNewton:
-    """L-BFGS without a line search: a proposal that does harm is replaced by a plain sweep."""
-
-    def __init__(self) -> None:
-        self._pairs: list[list[Array]] = []  # move, change of gradient, 1 / their product
-        self._last: list[Array] = []  # point, residual, cost
-
-    def keep(self, index: Array) -> None:
-        self._pairs = [[array[index] for array in pair] for pair in self._pairs]
-        self._last = [array[index] for array in self._last]
-
-    def propose(self, point: Array, residual: Array, cost: Array) -> Array:
-        """The next point, given the plain sweep ``residual`` and the Frechet function here."""
-        if not self._last:
-            self._last = [point, residual, cost]
-            return point + residual
-        last_point, last_residual, last_cost = self._last
-        move, change = point - last_point, last_residual - residual
-        curvature = _dot(move, change)
-        scale = np.maximum(curvature / (_dot(change, change) + 1e-200), 1.0)
-        inverse = 1 / np.where(curvature > 1e-60, curvature, np.inf)
-        self._pairs = [*self._pairs[1 - _MEMORY :], [move, change, inverse]]
-        harmed = cost > last_cost + 1e-14
-        if harmed.any():
-            point = np.where(harmed[:, None], last_point, point)
-            residual = np.where(harmed[:, None], last_residual, residual)
-            cost = np.where(harmed, last_cost, cost)
-            scale[harmed] = 1
-            for pair in self._pairs:
-                pair[2][harmed] = 0
-        self._last = [point, residual, cost]
-
-        direction, weights = residual.copy(), []
-        for move, change, inverse in reversed(self._pairs):
-            weights.append(inverse * _dot(move, direction))
-            direction -= weights[-1][:, None] * change
-        direction *= scale[:, None]
-        for move, change, inverse in self._pairs:
-            direction += (weights.pop() - inverse * _dot(change, direction))[:, None] * move
-        length = np.sqrt(_dot(direction, direction))
-        direction *= (_LONGEST_STEP / np.maximum(length, _LONGEST_STEP))[:, None]
-        return point + direction

@@ -1,0 +1,72 @@
+"""L-BFGS for a batch of problems, in the compact form of Byrd, Nocedal and Schnabel."""
+
+import numpy as np
+
+from adaptedgeom._arrays import Array
+
+_MEMORY = 6
+_LONGEST_STEP = 0.3
+
+
+def dot(a: Array, b: Array) -> Array:
+    """The inner product of each pair of rows."""
+    return np.einsum("ij,ij->i", a, b)
+
+
+class QuasiNewton:
+    """There is no line search: a proposal that does harm is replaced by a plain sweep.
+
+    The moves ``S`` and changes of gradient ``Y`` are kept in a ring, with the inverse of the
+    triangle ``R`` of ``S'Y``. A pair whose row and column of that inverse are zero has no effect.
+    """
+
+    def __init__(self) -> None:
+        self._last: list[Array] = []  # point, residual, cost
+        self._memory: list[Array] = []  # S', Y', inverse of R, diagonal of R
+        self._count = 0
+
+    def keep(self, index: Array) -> None:
+        """Drop all other problems."""
+        self._memory = [array[index] for array in self._memory]
+        self._last = [array[index] for array in self._last]
+
+    def propose(self, point: Array, residual: Array, cost: Array) -> Array:
+        """The next points ``(n, N)``, given the plain sweep ``residual`` and the cost here."""
+        if not self._last:
+            self._last = [point, residual, cost]
+            return point + residual
+        last_point, last_residual, last_cost = self._last
+        scale = self._remember(point - last_point, last_residual - residual)
+        moves, changes, inverse, curvatures = self._memory
+        harmed = cost > last_cost + 1e-14
+        if harmed.any():
+            point = np.where(harmed[:, None], last_point, point)
+            residual = np.where(harmed[:, None], last_residual, residual)
+            cost = np.where(harmed, last_cost, cost)
+            scale[harmed], inverse[harmed] = 1, 0
+        self._last = [point, residual, cost]
+
+        weights = (inverse @ (moves @ residual[:, :, None])).swapaxes(1, 2)
+        direction = scale[:, None, None] * (residual[:, None] - weights @ changes)
+        weights = curvatures * weights - direction @ changes.swapaxes(1, 2)
+        direction = (direction + (weights @ inverse) @ moves)[:, 0]
+        length = np.sqrt(dot(direction, direction))
+        direction *= (_LONGEST_STEP / np.maximum(length, _LONGEST_STEP))[:, None]
+        return point + direction
+
+    def _remember(self, move: Array, change: Array) -> Array:
+        """Replace the oldest pair, and return the scale of the initial inverse Hessian."""
+        if not self._memory:
+            count, size = move.shape
+            shapes = (_MEMORY, size), (_MEMORY, size), (_MEMORY, _MEMORY), (1, _MEMORY)
+            self._memory = [np.zeros((count, *shape)) for shape in shapes]
+        moves, changes, inverse, curvatures = self._memory
+        slot, self._count = self._count % _MEMORY, self._count + 1
+        moves[:, slot], changes[:, slot] = move, change
+        products = moves @ change[:, :, None]
+        curvature = curvatures[:, 0, slot] = products[:, slot, 0]
+        reciprocal = 1 / np.where(curvature > 1e-60, curvature, np.inf)
+        inverse[:, slot] = inverse[:, :, slot] = 0
+        inverse[:, :, slot] = (inverse @ products)[:, :, 0] * -reciprocal[:, None]
+        inverse[:, slot, slot] = reciprocal
+        return np.maximum(curvature / (dot(change, change) + 1e-200), 1.0)
