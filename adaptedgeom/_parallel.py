@@ -1,6 +1,7 @@
 """Independent tasks run in order, on one core or through joblib."""
 
 import contextlib
+import itertools
 import numbers
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -20,22 +21,28 @@ def run_tasks(
     total: int,
     unit: str,
     size: Callable[[_Result], int] = lambda result: 1,
+    prefer: str = "processes",
 ) -> Iterator[Iterator[_Result]]:
     """Give an iterator over ``function(task)``; leaving the block stops all pending work.
 
     Callers cut their work into tasks without looking at ``n_jobs``, so results do not depend
     on it. The progress bar counts ``size(result)`` units for each result, out of ``total``.
+    Tasks that spend their time in long array operations do better with ``prefer="threads"``.
     """
     with contextlib.ExitStack() as stack:
         results: Iterator[_Result]
-        if _worker_count(n_jobs) == 1:
+        workers, tasks = _worker_count(n_jobs), iter(tasks)
+        if workers > 1:  # a single task is not worth starting a pool for
+            first = list(itertools.islice(tasks, 2))
+            workers, tasks = len(first), itertools.chain(first, tasks)
+        if workers == 1:
             results = map(function, tasks)
         else:
             import joblib
             from threadpoolctl import threadpool_limits
 
             stack.enter_context(threadpool_limits(1, user_api="blas"))
-            pool = joblib.Parallel(n_jobs, prefer="threads", return_as="generator", batch_size=1)
+            pool = joblib.Parallel(n_jobs, prefer=prefer, return_as="generator", batch_size=1)
             # The Dask backend scatters large arguments, and scattered data dies with its worker.
             # It leaves a plain tuple in the task, which the scheduler can send out again.
             running = pool(joblib.delayed(_call)((function, task)) for task in tasks)

@@ -14,7 +14,7 @@ from adaptedgeom.processes._state_space import StateSpaceStorage, Term
 from adaptedgeom.processes._storage import Storage
 
 #: Numbers in one chunk of columns. A chunk is also the unit of parallel work.
-CHUNK_ENTRIES = 2**18
+CHUNK_ENTRIES = 2**19
 
 
 def column_chunks(

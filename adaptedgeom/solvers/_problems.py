@@ -30,7 +30,7 @@ class LocalProblems:
         energies = squared_norm(columns) @ weights
         scales = weights / np.sqrt(np.where(energies > 0, energies, 1.0))[:, None]
         rows = (columns * scales[:, :, None, None]).reshape(count, -1, length)
-        if length > max(4 * rows.shape[1], 128):  # only the cross products matter
+        if length > max(2 * rows.shape[1], 128):  # only the cross products matter
             rows = np.ascontiguousarray(shorten(rows))
         return cls(rows, n_inputs), energies
 

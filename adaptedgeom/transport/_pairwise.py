@@ -70,7 +70,13 @@ def pairwise_distances(
     result = np.empty((len(left), len(right)))
     total = n_rows * (n_rows + 1) // 2 if symmetric else n_rows * n_columns
     with run_tasks(
-        _solve_tile, tiles(), n_jobs=n_jobs, progress=progress, total=total, unit="tile"
+        _solve_tile,
+        tiles(),
+        n_jobs=n_jobs,
+        progress=progress,
+        total=total,
+        unit="tile",
+        prefer="threads",
     ) as results:
         for rows, columns, distances in results:
             result[rows, columns] = distances

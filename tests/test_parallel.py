@@ -1,0 +1,135 @@
+"""Several cores, a Dask cluster on loopback, progress bars and interruption."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import cloudpickle
+import joblib
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster, SchedulerPlugin
+from numpy.testing import assert_array_equal
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import adaptedgeom as ag
+from adaptedgeom._parallel import run_tasks
+from adaptedgeom.processes import _seam
+from adaptedgeom.transport import _pairwise
+from tests.helpers import ROOT, ten_ar1, workload
+
+XS = workload("random", 24, 16, 2)
+JOBS = {
+    "barycenter": lambda **options: ag.barycenter(XS, **options).process.factor,
+    "restricted": lambda **options: ag.barycenter(XS[:6], kind="restricted", **options).values,
+    "state space": lambda **options: ag.barycenter(ten_ar1(200), **options).values,
+    "pairwise": lambda **options: ag.pairwise_distances(XS, **options),
+}
+
+
+@pytest.fixture(autouse=True)
+def _small_tasks(monkeypatch):
+    monkeypatch.setattr(_seam, "CHUNK_ENTRIES", 2**11)
+    monkeypatch.setattr(_pairwise, "_TILE", 4)
+
+
+@pytest.mark.parametrize("job", JOBS)
+def test_results_do_not_depend_on_n_jobs(job):
+    assert_array_equal(JOBS[job](n_jobs=2), JOBS[job]())
+
+
+@pytest.mark.parametrize("prefer", ["threads", "processes"])
+def test_workers_do_not_oversubscribe_blas(prefer):
+    def threads(_):
+        return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+
+    options = {"progress": False, "total": 4, "unit": "", "prefer": prefer}
+    with threadpool_limits(2), run_tasks(threads, range(4), n_jobs=-1, **options) as results:
+        assert set(results) == {1} or joblib.cpu_count() == 1
+
+
+@pytest.mark.parametrize("job", JOBS)
+def test_a_bar_is_shown_only_on_request(job, capsys):
+    JOBS[job]()
+    assert capsys.readouterr() == ("", "")
+    JOBS[job](progress=True)
+    assert "100%" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("n_jobs", [0, 1.5, "all"])
+def test_bad_n_jobs(n_jobs):
+    with pytest.raises(ValueError, match="n_jobs must be"):
+        ag.barycenter(XS, n_jobs=n_jobs)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+@pytest.mark.parametrize("n_jobs", [1, 2])
+@pytest.mark.parametrize("call", ["barycenter(xs[:20], kind='restricted'", "pairwise_distances(xs"])
+def test_ctrl_c_stops_a_long_job(call, n_jobs):
+    script = f"""
+import signal
+import adaptedgeom as ag
+from adaptedgeom.processes import _seam
+from tests.helpers import workload
+signal.signal(signal.SIGINT, signal.default_int_handler)
+_seam.CHUNK_ENTRIES = 2**12 if "bary" in "{call}" else _seam.CHUNK_ENTRIES
+xs = workload("random", 200, 60, 3) * 20
+try:
+    ag.{call}, n_jobs={n_jobs}, progress=True)
+except KeyboardInterrupt:
+    print("stopped;", ag.barycenter(xs[:2], n_jobs={n_jobs}).certified)
+"""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", script], cwd=ROOT, **pipes) as child:
+        child.stderr.read(1)  # the bar has appeared
+        time.sleep(0.5)
+        child.send_signal(signal.SIGINT)
+        output, errors = child.communicate(timeout=120)
+    assert output.decode().strip() == "stopped; True"
+    assert b"Traceback" not in errors
+    assert b"Warning" not in errors
+
+
+class Watcher(SchedulerPlugin):
+    """Records the size of each task. Given process ids, it kills the worker of the third."""
+
+    name = "watcher"
+
+    def __init__(self, scheduler, pids):
+        self.scheduler, self.pids, self.sizes, self.lost = scheduler, pids, [], []
+
+    def transition(self, key, start, finish, *args, **kwargs):
+        if finish == "processing":
+            task = self.scheduler.tasks[key]
+            self.sizes.append(len(cloudpickle.dumps(task.run_spec)))
+            if self.pids and len(self.sizes) == 3:
+                os.kill(self.pids[task.processing_on.address], signal.SIGKILL)
+
+    def remove_worker(self, scheduler, worker, **kwargs):
+        self.lost.append(worker)
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    options["worker_dashboard_address"] = "127.0.0.1:0"
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as c, Client(c) as client:
+        yield client
+
+
+@pytest.mark.parametrize("lose_a_worker", [False, True])
+@pytest.mark.parametrize("job", ["barycenter", "pairwise"])
+def test_a_dask_cluster(client, job, lose_a_worker):
+    client.wait_for_workers(2, timeout=120)
+    scheduler = client.cluster.scheduler
+    watcher = Watcher(scheduler, client.run(os.getpid) if lose_a_worker else None)
+    scheduler.add_plugin(watcher)
+    with joblib.parallel_config("dask"):
+        result = JOBS[job](n_jobs=-1)
+    scheduler.remove_plugin("watcher")
+    np.testing.assert_allclose(result, JOBS[job](), rtol=1e-12)
+    assert len(watcher.lost) == lose_a_worker
+    assert len(watcher.sizes) > 4
+    assert 8_000 < max(watcher.sizes) < 0.4 * len(cloudpickle.dumps(XS))
