@@ -7,8 +7,7 @@ BIN := $(VENV)/bin
 .PRECIOUS: $(VENV)/extra-%
 
 demo: $(VENV)/extra-statsmodels
-	@mkdir -p build
-	cd build && MPLBACKEND=agg $(abspath $(BIN))/python ../tutorials/01_average_fitted_models.py
+	MPLBACKEND=agg $(BIN)/python tutorials/01_average_fitted_models.py
 
 test: $(VENV)/extra-test
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4

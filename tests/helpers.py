@@ -62,6 +62,15 @@ def random_system(rng, n_times=40, d=2, n=3, r=None, varying=False, radius=0.9):
     )
 
 
+def random_ar1(rng, count, center=0.5, n_times=4):
+    """Independent draws from one population of dense AR(1) models with means."""
+    lags = np.abs(np.subtract.outer(range(n_times), range(n_times)))
+    return [
+        ag.FilteredGaussian(np.tril(sigma * (center + a) ** lags), 0.1 * rng.normal(size=n_times))
+        for a, sigma in zip(rng.uniform(-0.15, 0.15, count), rng.uniform(0.9, 1.1, count))
+    ]
+
+
 @st.composite
 def families(draw, min_size=1, max_size=5, ensembles=False):
     """Small lists of comparable processes, some of them singular."""

@@ -1,0 +1,29 @@
+"""Pictures of processes and results.
+
+Each function draws on ``ax``, or on a new figure, and returns the axes. None calls ``show``.
+``variable`` is a position or a name. Other keyword arguments go to matplotlib.
+"""
+
+from adaptedgeom.plotting._curves import (
+    plot_covariance_with_start,
+    plot_fan,
+    plot_geodesic,
+    plot_paths,
+    plot_variance,
+)
+from adaptedgeom.plotting._heat_maps import plot_covariance, plot_distances, plot_factor
+from adaptedgeom.plotting._results import plot_convergence, plot_gaps, plot_ranks
+
+__all__ = [
+    "plot_convergence",
+    "plot_covariance",
+    "plot_covariance_with_start",
+    "plot_distances",
+    "plot_factor",
+    "plot_fan",
+    "plot_gaps",
+    "plot_geodesic",
+    "plot_paths",
+    "plot_ranks",
+    "plot_variance",
+]

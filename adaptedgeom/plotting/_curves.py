@@ -1,0 +1,139 @@
+"""Processes as curves over time."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from scipy.special import ndtri
+
+from adaptedgeom._arrays import Array, Seed
+from adaptedgeom._checks import integer, number, option
+from adaptedgeom.plotting._axes import axes_or_new, chosen_variable, time_axis
+from adaptedgeom.processes._family import check_lists, check_processes
+from adaptedgeom.processes._labels import Labels
+from adaptedgeom.processes._process import FilteredGaussian
+from adaptedgeom.transport._geodesic import Geodesic
+
+Processes: TypeAlias = (
+    "FilteredGaussian | Iterable[FilteredGaussian] | Mapping[str, FilteredGaussian]"
+)
+
+
+def plot_paths(
+    x: FilteredGaussian,
+    n_paths: int = 10,
+    *,
+    variable: int | str = 0,
+    rng: Seed = None,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Axes:
+    """Sample paths, in one colour. Processes drawn with one seed share their noise."""
+    check_processes(x=x)
+    position, name = chosen_variable(x._labels, x.state_dim, variable)
+    paths, ax = x.sample(n_paths, rng)[:, :, position], axes_or_new(ax)
+    times = time_axis(ax, x._labels, x.n_times)
+    [first] = ax.plot(times, paths[0], **style)
+    for line in ax.plot(times, paths[1:].T, color="none"):
+        line.update_from(first)
+        line.set_label("_")
+    ax.set_ylabel(name)
+    return ax
+
+
+def plot_fan(
+    x: FilteredGaussian,
+    levels: Sequence[float] = (0.5, 0.8, 0.95),
+    *,
+    variable: int | str = 0,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Axes:
+    """The mean, with the central intervals of the given probabilities at each time."""
+    check_processes(x=x)
+    position, name = chosen_variable(x._labels, x.state_dim, variable)
+    chances = [number(level, "levels", 0, 1, strict=True) for level in np.ravel(levels)]
+    mean, std, ax = x.mean[:, position], x._deviations()[:, position], axes_or_new(ax)
+    times = time_axis(ax, x._labels, x.n_times)
+    [line] = ax.plot(times, mean, **style)
+    for width in ndtri((1 + np.array(chances)) / 2)[:, None] * std:
+        ax.fill_between(times, mean - width, mean + width, color=line.get_color(), alpha=0.15, lw=0)
+    ax.set_ylabel(name)
+    return ax
+
+
+def plot_variance(
+    xs: Processes, *, variable: int | str = 0, ax: Axes | None = None, **style: Any
+) -> Axes:
+    """The marginal variance of a process, or of several. The keys of a dict make a legend."""
+    return _plot_each(xs, lambda x, i: _std(x, i) ** 2, "variance of {}", variable, ax, style)
+
+
+def plot_covariance_with_start(
+    xs: Processes, *, variable: int | str = 0, ax: Axes | None = None, **style: Any
+) -> Axes:
+    """The covariance of a variable with its value at the first time; ``xs`` as for the variance."""
+    return _plot_each(xs, _with_start, "covariance of {} with its start", variable, ax, style)
+
+
+def plot_geodesic(
+    path: Geodesic,
+    show: str = "std",
+    *,
+    n_points: int = 7,
+    variable: int | str = 0,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Axes:
+    """The ``"std"``, ``"mean"`` or ``"covariance"`` with the start, along a geodesic."""
+    if not isinstance(path, Geodesic):
+        raise TypeError(f"path must come from geodesic(x, y), got {type(path).__name__}.")
+    curve, title = {
+        "std": (_std, "standard deviation of {}"),
+        "mean": (lambda x, i: x.mean[:, i], "mean of {}"),
+        "covariance": (_with_start, "covariance of {} with its start"),
+    }[option(show, "show", ("std", "mean", "covariance"))]
+    colours = ScalarMappable(Normalize(0, 1), style.pop("cmap", "viridis"))
+    shares = np.linspace(0, 1, integer(n_points, "n_points", 2))
+    ax = _plot_each([path(u) for u in shares], curve, title, variable, ax, style)
+    for line, colour in zip(ax.lines[-len(shares) :], colours.to_rgba(shares)):
+        line.set_color(colour)
+    ax.figure.colorbar(colours, ax=ax, label="share of the way")
+    return ax
+
+
+def _std(x: FilteredGaussian, position: int) -> Array:
+    return x._deviations()[:, position]
+
+
+def _with_start(x: FilteredGaussian, position: int) -> Array:
+    noise = np.zeros((x.n_times, x.noise_dim, 1))
+    noise[0, :, 0] = x._storage.diagonal()[0, position]
+    return x._storage.apply(noise)[:, position, 0]
+
+
+def _plot_each(
+    xs: Processes,
+    curve: Callable[[FilteredGaussian, int], Array],
+    title: str,
+    variable: int | str,
+    ax: Axes | None,
+    style: dict[str, Any],
+) -> Axes:
+    keys = list(xs) if isinstance(xs, Mapping) else []
+    members = xs.values() if isinstance(xs, Mapping) else xs
+    [processes] = check_lists(xs=[members] if isinstance(members, FilteredGaussian) else members)
+    labels = Labels.shared([x._labels for x in processes])
+    position, name = chosen_variable(labels, processes[0].state_dim, variable)
+    ax = axes_or_new(ax)
+    times = time_axis(ax, labels, processes[0].n_times)
+    lines = ax.plot(times, np.transpose([curve(x, position) for x in processes]), **style)
+    for line, key in zip(lines, keys):
+        line.set_label(str(key))
+    if keys:
+        ax.legend()
+    ax.set_ylabel(title.format(name))
+    return ax

@@ -1,0 +1,116 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import adaptedgeom as ag
+from adaptedgeom import plotting
+from tests.helpers import random_process, random_system, three_directions
+
+RNG = np.random.default_rng(0)
+X = random_system(RNG, 6).with_labels(names=["growth", "prices"])
+Y = random_process(RNG, 6, r=3)
+RESULT = ag.barycenter(three_directions())
+CALLS = {
+    "plot_convergence": lambda x: (RESULT,),
+    "plot_covariance": lambda x: (x, Y),
+    "plot_covariance_with_start": lambda x: ([x, Y],),
+    "plot_distances": lambda x: (ag.pairwise_distances([x, Y]), ["x", "y"]),
+    "plot_factor": lambda x: (x,),
+    "plot_fan": lambda x: (x,),
+    "plot_gaps": lambda x: (ag.barycenter([x, Y]),),
+    "plot_geodesic": lambda x: (ag.geodesic(x, Y),),
+    "plot_paths": lambda x: (x,),
+    "plot_ranks": lambda x: (ag.barycenter([x, Y]),),
+    "plot_variance": lambda x: (x,),
+}
+
+
+@pytest.fixture(autouse=True)
+def _no_windows(monkeypatch):
+    monkeypatch.setattr(plt, "show", lambda *args, **kwargs: pytest.fail("show was called"))
+    yield
+    plt.close("all")
+
+
+def curves(ax):
+    return np.array([line.get_ydata() for line in ax.lines])
+
+
+def ticks(ax):
+    ax.figure.draw_without_rendering()
+    return [label.get_text() for label in ax.get_xticklabels()]
+
+
+@pytest.mark.parametrize("name", plotting.__all__)
+def test_each_draws_on_the_given_axes(name):
+    _, ax = plt.subplots()
+    x = X.with_labels(times=pd.period_range("1990Q1", periods=6, freq="Q"))
+    assert getattr(plotting, name)(*CALLS[name](x), ax=ax) is ax
+    assert ax.has_data()
+    assert len(plt.get_fignums()) == 1
+    if name not in ("plot_convergence", "plot_distances"):
+        assert any("1991" in text for text in ticks(ax))
+
+
+@pytest.mark.parametrize(
+    ("times", "shown"),
+    [
+        (None, "5"),
+        (list("abcdef"), "f"),
+        (np.linspace(0, 1, 6), "0.4"),
+        (pd.date_range("2001", periods=6, freq="YS"), "2004"),
+    ],
+)
+def test_labels_of_times(times, shown):
+    x = X.with_labels(times=times)
+    assert shown in ticks(plotting.plot_fan(x))
+    assert any(shown in text for text in ticks(plotting.plot_covariance(x)))
+
+
+def test_curves_show_the_law():
+    block, std = X.covariance()[1::2, 1::2], X.to_frame()["std", "prices"].to_numpy()
+    ax = plotting.plot_variance({"ours": X, "theirs": Y}, variable="prices")
+    assert_allclose(curves(ax)[0], np.diag(block))
+    assert ax.get_ylabel() == "variance of prices"
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["ours", "theirs"]
+    assert_allclose(curves(plotting.plot_covariance_with_start(X, variable=1)), block[:1])
+    assert_array_equal(curves(plotting.plot_paths(X, 3, rng=0)), X.sample(3, 0)[:, :, 0])
+    band = plotting.plot_fan(X, [0.95], variable=1).collections[0].get_paths()[0].vertices
+    assert band[:, 1].max() == pytest.approx(np.max(X.mean[:, 1] + 1.959964 * std))
+    ax = plotting.plot_geodesic(ag.geodesic(X, Y), "mean", n_points=3)
+    assert_allclose(curves(ax)[1], (X.mean + Y.mean)[:, 0] / 2)
+
+
+def test_heat_maps_show_differences():
+    shown = plotting.plot_covariance(X, Y, variable=0).images[0].get_array()
+    assert_allclose(shown, (X.covariance() - Y.covariance())[::2, ::2])
+    shown = plotting.plot_factor(X, Y).images[0].get_array()
+    assert np.sum(shown**2) + np.sum((X.mean - Y.mean) ** 2) == pytest.approx(
+        ag.distance(X, Y) ** 2
+    )
+
+
+def test_results():
+    history = plotting.plot_convergence(RESULT).lines[0].get_ydata()
+    assert_allclose(history[[0, -1]], [2 / 3, 1 / 2])
+    assert_array_equal(curves(plotting.plot_ranks(RESULT)), [[2, 1]])
+    assert_array_equal(curves(plotting.plot_gaps(RESULT)), [RESULT.gaps])
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: plotting.plot_fan(X, variable="wages"), "unknown variable 'wages'"),
+        (lambda: plotting.plot_fan(X, [95]), "levels must be"),
+        (lambda: plotting.plot_fan(RESULT), "x must be a FilteredGaussian"),
+        (lambda: plotting.plot_gaps(X), "result must come from"),
+        (lambda: plotting.plot_geodesic(X), "path must come from"),
+        (lambda: plotting.plot_distances(np.eye(3), "ab"), "labels has 2 entries"),
+        (lambda: plotting.plot_paths(X, ax=plt.subplots(2)[1]), "one matplotlib Axes"),
+    ],
+)
+def test_bad_input(call, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        call()

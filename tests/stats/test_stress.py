@@ -1,0 +1,106 @@
+import autograd.numpy as anp
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+import adaptedgeom as ag
+from tests.helpers import dense, random_process, random_system, scaled
+
+MEASURES = ["mean", "variance", "value_at_risk"]
+
+
+def loss_of(payoff, measure):
+    """The measure with the sign that makes larger worse."""
+
+    def loss(mean, factor):
+        level, variance = anp.sum(payoff * mean), anp.sum((payoff.ravel() @ factor) ** 2)
+        if measure == "value_at_risk":
+            return norm.ppf(0.95) * anp.sqrt(variance) - level
+        return -level if measure == "mean" else variance
+
+    return loss
+
+
+def cases():
+    rng = np.random.default_rng(0)
+    late = np.array([[0.0], [0], [1], [2]])
+    yield random_process(rng, 3, 2), rng.normal(size=(3, 2))
+    yield random_process(rng, 4, 1, r=2), late
+    yield ag.FilteredGaussian(np.diag([0, 1, 0.1, 0.1])), np.ones((4, 1))  # no first noise
+    yield ag.FilteredGaussian(np.zeros((4, 4))), late[::-1]
+
+
+@pytest.mark.parametrize("measure", MEASURES)
+@pytest.mark.parametrize("radius", [0.1, 8])
+@pytest.mark.parametrize(("x", "payoff"), list(cases()))
+def test_no_model_in_the_ball_is_worse(rng, x, payoff, radius, measure):
+    worst, loss = ag.stats.worst_case(x, payoff, radius, measure), loss_of(payoff, measure)
+    value = loss(worst.process.mean, worst.process.factor)
+    assert not worst.local
+    assert abs(worst.value) == pytest.approx(abs(value))
+    assert abs(worst.nominal) == pytest.approx(abs(loss(x.mean, x.factor)))
+    assert ag.distance(x, worst.process) == pytest.approx(radius)
+    for _ in range(60):  # on the sphere, some of them near the claimed optimum, with more noise
+        far = scaled(random_process(rng, x.n_times, x.state_dim, r=3), 10 * radius)
+        path = ag.geodesic(x, ag.geodesic(worst.process, far)(10 ** rng.uniform(-4, 0)))
+        other = path(min(1, radius / path.length))
+        assert loss(other.mean, other.factor) <= value + 1e-9
+    if x.factor.any():
+        local = ag.stats.local_worst_case(x, loss, radius, rng=0)
+        assert local.local
+        assert local.value == pytest.approx(value, rel=1e-7)
+        assert ag.distance(x, local.process) <= radius * (1 + 1e-12)
+
+
+@pytest.mark.parametrize("measure", MEASURES)
+@pytest.mark.parametrize("scale", [1e-7, 1e7])
+def test_storage_and_units_do_not_matter(rng, measure, scale):
+    x, payoff = random_system(rng), rng.normal(size=(40, 2))
+    worst = ag.stats.worst_case(x, payoff, 0.5, measure)
+    assert worst.process.state_space is not None
+    other = ag.stats.worst_case(scaled(dense(x), scale), payoff / scale, 0.5 * scale, measure)
+    assert other.value == pytest.approx(worst.value, rel=1e-9)
+
+
+def test_the_value_at_risk_is_a_quantile_of_the_loss(rng):
+    worst = ag.stats.worst_case(ag.models.ar(0.8, 1, 5), 1.0, 0.7, level=0.9)
+    losses = -worst.process.sample(100_000, rng).sum(axis=(1, 2))
+    assert np.mean(losses > worst.value) == pytest.approx(0.1, abs=0.005)
+
+
+def test_a_zero_radius_changes_nothing(rng):
+    x = random_process(rng)
+    local = ag.stats.local_worst_case(x, loss_of(np.ones((3, 2)), "variance"), 0)
+    for worst in ag.stats.worst_case(x, 1, 0), local:
+        assert worst.value == worst.nominal
+
+
+def test_a_local_maximum_inside_the_ball():
+    x = ag.FilteredGaussian(np.eye(2))
+    worst = ag.stats.local_worst_case(
+        x,
+        lambda mean, factor: -anp.sum((mean - 0.1) ** 2) - (anp.sum(factor**2) - 2) ** 2,
+        1,
+        rng=0,
+    )
+    assert worst.value == pytest.approx(0, abs=1e-10)
+
+
+X = ag.models.ar(0.5, 1, 3)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: ag.stats.worst_case(X, np.ones(4), 1), "payoff has shape"),
+        (lambda: ag.stats.worst_case(X, 0, 1), "payoff is zero"),
+        (lambda: ag.stats.worst_case(X, 1, -1), "radius must be"),
+        (lambda: ag.stats.worst_case(X, 1, 1, "var"), "unknown measure"),
+        (lambda: ag.stats.worst_case(X, 1, 1, level=0.05), "level must be"),
+        (lambda: ag.stats.local_worst_case(X, 1, 1), "loss must be a function"),
+        (lambda: ag.stats.local_worst_case(X, lambda mean, factor: mean, 1), "one finite number"),
+    ],
+)
+def test_bad_input(call, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        call()
