@@ -33,7 +33,7 @@ def time_axis(ax: Axes, labels: Labels, n_times: int) -> Array:
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
         return np.asarray(index)
-    if index.dtype.kind != "f":
+    if index.dtype.kind != "f" or not np.any(np.asarray(index) % 1):
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     if index.dtype.kind in "fiu":
         return np.asarray(index)
