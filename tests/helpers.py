@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,10 @@ ROOT = Path(__file__).parent.parent
 CASES = json.loads((ROOT / "tests/data/barycenters.json").read_text())
 SOLVERS = ["auto", "alternating", "pymanopt", "sdp"]
 seeds = st.integers(0, 2**32 - 1)
+
+
+def python_blocks(page):
+    return "\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
 
 
 def case_inputs(case):

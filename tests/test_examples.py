@@ -1,0 +1,55 @@
+"""The README, the manual and the tutorials run as written. Docstrings run as doctests."""
+
+import inspect
+import runpy
+
+import matplotlib.pyplot as plt
+import pytest
+
+import adaptedgeom as ag
+from tests.helpers import ROOT, python_blocks
+
+PAGES = [page for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")) if python_blocks(page)]
+PRINTED = {
+    "01": ["certified: True"],
+    "02": ["CERTIFIED"],
+    "03": ["CERTIFIED"],
+    "04": ["unique: True", "agree: True"],
+    "05": ["from both: 0.98"],
+    "06": ["[[0.934, 0.0], [0.0, 1.199]]", "adapted: 1.2996", "classical: 1.1529"],
+    "07": ["0.6667 to 0.5556", "0.6667 to 0.5000", "radii 0.6708, 0.3000"],
+    "08": ["then average: value 8", "then project: value 10"],
+    "09": ["p = 0.030", "0.204"],
+}
+
+
+@pytest.fixture(autouse=True)
+def _elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(plt, "show", lambda: None)
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize("page", sorted(PAGES), ids=lambda page: page.name)
+def test_pages(page):
+    names = {}
+    exec(compile(python_blocks(page), page.name, "exec"), names)
+    assert names["ag"] is ag
+
+
+@pytest.mark.parametrize("script", sorted(ROOT.glob("tutorials/*.py")), ids=lambda s: s.stem)
+def test_tutorials(script, capsys):
+    runpy.run_path(script, run_name="__main__")
+    titles = [ax.get_title() for n in plt.get_fignums() for ax in plt.figure(n).axes]
+    assert titles
+    shown = "\n".join([capsys.readouterr().out, *titles])
+    for text in PRINTED.get(script.name[:2], []):
+        assert text in shown
+
+
+@pytest.mark.parametrize(
+    "module", [ag, ag.models, ag.classical, ag.geometry, ag.stats, ag.plotting]
+)
+def test_every_public_name_is_documented(module):
+    assert all(inspect.getdoc(getattr(module, name)) for name in module.__all__)
