@@ -11,7 +11,7 @@ import numpy as np
 
 import adaptedgeom as ag
 from benchmarks import baselines
-from benchmarks.harness import Report, geometric_mean, processes, require, require_close, timed
+from benchmarks.harness import Report, geometric_mean, processes, race, require, require_close
 from benchmarks.workloads import BARYCENTER, family
 
 
@@ -20,9 +20,11 @@ def unrestricted(report: Report, seed: int) -> None:
     ratios = []
     for shape in BARYCENTER:
         factors, d = family(*shape, seed), shape[-1]
-        ours = timed(partial(_barycenter, factors, d, "unrestricted"))
-        loops = timed(partial(baselines.algorithm_2, factors, d))
-        conic = timed(partial(baselines.compiled_sdp(len(factors), d), factors))
+        ours, loops, conic = race(
+            partial(_barycenter, factors, d, "unrestricted"),
+            partial(baselines.algorithm_2, factors, d),
+            partial(baselines.compiled_sdp(len(factors), d), factors),
+        )
         require(ours.result.certified, f"{shape} is not certified")
         require_close(loops.result, ours.result.value, 1e-6, "Algorithm 2")
         require_close(conic.result, ours.result.value, 1e-6, "SCS")
@@ -38,8 +40,10 @@ def restricted(report: Report, seed: int) -> None:
     ratios = []
     for shape in BARYCENTER:
         factors, d = family(*shape, seed), shape[-1]
-        ours = timed(partial(_barycenter, factors, d, "restricted"))
-        loops = timed(partial(baselines.algorithm_1, factors, d))
+        ours, loops = race(
+            partial(_barycenter, factors, d, "restricted"),
+            partial(baselines.algorithm_1, factors, d),
+        )
         excess = loops.result / ours.result.value - 1
         require(excess > -1e-9, f"Algorithm 1 has a better value on {shape}")
         tight = _barycenter(factors, d, "unrestricted").process.noise_dim == d
@@ -52,45 +56,26 @@ def restricted(report: Report, seed: int) -> None:
 
 def classical(report: Report, seed: int) -> None:
     """20 covariances of size 50, beside POT and pyRiemann stopped at our accuracy"""
-    from ot.gaussian import bures_wasserstein_barycenter
-
-    try:
-        from pyriemann.geometry.mean import mean_wasserstein
-    except ImportError:
-        from pyriemann.utils.mean import mean_wasserstein
-
+    roots = {kind: family(kind, 20, 25, 2, seed) for kind in ("similar", "diverse")}
+    roots["Wishart"] = np.random.default_rng(seed).normal(size=(20, 50, 100)) / 10
     ratios = []
-    for kind in "similar", "diverse":
-        factors = family(kind, 20, 25, 2, seed)
-        covariances = factors @ factors.transpose(0, 2, 1)
-
-        def solve(covariances: np.ndarray = covariances) -> ag.BarycenterResult:
-            xs = [ag.FilteredGaussian.from_covariance(c, state_dim=2) for c in covariances]
-            return ag.classical.wasserstein_barycenter(xs)
-
-        def pot(n: int, covariances: np.ndarray = covariances) -> np.ndarray:
-            return bures_wasserstein_barycenter(np.zeros((20, 50)), covariances, num_iter=n, eps=0)[
-                1
-            ]
-
-        def pyriemann(n: int, covariances: np.ndarray = covariances) -> np.ndarray:
-            return mean_wasserstein(covariances, tol=0, maxiter=n)
-
-        ours = timed(solve)
-        require(ours.result.certified, f"{kind} is not certified")
+    for kind, root in roots.items():
+        covariances = root @ root.transpose(0, 2, 1)
+        result = _classical(covariances)
+        require(result.certified, f"{kind} is not certified")
         with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # both complain when they reach their limit
-            exact = pyriemann(200)
-            require_close(ours.result.process.covariance(), exact, 1e-6, "pyRiemann")
-
-            def error(covariance: np.ndarray, exact: np.ndarray = exact) -> float:
-                return np.linalg.norm(covariance - exact) / np.linalg.norm(exact)
-
-            allowed = max(error(ours.result.process.covariance()), 1e-11)
-            times = [_time_to_reach(allowed, error, other) for other in (pot, pyriemann)]
-        ratios.append(ours.seconds / min(times))
-        note = f"error {allowed:.0e}"
-        report.row(kind, note, ours=ours.seconds, POT=times[0], pyRiemann=times[1])
+            exact = baselines.pyriemann_barycenter(covariances, 200)
+            require_close(result.process.covariance(), exact, 1e-6, "pyRiemann")
+            error = np.linalg.norm(result.process.covariance() - exact)
+            ours, pot, pyriemann = race(
+                partial(_classical, covariances),
+                _stopped_at(error, baselines.pot_barycenter, covariances, exact),
+                _stopped_at(error, baselines.pyriemann_barycenter, covariances, exact),
+            )
+        ratios.append(ours.seconds / min(pot.seconds, pyriemann.seconds))
+        note = f"error {error / np.linalg.norm(exact):.0e}"
+        report.row(kind, note, ours=ours.seconds, POT=pot.seconds, pyRiemann=pyriemann.seconds)
     report.target("classical, our time over the faster, at worst", max(ratios), most=1.5)
 
 
@@ -105,10 +90,12 @@ def frechet_mean(report: Report, seed: int) -> None:
     for shape in BARYCENTER:
         space = FilteredGaussianSpace(*shape[2:])
         points = space.to_point(processes(family(*shape, seed), shape[-1]))
-        ours = timed(partial(AdaptedFrechetMean(space).fit, points))
         # The step at which our sweeps stop: 1e-8 of the inputs' size.
         epsilon = 1e-16 * np.sum(points**2) / len(points) / space.dim
-        stock = timed(partial(FrechetMean(space).set(epsilon=epsilon, max_iter=2000).fit, points))
+        ours, stock = race(
+            partial(AdaptedFrechetMean(space).fit, points),
+            partial(FrechetMean(space).set(epsilon=epsilon, max_iter=2000).fit, points),
+        )
         value = space.metric.squared_dist(points, stock.result.estimate_).mean()
         excess = value / ours.result.result_.value - 1
         require(excess > -1e-9, f"FrechetMean has a better value on {shape}")
@@ -123,11 +110,17 @@ def _barycenter(factors: np.ndarray, d: int, kind: str) -> ag.BarycenterResult:
     return ag.barycenter(processes(factors, d), kind=kind)
 
 
-def _time_to_reach(
-    allowed: float, error: Callable[[np.ndarray], float], solve: Callable[[int], np.ndarray]
-) -> float:
-    """The time of the fewest iterations that bring the error within what is allowed."""
-    for n_iter in range(1, 100):
-        if error(solve(n_iter)) <= allowed:
-            return timed(partial(solve, n_iter)).seconds
-    return np.inf
+def _classical(covariances: np.ndarray) -> ag.BarycenterResult:
+    return ag.classical.wasserstein_barycenter(
+        map(ag.FilteredGaussian.from_covariance, covariances)
+    )
+
+
+def _stopped_at(
+    error: float, solve: Callable[..., np.ndarray], covariances: np.ndarray, exact: np.ndarray
+) -> Callable[[], np.ndarray]:
+    """The call with the fewest iterations that comes within the error."""
+    calls = (partial(solve, covariances, n_iter) for n_iter in range(1, 100))
+    call = next((call for call in calls if np.linalg.norm(call() - exact) <= error), None)
+    require(call, f"{solve.__name__} does not reach our accuracy")
+    return call

@@ -4,9 +4,13 @@ The two algorithms are those of Gunasingam, Mattesini, Wiesel and Wong, *Adapted
 Barycenters of Gaussian Processes*.
 """
 
+import warnings
 from collections.abc import Callable
 
+import cvxpy as cp
 import numpy as np
+import ot
+from pyriemann.geometry.mean import mean_wasserstein
 
 STEP, MOST_SWEEPS = 1e-9, 5000
 
@@ -44,8 +48,6 @@ def algorithm_2(factors: np.ndarray, d: int) -> float:
 
 def compiled_sdp(count: int, d: int) -> Callable[[np.ndarray], float]:
     """A function from factors to the value, by CVXPY and SCS. Compiling happens here, once."""
-    import cvxpy as cp
-
     order = count * d
     correlation, gram = cp.Variable((order, order), PSD=True), cp.Parameter((order, order))
     problem = cp.Problem(
@@ -60,10 +62,23 @@ def compiled_sdp(count: int, d: int) -> Callable[[np.ndarray], float]:
         for t in range(0, factors.shape[1], d):
             stacked = np.hstack(factors[:, :, t : t + d]) / count
             gram.value = stacked.T @ stacked
-            value -= problem.solve(solver=cp.SCS, eps=1e-8)
+            with warnings.catch_warnings():  # the benchmark checks the value itself
+                warnings.filterwarnings("ignore", "Solution may be inaccurate")
+                value -= problem.solve(solver=cp.SCS, eps=1e-8)
         return value
 
     return solve
+
+
+def pot_barycenter(covariances: np.ndarray, n_iter: int) -> np.ndarray:
+    """The Bures-Wasserstein barycenter after a given number of POT's iterations."""
+    means = np.zeros(covariances.shape[:2])
+    return ot.gaussian.bures_wasserstein_barycenter(means, covariances, num_iter=n_iter, eps=0)[1]
+
+
+def pyriemann_barycenter(covariances: np.ndarray, n_iter: int) -> np.ndarray:
+    """The same from pyRiemann."""
+    return mean_wasserstein(covariances, tol=0, maxiter=n_iter)
 
 
 def distance_loop(factors: np.ndarray, d: int) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 
 import adaptedgeom as ag
 from benchmarks import baselines
-from benchmarks.harness import Report, processes, require_close, timed
+from benchmarks.harness import Report, processes, race, require_close
 from benchmarks.workloads import PAIRWISE, family
 
 
@@ -14,9 +14,11 @@ def pairwise(report: Report, seed: int) -> None:
     """beside a loop over pairs and times, and beside the bare matrix products"""
     for shape in PAIRWISE:
         factors, d = family(*shape, seed), shape[-1]
-        ours = timed(partial(_distances, factors, d))
-        loop = timed(partial(baselines.distance_loop, factors, d))
-        bare = timed(partial(baselines.bare_products, factors, d))
+        ours, loop, bare = race(
+            partial(_distances, factors, d),
+            partial(baselines.distance_loop, factors, d),
+            partial(baselines.bare_products, factors, d),
+        )
         require_close(loop.result, ours.result, 1e-9, "the loop")
         note = f"{ours.seconds / bare.seconds:.1f} times the products"
         report.row(shape, note, ours=ours.seconds, loop=loop.seconds, products=bare.seconds)

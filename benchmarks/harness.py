@@ -9,22 +9,28 @@ import numpy as np
 
 import adaptedgeom as ag
 
+_TURNS = 5
+
 
 class Timed(NamedTuple):
     seconds: float
     result: Any
 
 
-def timed(function: Callable[[], Any], budget: float = 1.0) -> Timed:
-    """The fastest of as many calls as fit in the budget, and at least one."""
-    best, deadline = math.inf, time.perf_counter() + budget
-    while True:
-        start = time.perf_counter()
-        result = function()
-        stop = time.perf_counter()
-        best = min(best, stop - start)
-        if stop > deadline:
-            return Timed(best, result)
+def race(*functions: Callable[[], Any], budget: float = 1.5) -> list[Timed]:
+    """Each function's fastest call within the budget, which is one call if it is slow.
+
+    The functions take turns, so that a busy spell of the machine affects them alike.
+    """
+    best, spent = [Timed(math.inf, None)] * len(functions), [0.0] * len(functions)
+    for turn in range(1, _TURNS + 1):
+        for i, function in enumerate(functions):
+            while spent[i] <= budget * turn / _TURNS:
+                start = time.perf_counter()
+                result = function()
+                seconds = time.perf_counter() - start
+                best[i], spent[i] = Timed(min(seconds, best[i].seconds), result), spent[i] + seconds
+    return best
 
 
 def processes(factors: np.ndarray, state_dim: int) -> list[ag.FilteredGaussian]:

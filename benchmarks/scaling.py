@@ -13,7 +13,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import adaptedgeom as ag
-from benchmarks.harness import Report, processes, require, timed
+from benchmarks.harness import Report, processes, race, require
 from benchmarks.workloads import family
 
 MIB = 2**20
@@ -40,31 +40,31 @@ def two_cores(report: Report, seed: int) -> None:
     """n_jobs=2 beside n_jobs=1"""
     jobs = {
         "pairwise, K = 2,000": (ag.pairwise_distances, ("diverse", 2000, 30, 2), np.asarray),
-        "barycenter, T = 200": (ag.barycenter, ("diverse", 20, 200, 3), lambda r: r.values),
+        "barycenter, T = 300": (ag.barycenter, ("diverse", 20, 300, 3), lambda r: r.values),
     }
     for label, (function, shape, values) in jobs.items():
         xs = processes(family(*shape, seed), shape[-1])
-        one, two = (timed(partial(function, xs, n_jobs=n), budget=4) for n in (1, 2))
+        one, two = race(*(partial(function, xs, n_jobs=n) for n in (1, 2)), budget=8)
         require(np.array_equal(values(one.result), values(two.result)), "n_jobs changes the result")
         report.row(label, f"{one.seconds / two.seconds:.2f}x", one=one.seconds, two=two.seconds)
 
 
 def import_time(report: Report, seed: int) -> None:
     """a new interpreter that imports adaptedgeom, beside one that imports numpy and scipy.linalg"""
-    ours, base = (
-        timed(partial(subprocess.run, [sys.executable, "-c", f"import {names}"], check=True), 3)
-        for names in ("adaptedgeom", "numpy, scipy.linalg")
+    commands = (
+        [sys.executable, "-c", f"import {x}"] for x in ("adaptedgeom", "numpy, scipy.linalg")
     )
+    ours, base = race(*(partial(subprocess.run, c, check=True) for c in commands), budget=3)
     report.row("import", ours=ours.seconds, base=base.seconds)
     report.target("import, our time over the base", ours.seconds / base.seconds, most=1.5)
 
 
 def _growth(report: Report, name: str, job: Callable[[int], Callable[[], Any]], size: int) -> None:
-    small, large = (_in_new_process(partial(_measure, job, n)) for n in (size, 10 * size))
-    for n, (seconds, peak) in (size, small), (10 * size, large):
-        report.row(f"{name} = {n:,}", f"peak {peak:.0f} MiB", ours=seconds)
-    report.target(f"time for 10 times {name}", large[0] / small[0], most=13)
-    report.target(f"peak memory at {name} = {10 * size:,}", large[1], " MiB", most=1024)
+    small, large, peak = _in_new_process(partial(_measure, job, size))
+    report.row(f"{name} = {size:,}", ours=small)
+    report.row(f"{name} = {10 * size:,}", ours=large)
+    report.target(f"time for 10 times {name}", large / small, most=13)
+    report.target(f"peak memory at {name} = {10 * size:,}", peak, " MiB", most=1024)
 
 
 def _many(seed: int, count: int) -> Callable[[], ag.BarycenterResult]:
@@ -78,11 +78,11 @@ def _long(seed: int, n_times: int) -> Callable[[], ag.BarycenterResult]:
     return lambda: ag.barycenter([ag.models.ar(a, sigma, n_times) for a, sigma in pairs])
 
 
-def _measure(job: Callable[[int], Callable[[], Any]], size: int) -> tuple[float, float]:
+def _measure(job: Callable[[int], Callable[[], Any]], size: int) -> tuple[float, float, float]:
     with threadpool_limits(1):
-        seconds, result = timed(job(size), budget=5)
-    require(result.certified, f"not certified at size {size}")
-    return seconds, _peak()
+        small, large = race(job(size), job(10 * size), budget=8)
+    require(small.result.certified and large.result.certified, "not certified")
+    return small.seconds, large.seconds, _peak()
 
 
 def _matrix(seed: int) -> tuple[float, float, float]:
@@ -91,7 +91,7 @@ def _matrix(seed: int) -> tuple[float, float, float]:
     ]
     before = _peak()
     with threadpool_limits(1):
-        seconds, result = timed(partial(ag.pairwise_distances, xs), budget=0)
+        [(seconds, result)] = race(partial(ag.pairwise_distances, xs), budget=0)
     require(np.isclose(result[1, -1], ag.distance(xs[1], xs[-1])), "a distance differs")
     return seconds, result.nbytes / MIB, _peak() - before
 

@@ -1,4 +1,4 @@
-"""Installs into new environments. These download packages, so only `make test-install` runs them."""
+"""Installs into new environments. They download, so only `make test-install` runs them."""
 
 import shutil
 import subprocess

@@ -55,9 +55,7 @@ axes[1].set_title("Uncertainty of each forecast")
 # Where do they disagree?
 # -----------------------
 spread = stats.frechet_variance(models.values(), weights)
-print(
-    f"Frechet variance {spread.variance:.2f}: means {spread.means:.2f}, dynamics {spread.dynamics:.2f}"
-)
+print(f"Spread due to means: {spread.means:.2f}, and to dynamics: {spread.dynamics:.2f}")
 
 # %%
 # Allow for that disagreement
