@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import itertools
 import logging
 import warnings
 from collections.abc import Callable
@@ -119,8 +120,12 @@ def _classical(covariances: np.ndarray) -> ag.BarycenterResult:
 def _stopped_at(
     error: float, solve: Callable[..., np.ndarray], covariances: np.ndarray, exact: np.ndarray
 ) -> Callable[[], np.ndarray]:
-    """The call with the fewest iterations that comes within the error."""
-    calls = (partial(solve, covariances, n_iter) for n_iter in range(1, 100))
-    call = next((call for call in calls if np.linalg.norm(call() - exact) <= error), None)
-    require(call, f"{solve.__name__} does not reach our accuracy")
-    return call
+    """The call with the fewest iterations that comes within the error, or stops improving."""
+    previous = np.inf
+    for n_iter in itertools.count(1):
+        current = np.linalg.norm(solve(covariances, n_iter) - exact)
+        if current <= error or current >= previous:
+            break
+        previous = current
+    require_close(solve(covariances, n_iter), exact, 1e-6, solve.__name__)
+    return partial(solve, covariances, n_iter)

@@ -15,6 +15,8 @@ from adaptedgeom.processes._storage import Storage
 
 #: Numbers in one chunk of columns. A chunk is also the unit of parallel work.
 CHUNK_ENTRIES = 2**19
+#: Visiting each of very many inputs costs more than copying this many of its numbers.
+_SHORTEST_COPY = 2**10
 
 
 def column_chunks(
@@ -80,13 +82,15 @@ def _dense_chunks(
     if any(storage.noise_dim != noise_dim for storage in storages):
         factors = [pad_to(factor, noise_dim, axis=1) for factor in factors]
     n_times, state_dim, start = storages[0].n_times, storages[0].state_dim, 0
+    gathered = np.empty(0)  # the columns from the time ``start`` on
     while start < n_times:
         length = (n_times - start) * state_dim
-        stop = min(n_times, start + max(1, entries // (len(factors) * noise_dim * length)))
-        whole = stop - start == n_times
-        parts = factors if whole else [factor[start:stop, :, -length:] for factor in factors]
-        yield (
-            slice(start, stop),
-            np.concatenate(parts, axis=1).reshape(stop - start, -1, noise_dim, length),
-        )
-        start = stop
+        count = max(1, entries // (len(factors) * noise_dim * length))
+        if not len(gathered):
+            ahead = max(count, _SHORTEST_COPY // (noise_dim * length))
+            whole = start == 0 and ahead >= n_times
+            parts = factors if whole else [f[start : start + ahead, :, -length:] for f in factors]
+            gathered = np.concatenate(parts, axis=1).reshape(-1, len(factors), noise_dim, length)
+        chunk, gathered = gathered[:count, ..., -length:], gathered[count:]
+        yield slice(start, start + len(chunk)), chunk
+        start += len(chunk)

@@ -11,7 +11,7 @@ from adaptedgeom.processes._seam import column_chunks
 #: Below this share of two processes' energy, the expanded square has under ten digits left.
 _CLOSE = 1e-5
 _STRIP = 50
-_CACHED_ENTRIES = 2**16
+_CACHED_ENTRIES = 2**17
 
 
 def squared_distances(xs: list[FilteredGaussian], ys: list[FilteredGaussian] | None) -> Array:
