@@ -67,7 +67,8 @@ def check_certificate(coupling: MulticausalCoupling, *, tol: float = 1e-9) -> Ce
     multipliers = np.empty((n_times, n_inputs, size, size))
     for times, columns in column_chunks(family.storages):
         problems, energies[times] = LocalProblems.from_columns(columns, family.weights)
-        dual = Dual.at(problems, problems.average(coupling._mixers[times]), tol)
+        mixers = coupling._mixers[times]
+        dual = Dual.at(problems, problems.average(mixers), tol, mixers)
         bounds[times], largest = dual.bound()
         multipliers[times] = dual.multipliers * (largest * energies[times])[:, None, None, None]
     costs = coupling.cost_by_time

@@ -91,6 +91,7 @@ def _dense_chunks(
             whole = start == 0 and ahead >= n_times
             parts = factors if whole else [f[start : start + ahead, :, -length:] for f in factors]
             gathered = np.concatenate(parts, axis=1).reshape(-1, len(factors), noise_dim, length)
-        chunk, gathered = gathered[:count, ..., -length:], gathered[count:]
+        # Contiguous, as it would be on reaching a worker: the layout affects rounding.
+        chunk, gathered = np.ascontiguousarray(gathered[:count, ..., -length:]), gathered[count:]
         yield slice(start, start + len(chunk)), chunk
         start += len(chunk)

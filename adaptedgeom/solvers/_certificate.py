@@ -23,8 +23,14 @@ class Dual(NamedTuple):
     rounding: float
 
     @classmethod
-    def at(cls, problems: LocalProblems, centers: Array, tol: float) -> "Dual":
-        """Spend a quarter of ``tol`` on making each ``Z^k`` positive definite."""
+    def at(
+        cls, problems: LocalProblems, centers: Array, tol: float, mixers: Array | None = None
+    ) -> "Dual":
+        """Spend a quarter of ``tol`` on making each ``Z^k`` positive definite.
+
+        The blocks that average to ``centers``, if given, stand in for the polar factors. That is
+        cheaper, and for square blocks the bound's excess is then of second order in the last step.
+        """
         cross = problems.cross(centers)
         size = problems.block_size
         shift = tol / (4 * problems.n_inputs * size)
@@ -32,11 +38,12 @@ class Dual(NamedTuple):
             multipliers = np.sqrt(np.einsum("nkpr,nkpr->nkp", cross, cross))[..., None] + shift
             whitened = problems.blocks / np.sqrt(multipliers)
         else:
-            modulus = cross @ np.ascontiguousarray(transpose(polar(cross)))
+            mixers = polar(cross) if mixers is None else mixers
+            modulus = cross @ np.ascontiguousarray(transpose(mixers))
             multipliers = (modulus + transpose(modulus)) / 2 + shift * np.eye(size)
             try:
                 whitener = np.linalg.inv(np.linalg.cholesky(multipliers))
-            except np.linalg.LinAlgError:  # rounding outweighed the shift
+            except np.linalg.LinAlgError:  # far from an optimum, or rounding outweighed the shift
                 values, vectors = np.linalg.eigh(multipliers)
                 values = np.maximum(values, shift)[..., None, :]
                 multipliers = (vectors * values) @ transpose(vectors)
@@ -45,16 +52,11 @@ class Dual(NamedTuple):
         shape = (len(centers), *problems.rows.shape[1:])
         return cls(multipliers, whitened.reshape(shape), problems.rounding)
 
-    def bound(self, slack: Array | float = 0.0) -> tuple[Array, Array]:
-        """The upper bound, and the bound on ``lambda_max(H H')`` behind it.
-
-        Eigenvalues are computed only if a far cheaper Cholesky test of ``1 + slack`` fails.
-        """
-        shifted = self._smaller_gram()
-        largest = np.ones(len(shifted)) + slack
-        shifted *= -1
-        np.einsum("nii->ni", shifted)[:] += largest[:, None]
-        try:
+    def bound(self) -> tuple[Array, Array]:
+        """The upper bound, and the bound on ``lambda_max(H H')`` behind it."""
+        gram = self._smaller_gram()
+        shifted, largest = np.subtract(np.eye(gram.shape[-1]), gram, out=gram), np.ones(len(gram))
+        try:  # usually enough, and far cheaper than eigenvalues
             np.linalg.cholesky(shifted)
         except np.linalg.LinAlgError:
             largest -= np.linalg.eigvalsh(shifted)[:, 0]

@@ -70,7 +70,7 @@ def adopt_if_certified(
     problems: LocalProblems, index: Array, ascent: Ascent, ledger: Ledger
 ) -> None:
     """Store the points that pass the certificate on their own."""
-    bounds, _ = Dual.at(problems[index], ascent.centers, ledger.tol).bound()
+    bounds, _ = Dual.at(problems[index], ascent.centers, ledger.tol, ascent.mixers).bound()
     ledger.tighten(index, bounds)
     ledger.store(index, ascent, bounds - squared_norm(ascent.centers) <= ledger.tol)
 
@@ -88,8 +88,7 @@ def _work_on_stair(
         length = (20 if lowest else 100) * 2 ** min(round_, 5)
         ascent = _optimize(some, index, centers, precision, length, settings, ledger)
         ledger.iterations[index] += ascent.iterations
-        slack = np.minimum(ascent.steps, settings.tol / 2)
-        bounds, largest = Dual.at(some, ascent.centers, settings.tol).bound(slack)
+        bounds, largest = Dual.at(some, ascent.centers, settings.tol, ascent.mixers).bound()
         gains = squared_norm(ascent.centers)
         certified = bounds - gains <= tol
         ledger.tighten(index, bounds)
