@@ -7,8 +7,8 @@ from adaptedgeom.barycenters._knothe_rosenblatt import (
 from adaptedgeom.barycenters._wasserstein import wasserstein_barycenter, wasserstein_distance
 
 __all__ = [
-    "knothe_rosenblatt_barycenter",
-    "knothe_rosenblatt_distance",
-    "wasserstein_barycenter",
     "wasserstein_distance",
+    "wasserstein_barycenter",
+    "knothe_rosenblatt_distance",
+    "knothe_rosenblatt_barycenter",
 ]

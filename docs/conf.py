@@ -19,7 +19,7 @@ autodoc_typehints = "none"  # the docstrings give shapes, which say more
 autodoc_default_options = {"members": True, "member-order": "bysource"}
 autodoc_inherit_docstrings = False
 napoleon_use_rtype = False
-napoleon_use_ivar = True
+napoleon_use_param = False
 toc_object_entries_show_parents = "hide"
 sphinx_gallery_conf = {
     "examples_dirs": "../tutorials",

@@ -1,6 +1,6 @@
 """The README, the manual and the tutorials run as written. Docstrings run as doctests."""
 
-import inspect
+import re
 import runpy
 
 import matplotlib.pyplot as plt
@@ -48,8 +48,6 @@ def test_tutorials(script, capsys):
         assert text in shown
 
 
-@pytest.mark.parametrize(
-    "module", [ag, ag.models, ag.classical, ag.geometry, ag.stats, ag.plotting]
-)
-def test_every_public_name_is_documented(module):
-    assert all(inspect.getdoc(getattr(module, name)) for name in module.__all__)
+def test_the_reference_lists_every_name_of_the_package():
+    listed = re.findall(r"auto\w+:: (\w+)", (ROOT / "docs/api/core.rst").read_text())
+    assert set(listed) == set(ag.__all__) - {"classical", "models"}

@@ -51,7 +51,7 @@ class BarycenterResult:
 
     @property
     def gap(self) -> float:
-        """``value - lower_bound``: the most by which any process of this kind could do better."""
+        """The most by which a process of this kind could do better, ``value - lower_bound``."""
         return self.value - self.lower_bound
 
     @property

@@ -6,9 +6,9 @@ from adaptedgeom.geometry._metric import AdaptedWassersteinMetric
 from adaptedgeom.geometry._spaces import FilteredGaussianSpace, MartingaleSpace
 
 __all__ = [
+    "FilteredGaussianSpace",
+    "MartingaleSpace",
     "AdaptedFrechetMean",
     "AdaptedWassersteinMetric",
     "FactorBundle",
-    "FilteredGaussianSpace",
-    "MartingaleSpace",
 ]

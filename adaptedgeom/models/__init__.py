@@ -6,12 +6,12 @@ from adaptedgeom.models._kernels import from_kernel, from_sklearn
 from adaptedgeom.models._statsmodels import from_statsmodels
 
 __all__ = [
+    "from_statsmodels",
+    "from_sklearn",
+    "from_kernel",
     "ar",
     "arma",
-    "brownian_motion",
-    "from_kernel",
-    "from_sklearn",
-    "from_statsmodels",
-    "ornstein_uhlenbeck",
     "var",
+    "ornstein_uhlenbeck",
+    "brownian_motion",
 ]

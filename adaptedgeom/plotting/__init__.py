@@ -15,15 +15,15 @@ from adaptedgeom.plotting._heat_maps import plot_covariance, plot_distances, plo
 from adaptedgeom.plotting._results import plot_convergence, plot_gaps, plot_ranks
 
 __all__ = [
-    "plot_convergence",
-    "plot_covariance",
-    "plot_covariance_with_start",
-    "plot_distances",
-    "plot_factor",
-    "plot_fan",
-    "plot_gaps",
-    "plot_geodesic",
     "plot_paths",
-    "plot_ranks",
+    "plot_fan",
     "plot_variance",
+    "plot_covariance_with_start",
+    "plot_geodesic",
+    "plot_covariance",
+    "plot_factor",
+    "plot_distances",
+    "plot_convergence",
+    "plot_gaps",
+    "plot_ranks",
 ]

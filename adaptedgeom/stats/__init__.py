@@ -9,18 +9,18 @@ from adaptedgeom.stats._stress import WorstCase, worst_case
 from adaptedgeom.stats._variance import FrechetVariance, frechet_variance
 
 __all__ = [
-    "Band",
-    "BarycentricCoordinates",
-    "BootstrapResult",
-    "FrechetVariance",
-    "PermutationTestResult",
-    "Scenarios",
-    "WorstCase",
-    "barycentric_coordinates",
-    "bootstrap_barycenter",
     "frechet_variance",
-    "local_worst_case",
+    "FrechetVariance",
     "permutation_test",
+    "PermutationTestResult",
+    "bootstrap_barycenter",
+    "BootstrapResult",
+    "Band",
+    "barycentric_coordinates",
+    "BarycentricCoordinates",
     "reduce_scenarios",
+    "Scenarios",
     "worst_case",
+    "local_worst_case",
+    "WorstCase",
 ]

@@ -19,7 +19,7 @@ from adaptedgeom.stats._samples import check_size
 class FrechetVariance:
     """The outcome of :func:`frechet_variance`."""
 
-    #: The weighted mean of the squared distances to the barycenter: ``means + dynamics``.
+    #: The weighted mean of the squared distances to the barycenter, ``means + dynamics``.
     variance: float
     #: The part due to different means.
     means: float
