@@ -1,4 +1,4 @@
-"""L-BFGS for a batch of problems, in the compact form of Byrd, Nocedal and Schnabel."""
+"""L-BFGS for a batch of problems, in compact matrix form."""
 
 import numpy as np
 

@@ -38,8 +38,8 @@ def permutation_test(
 ) -> PermutationTestResult:
     r"""Test whether two or more groups of models come from one distribution.
 
-    The statistic is the between-group energy of Rizzo and Székely, *DISCO analysis*. For
-    distances :math:`D` among :math:`N` models in groups :math:`g`, it is
+    For distances :math:`D` among :math:`N` models in groups :math:`g`, the statistic is the
+    between-group energy
 
     .. math:: \frac{1}{2N} \sum_{i,j} D_{ij} - \sum_g \frac{1}{2 n_g} \sum_{i,j \in g} D_{ij}.
 
