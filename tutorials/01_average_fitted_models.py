@@ -3,8 +3,8 @@ Average fitted models
 =====================
 
 Fit a VAR(2) to each decade of US growth, inflation and interest rates, measure how far apart
-their forecasts are, and average them. The data are statsmodels' public-domain ``macrodata``, from
-the Federal Reserve Bank of St. Louis and the Bureau of Labor Statistics.
+their forecasts are, and average them. The data are statsmodels' public-domain ``macrodata``, which
+Skipper Seabold compiled from FRED, at the Federal Reserve Bank of St. Louis.
 """
 
 # %%

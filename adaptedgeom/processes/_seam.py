@@ -82,7 +82,7 @@ def _dense_chunks(
     if any(storage.noise_dim != noise_dim for storage in storages):
         factors = [pad_to(factor, noise_dim, axis=1) for factor in factors]
     n_times, state_dim, start = storages[0].n_times, storages[0].state_dim, 0
-    gathered = np.empty(0)  # the columns from the time ``start`` on
+    gathered: Array = np.empty(0)  # the columns from the time ``start`` on
     while start < n_times:
         length = (n_times - start) * state_dim
         count = max(1, entries // (len(factors) * noise_dim * length))
