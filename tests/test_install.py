@@ -12,7 +12,7 @@ from tests.helpers import ROOT, python_blocks
 pytestmark = pytest.mark.install
 CHECKS = """
 import pathlib, sys
-import geomstats
+import geomstats.learning.pca
 assert result.certified and ag.geometry.FilteredGaussianSpace(2).dim == 5
 assert pathlib.Path(ag.__file__).is_relative_to(sys.prefix)
 assert pathlib.Path(ag.__file__).with_name("py.typed").exists()
