@@ -96,6 +96,10 @@ class AdaptedWassersteinMetric(QuotientMetric):
             velocity = self.log(end, start)
         return self._total_space.metric.geodesic(start, initial_tangent_vec=velocity)
 
+    def random_unit_tangent_vec(self, base_point: Array, n_vectors: int = 1) -> Array:
+        """Horizontal vectors of norm one, from geomstats' generator."""
+        return self.normalize(self._space.random_tangent_vec(base_point, n_vectors), base_point)
+
     def injectivity_radius(self, base_point: Array) -> Array:
         """The least singular value of any block column, of shape ``(...)``; 0 if singular."""
         [point] = self._layout.checked(base_point=base_point)

@@ -100,6 +100,14 @@ def test_the_curvatures_derivative_against_finite_differences(space):
     assert derivative == pytest.approx((tensor(step) - tensor(-step)) / (2 * step), rel=1e-4)
 
 
+@curved
+def test_random_unit_vectors_are_tangent(space):
+    point = space.random_point()
+    vectors = space.metric.random_unit_tangent_vec(point, 3)
+    assert space.is_tangent(vectors, point).all()
+    assert_allclose(np.linalg.norm(vectors, axis=-1), 1)
+
+
 def test_scalar_processes_are_flat():
     space = FilteredGaussianSpace(5)
     point = space.random_point()
