@@ -63,14 +63,17 @@ def check_certificate(coupling: MulticausalCoupling, *, tol: float = 1e-9) -> Ce
         )
     tol, family = number(tol, "tol", 1e-12, 1), coupling._family
     n_times, n_inputs, size, _ = coupling._mixers.shape
-    energies, bounds = np.empty((2, n_times))
+    energies, bounds = np.empty(n_times), np.full(n_times, np.inf)
     multipliers = np.empty((n_times, n_inputs, size, size))
     for times, columns in column_chunks(family.storages):
         problems, energies[times] = LocalProblems.from_columns(columns, family.weights)
         mixers = coupling._mixers[times]
-        dual = Dual.at(problems, problems.average(mixers), tol, mixers)
-        bounds[times], largest = dual.bound()
-        multipliers[times] = dual.multipliers * (largest * energies[times])[:, None, None, None]
+        for blocks in mixers, None:  # either candidate may be the better one
+            dual = Dual.at(problems, problems.average(mixers), tol, blocks)
+            bound, largest = dual.bound()
+            better, scales = bound < bounds[times], (largest * energies[times])[:, None, None, None]
+            bounds[times][better] = bound[better]
+            multipliers[times][better] = (scales * dual.multipliers)[better]
     costs = coupling.cost_by_time
     lower = family.spread_around(family.mean()) + energies * np.maximum(1 - bounds, 0)
     gaps = np.maximum(costs - lower, 0)

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptedgeom._arrays import Array, transpose
+from adaptedgeom._arrays import Array, squared_norm, transpose
 from adaptedgeom.linalg._polar import polar
-from adaptedgeom.solvers._problems import LocalProblems
+from adaptedgeom.solvers._problems import Ascent, LocalProblems
 
 
 class Dual(NamedTuple):
@@ -30,6 +30,7 @@ class Dual(NamedTuple):
 
         The blocks that average to ``centers``, if given, stand in for the polar factors. That is
         cheaper, and for square blocks the bound's excess is then of second order in the last step.
+        Where a cross product is nearly singular, the polar factors give the better bound.
         """
         cross = problems.cross(centers)
         size = problems.block_size
@@ -77,3 +78,17 @@ class Dual(NamedTuple):
     def _smaller_gram(self) -> Array:
         wide = self.whitened if self._is_wide else transpose(self.whitened)
         return wide @ transpose(wide)
+
+
+def upper_bounds(
+    problems: LocalProblems, ascent: Ascent, tol: float, expect_optimal: bool
+) -> tuple[Array, Array]:
+    """:meth:`Dual.bound` where an ascent ended, trying its own blocks first if that may pay."""
+    if not expect_optimal or problems.block_size == 1:
+        return Dual.at(problems, ascent.centers, tol).bound()
+    bounds, largest = Dual.at(problems, ascent.centers, tol, ascent.mixers).bound()
+    failed = bounds - squared_norm(ascent.centers) > tol
+    if failed.any():
+        dual = Dual.at(problems[failed], ascent.centers[failed], tol)
+        bounds[failed], largest[failed] = dual.bound()
+    return bounds, largest

@@ -9,7 +9,7 @@ import numpy as np
 from adaptedgeom._arrays import Array, squared_norm
 from adaptedgeom.linalg._procrustes import principal_axes
 from adaptedgeom.solvers._alternating import alternate
-from adaptedgeom.solvers._certificate import Dual
+from adaptedgeom.solvers._certificate import Dual, upper_bounds
 from adaptedgeom.solvers._ledger import Ledger
 from adaptedgeom.solvers._problems import Ascent, LocalProblems, truncate
 
@@ -70,7 +70,7 @@ def adopt_if_certified(
     problems: LocalProblems, index: Array, ascent: Ascent, ledger: Ledger
 ) -> None:
     """Store the points that pass the certificate on their own."""
-    bounds, _ = Dual.at(problems[index], ascent.centers, ledger.tol, ascent.mixers).bound()
+    bounds, _ = Dual.at(problems[index], ascent.centers, ledger.tol).bound()
     ledger.tighten(index, bounds)
     ledger.store(index, ascent, bounds - squared_norm(ascent.centers) <= ledger.tol)
 
@@ -88,7 +88,8 @@ def _work_on_stair(
         length = (20 if lowest else 100) * 2 ** min(round_, 5)
         ascent = _optimize(some, index, centers, precision, length, settings, ledger)
         ledger.iterations[index] += ascent.iterations
-        bounds, largest = Dual.at(some, ascent.centers, settings.tol, ascent.mixers).bound()
+        easy = lowest and bool(np.all(ascent.steps <= precision))
+        bounds, largest = upper_bounds(some, ascent, settings.tol, expect_optimal=easy)
         gains = squared_norm(ascent.centers)
         certified = bounds - gains <= tol
         ledger.tighten(index, bounds)
