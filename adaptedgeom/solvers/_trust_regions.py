@@ -59,7 +59,10 @@ class StiefelProblem:
             return manifold.projection(point, self.gradient(tangent_vector) - bent)
 
         values, vectors = np.linalg.eigh(-multipliers_at(start.tobytes()))
-        values = np.maximum(values / values.max(), 1e-8)
+        values /= values.max()
+        # Strong scaling within a block, or of a zero column, would only amplify rounding errors.
+        floors = np.maximum(1e-2 * values[..., -1:], 1e-8)
+        values = np.where(values > 1e-14, np.maximum(values, floors), 1.0)
         inverse = (vectors / values[..., None, :]) @ transpose(vectors)
         return pymanopt.Problem(
             manifold,
