@@ -11,7 +11,7 @@ from adaptedgeom._arrays import Array, frozen, squared_norm, transpose
 from adaptedgeom._checks import number
 from adaptedgeom.barycenters._coupling import MulticausalCoupling
 from adaptedgeom.linalg._procrustes import align
-from adaptedgeom.processes._family import Family, check_processes
+from adaptedgeom.processes._family import Family, check_against
 from adaptedgeom.processes._process import FilteredGaussian
 from adaptedgeom.processes._seam import column_chunks
 from adaptedgeom.solvers._certificate import Dual
@@ -68,8 +68,9 @@ def check_certificate(coupling: MulticausalCoupling, *, tol: float = 1e-9) -> Ce
     for times, columns in column_chunks(family.storages):
         problems, energies[times] = LocalProblems.from_columns(columns, family.weights)
         mixers = coupling._mixers[times]
+        centers = problems.average(mixers)
         for blocks in mixers, None:  # either candidate may be the better one
-            dual = Dual.at(problems, problems.average(mixers), tol, blocks)
+            dual = Dual.at(problems, centers, tol, blocks)
             bound, largest = dual.bound()
             better, scales = bound < bounds[times], (largest * energies[times])[:, None, None, None]
             bounds[times][better] = bound[better]
@@ -99,8 +100,7 @@ def fixed_point_residual(
     0.5
     """
     family = Family.checked(xs, weights)
-    named = next((x for x in family.processes if x.names), family.processes[0])
-    check_processes(xs=named, candidate=candidate)
+    check_against(family.processes, candidate=candidate)
     total = np.sum((candidate._mean - family.mean()) ** 2)
     for _, chunk in column_chunks([candidate._storage, *family.storages]):
         own, others = transpose(chunk[:, :1]), transpose(chunk[:, 1:])

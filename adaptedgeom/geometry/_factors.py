@@ -77,6 +77,8 @@ class FactorSpace(Manifold):
         self.layout = layout
         self.embedding_space = Euclidean(layout.size, equip=False)
         self.mean_dim, self.heights = self._freedom()
+        #: The rank of each block column at a point that is not singular.
+        self.ranks = np.minimum(self.heights, layout.noise_dim)
         dim = self.mean_dim + int(self.heights.sum()) * layout.noise_dim
         super().__init__(dim, (layout.size,), intrinsic=False)
         self.equip_with_group_action(BlockOrthogonalAction(layout))

@@ -180,7 +180,7 @@ class AdaptedWassersteinMetric(QuotientMetric):
     def _least_singular_values(self, matrices: Array) -> Array:
         """At each time, the last one that can be positive; 0 if it is lost in rounding."""
         values = np.linalg.svd(matrices, compute_uv=False)
-        ranks = np.minimum(self._total_space.heights, self._layout.noise_dim)
+        ranks = self._total_space.ranks
         least = values[..., np.arange(len(ranks)), ranks - 1]
         return np.where(least > RANK_TOLERANCE * values[..., 0], least, 0.0)
 
@@ -195,7 +195,7 @@ class AdaptedWassersteinMetric(QuotientMetric):
             )
 
     def _check_one_path(self, start: Array, end: Array) -> None:
-        ranks = np.minimum(self._total_space.heights, self._layout.noise_dim)
+        ranks = self._total_space.ranks
         a, b = (
             np.linalg.svd(self._layout.columns(p), full_matrices=False)[0] for p in (start, end)
         )

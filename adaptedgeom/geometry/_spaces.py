@@ -86,7 +86,7 @@ class FilteredGaussianSpace(Manifold):
         total = self.total_space = self._factors(self._layout)
         self.fiber_bundle = total.fiber_bundle = FactorBundle(total)
         self.embedding_space = total.embedding_space
-        ranks = np.minimum(total.heights, self.noise_dim)
+        ranks = total.ranks
         dim = total.mean_dim + int(np.sum(total.heights * ranks - ranks * (ranks - 1) // 2))
         super().__init__(dim, total.shape, intrinsic=False, equip=equip)
 

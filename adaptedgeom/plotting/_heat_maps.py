@@ -14,7 +14,7 @@ from adaptedgeom.plotting._axes import axes_or_new, chosen_variable
 from adaptedgeom.processes._family import check_processes
 from adaptedgeom.processes._labels import Labels
 from adaptedgeom.processes._process import FilteredGaussian
-from adaptedgeom.processes._seam import combine
+from adaptedgeom.processes._seam import add
 from adaptedgeom.transport._distance import align_processes
 
 _MOST_TICKS = 6
@@ -51,9 +51,7 @@ def plot_factor(
     """
     labels, shown = _shared_labels(x, minus), x
     if minus is not None:
-        rotations = align_processes(x, minus)[0]
-        identity = np.broadcast_to(np.eye(rotations.shape[-1]), rotations.shape)
-        difference = combine([x._storage, minus._storage], np.stack([identity, -rotations], axis=1))
+        difference = add(x._storage, minus._storage, -align_processes(x, minus)[0])
         shown = FilteredGaussian._from_parts(difference, x._mean, labels)
     rows, title = _rows(x, labels, variable, "factor" + " difference" * (minus is not None))
     return _show(shown.factor[rows], x.n_times, labels, "time of the noise", title, ax, style)

@@ -17,6 +17,11 @@ def check_processes(**processes: Any) -> None:
     _check_comparable(list(processes.values()), list(processes).__getitem__)
 
 
+def check_against(xs: list[FilteredGaussian], **process: Any) -> None:
+    """Check a single process, given by the name of its argument, against a checked list."""
+    check_processes(xs=next((x for x in xs if x.names), xs[0]), **process)
+
+
 def check_lists(**lists: Iterable[FilteredGaussian]) -> list[list[FilteredGaussian]]:
     """Check non-empty collections of processes, within each and across them."""
     results = []

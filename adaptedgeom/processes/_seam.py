@@ -59,6 +59,12 @@ def combine(storages: Sequence[Storage], mixers: Array) -> Storage:
     return DenseStorage(result)
 
 
+def add(first: Storage, second: Storage, mixers: Array, share: float = 1.0) -> Storage:
+    """The factor with block columns ``share * L_t + M_t @ mixers[t]``, for mixers ``(T, p, p)``."""
+    own = np.broadcast_to(share * np.eye(mixers.shape[-1]), mixers.shape)
+    return combine([first, second], np.stack([own, mixers], axis=1))
+
+
 def nearest_martingale(storage: Storage) -> Storage:
     """The random walk whose increments are the block columns' averages, in the same storage."""
     identity = np.eye(storage.state_dim)[None]

@@ -11,7 +11,7 @@ from adaptedgeom.barycenters._barycenter import barycenter
 from adaptedgeom.barycenters._result import BarycenterResult
 from adaptedgeom.linalg._procrustes import align
 from adaptedgeom.linalg._triangular import shorten
-from adaptedgeom.processes._family import check_lists, check_processes
+from adaptedgeom.processes._family import check_against, check_lists
 from adaptedgeom.processes._process import FilteredGaussian
 from adaptedgeom.processes._seam import column_chunks
 from adaptedgeom.stats._samples import for_repeated_use
@@ -56,7 +56,7 @@ def barycentric_coordinates(
     array([0.5, 0.3, 0.2])
     """
     [originals] = check_lists(xs=xs)
-    check_processes(xs=next((x for x in originals if x.names), originals[0]), target=target)
+    check_against(originals, target=target)
     *models, target = for_repeated_use([*originals, target])
     best = barycenter(models, _linear_fit(models, target, target, 0))
     residual = distance(best.process, target)

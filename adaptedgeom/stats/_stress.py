@@ -12,7 +12,7 @@ from adaptedgeom._arrays import Array
 from adaptedgeom._checks import number, option
 from adaptedgeom.processes._family import check_processes
 from adaptedgeom.processes._process import FilteredGaussian
-from adaptedgeom.processes._seam import combine
+from adaptedgeom.processes._seam import add
 from adaptedgeom.processes._state_space import StateSpaceStorage, Term
 from adaptedgeom.processes._system import by_time
 
@@ -121,7 +121,7 @@ def _widened(x: FilteredGaussian, unit: Array, radius: float, shift: float) -> F
     exposures[sizes == 0] = np.eye(x.noise_dim)[0]
     loading = exposures * (gains / np.where(sizes > 0, sizes, 1.0))[:, None]
     term = Term.of(np.ones((1, 1, 1)), loading[:, None], unit[:, :, None])
-    mixers = np.broadcast_to(np.eye(x.noise_dim), (x.n_times, 2, x.noise_dim, x.noise_dim))
-    storage = combine([x._storage, StateSpaceStorage([term], x.n_times)], mixers)
+    same_noise = np.tile(np.eye(x.noise_dim), (x.n_times, 1, 1))
+    storage = add(x._storage, StateSpaceStorage([term], x.n_times), same_noise)
     mean = x._mean - shift * np.linalg.norm(gains) * unit
     return FilteredGaussian._from_parts(storage, mean, x._labels)

@@ -10,7 +10,7 @@ from adaptedgeom._checks import number
 from adaptedgeom.processes._family import check_processes
 from adaptedgeom.processes._labels import Labels
 from adaptedgeom.processes._process import FilteredGaussian
-from adaptedgeom.processes._seam import column_chunks, combine
+from adaptedgeom.processes._seam import add, column_chunks
 from adaptedgeom.processes._summaries import numerical_rank
 from adaptedgeom.transport._distance import align_processes
 
@@ -27,10 +27,8 @@ class Geodesic:
     def __call__(self, u: float) -> FilteredGaussian:
         """The process at the share ``u`` of the way."""
         u, (x, y) = number(u, "u", 0, 1), self._ends
-        identity = np.broadcast_to(np.eye(self._rotations.shape[-1]), self._rotations.shape)
-        mixers = np.stack([(1 - u) * identity, u * self._rotations], axis=1)
         return FilteredGaussian._from_parts(
-            combine([x._storage, y._storage], mixers),
+            add(x._storage, y._storage, u * self._rotations, 1 - u),
             (1 - u) * x._mean + u * y._mean,
             Labels.shared([x._labels, y._labels]),
         )
