@@ -111,7 +111,7 @@ def _show(
     ax.figure.colorbar(image, ax=ax, label=title)
     ax.set(xlabel=across, ylabel="time")
     times = labels.time_index(n_times)
-    texts = [f"{t:.3g}" for t in times] if times.dtype.kind == "f" else times.astype(str)
+    texts = [f"{t:g}" for t in times] if times.dtype.kind == "f" else times.astype(str)
     for axis in ax.xaxis, ax.yaxis:
         _set_ticks(axis, texts, _MOST_TICKS)
     if max(map(len, texts)) > 4:

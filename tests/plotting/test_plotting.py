@@ -60,6 +60,7 @@ def test_each_draws_on_the_given_axes(name):
         (None, "5"),
         (list("abcdef"), "f"),
         (np.linspace(0, 1, 6), "0.4"),
+        (np.arange(1971.0, 1977.0), "1973"),
         (pd.date_range("2001", periods=6, freq="YS"), "2004"),
     ],
 )
