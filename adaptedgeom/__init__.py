@@ -10,15 +10,15 @@ from adaptedgeom._exceptions import (
     ProcessOverflowError,
     SingularCovarianceWarning,
 )
+from adaptedgeom._limits import set_dense_limit
 from adaptedgeom.barycenters._ar1 import AR1Check, check_ar1
 from adaptedgeom.barycenters._barycenter import barycenter
 from adaptedgeom.barycenters._coupling import MulticausalCoupling, multicausal_coupling
 from adaptedgeom.barycenters._diagnose import Diagnosis, diagnose
 from adaptedgeom.barycenters._optimality import Certificate, check_certificate, fixed_point_residual
 from adaptedgeom.barycenters._result import BarycenterResult, Status
-from adaptedgeom.processes._limits import set_dense_limit
-from adaptedgeom.processes._process import FilteredGaussian
-from adaptedgeom.processes._state_space import StateSpace
+from adaptedgeom.processes._filtered import FilteredGaussian
+from adaptedgeom.storage._state_space import StateSpace
 from adaptedgeom.transport._coupling import BicausalCoupling, couple
 from adaptedgeom.transport._distance import distance
 from adaptedgeom.transport._geodesic import Geodesic, geodesic

@@ -1,7 +1,7 @@
 """The library's own warnings and errors."""
 
+import inspect
 import os
-import sys
 import warnings
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
@@ -32,7 +32,7 @@ class ProcessOverflowError(OverflowError, ValueError):
 
 def warn(message: str, category: type[Warning]) -> None:
     """Issue a warning that points at the nearest caller outside this package."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)

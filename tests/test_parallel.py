@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import adaptedgeom as ag
 from adaptedgeom._parallel import run_tasks
-from adaptedgeom.processes import _seam
+from adaptedgeom.storage import _columns
 from adaptedgeom.transport import _pairwise
 from tests.helpers import ROOT, ten_ar1, workload
 
@@ -31,8 +31,8 @@ JOBS = {
 
 @pytest.fixture(autouse=True)
 def _small_tasks(monkeypatch):
-    monkeypatch.setattr(_seam, "CHUNK_ENTRIES", 2**11)
-    monkeypatch.setattr(_pairwise, "_TILE", 4)
+    monkeypatch.setattr(_columns, "CHUNK_ENTRIES", 2**11)
+    monkeypatch.setattr(_pairwise, "_BLOCK", 4)
 
 
 @pytest.mark.parametrize("job", JOBS)
@@ -71,10 +71,10 @@ def test_ctrl_c_stops_a_long_job(call, n_jobs):
     script = f"""
 import signal
 import adaptedgeom as ag
-from adaptedgeom.processes import _seam
+from adaptedgeom.storage import _columns
 from tests.helpers import workload
 signal.signal(signal.SIGINT, signal.default_int_handler)
-_seam.CHUNK_ENTRIES = 2**12 if "bary" in "{call}" else _seam.CHUNK_ENTRIES
+_columns.CHUNK_ENTRIES = 2**12 if "bary" in "{call}" else _columns.CHUNK_ENTRIES
 xs = workload("random", 200, 60, 3) * 20
 try:
     ag.{call}, n_jobs={n_jobs}, progress=True)

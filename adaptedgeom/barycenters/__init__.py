@@ -1,1 +1,1 @@
-"""Barycenters and what is known of them. ``adaptedgeom`` exports the public names."""
+"""Barycenters: split by time, solve, assemble, report."""

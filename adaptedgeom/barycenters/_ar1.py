@@ -8,9 +8,14 @@ import numpy as np
 from adaptedgeom._arrays import Array, frozen
 from adaptedgeom._checks import number
 from adaptedgeom.models._autoregressive import ar
-from adaptedgeom.processes._family import check_processes
-from adaptedgeom.processes._process import FilteredGaussian
-from adaptedgeom.processes._summaries import column_energies
+from adaptedgeom.processes._comparable import check_processes
+from adaptedgeom.processes._factor import (
+    column_energies,
+    impacts,
+    respond,
+    with_mean,
+)
+from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.transport._distance import align_processes
 
 
@@ -49,15 +54,15 @@ def check_ar1(x: FilteredGaussian, *, tol: float = 1e-8) -> AR1Check:
         raise ValueError(f"x has state_dim={x.state_dim}; check_ar1 needs a scalar process.")
     # In an AR(1), any paths give the coefficients exactly; the distance then confirms them.
     noise = np.random.default_rng(0).standard_normal((x.n_times, x.noise_dim, 8)) / math.sqrt(8)
-    diagonal = x._storage.diagonal()
-    paths = x._storage.apply(noise)[:, 0]
+    diagonal = impacts(x)
+    paths = respond(x, noise)[:, 0]
     carried = paths - (diagonal @ noise)[:, 0]
     variances = np.einsum("tn,tn->t", paths[:-1], paths[:-1])
     coefs = np.zeros((x.n_times, 1))
     coefs[1:, 0] = np.einsum("tn,tn->t", carried[1:], paths[:-1])
     coefs[1:, 0] /= np.where(variances > 0, variances, np.inf)
     sigma = np.linalg.norm(diagonal[:, 0], axis=1)
-    model = FilteredGaussian._from_parts(ar(coefs, sigma, x.n_times)._storage, x._mean, x._labels)
-    if (align_processes(x, model)[1] <= tol**2 * column_energies(x._storage)).all():
+    model = with_mean(ar(coefs, sigma, x.n_times), x.mean)
+    if (align_processes(x, model)[1] <= tol**2 * column_energies(x)).all():
         return AR1Check(True, frozen(coefs), frozen(sigma))
     return AR1Check(False, None, None)

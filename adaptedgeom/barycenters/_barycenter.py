@@ -12,10 +12,12 @@ from adaptedgeom._exceptions import ConvergenceWarning, warn
 from adaptedgeom._parallel import run_tasks
 from adaptedgeom.barycenters._coupling import MulticausalCoupling
 from adaptedgeom.barycenters._result import BarycenterResult, Status
+from adaptedgeom.processes._factor import (
+    difference_energies,
+    with_mean,
+)
 from adaptedgeom.processes._family import Family
-from adaptedgeom.processes._process import FilteredGaussian
-from adaptedgeom.processes._seam import column_chunks, combine
-from adaptedgeom.processes._summaries import difference_energies
+from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.solvers._sdp import import_cvxpy
 from adaptedgeom.solvers._solve import MAX_ITER, SOLVERS, Solution, solve
 from adaptedgeom.solvers._staircase import Settings
@@ -112,12 +114,11 @@ def solve_family(
     mean = support.mean()
     fixed = inputs.spread_around(mean)  # the part of the value that no alignment changes
     if kind == "martingale":
-        for weight, storage, projected in zip(inputs.weights, inputs.storages, family.storages):
-            fixed += weight * difference_energies(storage, projected)
-    storage = combine(support.storages, solution.mixers * support.weights[:, None, None])
+        for weight, x, projected in zip(inputs.weights, inputs.processes, family.processes):
+            fixed += weight * difference_energies(x, projected)
     values = solution.values + fixed
     return BarycenterResult(
-        process=FilteredGaussian._from_parts(storage, mean, family.labels),
+        process=with_mean(support.combine(solution.mixers, mean), mean, family.labels),
         value=float(values.sum()),
         lower_bound=float((solution.lower_bounds + fixed).sum()),
         status=_status(solution, settings),
@@ -137,7 +138,7 @@ def _solve_by_time(
 ) -> Solution:
     with run_tasks(
         functools.partial(_solve_chunk, family.weights, settings),
-        column_chunks(family.storages),
+        family.columns(),
         n_jobs=n_jobs,
         progress=progress,
         total=family.n_times,

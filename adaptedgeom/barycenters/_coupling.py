@@ -8,11 +8,13 @@ from numpy.typing import ArrayLike
 
 from adaptedgeom._arrays import Array, Seed, frozen, pad_to, squared_norm, transpose
 from adaptedgeom._checks import generator, integer, real_array
+from adaptedgeom._limits import check_dense_size
 from adaptedgeom.linalg._polar import polar
+from adaptedgeom.processes._factor import (
+    paths_of,
+)
 from adaptedgeom.processes._family import Family
-from adaptedgeom.processes._limits import check_dense_size
-from adaptedgeom.processes._process import FilteredGaussian
-from adaptedgeom.processes._seam import column_chunks
+from adaptedgeom.processes._filtered import FilteredGaussian
 
 _TOLERANCE = 1e-6
 
@@ -40,6 +42,19 @@ class MulticausalCoupling:
         return tuple(self._family.processes)
 
     @property
+    def weights(self) -> Array:
+        """The normalised weights in the cost, ``(K,)``."""
+        return frozen(self._family.weights.view())
+
+    @property
+    def loadings(self) -> Array:
+        """The covariance of each input's noise with the ``q`` common noises, ``(T, K, r, q)``.
+
+        Unlike :attr:`correlations`, this takes memory linear in ``K``.
+        """
+        return frozen(self._mixers.view())
+
+    @property
     def correlations(self) -> Array:
         """The correlation matrix of the stacked noises at each time, ``(T, K*r, K*r)``.
 
@@ -62,7 +77,7 @@ class MulticausalCoupling:
         """The part of the cost due to the means at each time and to the noise revealed then."""
         family, weights = self._family, self._family.weights
         costs = family.spread_around(family.mean())
-        for times, columns in column_chunks(family.storages):
+        for times, columns in family.columns():
             shared = transpose(self._mixers[times]) @ columns
             shared -= np.einsum("k,nkrm->nrm", weights, shared)[:, None]
             costs[times] += squared_norm(shared) @ weights
@@ -81,7 +96,7 @@ class MulticausalCoupling:
             noise = self._mixers[:, k] @ common
             if self._private is not None:
                 noise += self._private[:, k] @ random.standard_normal((n_times, size, n_paths))
-            paths[k] = x._paths_of(noise[:, : x.noise_dim])
+            paths[k] = paths_of(x, noise[:, : x.noise_dim])
         return paths.reshape(n_inputs, n_paths, *self._path_shape)
 
     def __repr__(self) -> str:

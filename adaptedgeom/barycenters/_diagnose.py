@@ -8,15 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from adaptedgeom._arrays import Array, frozen, transpose
+from adaptedgeom.inputs._labels import Labels
+from adaptedgeom.linalg._rank import numerical_rank
 from adaptedgeom.processes._family import Family
-from adaptedgeom.processes._labels import Labels
-from adaptedgeom.processes._process import FilteredGaussian
-from adaptedgeom.processes._seam import column_chunks
-from adaptedgeom.processes._summaries import numerical_rank
+from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.solvers._problems import truncate
-from adaptedgeom.solvers._verdicts import FALSE, TRUE, Verdicts, examine
+from adaptedgeom.solvers._uniqueness import FALSE, TRUE, Findings, examine
 
-_ANSWERS = np.array([False, None, True], dtype=object)  # indexed by verdict
+_ANSWERS = np.array([False, None, True], dtype=object)  # indexed by FALSE, UNDECIDED and TRUE
 _QUESTIONS = {
     "regular": "Regular inputs",
     "strictly_regular": "Strictly regular",
@@ -102,8 +101,8 @@ def diagnose(xs: Iterable[FilteredGaussian], weights: ArrayLike | None = None) -
     family = Family.checked(xs, weights).support()
     state_dim = family.state_dim
     regular = np.empty(family.n_times, dtype=int)
-    table = np.empty((len(Verdicts._fields), family.n_times))
-    for times, columns in column_chunks(family.storages):
+    table = np.empty((len(Findings._fields), family.n_times))
+    for times, columns in family.columns():
         ranks = numerical_rank(np.linalg.svd(columns, compute_uv=False))
         regular[times] = np.where(ranks.min(axis=1) >= state_dim, TRUE, FALSE)
         wide = ranks.max(axis=1) > state_dim
@@ -115,10 +114,10 @@ def diagnose(xs: Iterable[FilteredGaussian], weights: ArrayLike | None = None) -
                 ordinary = transpose(truncate(transpose(ordinary), state_dim))
             table[:, times][:, ~wide] = examine(ordinary, family.weights, state_dim)
 
-    verdicts = dict(zip(_QUESTIONS, [regular, *table[:4].astype(int)]))
+    findings = dict(zip(_QUESTIONS, [regular, *table[:4].astype(int)]))
     prices = {"price_of_restricting": table[4], "least_price_of_restricting": table[5]}
-    by_time = {name: _ANSWERS[verdict] for name, verdict in verdicts.items()} | prices
-    overall: dict[str, Any] = {name: _ANSWERS[verdict.min()] for name, verdict in verdicts.items()}
+    by_time = {name: _ANSWERS[answer] for name, answer in findings.items()} | prices
+    overall: dict[str, Any] = {name: _ANSWERS[answer.min()] for name, answer in findings.items()}
     overall |= {name: float(price.sum()) for name, price in prices.items()}
     by_time = {name: frozen(array) for name, array in by_time.items()}
     return Diagnosis(**overall, by_time=by_time, _labels=family.labels)

@@ -11,9 +11,9 @@ from adaptedgeom._arrays import Array, frozen, squared_norm, transpose
 from adaptedgeom._checks import number
 from adaptedgeom.barycenters._coupling import MulticausalCoupling
 from adaptedgeom.linalg._procrustes import align
-from adaptedgeom.processes._family import Family, check_against
-from adaptedgeom.processes._process import FilteredGaussian
-from adaptedgeom.processes._seam import column_chunks
+from adaptedgeom.processes._comparable import check_against
+from adaptedgeom.processes._family import Family
+from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.solvers._certificate import Dual
 from adaptedgeom.solvers._problems import LocalProblems
 
@@ -61,13 +61,13 @@ def check_certificate(coupling: MulticausalCoupling, *, tol: float = 1e-9) -> Ce
             f"coupling must be a MulticausalCoupling, got {type(coupling).__name__}; pass "
             "result.coupling or multicausal_coupling(xs, correlations)."
         )
-    tol, family = number(tol, "tol", 1e-12, 1), coupling._family
-    n_times, n_inputs, size, _ = coupling._mixers.shape
+    tol, family = number(tol, "tol", 1e-12, 1), Family(coupling.processes, coupling.weights)
+    n_times, n_inputs, size, _ = coupling.loadings.shape
     energies, bounds = np.empty(n_times), np.full(n_times, np.inf)
     multipliers = np.empty((n_times, n_inputs, size, size))
-    for times, columns in column_chunks(family.storages):
+    for times, columns in family.columns():
         problems, energies[times] = LocalProblems.from_columns(columns, family.weights)
-        mixers = coupling._mixers[times]
+        mixers = coupling.loadings[times]
         centers = problems.average(mixers)
         for blocks in mixers, None:  # either candidate may be the better one
             dual = Dual.at(problems, centers, tol, blocks)
@@ -101,8 +101,8 @@ def fixed_point_residual(
     """
     family = Family.checked(xs, weights)
     check_against(family.processes, candidate=candidate)
-    total = np.sum((candidate._mean - family.mean()) ** 2)
-    for _, chunk in column_chunks([candidate._storage, *family.storages]):
+    total = np.sum((candidate.mean - family.mean()) ** 2)
+    for _, chunk in Family([candidate, *family.processes]).columns():
         own, others = transpose(chunk[:, :1]), transpose(chunk[:, 1:])
         average = np.einsum("k,nkmr->nmr", family.weights, others @ align(others, own)[0])
         total += squared_norm((average - own[:, 0])[..., : candidate.noise_dim]).sum()

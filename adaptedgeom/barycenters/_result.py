@@ -6,7 +6,8 @@ from typing import Any
 
 from adaptedgeom._arrays import Array
 from adaptedgeom.barycenters._coupling import MulticausalCoupling
-from adaptedgeom.processes._process import FilteredGaussian
+from adaptedgeom.processes._family import Family
+from adaptedgeom.processes._filtered import FilteredGaussian
 
 
 class Status(enum.Enum):
@@ -64,7 +65,7 @@ class BarycenterResult:
         import pandas
 
         columns = {"value": self.values, "gap": self.gaps, "rank": self.ranks}
-        labels = self.coupling._family.labels  # of the steps that were solved
+        labels = Family(self.coupling.processes).labels  # of the steps that were solved
         return pandas.DataFrame(columns, labels.time_index(len(self.values)))
 
     def __repr__(self) -> str:

@@ -65,7 +65,7 @@ class AdaptedFrechetMean(BaseEstimator):
                 f"space must be a FilteredGaussianSpace or a MartingaleSpace, got "
                 f"{type(space).__name__}. For other spaces, use geomstats' FrechetMean."
             )
-        xs = space._to_processes(X, "X")
+        xs = space.total_space.layout.to_processes(X, "X")
         least = min(space.state_dim, space.noise_dim)
         settings = checked_settings(
             least, space.noise_dim, self.solver, self.tol, self.max_iter, self.rng

@@ -7,16 +7,21 @@ import numpy as np
 from autograd.extend import defvjp, primitive
 from autograd.tracer import getval, isbox
 
-from adaptedgeom._arrays import Array
+from adaptedgeom._arrays import Array, transpose
 from adaptedgeom._checks import real_array
-from adaptedgeom.processes._limits import check_dense_size
-from adaptedgeom.processes._process import FilteredGaussian
+from adaptedgeom._limits import check_dense_size, check_overflow
+from adaptedgeom.inputs._labels import Labels
+from adaptedgeom.processes._factor import from_block_columns
+from adaptedgeom.processes._filtered import FilteredGaussian
 
 
 class Layout:
     """Converts between points ``(..., size)`` and block columns ``(..., T, T d, r)``."""
 
-    def __init__(self, n_times: int, state_dim: int, noise_dim: int, centered: bool) -> None:
+    def __init__(
+        self, n_times: int, state_dim: int, noise_dim: int, centered: bool, labels: Labels
+    ) -> None:
+        self.labels = labels
         self.n_times, self.state_dim, self.noise_dim = n_times, state_dim, noise_dim
         self.column_shape = (n_times, n_times * state_dim, noise_dim)
         check_dense_size(
@@ -61,6 +66,20 @@ class Layout:
         batch = mean.shape[:-2]
         head = mean.reshape((*batch, self.n_times * self.state_dim))[..., : self.mean_size]
         return anp.concatenate([head, np.zeros((*batch, len(self.entries)))], axis=-1)
+
+    def to_processes(self, points: Array, name: str) -> list[FilteredGaussian]:
+        """The processes of a user's points ``(k, n)``."""
+        [points] = self.checked(**{name: points})
+        if points.ndim != 2 or not len(points):
+            raise ValueError(
+                f"{name} has shape {points.shape}; give one or more points as rows, "
+                f"(k, {self.size})."
+            )
+        columns = transpose(self.columns(check_overflow(points))).copy()
+        return [
+            from_block_columns(each, mean, self.labels)
+            for each, mean in zip(columns, self.mean(points).copy())
+        ]
 
     def _checked(self, value: Any, name: str) -> Array:
         first = value[0] if isinstance(value, list | tuple) and value else value

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from adaptedgeom._arrays import Array, transpose
 from adaptedgeom.geometry._derivatives import best_rotation
 from adaptedgeom.geometry._transport import transport_correction
-from adaptedgeom.processes._summaries import RANK_TOLERANCE
+from adaptedgeom.linalg._rank import RANK_TOLERANCE
 from adaptedgeom.transport._pairwise import pairwise_distances
 
 
@@ -73,7 +73,7 @@ class AdaptedWassersteinMetric(QuotientMetric):
 
     def dist_pairwise(self, points: Array, n_jobs: int = 1, **joblib_kwargs: Any) -> Array:
         """The :func:`~adaptedgeom.pairwise_distances` ``(k, k)`` of points ``(k, n)``."""
-        processes = self._space._to_processes(points, "points")
+        processes = self._layout.to_processes(points, "points")
         with joblib.parallel_config(**joblib_kwargs) if joblib_kwargs else contextlib.nullcontext():
             return pairwise_distances(processes, n_jobs=n_jobs)
 

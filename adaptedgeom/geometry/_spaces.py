@@ -10,16 +10,19 @@ from geomstats.geometry.manifold import Manifold
 
 from adaptedgeom._arrays import Array, Seed, pad_to, transpose
 from adaptedgeom._checks import generator, integer
+from adaptedgeom._limits import check_dense_size
 from adaptedgeom.geometry._bundle import FactorBundle
 from adaptedgeom.geometry._factors import FactorSpace, MartingaleFactorSpace
 from adaptedgeom.geometry._layout import Layout
 from adaptedgeom.geometry._metric import AdaptedWassersteinMetric
 from adaptedgeom.geometry._pymanopt import ProcessManifold
-from adaptedgeom.processes._dense import DenseStorage
-from adaptedgeom.processes._family import check_lists
-from adaptedgeom.processes._labels import Labels
-from adaptedgeom.processes._limits import check_dense_size, check_overflow
-from adaptedgeom.processes._process import FilteredGaussian
+from adaptedgeom.inputs._labels import Labels
+from adaptedgeom.processes._comparable import check_lists
+from adaptedgeom.processes._factor import (
+    block_columns,
+)
+from adaptedgeom.processes._family import Family
+from adaptedgeom.processes._filtered import FilteredGaussian
 
 
 class FilteredGaussianSpace(Manifold):
@@ -81,8 +84,8 @@ class FilteredGaussianSpace(Manifold):
         self.n_times, self.state_dim = integer(n_times, "n_times"), integer(state_dim, "state_dim")
         self.noise_dim = self.state_dim if noise_dim is None else integer(noise_dim, "noise_dim")
         self.centered = bool(centered)
-        self._labels = Labels.checked(names, times, self.n_times, self.state_dim)
-        self._layout = Layout(self.n_times, self.state_dim, self.noise_dim, self.centered)
+        labels = Labels.checked(names, times, self.n_times, self.state_dim)
+        self._layout = Layout(self.n_times, self.state_dim, self.noise_dim, self.centered, labels)
         total = self.total_space = self._factors(self._layout)
         self.fiber_bundle = total.fiber_bundle = FactorBundle(total)
         self.embedding_space = total.embedding_space
@@ -101,16 +104,16 @@ class FilteredGaussianSpace(Manifold):
             return self.to_point([x_or_xs])[0]
         [xs] = check_lists(x_or_xs=x_or_xs)
         self._check_fit(xs)
-        columns = [pad_to(x._storage.transposed_columns(), self.noise_dim, axis=1) for x in xs]
+        columns = [pad_to(block_columns(x), self.noise_dim, axis=1) for x in xs]
         points = self._layout.from_columns(transpose(np.array(columns)))
-        return points + self._layout.from_mean(np.array([x._mean for x in xs]))
+        return points + self._layout.from_mean(np.array([x.mean for x in xs]))
 
     def to_process(self, point_or_points: Array) -> Any:
         """The process of a point ``(n,)``, or a list of the processes of points ``(k, n)``."""
         [points] = self._layout.checked(point_or_points=point_or_points)
         if points.ndim > 2:
             return [self.to_process(part) for part in points]
-        processes = self._to_processes(np.atleast_2d(points), "point_or_points")
+        processes = self._layout.to_processes(np.atleast_2d(points), "point_or_points")
         return processes[0] if points.ndim == 1 else processes
 
     def unpack(self, point: Array) -> tuple[Array, Array]:
@@ -156,42 +159,30 @@ class FilteredGaussianSpace(Manifold):
             f"noise_dim={self.noise_dim}, centered={self.centered})"
         )
 
-    def _to_processes(self, points: Array, name: str) -> list[FilteredGaussian]:
-        [points] = self._layout.checked(**{name: points})
-        if points.ndim != 2 or not len(points):
-            raise ValueError(
-                f"{name} has shape {points.shape}; give one or more points as rows, "
-                f"(k, {self._layout.size})."
-            )
-        columns = transpose(self._layout.columns(check_overflow(points))).copy()
-        return [
-            FilteredGaussian._from_parts(DenseStorage(each), mean, self._labels)
-            for each, mean in zip(columns, self._layout.mean(points).copy())
-        ]
-
     def _check_fit(self, xs: list[FilteredGaussian]) -> None:
-        if xs[0]._mean.shape != (self.n_times, self.state_dim):
+        if xs[0].mean.shape != (self.n_times, self.state_dim):
             raise ValueError(
                 f"x_or_xs has n_times={xs[0].n_times} and state_dim={xs[0].state_dim}, unlike "
                 f"{self!r}; build the space with the process's shape."
             )
         noise_dim, names = (
             max(x.noise_dim for x in xs),
-            Labels.shared([x._labels for x in xs]).names,
+            Family(xs).labels.names,
         )
         if noise_dim > self.noise_dim:
             raise ValueError(
                 f"x_or_xs has noise_dim={noise_dim}, more than {self!r}; build the space with "
                 f"noise_dim={noise_dim}."
             )
-        if self.centered and any(x._mean.any() for x in xs):
+        if self.centered and any(x.mean.any() for x in xs):
             raise ValueError(
                 "x_or_xs has a non-zero mean, which a centered space cannot hold; build the space "
                 "with centered=False."
             )
-        if names and self._labels.names not in (None, names):
+        own = self._layout.labels.names
+        if names and own not in (None, names):
             raise ValueError(
-                f"x_or_xs has the variables {names}, but the space has {self._labels.names}; fit "
+                f"x_or_xs has the variables {names}, but the space has {own}; fit "
                 "the model to the same columns in the same order."
             )
         shape = (len(xs), *self._layout.column_shape)

@@ -1,1 +1,1 @@
-"""Batched linear algebra. This layer is internal and exports nothing."""
+"""Batched kernels of linear algebra, on plain arrays."""

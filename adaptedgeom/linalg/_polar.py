@@ -3,7 +3,7 @@
 import numpy as np
 
 from adaptedgeom._arrays import Array, squared_norm, transpose
-from adaptedgeom.linalg import _small
+from adaptedgeom.linalg import _closed_forms
 
 # Below this many matrices LAPACK beats the fixed cost of the closed forms, by size of matrix.
 _CLOSED_FORM_FROM = {2: 16, 3: 32}
@@ -49,7 +49,9 @@ def nuclear_norm(entries: Array) -> Array:
     if size == 1:
         return np.abs(entries[0, 0])
     if size <= 3:
-        return _small.nuclear_2x2(entries) if size == 2 else _small.nuclear_3x3(entries)
+        return (
+            _closed_forms.nuclear_2x2(entries) if size == 2 else _closed_forms.nuclear_3x3(entries)
+        )
     return np.linalg.svd(np.moveaxis(entries, (0, 1), (-2, -1)), compute_uv=False).sum(axis=-1)
 
 
@@ -70,7 +72,7 @@ def _by_eigenvalues(matrices: Array, scales: Array) -> tuple[Array, Array]:
 def _by_closed_form(matrices: Array, scales: Array) -> tuple[Array, Array]:
     rows, columns = matrices.shape[1:]
     entries = np.multiply(matrices.transpose(1, 2, 0), scales, order="C")
-    square_polar = _small.polar_2x2 if rows == 2 else _small.polar_3x3
+    square_polar = _closed_forms.polar_2x2 if rows == 2 else _closed_forms.polar_3x3
     if rows == columns:
         result, unreliable = square_polar(entries)
     else:

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from adaptedgeom._arrays import Array, pad_to
 from adaptedgeom._checks import integer, option, real_array
+from adaptedgeom.inputs._covariance import cholesky_factor, square_roots
 from adaptedgeom.linalg._cholesky import without_negative_part
-from adaptedgeom.processes._covariance import cholesky_factor, square_roots
-from adaptedgeom.processes._process import FilteredGaussian
+from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.processes._system import by_time
 
 

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from adaptedgeom._checks import integer, number
 from adaptedgeom.models._autoregressive import ar, non_negative
-from adaptedgeom.processes._process import FilteredGaussian
+from adaptedgeom.processes._filtered import FilteredGaussian
 
 
 def brownian_motion(

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import number, real_array
-from adaptedgeom.processes._covariance import NUGGET_REMEDY, cholesky_factor
-from adaptedgeom.processes._limits import check_dense_size
-from adaptedgeom.processes._process import FilteredGaussian
+from adaptedgeom._limits import check_dense_size
+from adaptedgeom.inputs._covariance import NUGGET_REMEDY, cholesky_factor
+from adaptedgeom.processes._filtered import FilteredGaussian
 
 
 def from_kernel(

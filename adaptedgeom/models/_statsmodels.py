@@ -7,12 +7,13 @@ from numpy.typing import ArrayLike
 
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import integer, real_array
+from adaptedgeom._limits import check_overflow
+from adaptedgeom.inputs._covariance import square_roots
+from adaptedgeom.inputs._labels import Labels
 from adaptedgeom.linalg._cholesky import without_negative_part
 from adaptedgeom.models._autoregressive import ar, var
-from adaptedgeom.processes._covariance import square_roots
-from adaptedgeom.processes._labels import Labels
-from adaptedgeom.processes._limits import check_overflow
-from adaptedgeom.processes._process import FilteredGaussian
+from adaptedgeom.processes._factor import with_mean
+from adaptedgeom.processes._filtered import FilteredGaussian
 
 _STATE_SPACE = ("ARIMA", "SARIMAX", "VARMAX", "UnobservedComponents", "DynamicFactor")
 _SUPPORTED = ("AutoReg", "VAR", *_STATE_SPACE)
@@ -52,7 +53,7 @@ def from_statsmodels(
     path = check_overflow(np.array(mean, dtype=float).reshape(n_times, -1))
     times = mean.index if hasattr(mean, "iloc") else _future_times(results.model, n_times)
     labels = Labels.checked(_names(results.model.data.orig_endog), times, *path.shape)
-    return FilteredGaussian._from_parts(centered._storage, path, labels)
+    return with_mean(centered, path, labels)
 
 
 def _kind_of(results: Any) -> str:

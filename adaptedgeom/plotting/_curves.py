@@ -12,9 +12,15 @@ from scipy.special import ndtri
 from adaptedgeom._arrays import Array, Seed
 from adaptedgeom._checks import integer, number, option
 from adaptedgeom.plotting._axes import axes_or_new, chosen_variable, time_axis
-from adaptedgeom.processes._family import check_lists, check_processes
-from adaptedgeom.processes._labels import Labels
-from adaptedgeom.processes._process import FilteredGaussian
+from adaptedgeom.processes._comparable import check_lists, check_processes
+from adaptedgeom.processes._factor import (
+    deviations,
+    impacts,
+    labels_of,
+    respond,
+)
+from adaptedgeom.processes._family import Family
+from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.transport._geodesic import Geodesic
 
 Processes: TypeAlias = (
@@ -33,9 +39,9 @@ def plot_paths(
 ) -> Axes:
     """Sample paths, in one colour. Processes drawn with one seed share their noise."""
     check_processes(x=x)
-    position, name = chosen_variable(x._labels, x.state_dim, variable)
+    position, name = chosen_variable(labels_of(x), x.state_dim, variable)
     paths, ax = x.sample(n_paths, rng)[:, :, position], axes_or_new(ax)
-    times = time_axis(ax, x._labels, x.n_times)
+    times = time_axis(ax, labels_of(x), x.n_times)
     [first] = ax.plot(times, paths[0], **style)
     for line in ax.plot(times, paths[1:].T, color="none"):
         line.update_from(first)
@@ -54,10 +60,10 @@ def plot_fan(
 ) -> Axes:
     """The mean, with the central intervals of the given probabilities at each time."""
     check_processes(x=x)
-    position, name = chosen_variable(x._labels, x.state_dim, variable)
+    position, name = chosen_variable(labels_of(x), x.state_dim, variable)
     chances = [number(level, "levels", 0, 1, strict=True) for level in np.ravel(levels)]
-    mean, std, ax = x.mean[:, position], x._deviations()[:, position], axes_or_new(ax)
-    times = time_axis(ax, x._labels, x.n_times)
+    mean, std, ax = x.mean[:, position], deviations(x)[:, position], axes_or_new(ax)
+    times = time_axis(ax, labels_of(x), x.n_times)
     [line] = ax.plot(times, mean, **style)
     for width in ndtri((1 + np.array(chances)) / 2)[:, None] * std:
         ax.fill_between(times, mean - width, mean + width, color=line.get_color(), alpha=0.15, lw=0)
@@ -106,13 +112,13 @@ def plot_geodesic(
 
 
 def _std(x: FilteredGaussian, position: int) -> Array:
-    return x._deviations()[:, position]
+    return deviations(x)[:, position]
 
 
 def _with_start(x: FilteredGaussian, position: int) -> Array:
     noise = np.zeros((x.n_times, x.noise_dim, 1))
-    noise[0, :, 0] = x._storage.diagonal()[0, position]
-    return x._storage.apply(noise)[:, position, 0]
+    noise[0, :, 0] = impacts(x)[0, position]
+    return respond(x, noise)[:, position, 0]
 
 
 def _plot_each(
@@ -126,7 +132,7 @@ def _plot_each(
     keys = list(xs) if isinstance(xs, Mapping) else []
     members = xs.values() if isinstance(xs, Mapping) else xs
     [processes] = check_lists(xs=[members] if isinstance(members, FilteredGaussian) else members)
-    labels = Labels.shared([x._labels for x in processes])
+    labels = Family(processes).labels
     position, name = chosen_variable(labels, processes[0].state_dim, variable)
     ax = axes_or_new(ax)
     times = time_axis(ax, labels, processes[0].n_times)

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import real_array
+from adaptedgeom.inputs._labels import Labels
 from adaptedgeom.plotting._axes import axes_or_new, chosen_variable
-from adaptedgeom.processes._family import check_processes
-from adaptedgeom.processes._labels import Labels
-from adaptedgeom.processes._process import FilteredGaussian
-from adaptedgeom.processes._seam import add
+from adaptedgeom.processes._comparable import check_processes
+from adaptedgeom.processes._family import Family, blend
+from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.transport._distance import align_processes
 
 _MOST_TICKS = 6
@@ -51,8 +51,7 @@ def plot_factor(
     """
     labels, shown = _shared_labels(x, minus), x
     if minus is not None:
-        difference = add(x._storage, minus._storage, -align_processes(x, minus)[0])
-        shown = FilteredGaussian._from_parts(difference, x._mean, labels)
+        shown = blend(x, minus, (1, -1), align_processes(x, minus)[0], x.mean)
     rows, title = _rows(x, labels, variable, "factor" + " difference" * (minus is not None))
     return _show(shown.factor[rows], x.n_times, labels, "time of the noise", title, ax, style)
 
@@ -86,7 +85,7 @@ def plot_distances(
 
 def _shared_labels(x: FilteredGaussian, minus: FilteredGaussian | None) -> Labels:
     check_processes(x=x, minus=x if minus is None else minus)
-    return x._labels if minus is None else Labels.shared([x._labels, minus._labels])
+    return Family([x] if minus is None else [x, minus]).labels
 
 
 def _rows(x: FilteredGaussian, labels: Labels, variable: Any, title: str) -> tuple[slice, str]:

@@ -8,12 +8,14 @@ from matplotlib.ticker import MaxNLocator
 from adaptedgeom._arrays import Array
 from adaptedgeom.barycenters._result import BarycenterResult
 from adaptedgeom.plotting._axes import axes_or_new, time_axis
+from adaptedgeom.processes._family import Family
 
 
 def plot_convergence(result: BarycenterResult, *, ax: Axes | None = None, **style: Any) -> Axes:
     """The best value after each iteration, above the proved lower bound as a dashed line."""
     ax = _checked(result, ax)
-    [line] = ax.plot(result.history, **{"marker": ".", "label": result.kind} | style)
+    style = {"marker": ".", "label": result.kind, **style}
+    [line] = ax.plot(result.history, **style)
     ax.axhline(result.lower_bound, color=line.get_color(), linestyle="--", linewidth=1)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel="iteration", ylabel="value (dashed: lower bound)")
@@ -42,8 +44,9 @@ def _checked(result: BarycenterResult, ax: Axes | None) -> Axes:
 def _by_time(
     ax: Axes, result: BarycenterResult, values: Array, title: str, style: dict[str, Any]
 ) -> Axes:
-    times = time_axis(ax, result.coupling._family.labels, len(values))
-    ax.plot(times, values, **{"marker": ".", "drawstyle": "steps-mid"} | style)
+    times = time_axis(ax, Family(result.coupling.processes).labels, len(values))
+    style = {"marker": ".", "drawstyle": "steps-mid", **style}
+    ax.plot(times, values, **style)
     ax.update_datalim([(0, 0)], updatex=False)
     ax.autoscale_view()
     ax.set_ylabel(title)

@@ -1,1 +1,1 @@
-"""What a process is: storage and validation. The public names are exported by ``adaptedgeom``."""
+"""The process classes, their operations, and ``Family``, through which algorithms reach them."""

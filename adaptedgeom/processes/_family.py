@@ -1,71 +1,78 @@
-"""Checks that processes can be compared with each other."""
+"""Several processes, as all that distances and barycenters need of them."""
 
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+import functools
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, Generic
 
 import numpy as np
 
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import normalized_weights
-from adaptedgeom.processes._labels import Labels
-from adaptedgeom.processes._process import FilteredGaussian
-from adaptedgeom.processes._storage import Storage
+from adaptedgeom.inputs._labels import Labels
+from adaptedgeom.processes._base import P
+from adaptedgeom.processes._comparable import check_lists
+from adaptedgeom.storage._columns import column_chunks, combine
+from adaptedgeom.storage._dense import DenseStorage
+from adaptedgeom.storage._state_space import StateSpaceStorage
+
+_SHORT_PATH = 128
 
 
-def check_processes(**processes: Any) -> None:
-    """Check single processes, given by the names of their arguments."""
-    _check_comparable(list(processes.values()), list(processes).__getitem__)
+class Family(Generic[P]):
+    """Comparable processes with normalised weights, equal ones by default.
 
+    Algorithms read :meth:`columns` and build their result with :meth:`combine`, so that they
+    serve every storage.
+    """
 
-def check_against(xs: list[FilteredGaussian], **process: Any) -> None:
-    """Check a single process, given by the name of its argument, against a checked list."""
-    check_processes(xs=next((x for x in xs if x.names), xs[0]), **process)
-
-
-def check_lists(**lists: Iterable[FilteredGaussian]) -> list[list[FilteredGaussian]]:
-    """Check non-empty collections of processes, within each and across them."""
-    results = []
-    for name, items in lists.items():
-        if not isinstance(items, Iterable):
-            raise TypeError(
-                f"{name} must be a list of FilteredGaussian, got {type(items).__name__}; put a "
-                "single process in a list."
-            )
-        results.append(list(items))
-        if not results[-1]:
-            raise ValueError(f"{name} is empty; give at least one process.")
-
-    def describe(index: int) -> str:
-        return [f"{name}[{i}]" for name, xs in zip(lists, results) for i in range(len(xs))][index]
-
-    _check_comparable([x for xs in results for x in xs], describe)
-    return results
-
-
-class Family:
-    """Comparable processes with normalised weights."""
-
-    def __init__(self, processes: list[FilteredGaussian], weights: Array) -> None:
-        self.processes, self.weights = processes, weights
-        self.storages: list[Storage] = [x._storage for x in processes]
+    def __init__(self, processes: Sequence[P], weights: Array | None = None) -> None:
+        self.processes = list(processes)
+        self.weights = np.full(len(processes), 1 / len(processes)) if weights is None else weights
         self.n_times, self.state_dim = processes[0]._mean.shape
+        self._storages = [x._storage for x in processes]
 
-    @classmethod
-    def checked(cls, xs: Iterable[FilteredGaussian], weights: Any) -> "Family":
+    @staticmethod
+    def checked(xs: Iterable[P], weights: Any) -> "Family[P]":
         """The family of a user's arguments ``xs`` and ``weights``."""
         [processes] = check_lists(xs=xs)
-        return cls(processes, normalized_weights(weights, len(processes)))
+        return Family(processes, normalized_weights(weights, len(processes)))
+
+    def __len__(self) -> int:
+        return len(self.processes)
 
     @property
     def noise_dim(self) -> int:
         """The largest noise dimension."""
-        return max(storage.noise_dim for storage in self.storages)
+        return max(storage.noise_dim for storage in self._storages)
 
     @property
     def labels(self) -> Labels:
         return Labels.shared([x._labels for x in self.processes])
 
-    def support(self) -> "Family":
+    @functools.cached_property
+    def means(self) -> Array:
+        """The members' means, ``(K, T, d)``."""
+        return np.array([x._mean for x in self.processes])
+
+    def columns(self, entries: int | None = None) -> Iterator[tuple[slice, Array]]:
+        """Yield ``(times, columns)`` until all times are covered, in no promised order.
+
+        ``columns[t, k]`` has shape ``(p, m)``, with ``p`` the largest noise dimension, and
+        ``columns[t, k] @ columns[t, l].T`` is the cross product of the block columns ``k`` and
+        ``l``. A chunk has about ``entries`` numbers.
+        """
+        return column_chunks(self._storages, entries)
+
+    def combine(self, mixers: Array, mean: Array | None = None) -> P:
+        """The process with block columns ``sum_k w_k L^k_t @ mixers[t, k]``, ``(T, K, p, r)``.
+
+        It has the family's labels and, unless another is given, its :meth:`mean`.
+        """
+        storage = combine(self._storages, mixers * self.weights[:, None, None])
+        mean = self.mean() if mean is None else mean
+        return self.processes[0]._from_parts(storage, mean, self.labels)
+
+    def support(self) -> "Family[P]":
         """The members with positive weight."""
         if self.weights.all():
             return self
@@ -74,40 +81,34 @@ class Family:
 
     def mean(self) -> Array:
         """The weighted average of the means, ``(T, d)``; exact where they are equal."""
-        means = np.array([x._mean for x in self.processes])
-        return means[0] + np.einsum("k,ktd->td", self.weights, means - means[0])
+        return self.means[0] + np.einsum("k,ktd->td", self.weights, self.means - self.means[0])
 
     def spread_around(self, mean: Array) -> Array:
         """The weighted squared distance of the means from a path, by time."""
-        offsets = np.array([x._mean for x in self.processes]) - mean
+        offsets = self.means - mean
         return np.einsum("k,ktd,ktd->t", self.weights, offsets, offsets)
 
+    def for_repeated_use(self) -> list[P]:
+        """The same processes, with their factors formed once and for all if those are small."""
+        if self.n_times * self.state_dim > _SHORT_PATH:
+            return self.processes
+        return [
+            x._from_parts(DenseStorage(x._storage.transposed_columns()), x._mean, x._labels)
+            for x in self.processes
+        ]
 
-def _check_comparable(processes: Sequence[Any], describe: Callable[[int], str]) -> None:
-    named = None
-    for index, x in enumerate(processes):
-        if not isinstance(x, FilteredGaussian):
-            raise TypeError(
-                f"{describe(index)} must be a FilteredGaussian, got {type(x).__name__}. Wrap a "
-                "factor in FilteredGaussian(...), or use FilteredGaussian.from_covariance or "
-                "models.from_statsmodels."
-            )
-        first = processes[0]
-        if x._mean.shape != first._mean.shape:
-            if x.n_times != first.n_times:
-                raise ValueError(
-                    f"{describe(index)} has horizon n_times={x.n_times}, but {describe(0)} has "
-                    f"{first.n_times}; build all processes on one horizon."
-                )
-            raise ValueError(
-                f"{describe(index)} has state_dim={x.state_dim}, but {describe(0)} has "
-                f"{first.state_dim}; all processes must describe the same variables."
-            )
-        if x._labels.names is not None:
-            named = index if named is None else named
-            if x.names != processes[named].names:
-                raise ValueError(
-                    f"{describe(index)} has the variables {x.names}, but {describe(named)} has "
-                    f"{processes[named].names}. Fit both to the same columns in the same order; "
-                    "if only the names differ, rename with x.with_labels(names=...)."
-                )
+    def group_size(self, most: int) -> int:
+        """How many members to read together, up to ``most``, for the cheapest cross products.
+
+        Long state-space columns are as tall as the stacked state, so that is kept small.
+        """
+        sizes = [s.state_size for s in self._storages if isinstance(s, StateSpaceStorage)]
+        if self.n_times * self.state_dim <= most or len(sizes) < len(self):
+            return most
+        return max(2, 32 * len(sizes) // sum(sizes))
+
+
+def blend(x: P, y: P, shares: tuple[float, float], rotations: Array, mean: Array) -> P:
+    """The process with block columns ``shares[0] * L_t + shares[1] * M_t @ rotations[t]``."""
+    own = np.broadcast_to(np.eye(rotations.shape[-1]), rotations.shape)
+    return Family([x, y], np.array(shares)).combine(np.stack([own, rotations], axis=1), mean)

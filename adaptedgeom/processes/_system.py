@@ -6,11 +6,11 @@ import numpy as np
 
 from adaptedgeom._arrays import Array, pad_to
 from adaptedgeom._checks import integer, real_array
+from adaptedgeom._limits import check_overflow
+from adaptedgeom.inputs._covariance import square_roots
 from adaptedgeom.linalg._scan import linear_scan
-from adaptedgeom.processes._covariance import square_roots
-from adaptedgeom.processes._kalman import innovation_loadings
-from adaptedgeom.processes._limits import check_overflow
-from adaptedgeom.processes._state_space import StateSpaceStorage, Term
+from adaptedgeom.storage._kalman import innovation_loadings
+from adaptedgeom.storage._state_space import StateSpaceStorage, Term
 
 
 class System:

@@ -1,1 +1,1 @@
-"""Batches of local problems, arrays in and out. This layer is internal and exports nothing."""
+"""Batches of local problems, one for each time step, solved and certified as plain arrays."""

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptedgeom._arrays import Array, squared_norm, transpose
-from adaptedgeom.solvers._face import Face
-from adaptedgeom.solvers._ledger import Ledger
+from adaptedgeom.solvers._incumbents import Incumbents
+from adaptedgeom.solvers._optimal_set import OptimalSet
 from adaptedgeom.solvers._problems import Ascent, LocalProblems
 from adaptedgeom.solvers._sdp import conic_centers
 from adaptedgeom.solvers._search import search
@@ -33,57 +33,57 @@ class Solution(NamedTuple):
 def solve(columns: Array, weights: Array, settings: Settings) -> Solution:
     """Solve the local problems of transposed columns ``(n, K, p, m)`` with positive weights."""
     problems, energies = LocalProblems.from_columns(columns, weights)
-    ledger = relax(problems, energies, settings)
-    converged = ledger.certified
+    best = relax(problems, energies, settings)
+    converged = best.certified
     if settings.max_rank is not None:
-        restrict(problems, settings.max_rank, settings, ledger)
-    mixers = ledger.mixers[..., : ledger.ranks.max()]
-    values = energies * (1 - ledger.gains)
-    close = np.flatnonzero(ledger.gains > 1 - 1e-5)  # the subtraction has lost its digits
-    for rank in set(ledger.ranks[close].tolist()):
-        same = close[ledger.ranks[close] == rank]
+        restrict(problems, settings.max_rank, settings, best)
+    mixers = best.mixers[..., : best.ranks.max()]
+    values = energies * (1 - best.gains)
+    close = np.flatnonzero(best.gains > 1 - 1e-5)  # the subtraction has lost its digits
+    for rank in set(best.ranks[close].tolist()):
+        same = close[best.ranks[close] == rank]
         values[same] = _spread(columns[same], weights, mixers[same, ..., :rank])
-    history = np.append(energies.sum() - np.array(ledger.history), values.sum())
+    history = np.append(energies.sum() - np.array(best.history), values.sum())
     return Solution(
         mixers,
         values,
-        np.minimum(energies * (1 - ledger.bounds), values),
-        ledger.certified,
-        converged | ledger.certified,
-        ledger.ranks,
-        ledger.iterations,
+        np.minimum(energies * (1 - best.bounds), values),
+        best.certified,
+        converged | best.certified,
+        best.ranks,
+        best.iterations,
         np.maximum(history, history[-1]),
     )
 
 
-def relax(problems: LocalProblems, energies: Array, settings: Settings) -> Ledger:
+def relax(problems: LocalProblems, energies: Array, settings: Settings) -> Incumbents:
     """Solve the unrestricted problems, at the lowest rank that can be found."""
-    ledger = Ledger(problems, energies, settings.tol)
+    best = Incumbents(problems, energies, settings.tol)
     rank = settings.min_rank
     if settings.solver == "sdp":
         start = conic_centers(problems, rank, settings.max_iter)
     else:
         start = problems.start(rank)
-    climb(problems, start, settings, ledger)
-    descend(problems, settings, ledger)
-    index = np.flatnonzero((ledger.ranks > rank) & ledger.certified)
+    climb(problems, start, settings, best)
+    descend(problems, settings, best)
+    index = np.flatnonzero((best.ranks > rank) & best.certified)
     if index.size and problems.block_size <= rank and settings.max_rank != rank:
         # Among many optima, common noise may suffice although this one does not use it.
-        index = index[~Face.at(problems[index], ledger.centers[index], settings.tol).is_point]
+        index = index[~OptimalSet.at(problems[index], best.centers[index], settings.tol).is_point]
         if index.size:
-            ascent = _best_of_rank(problems[index], ledger.centers[index], rank, settings)
-            adopt_if_certified(problems, index, ascent, ledger)
-    return ledger
+            ascent = _best_of_rank(problems[index], best.centers[index], rank, settings)
+            adopt_if_certified(problems, index, ascent, best)
+    return best
 
 
-def restrict(problems: LocalProblems, rank: int, settings: Settings, ledger: Ledger) -> None:
+def restrict(problems: LocalProblems, rank: int, settings: Settings, best: Incumbents) -> None:
     """Replace the relaxation's points by the best found of at most the given rank."""
     exact = can_enumerate(problems, rank)
-    index = np.flatnonzero((ledger.ranks > rank) | (exact & ~ledger.certified))
+    index = np.flatnonzero((best.ranks > rank) | (exact & ~best.certified))
     if index.size:
-        ledger.store(index, _best_of_rank(problems[index], ledger.centers[index], rank, settings))
+        best.store(index, _best_of_rank(problems[index], best.centers[index], rank, settings))
         if exact:
-            ledger.tighten(index, ledger.gains[index] + problems.rounding)
+            best.tighten(index, best.gains[index] + problems.rounding)
 
 
 def _best_of_rank(problems: LocalProblems, relaxed: Array, rank: int, settings: Settings) -> Ascent:

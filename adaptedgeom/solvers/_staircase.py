@@ -10,7 +10,7 @@ from adaptedgeom._arrays import Array, squared_norm
 from adaptedgeom.linalg._procrustes import principal_axes
 from adaptedgeom.solvers._alternating import alternate
 from adaptedgeom.solvers._certificate import Dual, upper_bounds
-from adaptedgeom.solvers._ledger import Ledger
+from adaptedgeom.solvers._incumbents import Incumbents
 from adaptedgeom.solvers._problems import Ascent, LocalProblems, truncate
 
 #: Under ``"auto"``, a problem goes to trust regions after this many sweeps.
@@ -34,10 +34,10 @@ class Settings(NamedTuple):
         return max(self.tol * (10 if rank == self.min_rank else 0.1), 1e-14)
 
 
-def climb(problems: LocalProblems, centers: Array, settings: Settings, ledger: Ledger) -> None:
+def climb(problems: LocalProblems, centers: Array, settings: Settings, best: Incumbents) -> None:
     """Solve the semidefinite relaxation of each problem, from the given centers."""
     index, widened = np.arange(len(centers)), False
-    while stuck := _work_on_stair(problems, index, centers, settings, ledger):
+    while stuck := _work_on_stair(problems, index, centers, settings, best):
         index, centers, excess = map(np.concatenate, zip(*stuck))
         rank, values = centers.shape[-1], principal_axes(centers)[0]
         # New columns that have stayed empty get a second chance before more are added.
@@ -47,36 +47,36 @@ def climb(problems: LocalProblems, centers: Array, settings: Settings, ledger: L
         centers = _escape(problems[index], centers, excess, rank, settings.tol)
 
 
-def descend(problems: LocalProblems, settings: Settings, ledger: Ledger) -> None:
+def descend(problems: LocalProblems, settings: Settings, best: Incumbents) -> None:
     """Drop the columns that the certified centers do not need."""
     for negligible in (1e-6, 1e-13):
-        index = np.flatnonzero((ledger.ranks > settings.min_rank) & ledger.certified)
+        index = np.flatnonzero((best.ranks > settings.min_rank) & best.certified)
         if not index.size:
             return
-        values, axes = principal_axes(ledger.centers[index])
-        centers = ledger.centers[index] @ axes
+        values, axes = principal_axes(best.centers[index])
+        centers = best.centers[index] @ axes
         ranks = np.maximum((values > negligible * values[:, :1]).sum(axis=1), settings.min_rank)
-        lower = ranks < ledger.ranks[index]
+        lower = ranks < best.ranks[index]
         for rank in np.unique(ranks[lower]):
             chosen = lower & (ranks == rank)
             some = index[chosen]
             ascent = alternate(
                 problems[some], centers[chosen, :, :rank], settings.precision(rank), 30
             )
-            adopt_if_certified(problems, some, ascent, ledger)
+            adopt_if_certified(problems, some, ascent, best)
 
 
 def adopt_if_certified(
-    problems: LocalProblems, index: Array, ascent: Ascent, ledger: Ledger
+    problems: LocalProblems, index: Array, ascent: Ascent, best: Incumbents
 ) -> None:
     """Store the points that pass the certificate on their own."""
-    bounds, _ = Dual.at(problems[index], ascent.centers, ledger.tol).bound()
-    ledger.tighten(index, bounds)
-    ledger.store(index, ascent, bounds - squared_norm(ascent.centers) <= ledger.tol)
+    bounds, _ = Dual.at(problems[index], ascent.centers, best.tol).bound()
+    best.tighten(index, bounds)
+    best.store(index, ascent, bounds - squared_norm(ascent.centers) <= best.tol)
 
 
 def _work_on_stair(
-    problems: LocalProblems, index: Array, centers: Array, settings: Settings, ledger: Ledger
+    problems: LocalProblems, index: Array, centers: Array, settings: Settings, best: Incumbents
 ) -> list[tuple[Array, Array, Array]]:
     """Optimise at one rank. Return the problems that are stuck, with their centers and excess."""
     rank, stuck = centers.shape[-1], []
@@ -86,17 +86,17 @@ def _work_on_stair(
         some = problems if np.array_equal(index, np.arange(len(problems))) else problems[index]
         precision = max(settings.precision(rank) * 0.3**round_, 1e-14)
         length = (20 if lowest else 100) * 2 ** min(round_, 5)
-        ascent = _optimize(some, index, centers, precision, length, settings, ledger)
-        ledger.iterations[index] += ascent.iterations
+        ascent = _optimize(some, index, centers, precision, length, settings, best)
+        best.iterations[index] += ascent.iterations
         easy = lowest and bool(np.all(ascent.steps <= precision))
         bounds, largest = upper_bounds(some, ascent, settings.tol, expect_optimal=easy)
         gains = squared_norm(ascent.centers)
         certified = bounds - gains <= tol
-        ledger.tighten(index, bounds)
-        ledger.store(index, ascent, certified | (gains > ledger.gains[index]))
+        best.tighten(index, bounds)
+        best.store(index, ascent, certified | (gains > best.gains[index]))
 
         settled = certified & ((ascent.steps <= precision) | (round_ >= _POLISH_ROUNDS))
-        alive = ~settled & (ledger.iterations[index] < settings.max_iter)
+        alive = ~settled & (best.iterations[index] < settings.max_iter)
         # A violation far beyond the step will not go away by itself: this is a saddle point.
         saddle = alive & ~certified & (largest - 1 > (5 if lowest else 300) * ascent.steps)
         if rank >= problems.max_rank:  # nothing can be added, so only wake a center that rests
@@ -116,12 +116,12 @@ def _optimize(
     precision: float,
     length: int,
     settings: Settings,
-    ledger: Ledger,
+    best: Incumbents,
 ) -> Ascent:
-    spent = ledger.iterations[index]
+    spent = best.iterations[index]
     budget = min(length, settings.max_iter - int(spent.max()))
     admissible = settings.max_rank is None or centers.shape[-1] <= settings.max_rank
-    observe = functools.partial(ledger.observe, index) if admissible else None
+    observe = functools.partial(best.observe, index) if admissible else None
     if settings.solver == "pymanopt" or (settings.solver == "auto" and spent.min() >= _PATIENCE):
         from adaptedgeom.solvers._trust_regions import trust_regions
 

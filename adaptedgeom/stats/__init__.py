@@ -1,12 +1,12 @@
-"""Statistics for a sample of models."""
+"""Inference on a sample of models, and stress tests of one."""
 
-from adaptedgeom.stats._bootstrap import Band, BootstrapResult, bootstrap_barycenter
-from adaptedgeom.stats._coordinates import BarycentricCoordinates, barycentric_coordinates
-from adaptedgeom.stats._local_stress import local_worst_case
-from adaptedgeom.stats._permutation import PermutationTestResult, permutation_test
-from adaptedgeom.stats._scenarios import Scenarios, reduce_scenarios
-from adaptedgeom.stats._stress import WorstCase, worst_case
-from adaptedgeom.stats._variance import FrechetVariance, frechet_variance
+from adaptedgeom.stats.inference._bootstrap import Band, BootstrapResult, bootstrap_barycenter
+from adaptedgeom.stats.inference._coordinates import BarycentricCoordinates, barycentric_coordinates
+from adaptedgeom.stats.inference._permutation import PermutationTestResult, permutation_test
+from adaptedgeom.stats.inference._scenarios import Scenarios, reduce_scenarios
+from adaptedgeom.stats.inference._variance import FrechetVariance, frechet_variance
+from adaptedgeom.stats.stress._linear import WorstCase, worst_case
+from adaptedgeom.stats.stress._local import local_worst_case
 
 __all__ = [
     "frechet_variance",

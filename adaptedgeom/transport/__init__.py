@@ -1,1 +1,1 @@
-"""Distances, geodesics, couplings, projections. ``adaptedgeom`` exports the public names."""
+"""Distances, couplings and curves between processes."""

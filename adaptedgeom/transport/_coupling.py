@@ -5,9 +5,12 @@ from numpy.typing import ArrayLike
 
 from adaptedgeom._arrays import Array, Seed, frozen, pad_to, transpose
 from adaptedgeom._checks import generator, integer, real_array
-from adaptedgeom.processes._family import check_processes
-from adaptedgeom.processes._process import FilteredGaussian
-from adaptedgeom.processes._seam import combine
+from adaptedgeom.processes._comparable import check_processes
+from adaptedgeom.processes._factor import (
+    paths_of,
+)
+from adaptedgeom.processes._family import Family
+from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.transport._distance import align_processes
 from adaptedgeom.transport._path_map import map_paths
 
@@ -39,7 +42,7 @@ class BicausalCoupling:
         shape = (*self._rotations.shape[:2], integer(n_paths, "n_paths"))
         noise = generator(rng).standard_normal(shape)
         pairs = (self._x, noise), (self._y, self._rotations @ noise)
-        return np.array([x._paths_of(own[:, : x.noise_dim]) for x, own in pairs])
+        return np.array([paths_of(x, own[:, : x.noise_dim]) for x, own in pairs])
 
     def transport(self, paths: ArrayLike) -> Array:
         """Map paths of ``x`` to their partners in ``y``, using no value before its time.
@@ -57,7 +60,7 @@ class BicausalCoupling:
         """
         x, y = self._x, self._y
         array = real_array(paths, "paths", copy=False)
-        shapes = [x._mean.shape] + [(x.n_times,)] * (x.state_dim == 1)
+        shapes = [x.mean.shape] + [(x.n_times,)] * (x.state_dim == 1)
         if not array.size or (array.shape not in shapes and array.shape[1:] not in shapes):
             raise ValueError(
                 f"paths has shape {array.shape}; give (n_paths, {x.n_times}, {x.state_dim}), or "
@@ -67,10 +70,10 @@ class BicausalCoupling:
         embedding = np.broadcast_to(
             pad_to(np.eye(x.noise_dim), size), (x.n_times, 1, x.noise_dim, size)
         )
-        source = combine([x._storage], embedding)
-        target = combine([y._storage], self._rotations[:, None, : y.noise_dim])
-        images = map_paths(source, target, array.reshape(-1, *x._mean.shape), x._mean)
-        return (images + y._mean).reshape(array.shape)
+        source = Family([x]).combine(embedding)
+        target = Family([y]).combine(self._rotations[:, None, : y.noise_dim])
+        images = map_paths(source, target, array.reshape(-1, *x.mean.shape))
+        return images.reshape(array.shape)
 
     def __repr__(self) -> str:
         return f"BicausalCoupling(cost={self.cost:.6g})"

@@ -6,9 +6,10 @@ import numpy as np
 
 from adaptedgeom._arrays import Array, transpose
 from adaptedgeom.linalg._procrustes import align
-from adaptedgeom.processes._family import check_processes
-from adaptedgeom.processes._process import FilteredGaussian
-from adaptedgeom.processes._seam import column_chunks
+from adaptedgeom.processes._base import P
+from adaptedgeom.processes._comparable import check_processes
+from adaptedgeom.processes._family import Family
+from adaptedgeom.processes._filtered import FilteredGaussian
 
 
 def distance(x: FilteredGaussian, y: FilteredGaussian) -> float:
@@ -36,10 +37,11 @@ def distance(x: FilteredGaussian, y: FilteredGaussian) -> float:
     return math.sqrt(align_processes(x, y)[1].sum())
 
 
-def align_processes(x: FilteredGaussian, y: FilteredGaussian) -> tuple[Array, Array]:
+def align_processes(x: P, y: P) -> tuple[Array, Array]:
     """The rotations ``(T, p, p)`` that bring ``y``'s noise to ``x``'s, and the cost by time."""
-    size = max(x.noise_dim, y.noise_dim)
-    rotations, costs = np.empty((x.n_times, size, size)), np.empty(x.n_times)
-    for times, columns in column_chunks([x._storage, y._storage]):
+    pair = Family([x, y])
+    rotations = np.empty((pair.n_times, pair.noise_dim, pair.noise_dim))
+    costs = np.empty(pair.n_times)
+    for times, columns in pair.columns():
         rotations[times], costs[times] = align(transpose(columns[:, 1]), transpose(columns[:, 0]))
-    return rotations, costs + ((x._mean - y._mean) ** 2).sum(axis=1)
+    return rotations, costs + ((pair.means[0] - pair.means[1]) ** 2).sum(axis=1)

@@ -7,11 +7,10 @@ import numpy as np
 
 from adaptedgeom._arrays import transpose
 from adaptedgeom._checks import number
-from adaptedgeom.processes._family import check_processes
-from adaptedgeom.processes._labels import Labels
-from adaptedgeom.processes._process import FilteredGaussian
-from adaptedgeom.processes._seam import add, column_chunks
-from adaptedgeom.processes._summaries import numerical_rank
+from adaptedgeom.linalg._rank import numerical_rank
+from adaptedgeom.processes._comparable import check_processes
+from adaptedgeom.processes._family import Family, blend
+from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.transport._distance import align_processes
 
 
@@ -19,19 +18,15 @@ class Geodesic:
     """A constant-speed shortest path, made by :func:`geodesic`. Call it with ``u`` in [0, 1]."""
 
     def __init__(self, x: FilteredGaussian, y: FilteredGaussian) -> None:
-        self._ends = (x, y)
+        self._ends = Family([x, y])
         self._rotations, costs = align_processes(x, y)
         #: The distance between the ends.
         self.length = math.sqrt(costs.sum())
 
     def __call__(self, u: float) -> FilteredGaussian:
         """The process at the share ``u`` of the way."""
-        u, (x, y) = number(u, "u", 0, 1), self._ends
-        return FilteredGaussian._from_parts(
-            add(x._storage, y._storage, u * self._rotations, 1 - u),
-            (1 - u) * x._mean + u * y._mean,
-            Labels.shared([x._labels, y._labels]),
-        )
+        u, (x, y), (a, b) = number(u, "u", 0, 1), self._ends.processes, self._ends.means
+        return blend(x, y, (1 - u, u), self._rotations, (1 - u) * a + u * b)
 
     @functools.cached_property
     def is_unique(self) -> bool | None:
@@ -41,7 +36,7 @@ class Geodesic:
         orthogonal to the whole column of the other.
         """
         least = 1.0
-        for _, columns in column_chunks([x._storage for x in self._ends]):
+        for _, columns in self._ends.columns():
             _, values, bases = np.linalg.svd(columns, full_matrices=False)
             ranks = numerical_rank(values)
             bases *= np.arange(values.shape[-1])[:, None] < ranks[..., None, None]

@@ -2,9 +2,12 @@
 
 import numpy as np
 
-from adaptedgeom.processes._family import check_processes
-from adaptedgeom.processes._process import FilteredGaussian
-from adaptedgeom.processes._seam import nearest_martingale
+from adaptedgeom.processes._comparable import check_processes
+from adaptedgeom.processes._factor import (
+    averaged_columns,
+    with_mean,
+)
+from adaptedgeom.processes._filtered import FilteredGaussian
 
 
 def martingale_projection(x: FilteredGaussian) -> FilteredGaussian:
@@ -22,6 +25,6 @@ def martingale_projection(x: FilteredGaussian) -> FilteredGaussian:
            [0.75, 1.  ]])
     """
     check_processes(x=x)
-    level = x._mean[0] + (x._mean - x._mean[0]).mean(axis=0)  # exact for a constant mean
-    mean = np.full(x._mean.shape, level)
-    return FilteredGaussian._from_parts(nearest_martingale(x._storage), mean, x._labels)
+    level = x.mean[0] + (x.mean - x.mean[0]).mean(axis=0)  # exact for a constant mean
+    mean = np.full(x.mean.shape, level)
+    return with_mean(averaged_columns(x), mean)

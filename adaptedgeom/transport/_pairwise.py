@@ -1,4 +1,4 @@
-"""Matrices of distances, tile by tile."""
+"""Matrices of distances, block by block."""
 
 import itertools
 from collections.abc import Iterable, Iterator
@@ -8,15 +8,15 @@ import numpy as np
 
 from adaptedgeom._arrays import Array
 from adaptedgeom._parallel import run_tasks
-from adaptedgeom.processes._family import check_lists
-from adaptedgeom.processes._process import FilteredGaussian
-from adaptedgeom.processes._state_space import StateSpaceStorage
-from adaptedgeom.transport._tile import squared_distances
+from adaptedgeom.processes._comparable import check_lists
+from adaptedgeom.processes._family import Family
+from adaptedgeom.processes._filtered import FilteredGaussian
+from adaptedgeom.transport._distance_block import squared_distances
 
-_TILE = 256
+_BLOCK = 256
 
 
-class _Tile(NamedTuple):
+class _Block(NamedTuple):
     rows: slice
     columns: slice
     xs: list[FilteredGaussian]
@@ -57,25 +57,25 @@ def pairwise_distances(
     """
     lists = check_lists(xs=xs) if ys is None else check_lists(xs=xs, ys=ys)
     left, right, symmetric = lists[0], lists[-1], ys is None
-    size = _tile_size(left if symmetric else left + right)
+    size = Family(left if symmetric else left + right).group_size(_BLOCK)
     n_rows, n_columns = -(-len(left) // size), -(-len(right) // size)
 
-    def tiles() -> Iterator[_Tile]:
+    def blocks() -> Iterator[_Block]:
         for i, j in itertools.product(range(n_rows), range(n_columns)):
             if j >= i or not symmetric:
                 rows, columns = slice(i * size, (i + 1) * size), slice(j * size, (j + 1) * size)
                 diagonal = symmetric and i == j
-                yield _Tile(rows, columns, left[rows], None if diagonal else right[columns])
+                yield _Block(rows, columns, left[rows], None if diagonal else right[columns])
 
     result = np.empty((len(left), len(right)))
     total = n_rows * (n_rows + 1) // 2 if symmetric else n_rows * n_columns
     with run_tasks(
-        _solve_tile,
-        tiles(),
+        _solve_block,
+        blocks(),
         n_jobs=n_jobs,
         progress=progress,
         total=total,
-        unit="tile",
+        unit="block",
         prefer="threads",
     ) as results:
         for rows, columns, distances in results:
@@ -85,13 +85,5 @@ def pairwise_distances(
     return result
 
 
-def _solve_tile(tile: _Tile) -> tuple[slice, slice, Array]:
-    return tile.rows, tile.columns, np.sqrt(squared_distances(tile.xs, tile.ys))
-
-
-def _tile_size(processes: list[FilteredGaussian]) -> int:
-    """Long state-space columns are as tall as a tile's stacked state, so keep that small."""
-    if processes[0]._mean.size <= _TILE:
-        return _TILE
-    sizes = [s.state_size for x in processes if isinstance(s := x._storage, StateSpaceStorage)]
-    return _TILE if len(sizes) < len(processes) else max(2, 32 * len(sizes) // sum(sizes))
+def _solve_block(block: _Block) -> tuple[slice, slice, Array]:
+    return block.rows, block.columns, np.sqrt(squared_distances(block.xs, block.ys))

@@ -7,7 +7,7 @@ from tests import helpers
 from tests.helpers import case_inputs, random_process, rotated
 
 
-def verdicts(d):
+def findings(d):
     return d.regular, d.strictly_regular, d.common_noise, d.unique, d.unique_among_all
 
 
@@ -29,11 +29,11 @@ def verdicts(d):
 def test_known_examples_are_decided(rng, name, expected, scale):
     xs, weights = case_inputs(name)
     xs = [helpers.scaled(rotated(x, rng), scale) for x in xs]
-    assert all(a is b for a, b in zip(verdicts(ag.diagnose(xs, weights)), expected))
+    assert all(a is b for a, b in zip(findings(ag.diagnose(xs, weights)), expected))
 
 
 def test_the_papers_ten_autoregressions_are_strictly_regular():
-    assert verdicts(ag.diagnose(helpers.ten_ar1())) == (True,) * 5
+    assert findings(ag.diagnose(helpers.ten_ar1())) == (True,) * 5
 
 
 def test_the_price_of_restricting():
@@ -61,7 +61,7 @@ def test_strict_regularity_in_the_plane(rng):
     assert ag.diagnose([rotated(x, rng) for x in diagonal]).strictly_regular is True
     generic = helpers.workload("similar", 4, 4, 2)
     assert ag.diagnose(generic[:2]).strictly_regular is True
-    assert verdicts(ag.diagnose(generic)) == (True, False, True, True, True)
+    assert findings(ag.diagnose(generic)) == (True, False, True, True, True)
 
 
 def test_a_case_too_close_to_call_is_undecided():
@@ -76,4 +76,4 @@ def test_ensembles(rng):
     wide = ag.diagnose([random_process(rng, 3, 1, r=2), random_process(rng, 3, 1)])
     assert list(wide.by_time["common_noise"]) == [False, False, True]
     padded = [ag.FilteredGaussian(np.kron(x.factor, [0.6, 0.8])) for x in helpers.ten_ar1(4)]
-    assert verdicts(ag.diagnose(padded)) == (True,) * 5
+    assert findings(ag.diagnose(padded)) == (True,) * 5

@@ -1,0 +1,1 @@
+"""From users' tables, labels, weights and covariances to plain arrays."""

@@ -1,0 +1,72 @@
+"""One process as a linear map of its noise, for code that must not know how that is stored."""
+
+from adaptedgeom._arrays import Array
+from adaptedgeom.inputs._labels import Labels
+from adaptedgeom.processes._base import P, Process
+from adaptedgeom.processes._filtered import FilteredGaussian
+from adaptedgeom.storage import _columns, _summaries
+from adaptedgeom.storage._dense import DenseStorage
+
+
+def labels_of(x: Process) -> Labels:
+    return x._labels
+
+
+def with_mean(x: P, mean: Array, labels: Labels | None = None) -> P:
+    """The same factor around another mean ``(T, d)``, which the result owns."""
+    return x._from_parts(x._storage, mean, x._labels if labels is None else labels)
+
+
+def block_columns(x: FilteredGaussian) -> Array:
+    """All of ``L'`` by time of the noise, ``(T, r, T d)``. The caller checks the size."""
+    return x._storage.transposed_columns()
+
+
+def from_block_columns(columns: Array, mean: Array, labels: Labels) -> FilteredGaussian:
+    """The inverse of :func:`block_columns`, without checks or copies."""
+    return FilteredGaussian._from_parts(DenseStorage(columns), mean, labels)
+
+
+def impacts(x: FilteredGaussian) -> Array:
+    """The response of each time's values to that time's noise, ``(T, d, r)``."""
+    return x._storage.diagonal()
+
+
+def respond(x: FilteredGaussian, noise: Array) -> Array:
+    """``L @ noise``, from ``(T, r, c)`` to ``(T, d, c)``."""
+    return x._storage.apply(noise)
+
+
+def paths_of(x: FilteredGaussian, noise: Array) -> Array:
+    """The paths ``(n, T, d)``, mean included, that the noise ``(T, r, n)`` drives."""
+    return x._paths_of(noise)
+
+
+def recover_noise(x: FilteredGaussian, inverses: Array, responses: Array) -> Array:
+    """The inverse of :func:`respond`, given the pseudo-inverses of the :func:`impacts`."""
+    return x._storage.solve(inverses, responses)
+
+
+def exposures(x: FilteredGaussian, coefficients: Array) -> Array:
+    """The response ``(T, r)`` to each noise of a sum of the values with coefficients ``(T, d)``."""
+    return x._storage.apply_transposed(coefficients[:, :, None])[:, :, 0]
+
+
+def deviations(x: FilteredGaussian) -> Array:
+    """The standard deviation of each value, ``(T, d)``."""
+    return x._deviations()
+
+
+def column_energies(x: Process) -> Array:
+    """The squared norm of each block column."""
+    return _summaries.column_energies(x._storage)
+
+
+def difference_energies(x: Process, y: Process) -> Array:
+    """The squared norm of each block column of the factors' difference, without alignment."""
+    return _summaries.difference_energies(x._storage, y._storage)
+
+
+def averaged_columns(x: FilteredGaussian) -> FilteredGaussian:
+    """The process with each block column replaced, from the diagonal down, by its average."""
+    return x._from_parts(_columns.nearest_martingale(x._storage), x._mean, x._labels)

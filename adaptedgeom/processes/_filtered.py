@@ -1,0 +1,309 @@
+"""The filtered Gaussian process."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from adaptedgeom._arrays import Array, Seed, frozen
+from adaptedgeom._checks import generator, integer, number, real_array
+from adaptedgeom._limits import check_dense_size, check_overflow
+from adaptedgeom.inputs._covariance import NUGGET_REMEDY, cholesky_factor
+from adaptedgeom.inputs._labels import Labels
+from adaptedgeom.inputs._paths import estimate_factor, read_paths
+from adaptedgeom.processes._base import Process
+from adaptedgeom.processes._system import System, by_time
+from adaptedgeom.storage._base import Storage
+from adaptedgeom.storage._columns import nearest_martingale
+from adaptedgeom.storage._dense import DenseStorage
+from adaptedgeom.storage._state_space import StateSpace, StateSpaceStorage
+from adaptedgeom.storage._summaries import (
+    column_energies,
+    column_grams,
+    column_ranks,
+    difference_energies,
+)
+
+_NO_LABELS = Labels()
+_LINEAR_INSTEAD = "Use marginal_covariances(), sample() or state_space, which are linear in T"
+
+
+class FilteredGaussian(Process):
+    r"""An immutable Gaussian process :math:`X = a + L ε`, together with when its noise is revealed.
+
+    At each of ``T`` times, ``r`` new standard normal variables :math:`ε_t` are revealed, and the
+    ``d`` values :math:`X_t` depend on those revealed so far. The process is *ordinary* if
+    ``r == d``, and an *ensemble* if ``r > d``.
+
+    Parameters
+    ----------
+    factor : array of shape (T*d, T*r)
+        Block lower triangular :math:`L`. Rows and columns are stacked time by time.
+    mean : array of shape (T, d), (T*d,), (d,) or (), optional
+        The mean :math:`a`. The default is zero.
+    state_dim : int, default 1
+        The number of variables ``d``.
+    names : sequence of d strings, optional
+        The variables' names. Processes with different names are never compared.
+    times : sequence of T labels, optional
+        Shown in tables and plots.
+
+    Examples
+    --------
+    >>> x = ag.FilteredGaussian([[1, 0], [0.5, 1]], mean=[0, 2])
+    >>> x
+    FilteredGaussian(n_times=2, state_dim=1, noise_dim=1)
+    >>> x.covariance()
+    array([[1.  , 0.5 ],
+           [0.5 , 1.25]])
+    """
+
+    __slots__ = ()
+    _storage: Storage
+
+    def __init__(
+        self,
+        factor: ArrayLike,
+        mean: ArrayLike | None = None,
+        state_dim: int = 1,
+        *,
+        names: Sequence[str] | None = None,
+        times: Any = None,
+    ) -> None:
+        matrix = real_array(factor, "factor", copy=False)
+        self._storage = DenseStorage.from_factor(matrix, integer(state_dim, "state_dim"))
+        shape = (self._storage.n_times, self._storage.state_dim)
+        self._mean = np.zeros(shape) if mean is None else _checked_mean(mean, shape)
+        unlabelled = names is None and times is None
+        self._labels = _NO_LABELS if unlabelled else Labels.checked(names, times, *shape)
+
+    @classmethod
+    def from_covariance(
+        cls,
+        cov: ArrayLike,
+        mean: ArrayLike | None = None,
+        state_dim: int = 1,
+        nugget: float = 0.0,
+        *,
+        names: Sequence[str] | None = None,
+        times: Any = None,
+    ) -> "FilteredGaussian":
+        """The process with a given law, in its own filtration.
+
+        Its factor is the Cholesky factor, with a zero column wherever the past determines the
+        next value. The adapted distance is discontinuous at singular covariances, so where
+        rounding decides the factor, a :class:`SingularCovarianceWarning` says so.
+
+        Parameters
+        ----------
+        cov : array of shape (T*d, T*d)
+            Symmetric and positive semidefinite, stacked time by time.
+        mean, state_dim, names, times
+            As for the class.
+        nugget : float, default 0
+            A variance added to the diagonal, as independent observation noise.
+
+        Examples
+        --------
+        >>> ag.FilteredGaussian.from_covariance([[1, 1], [1, 1]]).factor
+        array([[1., 0.],
+               [1., 0.]])
+        """
+        nugget, state_dim = number(nugget, "nugget", 0), integer(state_dim, "state_dim")
+        factor = cholesky_factor(cov, "cov", nugget, NUGGET_REMEDY)
+        if len(factor) % state_dim:
+            raise ValueError(
+                f"cov has {len(factor)} rows, not a multiple of state_dim={state_dim}; it must "
+                "have shape (T*d, T*d)."
+            )
+        return cls(factor, mean, state_dim, names=names, times=times)
+
+    @classmethod
+    def from_paths(
+        cls,
+        paths: Any,
+        *,
+        shrinkage: float | str = 0.0,
+        path: Hashable | None = None,
+        time: Hashable | None = None,
+    ) -> "FilteredGaussian":
+        """The process with the sample mean and covariance of some paths, in its own filtration.
+
+        Warns if there are no more paths than values in a path and ``shrinkage`` is zero.
+
+        Parameters
+        ----------
+        paths : array of shape (n, T) or (n, T, d), or pandas.DataFrame
+            A *wide* frame has a row for each path and a column for each time, or for each pair
+            of a variable and a time. A *long* one has a row for each path and time and a column
+            for each variable; its index is (path, time) unless ``path`` and ``time`` are given.
+        shrinkage : float in [0, 1] or "auto", default 0
+            Correlations are multiplied by ``1 - shrinkage``; variances stay. ``"auto"``
+            estimates the value with the least squared error in the correlations.
+        path, time : column labels, optional
+            The columns of a long frame that identify the path and the time.
+
+        Examples
+        --------
+        >>> paths = ag.models.ar(0.8, 1.0, n_times=4).sample(5000, rng=0)
+        >>> x = ag.FilteredGaussian.from_paths(paths)
+        >>> ag.distance(x, ag.models.ar(0.8, 1.0, n_times=4)) < 0.1
+        True
+        """
+        array, labels = read_paths(paths, path, time)
+        factor, mean = estimate_factor(array, shrinkage), array.mean(axis=0)
+        return cls(factor, mean, array.shape[2], names=labels.names, times=labels.times)
+
+    @classmethod
+    def from_state_space(
+        cls,
+        transition: ArrayLike,
+        loading: ArrayLike,
+        observation: ArrayLike,
+        n_times: int | None = None,
+        *,
+        observation_cov: ArrayLike | None = None,
+        initial_mean: ArrayLike | None = None,
+        initial_cov: ArrayLike | None = None,
+        state_intercept: ArrayLike | None = None,
+        mean: ArrayLike | None = None,
+        own_filtration: bool = True,
+        names: Sequence[str] | None = None,
+        times: Any = None,
+    ) -> "FilteredGaussian":
+        r"""The observations of a linear Gaussian system, stored in memory linear in ``T``.
+
+        .. math:: s_t = c_t + F_t s_{t-1} + G_t ε_t, \qquad X_t = b_t + H_t s_t + v_t.
+
+        Each matrix is constant, or has a leading axis of length ``T``.
+
+        Parameters
+        ----------
+        transition, loading, observation : arrays of shape (n, n), (n, q) and (d, n)
+            :math:`F`, :math:`G` and :math:`H`.
+        n_times : int, optional
+            The horizon ``T``, needed if all matrices are constant.
+        observation_cov : array of shape (d, d), optional
+            The covariance of the observation noise :math:`v_t`.
+        initial_mean, initial_cov : arrays of shape (n,) and (n, n), optional
+            The law of :math:`s_{-1}`, the state before the first step. The default is zero.
+        state_intercept : array of shape (n,) or (T, n), optional
+            :math:`c`.
+        mean : array of shape (d,) or (T, d), optional
+            :math:`b`.
+        own_filtration : bool, default True
+            Whether only :math:`X` is seen, so that the Kalman filter's innovations are the
+            noise. If false, :math:`ε` itself is revealed, as in :attr:`state_space`.
+        names, times
+            As for the class.
+
+        Examples
+        --------
+        A random walk that is seen through noise:
+
+        >>> x = ag.FilteredGaussian.from_state_space(1, 1, 1, n_times=3, observation_cov=0.25)
+        >>> x.marginal_covariances().ravel()
+        array([1.25, 2.25, 3.25])
+        """
+        system = System(transition, loading, observation, observation_cov, n_times)
+        path = system.mean(initial_mean, state_intercept)
+        if mean is not None:
+            path += _checked_mean(mean, path.shape)
+        labels = Labels.checked(names, times, *path.shape)
+        return cls._from_parts(system.storage(initial_cov, own_filtration), path, labels)
+
+    @property
+    def n_times(self) -> int:
+        """The horizon ``T``."""
+        return self._storage.n_times
+
+    @property
+    def mean(self) -> Array:
+        """The mean, of shape ``(T, d)``."""
+        return frozen(self._mean.view())
+
+    @property
+    def factor(self) -> Array:
+        """The dense factor, of shape ``(T*d, T*r)``; see :func:`set_dense_limit`."""
+        shape = (self._mean.size, self.n_times * self.noise_dim)
+        if not isinstance(self._storage, DenseStorage):
+            check_dense_size("the factor", shape, _LINEAR_INSTEAD)
+        return frozen(self._storage.transposed_columns().reshape(shape[::-1]).T)
+
+    @property
+    def state_space(self) -> StateSpace | None:
+        """The system matrices, or ``None`` if the process is stored as a dense factor."""
+        return self._storage.matrices() if isinstance(self._storage, StateSpaceStorage) else None
+
+    @property
+    def times(self) -> Any:
+        """The times' labels, if known."""
+        return self._labels.times
+
+    def with_labels(self, *, names: Any = ..., times: Any = ...) -> "FilteredGaussian":
+        """The same process with other ``names`` or ``times``; ``None`` removes them."""
+        names, times = self.names if names is ... else names, self.times if times is ... else times
+        labels = Labels.checked(names, times, self.n_times, self.state_dim)
+        return self._from_parts(self._storage, self._mean, labels)
+
+    def covariance(self) -> Array:
+        """The covariance of the whole path, of shape ``(T*d, T*d)``."""
+        check_dense_size("the covariance", (self._mean.size,) * 2, _LINEAR_INSTEAD)
+        factor = self.factor
+        return factor @ factor.T
+
+    def marginal_covariances(self) -> Array:
+        """The covariance at each time, of shape ``(T, d, d)``."""
+        return column_grams(self._storage.adjoint())[::-1].copy()
+
+    def sample(self, n_paths: int, rng: Seed = None) -> Array:
+        """Draw paths, of shape ``(n_paths, T, d)``; ``rng`` is a seed or a generator."""
+        shape = (integer(n_paths, "n_paths"), self.n_times, self.noise_dim)
+        return self._paths_of(generator(rng).standard_normal(shape).transpose(1, 2, 0))
+
+    def is_regular(self) -> bool:
+        """Whether the noise of each time moves the path in at least ``d`` directions."""
+        return bool((column_ranks(self._storage) >= self.state_dim).all())
+
+    def is_martingale(self, tol: float = 1e-10) -> bool:
+        """Whether no move is predictable, up to the relative error ``tol``.
+
+        In particular, a martingale's mean is constant in time.
+        """
+        tol = number(tol, "tol", 0)
+        energies = column_energies(self._storage)
+        size = np.sqrt(energies.sum() + np.sum(self._mean**2))
+        if np.abs(self._mean - self._mean[0]).max() > tol * size:
+            return False
+        drift = difference_energies(self._storage, nearest_martingale(self._storage))
+        return bool((drift <= tol**2 * energies).all())
+
+    def to_frame(self) -> Any:
+        """A pandas table of each variable's mean and standard deviation by time."""
+        import pandas
+
+        names = self._labels.variable_names(self.state_dim)
+        return pandas.DataFrame(
+            np.hstack([self._mean, self._deviations()]),
+            self._labels.time_index(self.n_times),
+            pandas.MultiIndex.from_product([("mean", "std"), names]),
+        )
+
+    def __repr__(self) -> str:
+        names = "" if self.names is None else f", names={self.names}"
+        return (
+            f"FilteredGaussian(n_times={self.n_times}, state_dim={self.state_dim}, "
+            f"noise_dim={self.noise_dim}{names})"
+        )
+
+    def _deviations(self) -> Array:
+        return np.sqrt(np.einsum("tii->ti", self.marginal_covariances()))
+
+    def _paths_of(self, noise: Array) -> Array:
+        """The paths ``(n, T, d)`` that the noise ``(T, r, n)`` drives."""
+        return np.add(self._storage.apply(noise).transpose(2, 0, 1), self._mean, order="C")
+
+
+def _checked_mean(mean: ArrayLike, shape: tuple[int, ...]) -> Array:
+    return check_overflow(by_time(mean, "mean", *shape))

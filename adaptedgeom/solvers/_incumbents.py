@@ -1,0 +1,46 @@
+"""The incumbent, which is the best point found so far, and the best bound."""
+
+import numpy as np
+
+from adaptedgeom._arrays import Array, pad_to, squared_norm
+from adaptedgeom.solvers._problems import Ascent, LocalProblems
+
+
+class Incumbents:
+    """Arrays with one entry for each problem; blocks and centers are padded with zero columns."""
+
+    def __init__(self, problems: LocalProblems, energies: Array, tol: float) -> None:
+        count, n_inputs, size, length = problems.blocks.shape
+        self.tol = tol
+        self.mixers = np.zeros((count, n_inputs, size, 0))
+        self.centers = np.zeros((count, length, 0))
+        self.ranks = np.zeros(count, dtype=int)
+        self.gains = np.full(count, -np.inf)  # |Y|^2
+        self.bounds = np.ones(count)  # no gain exceeds the energy
+        self.iterations = np.zeros(count, dtype=int)
+        self._energies = energies
+        self._seen = squared_norm(problems.rows)  # the gain of independent noises
+        #: The energy gained so far, after each iteration.
+        self.history = [float(energies @ self._seen)]
+
+    @property
+    def certified(self) -> Array:
+        return self.bounds - self.gains <= self.tol
+
+    def observe(self, index: Array, gains: Array) -> None:
+        """Add an iteration to the history."""
+        self._seen[index] = np.maximum(self._seen[index], gains)
+        self.history.append(float(self._energies @ self._seen))
+
+    def tighten(self, index: Array, bounds: Array) -> None:
+        self.bounds[index] = np.minimum(self.bounds[index], bounds)
+
+    def store(self, index: Array, ascent: Ascent, chosen: Array | slice = slice(None)) -> None:
+        """Replace the points of the problems ``index[chosen]``."""
+        index, rank = index[chosen], ascent.centers.shape[-1]
+        width = max(rank, self.centers.shape[-1])
+        self.mixers, self.centers = pad_to(self.mixers, width), pad_to(self.centers, width)
+        self.mixers[index] = pad_to(ascent.mixers[chosen], width)
+        self.centers[index] = pad_to(ascent.centers[chosen], width)
+        self.gains[index] = squared_norm(ascent.centers)[chosen]
+        self.ranks[index] = rank

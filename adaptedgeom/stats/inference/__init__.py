@@ -1,0 +1,1 @@
+"""What a sample of models says: its spread, groups, scenarios and uncertainty."""

@@ -1,0 +1,88 @@
+"""Whether groups of models differ."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from adaptedgeom._arrays import Array, Seed, frozen
+from adaptedgeom._checks import generator, integer
+from adaptedgeom.processes._comparable import check_lists
+from adaptedgeom.processes._filtered import FilteredGaussian
+from adaptedgeom.stats.inference._samples import check_size
+from adaptedgeom.transport._pairwise import pairwise_distances
+
+_BATCH_ENTRIES = 2**20
+
+
+@dataclass(frozen=True, eq=False)
+class PermutationTestResult:
+    """The outcome of :func:`permutation_test`."""
+
+    #: The dispersion between the groups, in the units of the distance.
+    statistic: float
+    #: The share of the relabellings, the observed one included, with a statistic as large.
+    pvalue: float
+    #: The statistic of each random relabelling, ``(n_resamples,)``.
+    null_distribution: Array = field(repr=False)
+
+
+def permutation_test(
+    xs: Iterable[FilteredGaussian],
+    ys: Iterable[FilteredGaussian],
+    *others: Iterable[FilteredGaussian],
+    n_resamples: int = 999,
+    rng: Seed = None,
+    n_jobs: int | None = None,
+    progress: bool = False,
+) -> PermutationTestResult:
+    r"""Test whether two or more groups of models come from one distribution.
+
+    For distances :math:`D` among :math:`N` models in groups :math:`g`, the statistic is the
+    between-group energy
+
+    .. math:: \frac{1}{2N} \sum_{i,j} D_{ij} - \sum_g \frac{1}{2 n_g} \sum_{i,j \in g} D_{ij}.
+
+    It responds to differences in spread as well as in location. The level holds if the models
+    are exchangeable under the null hypothesis; fits to overlapping data are not.
+
+    Parameters
+    ----------
+    xs, ys, *others : sequences of at least 2 FilteredGaussian
+        The groups.
+    n_resamples : int, default 999
+        The number of random relabellings.
+    rng : int or numpy.random.Generator, optional
+    n_jobs, progress
+        For the one matrix of :func:`~adaptedgeom.pairwise_distances`.
+
+    Examples
+    --------
+    >>> xs, ys = ([ag.models.ar(a + 0.02 * i, 1.0, 10) for i in range(8)] for a in (0.2, 0.6))
+    >>> ag.stats.permutation_test(xs, ys, rng=0).pvalue < 0.01
+    True
+    """
+    named = {"xs": xs, "ys": ys} | {f"others[{i}]": group for i, group in enumerate(others)}
+    groups = check_lists(**named)
+    for name, group in zip(named, groups):
+        check_size(group, name, 2, "a permutation test")
+    n_resamples, random = integer(n_resamples, "n_resamples"), generator(rng)
+    pooled = [x for group in groups for x in group]
+    distances = pairwise_distances(pooled, n_jobs=n_jobs, progress=progress)
+    labels = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
+
+    [statistic], batch = _between(distances, labels[None]), max(1, _BATCH_ENTRIES // len(labels))
+    null = np.empty(n_resamples)
+    for part in np.split(null, range(batch, n_resamples, batch)):
+        part[:] = _between(distances, random.permuted(np.tile(labels, (len(part), 1)), axis=1))
+    as_large = np.count_nonzero(null >= statistic - 1e-12 * distances.sum() / len(labels))
+    pvalue = (1 + int(as_large)) / (1 + n_resamples)
+    return PermutationTestResult(float(statistic), pvalue, frozen(null))
+
+
+def _between(distances: Array, labellings: Array) -> Array:
+    result = np.full(len(labellings), distances.sum() / len(distances))
+    for group, size in enumerate(np.bincount(labellings[0])):
+        members = (labellings == group).astype(float)
+        result -= np.einsum("bi,bi->b", members @ distances, members) / size
+    return result / 2

@@ -1,0 +1,90 @@
+"""How much, and when, models disagree."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from adaptedgeom._arrays import Array, frozen
+from adaptedgeom.barycenters._barycenter import barycenter
+from adaptedgeom.barycenters._result import BarycenterResult
+from adaptedgeom.processes._family import Family
+from adaptedgeom.processes._filtered import FilteredGaussian
+from adaptedgeom.stats.inference._samples import check_size
+
+
+@dataclass(frozen=True, eq=False)
+class FrechetVariance:
+    """The outcome of :func:`frechet_variance`."""
+
+    #: The weighted mean of the squared distances to the barycenter, ``means + dynamics``.
+    variance: float
+    #: The part due to different means.
+    means: float
+    #: The part due to different responses to noise.
+    dynamics: float
+    #: ``means`` at each time, ``(T,)``.
+    means_by_time: Array = field(repr=False)
+    #: ``dynamics`` by the time at which the noise is revealed, ``(T,)``.
+    dynamics_by_time: Array = field(repr=False)
+    #: ``dynamics`` by the time at which the optimally coupled paths differ, ``(T,)``.
+    dynamics_by_outcome: Array = field(repr=False)
+    #: The unrestricted barycenter, with its certificate.
+    barycenter: BarycenterResult = field(repr=False)
+
+    def to_frame(self) -> Any:
+        """A pandas table of the three splits."""
+        import pandas
+
+        columns = {
+            "means": self.means_by_time,
+            "dynamics": self.dynamics_by_time,
+            "dynamics_by_outcome": self.dynamics_by_outcome,
+        }
+        return pandas.DataFrame(columns, self.barycenter.to_frame().index)
+
+
+def frechet_variance(
+    xs: Iterable[FilteredGaussian],
+    weights: ArrayLike | None = None,
+    *,
+    n_jobs: int | None = None,
+    progress: bool = False,
+) -> FrechetVariance:
+    r"""The spread :math:`\min_y \sum_k λ_k AW_2^2(x_k, y)` of a sample, by cause and by time.
+
+    There is no small-sample correction.
+
+    Parameters
+    ----------
+    xs : sequence of at least 2 FilteredGaussian
+    weights, n_jobs, progress
+        As for :func:`~adaptedgeom.barycenter`.
+
+    Examples
+    --------
+    These disagree about what the first noise does at the second time:
+
+    >>> spread = ag.stats.frechet_variance([ag.models.ar(a, 1.0, n_times=2) for a in (0.5, -0.5)])
+    >>> spread.dynamics_by_time.round(9), spread.dynamics_by_outcome.round(9)
+    (array([0.25, 0.  ]), array([0.  , 0.25]))
+    """
+    family = Family.checked(xs, weights)
+    check_size(family.processes, "xs", 2, "a variance")
+    result = barycenter(family.processes, family.weights, n_jobs=n_jobs, progress=progress)
+    means = family.spread_around(result.process.mean)
+    dynamics = np.maximum(result.values - means, 0)
+    outcomes = -np.einsum("tii->t", result.process.marginal_covariances())
+    for weight, x in zip(family.weights, family.processes):
+        outcomes += weight * np.einsum("tii->t", x.marginal_covariances())
+    return FrechetVariance(
+        result.value,
+        float(means.sum()),
+        float(dynamics.sum()),
+        frozen(means),
+        frozen(dynamics),
+        frozen(np.maximum(outcomes, 0)),
+        result,
+    )

@@ -1,0 +1,1 @@
+"""Stress tests: the worst model within an adapted distance of a given one."""

@@ -1,0 +1,1 @@
+"""How a factor is stored: entry by entry, or as state-space systems."""

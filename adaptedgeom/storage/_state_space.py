@@ -1,0 +1,128 @@
+"""A factor stored as a sum of state-space systems driven by one noise."""
+
+import hashlib
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from adaptedgeom._arrays import Array, frozen, transpose
+from adaptedgeom._limits import check_dense_size, check_overflow
+from adaptedgeom.linalg._scan import linear_scan
+from adaptedgeom.storage._base import Storage
+
+
+class StateSpace(NamedTuple):
+    r"""The matrices of :math:`s_t = F_t s_{t-1} + G_t ε_t` and :math:`X_t = a_t + H_t s_t`.
+
+    The state starts from :math:`s_{-1} = 0`, and :math:`a` is the process's ``mean``.
+    """
+
+    #: :math:`F`, of shape ``(T, n, n)``.
+    transition: Array
+    #: :math:`G`, of shape ``(T, n, r)``.
+    loading: Array
+    #: :math:`H`, of shape ``(T, d, n)``.
+    observation: Array
+
+
+class Term(NamedTuple):
+    """One system. Constant matrices have a time axis of length one."""
+
+    transition: Array
+    loading: Array
+    observation: Array
+    dynamics: bytes  # equal for terms with the same transition and observation
+
+    @classmethod
+    def of(cls, transition: Array, loading: Array, observation: Array) -> "Term":
+        digest = hashlib.blake2b(repr((transition.shape, observation.shape)).encode())
+        digest.update(transition.tobytes())
+        digest.update(observation.tobytes())
+        return cls(transition, loading, observation, digest.digest())
+
+
+class StateSpaceStorage(Storage):
+    """Keeps the terms apart, so that an average of ``K`` systems takes memory linear in ``K``."""
+
+    __slots__ = ("terms",)
+
+    def __init__(self, terms: Iterable[Term], n_times: int) -> None:
+        merged: dict[bytes, Term] = {}
+        for term in terms:
+            if term.dynamics in merged:
+                term = term._replace(loading=term.loading + merged[term.dynamics].loading)
+            merged[term.dynamics] = term
+        self.terms = tuple(merged.values())
+        self.n_times = n_times
+        self.state_dim = self.terms[0].observation.shape[1]
+        self.noise_dim = self.terms[0].loading.shape[2]
+
+    @property
+    def state_size(self) -> int:
+        return sum(term.transition.shape[-1] for term in self.terms)
+
+    def matrices(self) -> StateSpace:
+        """The terms as one system with a stacked state."""
+        size = self.state_size
+        lengths = [max(len(term[i]) for term in self.terms) for i in range(3)]
+        check_dense_size(
+            "the stacked transition matrix",
+            (lengths[0], size, size),
+            "Use sample() or marginal_covariances(), which do not stack the states",
+        )
+        transition = np.zeros((lengths[0], size, size))
+        loading = np.zeros((lengths[1], size, self.noise_dim))
+        observation = np.zeros((lengths[2], self.state_dim, size))
+        stop = 0
+        for term in self.terms:
+            part = slice(stop, stop := stop + term.transition.shape[-1])
+            transition[:, part, part], loading[:, part], observation[:, :, part] = term[:3]
+        return StateSpace(
+            *(
+                np.broadcast_to(frozen(matrix), (self.n_times, *matrix.shape[1:]))
+                for matrix in (transition, loading, observation)
+            )
+        )
+
+    def apply(self, noise: Array) -> Array:
+        paths = np.zeros((self.n_times, self.state_dim, noise.shape[-1]))
+        with np.errstate(over="ignore", invalid="ignore"):
+            for term in self.terms:
+                paths += term.observation @ linear_scan(term.transition, term.loading @ noise)
+        return check_overflow(paths)
+
+    def solve(self, inverses: Array, paths: Array) -> Array:
+        transition, loading, observation = self.matrices()
+        forecast, gain = observation @ transition, loading @ inverses
+        states = linear_scan(transition - gain @ forecast, gain @ paths)
+        surprises = paths.copy()
+        surprises[1:] -= forecast[1:] @ states[:-1]
+        return inverses @ surprises
+
+    def adjoint(self) -> "StateSpaceStorage":
+        terms = (
+            Term.of(
+                transpose(np.roll(term.transition[::-1], 1, axis=0)),
+                transpose(term.observation[::-1]),
+                transpose(term.loading[::-1]),
+            )
+            for term in self.terms
+        )
+        return StateSpaceStorage(terms, self.n_times)
+
+    def diagonal(self) -> Array:
+        blocks = np.zeros((self.n_times, self.state_dim, self.noise_dim))
+        for term in self.terms:
+            blocks += term.observation @ term.loading
+        return blocks
+
+    def transposed_columns(self) -> Array:
+        count = self.n_times * self.noise_dim
+        columns = np.empty((count, self.n_times * self.state_dim))
+        batch = max(1, 2**21 // (self.n_times * self.state_size))
+        for start in range(0, count, batch):
+            impulses = np.eye(count, min(batch, count - start), -start)
+            responses = self.apply(impulses.reshape(self.n_times, self.noise_dim, -1))
+            columns[start : start + batch] = responses.reshape(columns.shape[1], -1).T
+        return columns.reshape(self.n_times, self.noise_dim, -1)
