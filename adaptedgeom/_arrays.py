@@ -9,6 +9,7 @@ Array: TypeAlias = NDArray[Any]
 Seed: TypeAlias = "int | np.random.Generator | np.random.SeedSequence | None"
 
 EPS = float(np.finfo(np.float64).eps)
+EPS32 = float(np.finfo(np.float32).eps)
 
 
 def transpose(matrices: Array) -> Array:

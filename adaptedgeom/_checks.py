@@ -10,12 +10,16 @@ import numpy as np
 from adaptedgeom._arrays import Array, Seed
 
 
-def real_array(value: Any, name: str, *, copy: bool = True) -> Array:
-    """Return ``value`` as a finite float64 array."""
+def real_array(value: Any, name: str, *, copy: bool = True, gaps: bool = False) -> Array:
+    """Return ``value`` as a finite float64 array, with NaN for what is missing if ``gaps``."""
     if type(value) is not np.ndarray and np.ma.is_masked(value):
-        raise ValueError(f"{name} has masked (missing) entries; fill or remove them.")
+        if not gaps:
+            raise ValueError(f"{name} has masked (missing) entries; fill or remove them.")
+        value = value.astype(float).filled(np.nan)
     try:
         array = np.asarray(value)
+        if array.dtype.kind == "O" and hasattr(value, "to_numpy"):  # pandas' nullable columns
+            array = value.to_numpy(dtype=object, na_value=np.nan)
     except ValueError:
         raise ValueError(f"{name} is ragged; give all its rows the same length.") from None
     if array.dtype.kind == "c":
@@ -28,10 +32,12 @@ def real_array(value: Any, name: str, *, copy: bool = True) -> Array:
         raise TypeError(
             f"{name} must hold real numbers, got {type(value).__name__} of {array.dtype.name}."
         ) from None
-    if not np.isfinite(array).all():
-        place = tuple(int(i) for i in np.argwhere(~np.isfinite(np.atleast_1d(array)))[0])
+    usable = ~np.isinf(array) if gaps else np.isfinite(array)
+    if not usable.all():
+        place = tuple(int(i) for i in np.argwhere(~np.atleast_1d(usable))[0])
         raise ValueError(
-            f"{name} has a NaN or infinite entry at index {place}; replace it with a finite number."
+            f"{name} has {'an' if gaps else 'a NaN or'} infinite entry at index {place}; replace "
+            "it with a finite number."
         )
     return array
 
@@ -62,6 +68,13 @@ def number(
     return result
 
 
+def flag(value: Any, name: str) -> bool:
+    """Return ``value`` if it is ``True`` or ``False``."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {value!r}.")
+    return bool(value)
+
+
 def option(value: Any, name: str, choices: Collection[str]) -> str:
     """Return ``value`` if it is one of ``choices``."""
     if not isinstance(value, str) or value not in choices:
@@ -77,21 +90,3 @@ def generator(rng: Seed) -> np.random.Generator:
         raise TypeError(
             f"rng must be None, a non-negative integer or a numpy.random.Generator, got {rng!r}."
         ) from None
-
-
-def normalized_weights(weights: Any, count: int) -> Array:
-    """Return ``count`` non-negative weights that sum to one; equal ones for ``None``."""
-    if weights is None:
-        return np.full(count, 1 / count)
-    array = real_array(weights, "weights")
-    if array.shape != (count,):
-        raise ValueError(
-            f"weights has shape {array.shape} for {count} processes; give one weight for each."
-        )
-    if array.min() < 0:
-        index = int(array.argmin())
-        raise ValueError(f"weights[{index}] is negative ({array[index]:g}); use weights >= 0.")
-    if not array.any():
-        raise ValueError("weights are all zero; make at least one positive.")
-    array /= array.max()
-    return array / array.sum()

@@ -8,7 +8,7 @@ _PACKAGE = os.path.dirname(__file__) + os.sep
 
 
 class ConvergenceWarning(UserWarning):
-    """A solver ran out of iterations, so its answer is not certified."""
+    """A solver ran out of iterations, so its answer may be improved on."""
 
 
 class SingularCovarianceWarning(UserWarning):
@@ -16,7 +16,7 @@ class SingularCovarianceWarning(UserWarning):
 
 
 class DenseSizeError(MemoryError, ValueError):
-    """A dense array beyond the limit of :func:`set_dense_limit` was asked for."""
+    """An array beyond the limit of :func:`set_dense_limit` was asked for."""
 
 
 class ProcessOverflowError(OverflowError, ValueError):

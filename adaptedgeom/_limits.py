@@ -1,11 +1,14 @@
 """Guards against arrays too large to hold and numbers too large to square."""
 
+import functools
 import math
+import os
+from typing import Any
 
 import numpy as np
 
 from adaptedgeom._arrays import Array
-from adaptedgeom._checks import number
+from adaptedgeom._checks import integer, number
 from adaptedgeom._exceptions import DenseSizeError, ProcessOverflowError
 
 _dense_limit = 2**30
@@ -16,6 +19,8 @@ def set_dense_limit(n_bytes: float) -> int:
 
     The limit covers arrays that grow with the square of the horizon or of the number of inputs,
     such as ``x.factor`` and ``x.covariance()``. Beyond it they raise :class:`DenseSizeError`.
+    Other arrays, such as sample paths and matrices of distances, may be as large as this limit or
+    as the machine's memory, whichever is more.
 
     Parameters
     ----------
@@ -40,13 +45,19 @@ def set_dense_limit(n_bytes: float) -> int:
 
 def check_dense_size(what: str, shape: tuple[int, ...], instead: str) -> None:
     """Refuse a float64 array of this shape if it is beyond the limit."""
-    size = 8 * math.prod(shape)
-    if size > _dense_limit:
-        raise DenseSizeError(
-            f"{what} would have shape {shape} and take {_readable(size)}, over the limit of "
-            f"{_readable(_dense_limit)}. {instead}, or raise the limit with "
-            "adaptedgeom.set_dense_limit(n_bytes)."
-        )
+    _check_size(what, shape, instead, _dense_limit)
+
+
+def check_memory(what: str, shape: tuple[int, ...], instead: str) -> None:
+    """Refuse a float64 array of this shape if neither the memory nor the limit allows it."""
+    _check_size(what, shape, instead, max(_dense_limit, _physical_memory()))
+
+
+def count(value: Any, name: str, each: int, minimum: int = 1) -> int:
+    """Return ``value`` as a number of things that fit in memory, at ``each`` floats apiece."""
+    result = integer(value, name, minimum)
+    check_memory(f"the arrays for {name}={result}", (result, each), f"Use a smaller {name}")
+    return result
 
 
 def check_overflow(array: Array) -> Array:
@@ -54,6 +65,24 @@ def check_overflow(array: Array) -> Array:
     if not np.vdot(array, array) < 1e304:
         raise ProcessOverflowError
     return array
+
+
+def _check_size(what: str, shape: tuple[int, ...], instead: str, limit: int) -> None:
+    size = 8 * math.prod(shape)
+    if size > limit:
+        raise DenseSizeError(
+            f"{what} would have shape {shape} and take {_readable(size)}, over the limit of "
+            f"{_readable(limit)}. {instead}, or raise the limit with "
+            "adaptedgeom.set_dense_limit(n_bytes)."
+        )
+
+
+@functools.cache
+def _physical_memory() -> int:
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, OSError, ValueError):  # Windows: more than a laptop has
+        return 2**37
 
 
 def _readable(size: float) -> str:

@@ -1,10 +1,8 @@
 """Split by time, solve, assemble."""
 
 import functools
-from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from adaptedgeom._arrays import Array, Seed, frozen, pad_to
 from adaptedgeom._checks import generator, integer, number, option
@@ -12,6 +10,8 @@ from adaptedgeom._exceptions import ConvergenceWarning, warn
 from adaptedgeom._parallel import run_tasks
 from adaptedgeom.barycenters._coupling import MulticausalCoupling
 from adaptedgeom.barycenters._result import BarycenterResult, Status
+from adaptedgeom.inputs._weights import Weights
+from adaptedgeom.processes._comparable import Several
 from adaptedgeom.processes._factor import (
     difference_energies,
     with_mean,
@@ -27,8 +27,8 @@ KINDS = ("unrestricted", "restricted", "martingale")
 
 
 def barycenter(
-    xs: Iterable[FilteredGaussian],
-    weights: ArrayLike | None = None,
+    xs: Several[FilteredGaussian],
+    weights: Weights = None,
     kind: str = "unrestricted",
     solver: str = "auto",
     *,
@@ -46,10 +46,11 @@ def barycenter(
 
     Parameters
     ----------
-    xs : sequence of K FilteredGaussian
+    xs : sequence, dict or series of K FilteredGaussian
         With the same horizon and variables. If all are state-space models, so is the result.
-    weights : array of shape (K,), optional
-        Non-negative; they are normalised. The default is equal weights.
+    weights : array of shape (K,), dict or series, optional
+        Non-negative; they are normalised. The default is equal weights. If both ``xs`` and
+        ``weights`` have keys, they are matched by key.
     kind : {"unrestricted", "restricted", "martingale"}
         The best of all processes, of those with ``d`` noises a time, or of the martingales.
         The restricted problem is NP-hard. It is certified where common noise suffices, and for

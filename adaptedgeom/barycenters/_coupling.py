@@ -1,15 +1,19 @@
 """Gaussian multicausal couplings of several processes."""
 
 import functools
-from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from adaptedgeom._arrays import Array, Seed, frozen, pad_to, squared_norm, transpose
-from adaptedgeom._checks import generator, integer, real_array
-from adaptedgeom._limits import check_dense_size
+from adaptedgeom._checks import generator, real_array
+from adaptedgeom._limits import check_dense_size, count
+from adaptedgeom.inputs._axes import Axes
+from adaptedgeom.inputs._labels import Labels
+from adaptedgeom.inputs._matching import is_default, is_table, keys_and_values
+from adaptedgeom.inputs._weights import Weights
 from adaptedgeom.linalg._polar import polar
+from adaptedgeom.processes._comparable import Several
 from adaptedgeom.processes._factor import (
     paths_of,
 )
@@ -88,8 +92,9 @@ class MulticausalCoupling:
 
     def sample(self, n_paths: int, rng: Seed = None) -> Array:
         """Draw joint paths, of shape ``(K, n_paths, T, d)``."""
-        n_paths, random = integer(n_paths, "n_paths"), generator(rng)
         n_times, n_inputs, size, rank = self._mixers.shape
+        each = n_times * (rank + n_inputs * self._family.state_dim)
+        n_paths, random = count(n_paths, "n_paths", each), generator(rng)
         common = random.standard_normal((n_times, rank, n_paths))
         paths = np.empty((n_inputs, n_paths, n_times, self._family.state_dim))
         for k, x in enumerate(self._family.processes):
@@ -113,7 +118,7 @@ class MulticausalCoupling:
 
 
 def multicausal_coupling(
-    xs: Iterable[FilteredGaussian], correlations: ArrayLike, weights: ArrayLike | None = None
+    xs: Several[FilteredGaussian], correlations: ArrayLike, weights: Weights = None
 ) -> MulticausalCoupling:
     """The coupling in which the stacked noises have given correlation matrices.
 
@@ -136,6 +141,10 @@ def multicausal_coupling(
     """
     family = Family.checked(xs, weights)
     stops = np.cumsum([x.noise_dim for x in family.processes])
+    if is_table(correlations) and stops[-1] == len(family):  # one noise for each input
+        keys = keys_and_values(xs)[0]
+        axes = Axes(Labels(None if is_default(keys) else tuple(map(str, keys or ()))))
+        correlations = axes.square(correlations, "correlations")
     matrices, side = real_array(correlations, "correlations", copy=False), int(stops[-1])
     if matrices.shape not in ((side, side), (family.n_times, side, side)):
         raise ValueError(

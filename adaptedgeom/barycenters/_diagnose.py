@@ -1,15 +1,15 @@
 """Regularity, common noise and uniqueness of a barycenter problem."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from adaptedgeom._arrays import Array, frozen, transpose
 from adaptedgeom.inputs._labels import Labels
+from adaptedgeom.inputs._weights import Weights
 from adaptedgeom.linalg._rank import numerical_rank
+from adaptedgeom.processes._comparable import Several
 from adaptedgeom.processes._family import Family
 from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.solvers._problems import truncate
@@ -80,7 +80,7 @@ class Diagnosis:
         return f"{word}, at {len(where)} of {len(answers)} times ({listed})"
 
 
-def diagnose(xs: Iterable[FilteredGaussian], weights: ArrayLike | None = None) -> Diagnosis:
+def diagnose(xs: Several[FilteredGaussian], weights: Weights = None) -> Diagnosis:
     """Decide what can be proved about the barycenter of ``xs``, overall and at each time.
 
     Strict regularity is decided directly. The other questions are answered from it, or from the

@@ -1,17 +1,16 @@
 """Checks of a candidate that use no solver."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from adaptedgeom._arrays import Array, frozen, squared_norm, transpose
 from adaptedgeom._checks import number
 from adaptedgeom.barycenters._coupling import MulticausalCoupling
+from adaptedgeom.inputs._weights import Weights
 from adaptedgeom.linalg._procrustes import align
-from adaptedgeom.processes._comparable import check_against
+from adaptedgeom.processes._comparable import Several, check_against
 from adaptedgeom.processes._family import Family
 from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.solvers._certificate import Dual
@@ -85,7 +84,7 @@ def check_certificate(coupling: MulticausalCoupling, *, tol: float = 1e-9) -> Ce
 
 
 def fixed_point_residual(
-    candidate: FilteredGaussian, xs: Iterable[FilteredGaussian], weights: ArrayLike | None = None
+    candidate: FilteredGaussian, xs: Several[FilteredGaussian], weights: Weights = None
 ) -> float:
     r"""How far a candidate is from the weighted average of the inputs aligned to it.
 

@@ -1,15 +1,13 @@
 """The Knothe-Rosenblatt distance: one noise for all, in the orientation of the Cholesky factor."""
 
-from collections.abc import Iterable
-
 import numpy as np
-from numpy.typing import ArrayLike
 
 from adaptedgeom._arrays import Array, frozen, pad_to, transpose
 from adaptedgeom.barycenters._coupling import MulticausalCoupling
 from adaptedgeom.barycenters._result import BarycenterResult, Status
+from adaptedgeom.inputs._weights import Weights
 from adaptedgeom.linalg._triangular import DEPENDENT, row_basis
-from adaptedgeom.processes._comparable import check_processes
+from adaptedgeom.processes._comparable import Several, check_processes
 from adaptedgeom.processes._factor import (
     impacts,
 )
@@ -35,7 +33,7 @@ def knothe_rosenblatt_distance(x: FilteredGaussian, y: FilteredGaussian) -> floa
 
 
 def knothe_rosenblatt_barycenter(
-    xs: Iterable[FilteredGaussian], weights: ArrayLike | None = None
+    xs: Several[FilteredGaussian], weights: Weights = None
 ) -> BarycenterResult:
     """The weighted average of the means and of the Cholesky factors.
 

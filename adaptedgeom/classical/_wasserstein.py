@@ -1,16 +1,14 @@
 """The ordinary Wasserstein distance of path laws: the adapted one with all of time in one step."""
 
 import dataclasses
-from collections.abc import Iterable
-
-from numpy.typing import ArrayLike
 
 from adaptedgeom.barycenters._barycenter import checked_settings, solve_family
 from adaptedgeom.barycenters._coupling import MulticausalCoupling
 from adaptedgeom.barycenters._result import BarycenterResult
 from adaptedgeom.inputs._labels import Labels
+from adaptedgeom.inputs._weights import Weights
 from adaptedgeom.linalg._triangular import triangularize
-from adaptedgeom.processes._comparable import check_processes
+from adaptedgeom.processes._comparable import Several, check_processes
 from adaptedgeom.processes._factor import (
     from_block_columns,
     with_mean,
@@ -39,8 +37,8 @@ def wasserstein_distance(x: FilteredGaussian, y: FilteredGaussian) -> float:
 
 
 def wasserstein_barycenter(
-    xs: Iterable[FilteredGaussian],
-    weights: ArrayLike | None = None,
+    xs: Several[FilteredGaussian],
+    weights: Weights = None,
     *,
     solver: str = "auto",
     tol: float = 1e-9,

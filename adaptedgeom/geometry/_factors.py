@@ -12,7 +12,8 @@ from geomstats.geometry.manifold import Manifold
 from geomstats.geometry.riemannian_metric import RiemannianMetric
 
 from adaptedgeom._arrays import Array
-from adaptedgeom._checks import integer, number
+from adaptedgeom._checks import number
+from adaptedgeom._limits import count
 from adaptedgeom.geometry._layout import Layout
 
 
@@ -110,7 +111,7 @@ class FactorSpace(Manifold):
         return self.belongs(vector if base_point is None else vector + 0 * base_point, atol)
 
     def random_point(self, n_samples: int = 1, bound: float = 1.0) -> Array:
-        batch = () if integer(n_samples, "n_samples") == 1 else (n_samples,)
+        batch = () if count(n_samples, "n_samples", self.shape[0]) == 1 else (n_samples,)
         uniform = gs.random.rand(*batch, *self.shape)
         return number(bound, "bound", 0) * self.from_uniform(uniform)
 

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from adaptedgeom._arrays import Array, Seed
-from adaptedgeom._checks import normalized_weights
+from adaptedgeom._arrays import Seed
 from adaptedgeom.barycenters._barycenter import checked_settings, solve_family
 from adaptedgeom.geometry._spaces import FilteredGaussianSpace, MartingaleSpace
+from adaptedgeom.inputs._matching import is_table
+from adaptedgeom.inputs._weights import Weights, normalized_weights
 from adaptedgeom.processes._family import Family
 from adaptedgeom.solvers._solve import MAX_ITER
 
@@ -55,9 +55,7 @@ class AdaptedFrechetMean(BaseEstimator):
         self.space, self.solver, self.tol = space, solver, tol
         self.max_iter, self.rng, self.n_jobs = max_iter, rng, n_jobs
 
-    def fit(
-        self, X: Array, y: Any = None, weights: ArrayLike | None = None
-    ) -> "AdaptedFrechetMean":
+    def fit(self, X: Any, y: Any = None, weights: Weights = None) -> "AdaptedFrechetMean":
         """Average points ``(k, n)`` with weights ``(k,)``; ``y`` is ignored."""
         space = self.space
         if not isinstance(space, FilteredGaussianSpace):
@@ -71,7 +69,7 @@ class AdaptedFrechetMean(BaseEstimator):
             least, space.noise_dim, self.solver, self.tol, self.max_iter, self.rng
         )
         kind = "martingale" if isinstance(space, MartingaleSpace) else "restricted"
-        family = Family(xs, normalized_weights(weights, len(xs)))
+        family = Family(xs, normalized_weights(weights, len(xs), X.index if is_table(X) else None))
         self.result_ = solve_family(family, kind, settings, self.n_jobs)
         self.estimate_ = space.to_point(self.result_.process)
         return self

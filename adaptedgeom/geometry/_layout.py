@@ -82,6 +82,8 @@ class Layout:
         ]
 
     def _checked(self, value: Any, name: str) -> Array:
+        if value is None:
+            raise ValueError(f"{name} is missing; give an array of shape (..., {self.size}).")
         first = value[0] if isinstance(value, list | tuple) and value else value
         if isinstance(first, FilteredGaussian):
             raise TypeError(f"{name} must be a flat array; convert processes with space.to_point.")

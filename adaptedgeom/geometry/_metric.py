@@ -17,6 +17,8 @@ from adaptedgeom.geometry._transport import transport_correction
 from adaptedgeom.linalg._rank import RANK_TOLERANCE
 from adaptedgeom.transport._pairwise import pairwise_distances
 
+_SCHEDULING = ("batch_size", "pre_dispatch", "return_as", "timeout")
+
 
 class AdaptedWassersteinMetric(QuotientMetric):
     """The metric whose distance is :func:`~adaptedgeom.distance`, found at ``space.metric``.
@@ -72,9 +74,14 @@ class AdaptedWassersteinMetric(QuotientMetric):
         return apart * anp.sqrt(squared + ~apart)
 
     def dist_pairwise(self, points: Array, n_jobs: int = 1, **joblib_kwargs: Any) -> Array:
-        """The :func:`~adaptedgeom.pairwise_distances` ``(k, k)`` of points ``(k, n)``."""
+        """The :func:`~adaptedgeom.pairwise_distances` ``(k, k)`` of points ``(k, n)``.
+
+        Keywords are those of ``joblib.Parallel``. Its work is already cut into blocks of pairs, so
+        ``batch_size``, ``pre_dispatch``, ``return_as`` and ``timeout`` have no effect.
+        """
         processes = self._layout.to_processes(points, "points")
-        with joblib.parallel_config(**joblib_kwargs) if joblib_kwargs else contextlib.nullcontext():
+        config = {key: value for key, value in joblib_kwargs.items() if key not in _SCHEDULING}
+        with joblib.parallel_config(**config) if config else contextlib.nullcontext():
             return pairwise_distances(processes, n_jobs=n_jobs)
 
     def geodesic(

@@ -23,7 +23,12 @@ class ProcessManifold(Manifold):
     def inner_product(
         self, point: Array, tangent_vector_a: Array, tangent_vector_b: Array
     ) -> float:
-        return float(tangent_vector_a @ tangent_vector_b)
+        product = float(tangent_vector_a @ tangent_vector_b)
+        if product or tangent_vector_a.any() or tangent_vector_b.any():
+            return product
+        # pymanopt's trust regions divide by the squared norm of a residual, which is exactly zero
+        # at an optimum, and after one step on a flat space. The least float keeps them finite.
+        return float(np.finfo(float).tiny)
 
     def norm(self, point: Array, tangent_vector: Array) -> float:
         return float(np.linalg.norm(tangent_vector))

@@ -1,6 +1,6 @@
 """The spaces of processes, and the conversion between processes and points."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import autograd.numpy as anp
@@ -10,14 +10,14 @@ from geomstats.geometry.manifold import Manifold
 
 from adaptedgeom._arrays import Array, Seed, pad_to, transpose
 from adaptedgeom._checks import generator, integer
-from adaptedgeom._limits import check_dense_size
+from adaptedgeom._limits import check_dense_size, count
 from adaptedgeom.geometry._bundle import FactorBundle
 from adaptedgeom.geometry._factors import FactorSpace, MartingaleFactorSpace
 from adaptedgeom.geometry._layout import Layout
 from adaptedgeom.geometry._metric import AdaptedWassersteinMetric
 from adaptedgeom.geometry._pymanopt import ProcessManifold
 from adaptedgeom.inputs._labels import Labels
-from adaptedgeom.processes._comparable import check_lists
+from adaptedgeom.processes._comparable import Several, check_lists
 from adaptedgeom.processes._factor import (
     block_columns,
 )
@@ -98,7 +98,7 @@ class FilteredGaussianSpace(Manifold):
         """The class of ``metric``."""
         return AdaptedWassersteinMetric
 
-    def to_point(self, x_or_xs: FilteredGaussian | Iterable[FilteredGaussian]) -> Array:
+    def to_point(self, x_or_xs: FilteredGaussian | Several[FilteredGaussian]) -> Array:
         """The point ``(n,)`` of a process, or the points ``(k, n)`` of several."""
         if isinstance(x_or_xs, FilteredGaussian):
             return self.to_point([x_or_xs])[0]
@@ -153,6 +153,21 @@ class FilteredGaussianSpace(Manifold):
         """Points with entries within ``bound`` of a random walk's, from geomstats' generator."""
         return self.total_space.random_point(n_samples, bound)
 
+    def random_tangent_vec(self, base_point: Array | None = None, n_samples: int = 1) -> Array:
+        """Horizontal vectors, from geomstats' generator.
+
+        With one noise a time, all vectors are horizontal, so ``base_point`` may be left out.
+        """
+        if base_point is None:
+            if self.noise_dim > 1:
+                raise ValueError(
+                    "base_point is missing, and which vectors are tangent depends on it; give a "
+                    "point, such as space.random_point()."
+                )
+            base_point = np.zeros(self.shape)
+        [point] = self._layout.checked(base_point=base_point)
+        return super().random_tangent_vec(point, count(n_samples, "n_samples", self._layout.size))
+
     def __repr__(self) -> str:
         return (
             f"{type(self).__name__}(n_times={self.n_times}, state_dim={self.state_dim}, "
@@ -180,7 +195,7 @@ class FilteredGaussianSpace(Manifold):
                 "with centered=False."
             )
         own = self._layout.labels.names
-        if names and own not in (None, names):
+        if names and len(names) > 1 and own not in (None, names):
             raise ValueError(
                 f"x_or_xs has the variables {names}, but the space has {own}; fit "
                 "the model to the same columns in the same order."

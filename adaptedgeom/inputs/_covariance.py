@@ -7,26 +7,39 @@ import numpy as np
 from adaptedgeom._arrays import EPS, Array, transpose
 from adaptedgeom._checks import real_array
 from adaptedgeom._exceptions import SingularCovarianceWarning, warn
-from adaptedgeom.linalg._cholesky import semidefinite_cholesky
-
-NUGGET_REMEDY = "pass a larger nugget=, the variance of the observation noise"
+from adaptedgeom.inputs._rounding import cancellation_error, precision_of
+from adaptedgeom.linalg._cholesky import Cholesky, semidefinite_cholesky, without_negative_part
 
 
 def cholesky_factor(
-    value: Any, name: str, nugget: float = 0.0, remedy: str = "add a small diagonal term"
+    value: Any,
+    name: str,
+    nugget: float | None = None,
+    clip: bool | None = None,
+    *,
+    trusted: bool = False,
 ) -> Array:
-    """The factor of one covariance in its own filtration; warns where rounding decides it."""
-    matrix, precision = _symmetric(value, name)
+    """The factor of one covariance in its own filtration; warns where rounding decides it.
+
+    ``nugget`` and ``clip`` are ``None`` if the user has no such argument. A ``trusted`` matrix
+    is semidefinite by construction, so all its negative eigenvalues are rounding.
+    """
+    matrix, precision, asymmetry = _symmetric(value, name, bool(clip))
     if matrix.ndim != 2:
         raise ValueError(f"{name} must be one square matrix, got shape {matrix.shape}.")
-    matrix[np.diag_indices_from(matrix)] += nugget
-    result = semidefinite_cholesky(matrix, precision)
+    if clip and semidefinite_cholesky(matrix, precision) is None:
+        matrix, precision = without_negative_part(matrix), EPS
+    result = _cholesky(matrix, precision, nugget or 0.0, np.inf if trusted else float(asymmetry))
+    remedy = "pass a larger nugget=, the variance of the observation noise"
+    remedy = "add a small diagonal term" if nugget is None else remedy
     if result is None:
-        raise _indefinite(name, np.linalg.eigvalsh(matrix)[0], remedy)
+        clipping = "pass clip=True to zero the negative eigenvalues, or " * (clip is not None)
+        raise _indefinite(name, matrix, clipping + remedy)
     if result.ambiguous:
+        cause = f"has rounding errors larger than nugget={nugget:g}" if nugget else ""
         warn(
-            f"{name} is numerically singular, so rounding decides its factor, and adapted "
-            f"distances depend strongly on that choice. To decide it yourself, {remedy}.",
+            f"{name} {cause or 'is numerically singular'}, so rounding decides its factor, and "
+            f"adapted distances depend strongly on that choice. To decide it yourself, {remedy}.",
             SingularCovarianceWarning,
         )
     return result.factor
@@ -34,40 +47,64 @@ def cholesky_factor(
 
 def square_roots(value: Any, name: str) -> Array:
     """Any roots ``A A' = value`` of covariances ``(..., n, n)``, for use where only laws matter."""
-    matrices, precision = _symmetric(value, name)
+    matrices, precision, asymmetry = _symmetric(value, name, False)
     variances = np.abs(np.einsum("...ii->...i", matrices))
     scales = np.sqrt(np.where(variances > 0, variances, 1.0))
     values, vectors = np.linalg.eigh(matrices / scales[..., None] / scales[..., None, :])
     noise = 4 * matrices.shape[-1] * precision
-    if values.min() < -max(noise, 1e-10):
-        raise _indefinite(name, np.linalg.eigvalsh(matrices).min(), "add a small diagonal term")
     roots = vectors * np.sqrt(np.where(values > noise, values, 0))[..., None, :]
-    return np.sqrt(variances)[..., None] * roots
+    roots *= np.sqrt(variances)[..., None]
+    for place in map(tuple, np.argwhere(values[..., 0] < -max(noise, 1e-10))):
+        result = _cholesky(matrices[place], precision, 0.0, float(asymmetry[place]))
+        if result is None:
+            raise _indefinite(name, matrices[place], "add a small diagonal term")
+        roots[place] = result.factor
+    return roots
 
 
-def _symmetric(value: Any, name: str) -> tuple[Array, float]:
-    """A symmetric float64 copy, and the precision of the numbers that were given."""
+def _cholesky(matrix: Array, precision: float, nugget: float, asymmetry: float) -> Cholesky | None:
+    result = semidefinite_cholesky(matrix, precision, nugget)
+    if result is None and nugget:  # the nugget may outweigh an error that is not rounding
+        result = semidefinite_cholesky(matrix + nugget * np.eye(len(matrix)), precision)
+        result = result if result is not None and np.diagonal(result.factor).all() else None
+    if result is None:
+        # Errors that break the symmetry show the size of those that do not.
+        error = max(cancellation_error(matrix), 4 * len(matrix) * asymmetry)
+        result = semidefinite_cholesky(matrix, precision, nugget, error) if error else None
+    return result
+
+
+def _symmetric(value: Any, name: str, lenient: bool) -> tuple[Array, float, Array]:
+    """A symmetric float64 copy, the precision of the numbers given, and their asymmetry."""
     matrices = real_array(value, name, copy=False)
     if matrices.ndim == 0:
         matrices = matrices.reshape(1, 1)
     if matrices.ndim < 2 or matrices.shape[-1] != matrices.shape[-2] or not matrices.size:
         raise ValueError(f"{name} must be a square matrix, got shape {matrices.shape}.")
-    dtype = np.asarray(value).dtype
-    precision = max(EPS, float(np.finfo(dtype).eps)) if dtype.kind == "f" else EPS
-    deviations = np.sqrt(np.abs(np.einsum("...ii->...i", matrices)))
-    allowed = max(1e-8, 100 * precision) * deviations[..., None] * deviations[..., None, :]
-    excess = np.abs(matrices - transpose(matrices)) - allowed
-    if excess.max() > 100 * EPS * np.abs(matrices).max():
+    precision = precision_of(matrices, np.asarray(value).dtype)
+    skew = np.abs(matrices - transpose(matrices))
+    if skew.any():
+        deviations = np.sqrt(np.abs(np.einsum("...ii->...i", matrices)))
+        # Arithmetic disturbs most entries of a large matrix, and a mistake only some.
+        widespread = matrices.shape[-1] >= 8 and 2 * np.count_nonzero(skew) > skew.size
+        share = max(1e-2 if lenient else 1e-3 if widespread else 1e-6, 100 * precision)
+        excess = skew - share * deviations[..., None] * deviations[..., None, :]
         place = tuple(int(i) for i in np.unravel_index(excess.argmax(), excess.shape))
-        raise ValueError(
-            f"{name} is not symmetric: entry {place} differs from its mirror image. Pass a "
-            "covariance; a lower triangular factor goes to FilteredGaussian(factor)."
-        )
-    return (matrices + transpose(matrices)) / 2, precision
+        matrix = matrices[place[:-2]]
+        largest = np.abs(matrix).max()
+        if excess[place] > 100 * EPS * largest and not (
+            skew[place] <= 1e-2 * largest and cancellation_error(matrix)
+        ):
+            raise ValueError(
+                f"{name} is not symmetric: entry {place} differs from its mirror image. Pass a "
+                "covariance; a lower triangular factor goes to FilteredGaussian(factor)."
+            )
+    return (matrices + transpose(matrices)) / 2, precision, skew.max(axis=(-2, -1))
 
 
-def _indefinite(name: str, eigenvalue: float, remedy: str) -> ValueError:
+def _indefinite(name: str, matrix: Array, remedy: str) -> ValueError:
     return ValueError(
-        f"{name} is not positive semidefinite: it has the eigenvalue {eigenvalue:.3g}. Check how "
-        f"it was computed; if that is only estimation error, {remedy}."
+        f"{name} is not positive semidefinite: it has the eigenvalue "
+        f"{np.linalg.eigvalsh(matrix)[0]:.3g}. Check how it was computed; if that is only "
+        f"rounding or estimation error, {remedy}."
     )

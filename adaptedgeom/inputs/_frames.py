@@ -6,7 +6,18 @@ from typing import Any
 import numpy as np
 
 from adaptedgeom._arrays import Array
+from adaptedgeom._checks import real_array
+from adaptedgeom.inputs._axes import Axes
 from adaptedgeom.inputs._labels import Labels
+from adaptedgeom.inputs._matching import is_default, is_table
+from adaptedgeom.inputs._roles import (
+    holds_times,
+    key_columns,
+    path_then_time,
+    variable_then_time,
+    warn_if_transposed,
+)
+from adaptedgeom.inputs._time_order import plain, row_order, time_order
 
 
 def read_frame(frame: Any, path: Hashable | None, time: Hashable | None) -> tuple[Array, Labels]:
@@ -17,10 +28,14 @@ def read_frame(frame: Any, path: Hashable | None, time: Hashable | None) -> tupl
         frame = frame.to_frame()
     if frame.empty:
         raise ValueError("paths is an empty frame; give at least two paths.")
+    if path is None and frame.index.nlevels == 1:
+        path, time = key_columns(frame)
+        if path is not None and time is None:
+            frame, path = frame.set_index(path), None
     if path is not None:
         return _read_long(_indexed(frame, path, time))
     if frame.index.nlevels == 2:
-        return _read_long(frame)
+        return _read_long(frame.reorder_levels(list(path_then_time(frame.index))))
     if frame.index.nlevels > 2 or frame.columns.nlevels > 2:
         raise ValueError(
             "paths has more than two index levels; name the two that matter with path= and time=."
@@ -41,7 +56,7 @@ def _indexed(frame: Any, path: Hashable, time: Hashable) -> Any:
 
 def _read_long(frame: Any) -> tuple[Array, Labels]:
     """Rows are indexed by (path, time), in any order, and columns are variables."""
-    values = _numbers(frame)
+    values = _numbers(frame.drop(columns=_row_numbers(frame)))
     keys = [frame.index.get_level_values(level) for level in (0, 1)]
     for key, role in zip(keys, ("path", "time")):
         if key.isna().any():
@@ -49,7 +64,7 @@ def _read_long(frame: Any) -> tuple[Array, Labels]:
     if frame.index.has_duplicates:
         path, time = (key[frame.index.duplicated().argmax()] for key in keys)
         raise ValueError(f"paths has several rows for path {path} at time {time}; keep one.")
-    (rows, paths), (columns, times) = keys[0].factorize(), keys[1].factorize(sort=True)
+    (rows, paths), (columns, times) = keys[0].factorize(), _chronological(keys[1], keys[0])
     array = np.full((len(paths), len(times), values.shape[1]), np.nan)
     array[rows, columns] = values
     if len(values) < len(paths) * len(times):
@@ -58,12 +73,24 @@ def _read_long(frame: Any) -> tuple[Array, Labels]:
             f"paths is ragged: path {paths[row]} has no row at time {times[column]}. Give every "
             "path the same times."
         )
-    if times.inferred_type == "string" and not keys[1][rows == 0].equals(times):
-        raise ValueError(
-            f"paths has text for times ({times[0]!r}, ...) that is not in alphabetical order, so "
-            "their order is unclear; convert them to numbers, dates or an ordered categorical."
-        )
-    return array, _labels(frame.columns, times.rename(keys[1].name), array)
+    return array, _labels(
+        frame.columns.drop(_row_numbers(frame)), times.rename(keys[1].name), array
+    )
+
+
+def _chronological(time: Any, path: Any) -> tuple[Array, Any]:
+    """The number of each row's time, and the times in order."""
+    codes, times = plain(time).factorize()
+    # Rows may come in any order. Text that every path lists alike may be in the order meant.
+    by_path = np.argsort(path.factorize()[0], kind="stable")
+    steps, same_path = np.diff(codes[by_path]), path[by_path][1:] == path[by_path][:-1]
+    listed = times.inferred_type == "string" and bool((steps[same_path] > 0).all())
+    if time.dtype.name == "category" and not time.categories.is_monotonic_increasing:
+        stated = np.argsort(time.categories.get_indexer(times))  # someone chose this order
+        codes, times = np.argsort(stated)[codes], times[stated]
+        listed = times.inferred_type == "string"
+    order = time_order(times, "paths", listed=listed)
+    return np.argsort(order)[codes], times[order]
 
 
 def _read_wide(frame: Any) -> tuple[Array, Labels]:
@@ -72,33 +99,44 @@ def _read_wide(frame: Any) -> tuple[Array, Labels]:
     if columns.has_duplicates:
         raise ValueError(f"paths repeats the column {columns[columns.duplicated()][0]}; keep one.")
     if columns.nlevels == 1:
-        array, names, times = values[:, :, None], None, columns
+        warn_if_transposed(frame)
+        array, names, times = values[:, :, None], None, plain(columns)
     else:
-        variable, time = _variable_then_time([columns.get_level_values(i) for i in (0, 1)])
+        variable, time = variable_then_time(columns, "paths")
         names, times = variable.unique(), time.unique()
         array = np.full((len(frame), len(times), len(names)), np.nan)
         array[:, times.get_indexer(time), names.get_indexer(variable)] = values
         if np.isnan(array[0]).any():
             t, i = np.argwhere(np.isnan(array[0]))[0]
             raise ValueError(f"paths is ragged: no column holds {names[i]!r} at time {times[t]}.")
-    if times.inferred_type != "string" and not times.is_monotonic_increasing:
-        raise ValueError(
-            "the columns of paths are times, but not in increasing order; sort them with "
-            "sort_index(axis=1)."
-        )
-    return array, _labels(names, times, array)
+    order = time_order(times, "paths", doubt_words=not holds_times(frame.index))
+    return array[:, order], _labels(names, times[order], array)
 
 
-def _variable_then_time(levels: list[Any]) -> list[Any]:
-    is_time = [level.name == "time" for level in levels]
-    if not any(is_time):
-        is_time = [level.inferred_type != "string" for level in levels]
-    if is_time[0] == is_time[1]:
-        raise ValueError(
-            "paths has two column levels, and it is unclear which holds the times; name that "
-            "level 'time'."
-        )
-    return levels[::-1] if is_time[0] else levels
+def read_tables(tables: list[Any]) -> tuple[list[Array], Labels]:
+    """Paths of equal length, each an array or a table with a row for each time."""
+    axes, arrays = Axes(), []
+    indices: list[Any] = []
+    for k, table in enumerate(tables):
+        name, array = f"paths[{k}]", real_array(table, f"paths[{k}]", copy=False)
+        if is_table(table):
+            if table.ndim == 2:
+                array = array[:, axes.variables(table.columns, name)]
+            index = plain(table.index)
+            if indices and not index.has_duplicates and set(index) == set(indices[0]):
+                order = index.get_indexer(indices[0])
+            else:
+                order = row_order(index, name)
+            array = array[order]
+            indices.append(index[order])
+        arrays.append(array)
+    shared = all(index.equals(indices[0]) for index in indices) and not is_default(indices[0])
+    return arrays, Labels(axes.names, indices[0] if shared else None)
+
+
+def _row_numbers(frame: Any) -> list[str]:
+    """The column that ``to_csv`` adds and ``read_csv`` leaves unnamed, which is no variable."""
+    return [c for c in frame.columns[:1] if c == "Unnamed: 0" and frame[c].dtype.kind == "i"]
 
 
 def _numbers(frame: Any) -> Array:
@@ -123,5 +161,4 @@ def _plain(index: Any, position: int) -> Any:
 
 
 def _labels(names: Any, times: Any, array: Array) -> Labels:
-    unnamed = names is None or list(names) == list(range(len(names)))  # pandas' default
-    return Labels.checked(None if unnamed else names, times, *array.shape[1:])
+    return Labels.checked(None if is_default(names) else names, times, *array.shape[1:])

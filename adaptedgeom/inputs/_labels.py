@@ -1,6 +1,6 @@
 """Names of variables and labels of times."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,10 @@ class Labels(NamedTuple):
     @classmethod
     def checked(cls, names: Any, times: Any, n_times: int, state_dim: int) -> "Labels":
         """Labels from a user's arguments."""
+        if isinstance(names, Mapping | set) and len(names) > 1:
+            raise TypeError(
+                f"names is a {type(names).__name__}; give a list, in the order of the variables."
+            )
         if names is not None:
             names = (names,) if isinstance(names, str) else tuple(map(str, names))
             if len(names) != state_dim or len(set(names)) != state_dim:
@@ -35,8 +39,9 @@ class Labels(NamedTuple):
 
     @classmethod
     def shared(cls, labels: Sequence["Labels"]) -> "Labels":
-        """The names, which are known to agree, and the times if those agree too."""
-        names = next((each.names for each in labels if each.names is not None), None)
+        """The names and the times, each if all who have them agree."""
+        named = {each.names for each in labels} - {None}
+        names = named.pop() if len(named) == 1 else None
         times = [each.times for each in labels if each.times is not None]
         same = times and all(t is times[0] or np.array_equal(t, times[0]) for t in times)
         return cls(names, times[0] if same else None)

@@ -1,6 +1,6 @@
 """The Gaussian process that a sample of paths estimates."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,20 +9,24 @@ from adaptedgeom._arrays import Array
 from adaptedgeom._checks import number, option, real_array
 from adaptedgeom._exceptions import SingularCovarianceWarning, warn
 from adaptedgeom._limits import check_dense_size
-from adaptedgeom.inputs._frames import read_frame
+from adaptedgeom.inputs._frames import read_frame, read_tables
 from adaptedgeom.inputs._labels import Labels
+from adaptedgeom.inputs._matching import is_table
 from adaptedgeom.linalg._triangular import triangularize
 
 
 def read_paths(paths: Any, path: Hashable | None, time: Hashable | None) -> tuple[Array, Labels]:
     """An array ``(n, T, d)`` of at least two paths, and its labels."""
-    if hasattr(paths, "iloc"):
+    if is_table(paths):
         array, labels = read_frame(paths, path, time)
     elif path is not None or time is not None:
         raise ValueError("path= and time= name columns of a pandas frame; omit them for an array.")
     else:
+        paths, labels = list(paths.values()) if isinstance(paths, Mapping) else paths, Labels()
         _check_not_ragged(paths)
-        array, labels = real_array(paths, "paths", copy=False), Labels()
+        if isinstance(paths, list | tuple) and any(map(is_table, paths)):
+            paths, labels = read_tables(list(paths))
+        array = real_array(paths, "paths", copy=False)
     if array.ndim not in (2, 3) or len(array) < 2 or not array.size:
         raise ValueError(
             f"paths has shape {array.shape}; give at least two paths, as (n_paths, T) or "

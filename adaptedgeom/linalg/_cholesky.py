@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptedgeom._arrays import EPS, Array
-from adaptedgeom.linalg._triangular import row_basis
+from adaptedgeom._arrays import EPS, EPS32, Array
+from adaptedgeom.linalg._triangular import row_basis, shorten
 
 
 class Cholesky(NamedTuple):
@@ -15,47 +15,66 @@ class Cholesky(NamedTuple):
     ambiguous: bool
 
 
-def semidefinite_cholesky(covariance: Array, precision: float = EPS) -> Cholesky | None:
-    """Factor a symmetric matrix whose entries have the given relative precision.
+def semidefinite_cholesky(
+    covariance: Array, precision: float = EPS, nugget: float = 0.0, error: float = 0.0
+) -> Cholesky | None:
+    """Factor a symmetric matrix whose entries have the given relative precision, plus a nugget.
 
     A variable that the earlier ones determine gets a zero column. Returns ``None`` if the matrix
-    is indefinite. Rank is judged on correlations, so the variables' units do not matter.
+    is indefinite by more than its rounding and the absolute ``error`` explain. Rank is judged on
+    correlations, so the variables' units do not matter.
     """
     variances = np.diagonal(covariance)
     random = variances > 0
     if not covariance[~random].any():
-        scales = np.sqrt(np.where(random, variances, 1.0))
-        result = _factor(covariance / scales / scales[:, None], precision)
+        scales = np.sqrt(np.where(random, variances, nugget or 1.0))
+        slack = np.sqrt(len(scales)) * EPS32
+        result = _factor(
+            covariance / scales / scales[:, None], precision, nugget / scales**2, slack
+        )
         if result is not None:
             return Cholesky(result.factor * scales[:, None], result.ambiguous)
     # Variances that are themselves rounding errors, as after conditioning on exact data, make
     # nonsense of the correlations. Such a matrix is semidefinite only on one common scale.
     scale = np.abs(covariance).max()
-    result = _factor(covariance / scale, precision)
-    return None if result is None else Cholesky(result.factor * np.sqrt(scale), True)
+    result = _factor(
+        covariance / scale, precision, np.full(len(variances), nugget / scale), error / scale
+    )
+    if result is None:
+        return None
+    return Cholesky(result.factor * np.sqrt(scale), result.ambiguous or not nugget)
 
 
-def _factor(matrix: Array, precision: float) -> Cholesky | None:
+def _factor(matrix: Array, precision: float, nuggets: Array, slack: float) -> Cholesky | None:
     size = len(matrix)
 
     def rounding(norm: float) -> float:
         return float(np.sqrt(size) * max(4 * EPS * norm, precision))
 
     try:
-        np.linalg.cholesky(matrix - 100 * rounding(size) * np.eye(size))
-        return Cholesky(np.linalg.cholesky(matrix), False)
+        np.linalg.cholesky(matrix + np.diag(nuggets - 100 * rounding(size)))
+        return Cholesky(np.linalg.cholesky(matrix + np.diag(nuggets)), False)
     except np.linalg.LinAlgError:
         pass
     # Eliminating with tiny pivots is unstable, so go through an eigenvalue square root.
     values, vectors = np.linalg.eigh(matrix)
-    noise = rounding(values[-1])
-    if values[0] < -max(10 * noise, 1e-11 * values[-1]):
+    noise, negative = rounding(values[-1]), max(-values[0], 0)
+    usual = max(10 * noise, 1e-11 * values[-1])
+    if negative > max(usual, slack):
         return None
+    vectors *= matrix.any(axis=1, keepdims=True)
+    if nuggets.any():
+        # Rounding moves eigenvalues both ways, and the negative ones show how far.
+        kept = values > max(1.5 * negative, 4 * EPS * values[-1])
+        root = shorten(np.hstack([vectors[:, kept] * np.sqrt(values[kept]), np.diag(nuggets**0.5)]))
+        buried = nuggets.min() < max(negative, precision, 4 * EPS * values[-1])
+        return Cholesky(root * np.sign(np.diagonal(root)), bool(buried and values[0] < 100 * noise))
+    noise = 2 * negative if negative > usual else noise
     kept = values > noise
-    root = (matrix.any(axis=1, keepdims=True) * vectors[:, kept]) * np.sqrt(values[kept])
+    root = vectors[:, kept] * np.sqrt(values[kept])
     floor = np.sqrt(noise) / 2
     basis, novelty = row_basis(root, np.full(size, floor))
-    doubtful_rank = np.any((np.abs(values) > noise) & (values < 100 * noise))
+    doubtful_rank = np.any((np.abs(values) > noise) & (values < 100 * noise)) or negative > usual
     doubtful_pivot = np.any((novelty > 1e-2 * floor) & (novelty < 20 * floor))
     return Cholesky(np.tril(root @ basis.T), bool(doubtful_rank or doubtful_pivot))
 

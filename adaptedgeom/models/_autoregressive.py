@@ -7,11 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from adaptedgeom._arrays import Array, pad_to
-from adaptedgeom._checks import integer, option, real_array
+from adaptedgeom._checks import option, real_array
+from adaptedgeom._limits import count
+from adaptedgeom.inputs._axes import Axes
 from adaptedgeom.inputs._covariance import cholesky_factor, square_roots
+from adaptedgeom.inputs._labels import Labels
+from adaptedgeom.inputs._matching import is_table
 from adaptedgeom.linalg._cholesky import without_negative_part
+from adaptedgeom.linalg._companion import companion
 from adaptedgeom.processes._filtered import FilteredGaussian
-from adaptedgeom.processes._system import by_time
 
 
 def ar(
@@ -68,14 +72,11 @@ def arma(
            [0.5, 1. , 0. ],
            [0. , 0.5, 1. ]])
     """
-    n_times = integer(n_times, "n_times")
-    lags, ma_lags = (
-        _scalar_lags(coefs, "coefs", n_times),
-        _scalar_lags(ma_coefs, "ma_coefs", n_times),
-    )
-    return _varma(
-        lags, ma_lags, non_negative(sigma, "sigma", n_times)[:, None, None], intercept, start
-    )
+    n_times, axes = horizon(n_times), Axes()
+    lags = _scalar_lags(coefs, "coefs", n_times, axes)
+    ma_lags = _scalar_lags(ma_coefs, "ma_coefs", n_times, axes)
+    roots = non_negative(sigma, "sigma", n_times, axes)[:, None, None]
+    return _varma(lags, ma_lags, roots, intercept, start, axes)
 
 
 def var(
@@ -101,19 +102,23 @@ def var(
     start : float, array of shape (d,) or (p, d), or "stationary", default 0
         The values before the first time, oldest first, or a draw from the stationary law.
     names : sequence of d strings, optional
+        Frames and series are matched to these or, without them, to each other.
 
     Examples
     --------
     >>> ag.models.var([[[0.5, 0.1], [0.0, 0.3]]], np.eye(2), n_times=8, names=["gdp", "cpi"])
     FilteredGaussian(n_times=8, state_dim=2, noise_dim=2, names=('gdp', 'cpi'))
     """
-    n_times, lags = integer(n_times, "n_times"), real_array(coefs, "coefs")
+    n_times, lags = horizon(n_times), real_array(coefs, "coefs")
     square = 2 <= lags.ndim <= 4 and lags.shape[-1] == lags.shape[-2] > 0
     if not square or (lags.ndim == 4 and len(lags) != n_times):
         raise ValueError(
             f"coefs has shape {lags.shape}; give (p, d, d), or ({n_times}, p, d, d) if they vary."
         )
-    lags, size = lags[(None,) * (4 - lags.ndim)], lags.shape[-1]
+    size = lags.shape[-1]
+    axes = Axes(Labels.checked(names, None, n_times, size))
+    lags = real_array(axes.square(coefs, "coefs"), "coefs")[(None,) * (4 - lags.ndim)]
+    cov = axes.square(cov, "cov")
     shape = real_array(cov, "cov", copy=False).shape
     if shape not in ((size, size), (n_times, size, size)):
         raise ValueError(
@@ -122,58 +127,64 @@ def var(
         )
     roots = cholesky_factor(cov, "cov") if len(shape) == 2 else square_roots(cov, "cov")
     roots = np.broadcast_to(roots, (n_times, size, size))
-    return _varma(lags, lags[:1, :0], roots, intercept, start).with_labels(names=names)
+    return _varma(lags, lags[:1, :0], roots, intercept, start, axes)
 
 
-def non_negative(value: ArrayLike, name: str, n_times: int) -> Array:
+def horizon(n_times: Any) -> int:
+    """The number of times, if a model on them fits in memory."""
+    return count(n_times, "n_times", 3)
+
+
+def non_negative(value: ArrayLike, name: str, n_times: int, axes: Axes) -> Array:
     """A scalar or one value for each time, as ``(T,)``."""
-    array = by_time(value, name, n_times, 1)[:, 0]
+    array = axes.path(value, name, n_times, 1)[:, 0]
     if array.min() < 0:
         raise ValueError(f"{name} is negative ({array.min():g}); give values >= 0.")
     return array
 
 
-def _scalar_lags(value: ArrayLike, name: str, n_times: int) -> Array:
+def _scalar_lags(value: Any, name: str, n_times: int, axes: Axes) -> Array:
     lags = real_array(value, name)
     if lags.ndim > 2 or (lags.ndim == 2 and len(lags) != n_times):
         raise ValueError(
             f"{name} has shape {lags.shape}; give one for each lag, or ({n_times}, lags) if they "
             "vary. For several variables use models.var."
         )
+    if is_table(value) and lags.ndim == 2:
+        lags = lags[axes.steps(value.index, name, ordered=True)]
     return np.atleast_2d(lags)[:, :, None, None]
 
 
 def _varma(
-    lags: Array, ma_lags: Array, roots: Array, intercept: Any, start: Any
+    lags: Array, ma_lags: Array, roots: Array, intercept: Any, start: Any, axes: Axes
 ) -> FilteredGaussian:
-    """The state holds the latest values, then the latest shocks. Lags are ``(T or 1, p, d, d)``."""
+    """Lags are ``(T or 1, p, d, d)``, and the roots of the shocks' covariances ``(T, d, d)``."""
     n_times, d, _ = roots.shape
-    lags = pad_to(lags, max(1, lags.shape[1]), axis=1)
-    split, size = d * lags.shape[1], d * (lags.shape[1] + ma_lags.shape[1])
-    transition = np.tile(np.eye(size, k=-d), (max(len(lags), len(ma_lags)), 1, 1))
-    transition[:, split : split + d] = 0
-    for part, matrices in (np.s_[:split], lags), (np.s_[split:], ma_lags):
-        transition[:, :d, part] = matrices.swapaxes(1, 2).reshape(len(matrices), d, -1)
-    roots = roots[:1] if (roots == roots[0]).all() else roots
-    loading = (np.eye(size, d) + np.eye(size, d, k=-split)) @ roots
-    drift = pad_to(by_time(intercept, "intercept", n_times, d), size)
+    transition, place, observation = companion(lags, ma_lags)
+    size = len(place)
+    count(n_times, "n_times", 2 * d + size)
+    loading = place @ (roots[:1] if (roots == roots[0]).all() else roots)
+    drift = pad_to(axes.path(intercept, "intercept", n_times, d), size)
 
     if isinstance(start, str):
         option(start, "start", ["stationary"])
         initial_mean, initial_cov = _stationary_law(transition, loading, drift)
     else:
-        past = by_time(start, "start", lags.shape[1], d)
+        earlier = Axes(Labels(axes.names))
+        past, axes.names = earlier.path(start, "start", max(1, lags.shape[1]), d), earlier.names
         initial_mean, initial_cov = pad_to(past[::-1].ravel(), size), None
     return FilteredGaussian.from_state_space(
         transition[0] if len(transition) == 1 else transition,
         loading[0] if len(loading) == 1 else loading,
-        np.eye(d, size),
+        observation,
         n_times,
         initial_mean=initial_mean if initial_mean.any() else None,
         initial_cov=initial_cov,
         state_intercept=drift if drift.any() else None,
         # From a known start, the values reveal the shocks, so there is nothing to filter.
         own_filtration=initial_cov is not None,
+        names=axes.names,
+        times=axes.times,
     )
 
 

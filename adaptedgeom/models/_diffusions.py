@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from adaptedgeom._checks import integer, number
-from adaptedgeom.models._autoregressive import ar, non_negative
+from adaptedgeom._checks import number
+from adaptedgeom.inputs._axes import Axes
+from adaptedgeom.models._autoregressive import ar, horizon, non_negative
 from adaptedgeom.processes._filtered import FilteredGaussian
 
 
@@ -27,10 +28,12 @@ def brownian_motion(
     >>> ag.models.brownian_motion(2.0, n_times=3, dt=0.25).marginal_covariances().ravel()
     array([1., 2., 3.])
     """
-    n_times = integer(n_times, "n_times")
-    steps = non_negative(dt, "dt", n_times)
-    shocks = non_negative(sigma, "sigma", n_times) * np.sqrt(steps)
-    return ar(1.0, shocks, n_times, intercept=number(drift, "drift") * steps, start=start)
+    n_times, axes = horizon(n_times), Axes()
+    steps = non_negative(dt, "dt", n_times, axes)
+    shocks = non_negative(sigma, "sigma", n_times, axes) * np.sqrt(steps)
+    return ar(
+        1.0, shocks, n_times, intercept=number(drift, "drift") * steps, start=start
+    ).with_labels(times=axes.times)
 
 
 def ornstein_uhlenbeck(
@@ -63,12 +66,12 @@ def ornstein_uhlenbeck(
     >>> x.marginal_covariances().ravel()
     array([1., 1., 1.])
     """
-    n_times, rate, level = (
-        integer(n_times, "n_times"),
-        number(rate, "rate", 0),
-        number(level, "level"),
+    n_times, axes = horizon(n_times), Axes()
+    rate, level = number(rate, "rate", 0), number(level, "level")
+    steps, volatility = (
+        non_negative(dt, "dt", n_times, axes),
+        non_negative(sigma, "sigma", n_times, axes),
     )
-    steps, volatility = non_negative(dt, "dt", n_times), non_negative(sigma, "sigma", n_times)
     if isinstance(start, str) and start == "stationary":
         if rate == 0 or np.ptp(volatility):
             raise ValueError(
@@ -82,4 +85,4 @@ def ornstein_uhlenbeck(
         n_times,
         intercept=-level * np.expm1(-rate * steps),
         start=start,
-    )
+    ).with_labels(times=axes.times)

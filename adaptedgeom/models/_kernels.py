@@ -7,14 +7,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from adaptedgeom._arrays import Array
-from adaptedgeom._checks import number, real_array
+from adaptedgeom._checks import flag, number, real_array
 from adaptedgeom._limits import check_dense_size
-from adaptedgeom.inputs._covariance import NUGGET_REMEDY, cholesky_factor
+from adaptedgeom.inputs._covariance import cholesky_factor
+from adaptedgeom.inputs._grid import as_dates, read_grid
 from adaptedgeom.processes._filtered import FilteredGaussian
 
 
 def from_kernel(
-    kernel: Callable[..., Any], times: ArrayLike, *, mean: Any = None, nugget: float = 0.0
+    kernel: Callable[..., Any],
+    times: ArrayLike,
+    *,
+    mean: Any = None,
+    nugget: float = 0.0,
+    clip: bool = False,
+    unit: Any = None,
+    origin: Any = None,
 ) -> FilteredGaussian:
     """The Gaussian process with a given covariance function, observed on a grid.
 
@@ -28,18 +36,26 @@ def from_kernel(
         A scikit-learn kernel, or a function ``kernel(s, t)`` of two times that returns a number
         or a ``(d, d)`` matrix.
     times : array of shape (T,)
-        Strictly increasing.
+        Strictly increasing numbers, dates, periods or durations.
     mean : array or callable, optional
-        The mean path, or a function of ``times`` that returns it.
+        The mean path, or a function that returns it from the numbers that the kernel is given.
     nugget : float, default 0
         The variance of independent observation noise.
+    clip : bool, default False
+        Zero the negative eigenvalues of the kernel matrix.
+    unit : str or timedelta, default "D"
+        For dates, the length of time that the kernel counts as 1. The default is a day.
+    origin : date, optional
+        For dates, the one that the kernel sees as 0. The default is the first of ``times``.
 
     Examples
     --------
     >>> ag.models.from_kernel(np.minimum, [1, 2, 3]).is_martingale()
     True
     """
-    grid = _checked_grid(times)
+    grid, labels = _checked_grid(
+        times, "D" if unit is None and as_dates(times) is not None else unit, origin
+    )
     if not callable(kernel):
         raise TypeError(
             f"kernel must be callable, got {type(kernel).__name__}; for a matrix use "
@@ -54,15 +70,20 @@ def from_kernel(
             f"kernel(s, t) has shape {blocks.shape[2:]}; it must be a number or a square matrix."
         )
     path = mean(grid.copy()) if callable(mean) else mean
-    return _from_blocks(blocks, path, grid, nugget, "the kernel matrix")
+    return _from_blocks(blocks, path, labels, nugget, "the kernel matrix", clip=flag(clip, "clip"))
 
 
-def from_sklearn(regressor: Any, times: ArrayLike, *, nugget: float = 0.0) -> FilteredGaussian:
+def from_sklearn(
+    regressor: Any, times: ArrayLike, *, nugget: float = 0.0, unit: Any = None, origin: Any = None
+) -> FilteredGaussian:
     """The posterior of a fitted ``GaussianProcessRegressor`` on a grid of times.
 
     The law is that of ``regressor.predict(times, return_cov=True)``. It includes the noise of a
-    ``WhiteKernel``, but not ``alpha``. Several targets become independent variables. ``times``
-    and ``nugget`` are as for :func:`from_kernel`.
+    ``WhiteKernel``, but not ``alpha``. Several targets become independent variables. The
+    regressor may end a ``Pipeline`` or sit in a search such as ``GridSearchCV``.
+
+    The other arguments are as for :func:`from_kernel`, but dates need both ``unit`` and
+    ``origin``: only you know how the dates of the training set became numbers.
 
     Examples
     --------
@@ -71,48 +92,67 @@ def from_sklearn(regressor: Any, times: ArrayLike, *, nugget: float = 0.0) -> Fi
     >>> ag.models.from_sklearn(regressor, [1.5, 2.0, 2.5], nugget=0.01)
     FilteredGaussian(n_times=3, state_dim=1, noise_dim=1)
     """
-    from sklearn.gaussian_process import GaussianProcessRegressor
-
-    if not isinstance(regressor, GaussianProcessRegressor):
-        raise TypeError(
-            f"regressor must be a GaussianProcessRegressor, got {type(regressor).__name__}; other "
-            "estimators have no Gaussian law over paths."
-        )
-    if not hasattr(regressor, "X_train_"):
+    final, steps = _unwrap(regressor)
+    if not hasattr(final, "X_train_"):
         raise ValueError("regressor is not fitted; call fit, or use from_kernel for its prior.")
-    if regressor.n_features_in_ != 1:
+    first = next((step for step in steps if hasattr(step, "n_features_in_")), final)
+    if first.n_features_in_ != 1:
         raise ValueError(
-            f"regressor was fitted on {regressor.n_features_in_} features; fit it on time alone."
+            f"regressor was fitted on {first.n_features_in_} features; fit it on time alone."
         )
-    grid = _checked_grid(times)
+    dates = as_dates(times)
+    if dates is not None and (unit is None or (origin is None and dates.dtype.kind != "m")):
+        raise ValueError(
+            "times holds dates, but the regressor was fitted on numbers. Say how those were "
+            "made: unit= is the length of 1, such as 'D', and origin= is the date of 0."
+        )
+    grid, labels = _checked_grid(times, unit, origin)
     features: Any = grid[:, None]
-    if hasattr(regressor, "feature_names_in_"):
+    if hasattr(first, "feature_names_in_"):
         import pandas
 
-        features = pandas.DataFrame(features, columns=regressor.feature_names_in_)
-    mean, covariance = regressor.predict(features, return_cov=True)
+        features = pandas.DataFrame(features, columns=first.feature_names_in_)
+    for step in steps:
+        features = step.transform(features)
+    mean, covariance = final.predict(features, return_cov=True)
     covariance = covariance.reshape(len(grid), len(grid), -1, 1)
-    # The posterior is a difference, symmetric only up to the rounding errors of the prior.
+    # The posterior is a difference, symmetric and semidefinite only up to the prior's rounding.
     blocks = (covariance + covariance.swapaxes(0, 1)) / 2 * np.eye(covariance.shape[2])
-    return _from_blocks(blocks, mean, grid, nugget, "the regressor's posterior covariance")
+    return _from_blocks(
+        blocks, mean, labels, nugget, "the regressor's posterior covariance", trusted=True
+    )
 
 
-def _checked_grid(times: ArrayLike) -> Array:
-    grid = real_array(times, "times")
-    if grid.ndim == 2 and grid.shape[1] == 1:
-        grid = grid[:, 0]
-    if grid.ndim != 1 or not grid.size:
-        raise ValueError(f"times has shape {grid.shape}; give a non-empty vector of times.")
-    backwards = np.flatnonzero(np.diff(grid) <= 0)
-    if backwards.size:
-        i = backwards[0] + 1
-        fault = "repeats the one before" if grid[i] == grid[i - 1] else "is not sorted"
-        raise ValueError(
-            f"times[{i}] = {grid[i]:g} {fault}. The order of times says when information "
-            "arrives, so they must be strictly increasing; np.unique(times) makes them so."
-        )
+def _checked_grid(times: Any, unit: Any, origin: Any) -> tuple[Array, Any]:
+    grid, labels = read_grid(times, unit, origin)
     check_dense_size("the covariance", (len(grid),) * 2, "Use a state-space model from models")
-    return grid
+    return grid, labels
+
+
+def _unwrap(estimator: Any) -> tuple[Any, list[Any]]:
+    """The regressor inside searches and pipelines, and the steps that lead to it."""
+    from sklearn.gaussian_process import GaussianProcessRegressor
+    from sklearn.pipeline import Pipeline
+
+    steps = []
+    while not isinstance(estimator, GaussianProcessRegressor):
+        if isinstance(estimator, Pipeline):
+            steps += [s for _, s in estimator.steps[:-1] if s is not None and s != "passthrough"]
+            estimator = estimator.steps[-1][1]
+        elif hasattr(estimator, "best_estimator_"):
+            estimator = estimator.best_estimator_
+        elif hasattr(estimator, "refit") and hasattr(estimator, "estimator"):
+            raise ValueError(
+                f"regressor is a {type(estimator).__name__} that is not fitted, or has "
+                "refit=False, so it holds no best estimator; fit it with refit=True."
+            )
+        else:
+            raise TypeError(
+                "regressor must be a GaussianProcessRegressor, alone, at the end of a Pipeline or "
+                f"in a search such as GridSearchCV, got {type(estimator).__name__}. To scale the "
+                "target, use normalize_y=True."
+            )
+    return estimator, steps
 
 
 def _tabulate(kernel: Callable[..., Any], grid: Array) -> Any:
@@ -130,9 +170,9 @@ def _tabulate(kernel: Callable[..., Any], grid: Array) -> Any:
 
 
 def _from_blocks(
-    blocks: Array, mean: Any, grid: Array, nugget: float, name: str
+    blocks: Array, mean: Any, times: Any, nugget: float, name: str, **options: Any
 ) -> FilteredGaussian:
     state_dim = blocks.shape[-1]
-    covariance = blocks.swapaxes(1, 2).reshape(len(grid) * state_dim, -1)
-    factor = cholesky_factor(covariance, name, number(nugget, "nugget", 0), NUGGET_REMEDY)
-    return FilteredGaussian(factor, mean, state_dim, times=grid)
+    covariance = blocks.swapaxes(1, 2).reshape(len(times) * state_dim, -1)
+    factor = cholesky_factor(covariance, name, number(nugget, "nugget", 0), **options)
+    return FilteredGaussian(factor, mean, state_dim, times=times)

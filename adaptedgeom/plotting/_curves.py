@@ -10,7 +10,9 @@ from matplotlib.colors import Normalize
 from scipy.special import ndtri
 
 from adaptedgeom._arrays import Array, Seed
-from adaptedgeom._checks import integer, number, option
+from adaptedgeom._checks import number, option
+from adaptedgeom._limits import count
+from adaptedgeom.inputs._matching import keys_and_values
 from adaptedgeom.plotting._axes import axes_or_new, chosen_variable, time_axis
 from adaptedgeom.processes._comparable import check_lists, check_processes
 from adaptedgeom.processes._factor import (
@@ -103,7 +105,7 @@ def plot_geodesic(
         "covariance": (_with_start, "covariance of {} with its start"),
     }[option(show, "show", ("std", "mean", "covariance"))]
     colours = ScalarMappable(Normalize(0, 1), style.pop("cmap", "viridis"))
-    shares = np.linspace(0, 1, integer(n_points, "n_points", 2))
+    shares = np.linspace(0, 1, count(n_points, "n_points", 2**10, 2))
     ax = _plot_each([path(u) for u in shares], curve, title, variable, ax, style)
     for line, colour in zip(ax.lines[-len(shares) :], colours.to_rgba(shares)):
         line.set_color(colour)
@@ -129,9 +131,8 @@ def _plot_each(
     ax: Axes | None,
     style: dict[str, Any],
 ) -> Axes:
-    keys = list(xs) if isinstance(xs, Mapping) else []
-    members = xs.values() if isinstance(xs, Mapping) else xs
-    [processes] = check_lists(xs=[members] if isinstance(members, FilteredGaussian) else members)
+    members = [xs] if isinstance(xs, FilteredGaussian) else xs
+    [processes], keys = check_lists(xs=members), keys_and_values(members)[0] or []
     labels = Family(processes).labels
     position, name = chosen_variable(labels, processes[0].state_dim, variable)
     ax = axes_or_new(ax)

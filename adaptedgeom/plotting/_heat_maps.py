@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import real_array
 from adaptedgeom.inputs._labels import Labels
+from adaptedgeom.inputs._matching import is_table, match
 from adaptedgeom.plotting._axes import axes_or_new, chosen_variable
 from adaptedgeom.processes._comparable import check_processes
 from adaptedgeom.processes._family import Family, blend
@@ -67,6 +68,12 @@ def plot_distances(
     matrix = real_array(distances, "distances", copy=False)
     if matrix.ndim != 2:
         raise ValueError(f"distances has shape {matrix.shape}; give a matrix of distances.")
+    table: Any = distances
+    if is_table(table) and set(table.index) == set(table.columns):
+        known = labels is not None and set(labels) == set(table.index)
+        labels = list(table.index) if labels is None else labels
+        rows = match(table.index, labels, "distances", "labels") if known else np.arange(len(table))
+        matrix = matrix[rows][:, match(table.columns, table.index[rows], "distances", "rows")]
     if labels is not None and matrix.shape != (len(labels),) * 2:
         raise ValueError(
             f"labels has {len(labels)} entries for distances of shape {matrix.shape}; give a "

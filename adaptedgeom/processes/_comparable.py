@@ -1,10 +1,13 @@
 """Checks that processes can be compared with each other."""
 
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
 
+from adaptedgeom.inputs._matching import keys_and_values
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._filtered import FilteredGaussian
+
+Several: TypeAlias = Iterable[P] | Mapping[Any, P]
 
 
 def check_processes(**processes: Any) -> None:
@@ -17,21 +20,24 @@ def check_against(xs: Sequence[Process], **process: Any) -> None:
     check_processes(xs=next((x for x in xs if x.names), xs[0]), **process)
 
 
-def check_lists(**lists: Iterable[P]) -> list[list[P]]:
-    """Check non-empty collections of processes, within each and across them."""
-    results = []
+def check_lists(**lists: "Several[P]") -> list[list[P]]:
+    """Check non-empty lists, dicts or series of processes, within each and across them."""
+    results: list[list[P]] = []
+    places: list[Sequence[Any]] = []
     for name, items in lists.items():
         if not isinstance(items, Iterable):
             raise TypeError(
                 f"{name} must be a list of FilteredGaussian, got {type(items).__name__}; put a "
                 "single process in a list."
             )
-        results.append(list(items))
+        keys, values = keys_and_values(items)
+        results.append(list(values))
+        places.append(keys or range(len(results[-1])))
         if not results[-1]:
             raise ValueError(f"{name} is empty; give at least one process.")
 
     def describe(index: int) -> str:
-        return [f"{name}[{i}]" for name, xs in zip(lists, results) for i in range(len(xs))][index]
+        return [f"{name}[{key!r}]" for name, keys in zip(lists, places) for key in keys][index]
 
     _check_comparable([x for xs in results for x in xs], describe)
     return results
@@ -57,7 +63,7 @@ def _check_comparable(processes: Sequence[Any], describe: Callable[[int], str]) 
                 f"{describe(index)} has state_dim={x.state_dim}, but {describe(0)} has "
                 f"{first.state_dim}; all processes must describe the same variables."
             )
-        if x._labels.names is not None:
+        if x._labels.names is not None and x.state_dim > 1:
             named = index if named is None else named
             if x.names != processes[named].names:
                 raise ValueError(

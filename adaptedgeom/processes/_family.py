@@ -1,16 +1,17 @@
 """Several processes, as all that distances and barycenters need of them."""
 
 import functools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, Generic
 
 import numpy as np
 
 from adaptedgeom._arrays import Array
-from adaptedgeom._checks import normalized_weights
 from adaptedgeom.inputs._labels import Labels
+from adaptedgeom.inputs._matching import keys_and_values
+from adaptedgeom.inputs._weights import normalized_weights
 from adaptedgeom.processes._base import P
-from adaptedgeom.processes._comparable import check_lists
+from adaptedgeom.processes._comparable import Several, check_lists
 from adaptedgeom.storage._columns import column_chunks, combine
 from adaptedgeom.storage._dense import DenseStorage
 from adaptedgeom.storage._state_space import StateSpaceStorage
@@ -32,10 +33,12 @@ class Family(Generic[P]):
         self._storages = [x._storage for x in processes]
 
     @staticmethod
-    def checked(xs: Iterable[P], weights: Any) -> "Family[P]":
+    def checked(xs: Several[P], weights: Any) -> "Family[P]":
         """The family of a user's arguments ``xs`` and ``weights``."""
         [processes] = check_lists(xs=xs)
-        return Family(processes, normalized_weights(weights, len(processes)))
+        return Family(
+            processes, normalized_weights(weights, len(processes), keys_and_values(xs)[0])
+        )
 
     def __len__(self) -> int:
         return len(self.processes)

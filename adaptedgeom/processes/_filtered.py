@@ -7,13 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from adaptedgeom._arrays import Array, Seed, frozen
-from adaptedgeom._checks import generator, integer, number, real_array
-from adaptedgeom._limits import check_dense_size, check_overflow
-from adaptedgeom.inputs._covariance import NUGGET_REMEDY, cholesky_factor
+from adaptedgeom._checks import flag, generator, integer, number, real_array
+from adaptedgeom._limits import check_dense_size, check_overflow, count
+from adaptedgeom.inputs._axes import Axes
+from adaptedgeom.inputs._covariance import cholesky_factor
 from adaptedgeom.inputs._labels import Labels
+from adaptedgeom.inputs._matching import is_table
 from adaptedgeom.inputs._paths import estimate_factor, read_paths
 from adaptedgeom.processes._base import Process
-from adaptedgeom.processes._system import System, by_time
+from adaptedgeom.processes._system import System
 from adaptedgeom.storage._base import Storage
 from adaptedgeom.storage._columns import nearest_martingale
 from adaptedgeom.storage._dense import DenseStorage
@@ -41,11 +43,12 @@ class FilteredGaussian(Process):
     factor : array of shape (T*d, T*r)
         Block lower triangular :math:`L`. Rows and columns are stacked time by time.
     mean : array of shape (T, d), (T*d,), (d,) or (), optional
-        The mean :math:`a`. The default is zero.
+        The mean :math:`a`. The default is zero. A series or a frame is matched by its labels.
     state_dim : int, default 1
         The number of variables ``d``.
     names : sequence of d strings, optional
-        The variables' names. Processes with different names are never compared.
+        The variables' names. Processes with other names, or another order, are not compared,
+        unless they have only one variable.
     times : sequence of T labels, optional
         Shown in tables and plots.
 
@@ -72,11 +75,21 @@ class FilteredGaussian(Process):
         times: Any = None,
     ) -> None:
         matrix = real_array(factor, "factor", copy=False)
-        self._storage = DenseStorage.from_factor(matrix, integer(state_dim, "state_dim"))
-        shape = (self._storage.n_times, self._storage.state_dim)
-        self._mean = np.zeros(shape) if mean is None else _checked_mean(mean, shape)
-        unlabelled = names is None and times is None
-        self._labels = _NO_LABELS if unlabelled else Labels.checked(names, times, *shape)
+        state_dim = integer(state_dim, "state_dim")
+        if mean is None and names is None and times is None and type(factor) is np.ndarray:
+            self._storage = DenseStorage.from_factor(matrix, state_dim)
+            self._mean, self._labels = np.zeros((self._storage.n_times, state_dim)), _NO_LABELS
+            return
+        shape = (DenseStorage.horizon_of(matrix, state_dim), state_dim)
+        axes = Axes(Labels.checked(names, times, *shape))
+        table: Any = factor
+        if is_table(table):
+            matrix = matrix[axes.stacked(table.index, "factor", state_dim)]
+        self._storage = DenseStorage.from_factor(matrix, state_dim)
+        self._mean = (
+            np.zeros(shape) if mean is None else check_overflow(axes.path(mean, "mean", *shape))
+        )
+        self._labels = axes.labels
 
     @classmethod
     def from_covariance(
@@ -86,6 +99,7 @@ class FilteredGaussian(Process):
         state_dim: int = 1,
         nugget: float = 0.0,
         *,
+        clip: bool = False,
         names: Sequence[str] | None = None,
         times: Any = None,
     ) -> "FilteredGaussian":
@@ -98,11 +112,16 @@ class FilteredGaussian(Process):
         Parameters
         ----------
         cov : array of shape (T*d, T*d)
-            Symmetric and positive semidefinite, stacked time by time.
+            Symmetric and positive semidefinite, stacked time by time. A frame is read by its
+            labels: times, variables, or pairs of both.
         mean, state_dim, names, times
             As for the class.
         nugget : float, default 0
-            A variance added to the diagonal, as independent observation noise.
+            A variance added to the diagonal, as independent observation noise. It is always kept,
+            with a warning if it is smaller than the rounding errors of ``cov``.
+        clip : bool, default False
+            Zero the negative eigenvalues, such as printing to a few decimals leaves. Those that
+            floating-point arithmetic explains need no clipping.
 
         Examples
         --------
@@ -111,13 +130,19 @@ class FilteredGaussian(Process):
                [1., 0.]])
         """
         nugget, state_dim = number(nugget, "nugget", 0), integer(state_dim, "state_dim")
-        factor = cholesky_factor(cov, "cov", nugget, NUGGET_REMEDY)
-        if len(factor) % state_dim:
+        shape = real_array(cov, "cov", copy=False).shape or (1,)
+        if shape[0] % state_dim:
             raise ValueError(
-                f"cov has {len(factor)} rows, not a multiple of state_dim={state_dim}; it must "
+                f"cov has {shape[0]} rows, not a multiple of state_dim={state_dim}; it must "
                 "have shape (T*d, T*d)."
             )
-        return cls(factor, mean, state_dim, names=names, times=times)
+        shape = (shape[0] // state_dim, state_dim)
+        axes = Axes(Labels.checked(names, times, *shape))
+        factor = cholesky_factor(
+            axes.square(cov, "cov", state_dim), "cov", nugget, flag(clip, "clip")
+        )
+        path = None if mean is None else axes.path(mean, "mean", *shape)
+        return cls(factor, path, state_dim, names=axes.names, times=axes.times)
 
     @classmethod
     def from_paths(
@@ -134,10 +159,11 @@ class FilteredGaussian(Process):
 
         Parameters
         ----------
-        paths : array of shape (n, T) or (n, T, d), or pandas.DataFrame
+        paths : array of shape (n, T) or (n, T, d), pandas.DataFrame, or list of frames (T, d)
             A *wide* frame has a row for each path and a column for each time, or for each pair
             of a variable and a time. A *long* one has a row for each path and time and a column
-            for each variable; its index is (path, time) unless ``path`` and ``time`` are given.
+            for each variable; ``path`` and ``time`` say which is which where names such as
+            "id" and "date" do not. Times are put in order, also where they are text.
         shrinkage : float in [0, 1] or "auto", default 0
             Correlations are multiplied by ``1 - shrinkage``; variances stay. ``"auto"``
             estimates the value with the least squared error in the correlations.
@@ -206,12 +232,12 @@ class FilteredGaussian(Process):
         >>> x.marginal_covariances().ravel()
         array([1.25, 2.25, 3.25])
         """
-        system = System(transition, loading, observation, observation_cov, n_times)
+        system = System(transition, loading, observation, observation_cov, n_times, names, times)
         path = system.mean(initial_mean, state_intercept)
         if mean is not None:
-            path += _checked_mean(mean, path.shape)
-        labels = Labels.checked(names, times, *path.shape)
-        return cls._from_parts(system.storage(initial_cov, own_filtration), path, labels)
+            path += check_overflow(system.axes.path(mean, "mean", *path.shape))
+        storage = system.storage(initial_cov, own_filtration)
+        return cls._from_parts(storage, path, system.axes.labels)
 
     @property
     def n_times(self) -> int:
@@ -259,7 +285,8 @@ class FilteredGaussian(Process):
 
     def sample(self, n_paths: int, rng: Seed = None) -> Array:
         """Draw paths, of shape ``(n_paths, T, d)``; ``rng`` is a seed or a generator."""
-        shape = (integer(n_paths, "n_paths"), self.n_times, self.noise_dim)
+        each = self.n_times * (self.noise_dim + self.state_dim)
+        shape = (count(n_paths, "n_paths", each), self.n_times, self.noise_dim)
         return self._paths_of(generator(rng).standard_normal(shape).transpose(1, 2, 0))
 
     def is_regular(self) -> bool:
@@ -303,7 +330,3 @@ class FilteredGaussian(Process):
     def _paths_of(self, noise: Array) -> Array:
         """The paths ``(n, T, d)`` that the noise ``(T, r, n)`` drives."""
         return np.add(self._storage.apply(noise).transpose(2, 0, 1), self._mean, order="C")
-
-
-def _checked_mean(mean: ArrayLike, shape: tuple[int, ...]) -> Array:
-    return check_overflow(by_time(mean, "mean", *shape))

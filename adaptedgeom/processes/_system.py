@@ -6,8 +6,11 @@ import numpy as np
 
 from adaptedgeom._arrays import Array, pad_to
 from adaptedgeom._checks import integer, real_array
-from adaptedgeom._limits import check_overflow
+from adaptedgeom._limits import check_overflow, count
+from adaptedgeom.inputs._axes import Axes, matrix
 from adaptedgeom.inputs._covariance import square_roots
+from adaptedgeom.inputs._labels import Labels
+from adaptedgeom.inputs._matching import is_table
 from adaptedgeom.linalg._scan import linear_scan
 from adaptedgeom.storage._kalman import innovation_loadings
 from adaptedgeom.storage._state_space import StateSpaceStorage, Term
@@ -17,25 +20,40 @@ class System:
     """Checked matrices, each with a time axis of length ``T`` or 1."""
 
     def __init__(
-        self, transition: Any, loading: Any, observation: Any, observation_cov: Any, n_times: Any
+        self,
+        transition: Any,
+        loading: Any,
+        observation: Any,
+        observation_cov: Any,
+        n_times: Any,
+        names: Any,
+        times: Any,
     ) -> None:
         self._n_times = None if n_times is None else integer(n_times, "n_times")
-        self.transition = self._matrices(transition, "transition")
+        self._states = Axes()
+        self.transition = self._matrices(
+            self._states.square(transition, "transition"), "transition"
+        )
         size = self.transition.shape[1]
-        self.loading = self._matrices(loading, "loading")
+        self.loading = self._matrices(matrix(loading, "loading", self._states, None), "loading")
+        state_dim = self._matrices(observation, "observation").shape[1]
+        self.axes = Axes(Labels.checked(names, None, 1, state_dim))
+        observation = matrix(observation, "observation", self.axes, self._states)
         self.observation = self._matrices(observation, "observation")
-        state_dim = self.observation.shape[1]
         _expect(self.transition, "transition", (size, size), "be square")
         _expect(self.loading, "loading", (size, self.loading.shape[2]), "have a row for each state")
         _expect(self.observation, "observation", (state_dim, size), "have a column for each state")
         self.noise = None
         if observation_cov is not None:
-            roots = square_roots(observation_cov, "observation_cov")
+            roots = square_roots(
+                self.axes.square(observation_cov, "observation_cov"), "observation_cov"
+            )
             self.noise = self._matrices(roots, "observation_cov")
             _expect(self.noise, "observation_cov", (state_dim,) * 2, "match the observations")
         if self._n_times is None:
             raise ValueError("n_times is needed, because none of the matrices has a time axis.")
-        self.n_times = self._n_times
+        self.n_times = count(self._n_times, "n_times", state_dim + size)
+        self.axes.times = Labels.checked(None, times, self.n_times, state_dim).times
 
     def mean(self, initial_mean: Any, state_intercept: Any) -> Array:
         """The mean path ``(T, d)`` that the start and the state's intercept cause."""
@@ -44,7 +62,8 @@ class System:
             return np.zeros((self.n_times, self.observation.shape[1]))
         inputs = np.zeros((self.n_times, size))
         if state_intercept is not None:
-            inputs += by_time(state_intercept, "state_intercept", self.n_times, size)
+            axes = Axes(Labels(self._states.names, self.axes.times))
+            inputs += axes.path(state_intercept, "state_intercept", self.n_times, size)
         if initial_mean is not None:
             start = np.atleast_1d(real_array(initial_mean, "initial_mean"))
             if start.shape != (size,):
@@ -52,6 +71,8 @@ class System:
                     f"initial_mean has shape {start.shape}; give one entry for each of the "
                     f"{size} states."
                 )
+            if is_table(initial_mean):
+                start = start[self._states.variables(initial_mean.index, "initial_mean")]
             inputs[0] += self.transition[0] @ start
         with np.errstate(over="ignore", invalid="ignore"):
             path = self.observation @ linear_scan(self.transition, inputs[:, :, None])
@@ -70,7 +91,9 @@ class System:
             return StateSpaceStorage([Term.of(transition, loading, observation)], self.n_times)
         uncertainty = np.zeros((size, 0))
         if initial_cov is not None:
-            uncertainty = square_roots(initial_cov, "initial_cov")
+            uncertainty = square_roots(
+                self._states.square(initial_cov, "initial_cov"), "initial_cov"
+            )
             if uncertainty.shape != (size, size):
                 raise ValueError(
                     f"initial_cov has shape {uncertainty.shape}; it must be ({size}, {size}), "
@@ -102,19 +125,6 @@ class System:
             )
         self._n_times = len(array)
         return array[:1].copy() if (array == array[0]).all() else array
-
-
-def by_time(value: Any, name: str, n_times: int, width: int) -> Array:
-    """A path ``(T, width)`` from that shape, its flat form, one row or a scalar."""
-    array = real_array(value, name)
-    if array.shape in ((n_times, width), (n_times * width,)):
-        return array.reshape(n_times, width)
-    if array.shape in ((), (width,)):
-        return np.full((n_times, width), array)
-    raise ValueError(
-        f"{name} has shape {array.shape}; give shape ({n_times}, {width}) for {n_times} times, "
-        f"or ({width},) or a scalar for a constant."
-    )
 
 
 def _expect(matrices: Array, name: str, shape: tuple[int, int], rule: str) -> None:

@@ -19,9 +19,9 @@ class DenseStorage(Storage):
         self.n_times, self.noise_dim, length = columns.shape
         self.state_dim = length // self.n_times
 
-    @classmethod
-    def from_factor(cls, factor: Array, state_dim: int) -> "DenseStorage":
-        """Check and copy a finite float64 matrix."""
+    @staticmethod
+    def horizon_of(factor: Array, state_dim: int) -> int:
+        """The number of times, if the matrix has the shape of a factor."""
         shape = factor.shape
         if len(shape) != 2 or 0 in shape:
             raise ValueError(
@@ -33,6 +33,12 @@ class DenseStorage(Storage):
                 f"factor has shape {shape}, which is not (T*d, T*r) for state_dim d={state_dim}; "
                 "check state_dim, and stack rows and columns time by time."
             )
+        return n_times
+
+    @classmethod
+    def from_factor(cls, factor: Array, state_dim: int) -> "DenseStorage":
+        """Check and copy a finite float64 matrix."""
+        shape, n_times = factor.shape, cls.horizon_of(factor, state_dim)
         columns = factor.T.copy().reshape(n_times, -1, shape[0])
         mask = _small_future_mask if n_times <= 256 else _future_mask
         anticipating = np.logical_and(columns, mask(n_times, state_dim))

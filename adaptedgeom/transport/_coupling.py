@@ -4,9 +4,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from adaptedgeom._arrays import Array, Seed, frozen, pad_to, transpose
-from adaptedgeom._checks import generator, integer, real_array
+from adaptedgeom._checks import generator, real_array
+from adaptedgeom._limits import count
+from adaptedgeom.inputs._axes import by_label
 from adaptedgeom.processes._comparable import check_processes
 from adaptedgeom.processes._factor import (
+    labels_of,
     paths_of,
 )
 from adaptedgeom.processes._family import Family
@@ -39,7 +42,8 @@ class BicausalCoupling:
 
     def sample(self, n_paths: int, rng: Seed = None) -> Array:
         """Draw pairs of paths, of shape ``(2, n_paths, T, d)``."""
-        shape = (*self._rotations.shape[:2], integer(n_paths, "n_paths"))
+        each = self._rotations[..., 0].size + 2 * self._x.mean.size
+        shape = (*self._rotations.shape[:2], count(n_paths, "n_paths", each))
         noise = generator(rng).standard_normal(shape)
         pairs = (self._x, noise), (self._y, self._rotations @ noise)
         return np.array([paths_of(x, own[:, : x.noise_dim]) for x, own in pairs])
@@ -50,7 +54,8 @@ class BicausalCoupling:
         Parameters
         ----------
         paths : array of shape (n, T, d) or (T, d)
-            For ``d = 1`` the last axis may be left out. The result has the same shape.
+            For ``d = 1`` the last axis may be left out. The result has the same shape. Tables
+            are matched by their labels, and the result is in the order of ``y``.
 
         Raises
         ------
@@ -66,6 +71,7 @@ class BicausalCoupling:
                 f"paths has shape {array.shape}; give (n_paths, {x.n_times}, {x.state_dim}), or "
                 f"({x.n_times}, {x.state_dim}) for one path."
             )
+        array = by_label(paths, array, labels_of(x), x.mean.shape)
         size = self._rotations.shape[-1]
         embedding = np.broadcast_to(
             pad_to(np.eye(x.noise_dim), size), (x.n_times, 1, x.noise_dim, size)

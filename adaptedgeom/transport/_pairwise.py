@@ -1,14 +1,15 @@
 """Matrices of distances, block by block."""
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from adaptedgeom._arrays import Array
+from adaptedgeom._limits import check_memory
 from adaptedgeom._parallel import run_tasks
-from adaptedgeom.processes._comparable import check_lists
+from adaptedgeom.processes._comparable import Several, check_lists
 from adaptedgeom.processes._family import Family
 from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.transport._distance_block import squared_distances
@@ -24,8 +25,8 @@ class _Block(NamedTuple):
 
 
 def pairwise_distances(
-    xs: Iterable[FilteredGaussian],
-    ys: Iterable[FilteredGaussian] | None = None,
+    xs: Several[FilteredGaussian],
+    ys: Several[FilteredGaussian] | None = None,
     *,
     n_jobs: int | None = None,
     progress: bool = False,
@@ -57,6 +58,8 @@ def pairwise_distances(
     """
     lists = check_lists(xs=xs) if ys is None else check_lists(xs=xs, ys=ys)
     left, right, symmetric = lists[0], lists[-1], ys is None
+    shape = (len(left), len(right))
+    check_memory("the matrix of distances", shape, "Compare fewer processes at a time")
     size = Family(left if symmetric else left + right).group_size(_BLOCK)
     n_rows, n_columns = -(-len(left) // size), -(-len(right) // size)
 
@@ -67,7 +70,7 @@ def pairwise_distances(
                 diagonal = symmetric and i == j
                 yield _Block(rows, columns, left[rows], None if diagonal else right[columns])
 
-    result = np.empty((len(left), len(right)))
+    result = np.empty(shape)
     total = n_rows * (n_rows + 1) // 2 if symmetric else n_rows * n_columns
     with run_tasks(
         _solve_block,

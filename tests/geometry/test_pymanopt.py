@@ -73,3 +73,14 @@ def test_the_midpoint_is_halfway():
     a, b = manifold.random_point(), -manifold.random_point()
     middle = manifold.pair_mean(a, b)
     assert_allclose([manifold.dist(middle, a), manifold.dist(middle, b)], manifold.dist(a, b) / 2)
+
+
+@pytest.mark.parametrize("shape", [(4, 1), (1, 1), (3, 2)])
+def test_default_trust_regions_survive_an_exact_step(shape):
+    space = FilteredGaussianSpace(*shape)
+    manifold = space.to_pymanopt(rng=0)
+    target = manifold.random_point()
+    cost = pymanopt.function.autograd(manifold)(lambda p: space.metric.squared_dist(p, target))
+    for start in None, None, target:
+        optimizer = pymanopt.optimizers.TrustRegions(verbosity=0)
+        assert optimizer.run(pymanopt.Problem(manifold, cost), initial_point=start).cost < 1e-12

@@ -86,7 +86,14 @@ X, POINT = ag.models.ar(0.5, 1, 2), np.ones(3)
         (lambda: SPACE.to_point(ag.models.ar(0.5, 1, 3)), "n_times=3"),
         (lambda: SPACE.to_point(ag.FilteredGaussian(np.eye(2), 1)), "centered=False"),
         (lambda: SPACE.to_point(ag.FilteredGaussian(np.eye(2, 4))), "noise_dim=2"),
-        (lambda: SPACE.to_point(X.with_labels(names="b")), "variables"),
+        (
+            lambda: FilteredGaussianSpace(1, 2, names=["a", "b"]).to_point(
+                ag.FilteredGaussian(np.eye(2), state_dim=2, names=["b", "a"])
+            ),
+            "variables",
+        ),
+        (lambda: FilteredGaussianSpace(2, 2).random_tangent_vec(), "base_point is missing"),
+        (lambda: SPACE.metric.exp(POINT, None), "base_point is missing"),
         (lambda: FilteredGaussianSpace(0), "n_times must be at least 1"),
         (lambda: FilteredGaussianSpace(100_000), "linear in T"),
     ],
@@ -94,3 +101,16 @@ X, POINT = ag.models.ar(0.5, 1, 2), np.ones(3)
 def test_bad_input(call, message):
     with pytest.raises((TypeError, ValueError), match=message):
         call()
+
+
+def test_with_one_noise_a_random_vector_needs_no_base_point():
+    assert SPACE.is_tangent(SPACE.random_tangent_vec(n_samples=4), POINT).all()
+
+
+@pytest.mark.parametrize(
+    "options", [{"batch_size": 2}, {"pre_dispatch": 1, "backend": "threading"}]
+)
+def test_dist_pairwise_takes_the_arguments_of_joblib(options):
+    points = SPACE.random_point(3)
+    expected = SPACE.metric.dist(points[:, None], points)
+    assert np.allclose(SPACE.metric.dist_pairwise(points, **options), expected)

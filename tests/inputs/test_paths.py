@@ -77,7 +77,7 @@ def test_too_few_paths_warn_and_automatic_shrinkage_helps():
         (lambda f: f.assign(note="a"), "column 'note' of paths holds"),
         (lambda f: f.drop(index=7), "ragged: path 2 has no row at time 2020-04-01"),
         (lambda f: pd.concat([f, f[4:5]]), "several rows for path 1 at time 2020-04-01"),
-        (lambda f: f.assign(date=["t9", "t10", "t11"] * 40), "order is unclear"),
+        (lambda f: f.assign(date=["t11", "t10", "t9"] * 40), "order is unclear"),
         (lambda f: f.assign(run=f.run.mask(f.index == 3)), "no path label in row 3"),
         (lambda f: f.drop(columns="run"), "path='run' is not a column"),
     ],
@@ -102,3 +102,60 @@ def test_a_bad_long_frame_names_the_place(long, spoil, message):
 def test_other_bad_paths_are_refused(bad, message):
     with pytest.raises(ValueError, match=message):
         from_paths(bad)
+
+
+def test_a_list_of_frames_is_matched_by_its_labels(paths):
+    frames = [pd.DataFrame(path, DATES, ["gdp", "cpi"]) for path in paths]
+    frames[1::2] = [frame.iloc[::-1, ::-1] for frame in frames[1::2]]
+    for x in from_paths(frames), from_paths(dict(enumerate(frames))):
+        assert ag.distance(x, from_paths(paths)) < 1e-12
+        assert (x.names, list(x.times)) == (("gdp", "cpi"), list(DATES))
+    shifted = [frame.shift(4 * k, freq="QS") for k, frame in enumerate(frames)]
+    assert ag.distance(from_paths(shifted), from_paths(paths)) < 1e-12
+    with pytest.raises(ValueError, match=r"paths\[1\].*'m1'"):
+        from_paths([frames[0], frames[1].rename(columns={"cpi": "m1"})])
+
+
+@pytest.mark.parametrize(
+    "arrange",
+    [
+        lambda f: f.set_index(["date", "run"]),
+        lambda f: (
+            f.assign(date=[0, 1, 2] * 40).set_index(["date", "run"]).rename_axis(["time", "path"])
+        ),
+        lambda f: (
+            f.assign(run=f.run.map("s{}".format))
+            .set_index(["date", "run"])
+            .rename_axis([None, None])
+        ),
+        lambda f: f,
+        lambda f: f.set_index("date"),
+        lambda f: f.assign(date=[0, 1, 2] * 40).rename(columns={"run": "id", "date": "t"}),
+        lambda f: f.reset_index(names="Unnamed: 0"),
+    ],
+)
+def test_a_long_frame_is_read_where_its_layout_is_clear(paths, long, arrange):
+    assert ag.distance(from_paths(arrange(long)), from_paths(paths)) < 1e-12
+
+
+def test_an_unclear_layout_is_named(long):
+    with pytest.raises(ValueError, match="looks like a long frame.*'a' and 'b'.*path= and time="):
+        from_paths(long.assign(date=[0, 1, 2] * 40).rename(columns={"run": "a", "date": "b"}))
+    with pytest.raises(ValueError, match="unclear what the second, 'k'"):
+        from_paths(long.set_index(["date", "run"]).rename_axis(["date", "k"]))
+
+
+def test_a_column_of_identifiers_is_not_a_time(paths):
+    wide = pd.DataFrame(paths[:, :, 0], columns=["t1", "t2", "t3"]).reset_index(names="id")
+    assert ag.distance(from_paths(wide), from_paths(paths[:, :, 0])) < 1e-12
+
+
+def test_dates_down_the_rows_warn_unless_the_columns_are_times(paths):
+    days, values = pd.date_range("2020-01-01", periods=40), paths[:, :, 0]
+    for sites in ["Oslo", "Bern", "Riga"], ["site1", "site2", "site3"]:
+        with pytest.warns(UserWarning, match="down its rows.*paths.T"):
+            from_paths(pd.DataFrame(values, days, sites))
+    for hours in [0, 1, 2], ["h1", "h2", "h3"], ["08:00", "09:00", "10:00"]:
+        assert (
+            ag.distance(from_paths(pd.DataFrame(values, days, hours)), from_paths(values)) < 1e-12
+        )

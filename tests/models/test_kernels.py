@@ -1,11 +1,15 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, Matern, WhiteKernel
 from sklearn.linear_model import LinearRegression
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 import adaptedgeom as ag
 from adaptedgeom.models import from_kernel, from_sklearn
@@ -68,3 +72,43 @@ def test_a_noiseless_posterior_at_its_training_points_warns():
 def test_bad_arguments_are_named(build, message):
     with pytest.raises((ValueError, TypeError), match=message):
         build()
+
+
+def test_a_regressor_is_found_in_a_pipeline_and_a_search(rng):
+    frame = pd.DataFrame({"day": 100 * rng.random(12)})
+    pipeline = make_pipeline(StandardScaler(), GaussianProcessRegressor(Matern(), optimizer=None))
+    search = GridSearchCV(pipeline, {"gaussianprocessregressor__alpha": [0.1, 1]}, cv=2)
+    with pytest.raises(ValueError, match="not fitted"):
+        from_sklearn(search, TIMES)
+    best = search.fit(frame, np.sin(frame.day / 20)).best_estimator_
+    mean, cov = best.predict(pd.DataFrame({"day": [10.0, 20.0, 30.0]}), return_cov=True)
+    dates = pd.date_range("2020-01-11", periods=3, freq="10D")
+    for x in (
+        from_sklearn(best, [10, 20, 30]),
+        from_sklearn(search, dates, unit="D", origin="2020-01-01"),
+    ):
+        assert_allclose(x.mean.ravel(), mean)
+        assert_allclose(x.covariance(), cov)
+    with pytest.raises(ValueError, match="unit=.*origin="):
+        from_sklearn(search, dates)
+
+
+@pytest.mark.filterwarnings("ignore:lbfgs")
+def test_the_default_regressor_is_read_whatever_its_rounding():
+    train = np.linspace(0, 5, 20)[:, None]
+    regressor = GaussianProcessRegressor().fit(train, np.sin(train[:, 0]))
+    with pytest.warns(ag.SingularCovarianceWarning):
+        x = from_sklearn(regressor, np.linspace(0, 5, 50))
+    assert_allclose(x.mean.ravel(), np.sin(x.times), atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [pd.Series, list, np.array, lambda d: d.to_period("D"), lambda d: d - d[0], lambda d: d.date],
+)
+def test_dates_count_in_the_stated_unit(convert):
+    dates = pd.to_datetime(["2020-01-01", "2020-01-02", "2020-01-05"])
+    for options, numbers in ({}, [0, 1, 4]), ({"unit": "12h"}, [0, 2, 8]):
+        x = from_kernel(Matern(), convert(dates), **options)
+        assert ag.distance(x, from_kernel(Matern(), numbers)) == 0
+        assert list(x.times) == list(pd.Index(convert(dates)))

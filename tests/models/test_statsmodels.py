@@ -34,8 +34,27 @@ STATE_SPACE = {
     "components": lambda: tsa.UnobservedComponents(
         Y, "local linear trend", seasonal=4, cycle=True, autoregressive=1, exog=X
     ),
+    "own": lambda: LocalLevel(Y),
+    "smoothing": lambda: tsa.statespace.ExponentialSmoothing(
+        Y, trend=True, damped_trend=True, seasonal=4
+    ),
+    "varmax trend": lambda: tsa.VARMAX(YS, order=(1, 0), trend="ct"),
     "factor": lambda: tsa.DynamicFactor(YS, 1, 2, exog=X, error_order=1),
 }
+
+
+class LocalLevel(tsa.statespace.MLEModel):
+    def __init__(self, endog, offsets=None):
+        super().__init__(endog, k_states=1, initialization="approximate_diffuse")
+        self["design"] = self["transition"] = self["selection"] = [[1.0]]
+        self["state_intercept"] = [0.1]
+        if offsets is not None:
+            self["obs_intercept"] = offsets.to_numpy().T
+
+    start_params = np.ones(2)
+
+    def update(self, params, **options):
+        self["obs_cov", 0, 0], self["state_cov", 0, 0] = super().update(params, **options) ** 2
 
 
 def quietly(function):
@@ -125,9 +144,13 @@ def test_variables_in_another_order_are_not_compared():
     ("build", "message"),
     [
         (lambda: tsa.MarkovRegression(Y, 2).fit(maxiter=1, em_iter=0), "from MarkovRegression"),
-        (lambda: tsa.ETSModel(NILE, error="mul").fit(disp=False), "from ETSModel"),
+        (lambda: tsa.ETSModel(NILE, error="mul").fit(disp=False), "from ETSModel.*error='mul'"),
+        (lambda: tsa.ExponentialSmoothing(NILE, trend="mul").fit(), "trend='mul'"),
+        (lambda: tsa.ExponentialSmoothing(NILE, use_boxcox=True).fit(), "use_boxcox"),
+        (lambda: sm.RecursiveLS(Y, X).fit(), "from RecursiveLS"),
+        (lambda: LocalLevel(Y, X).filter([1, 1]), "obs_intercept varies in time"),
         (lambda: sm.OLS(Y, X).fit(), "from OLS"),
-        (lambda: tsa.ARDL(Y, 1, X, 1).fit(), "from ARDL"),
+        (lambda: tsa.UECM(Y, 1, X, 1).fit(), "from UECM"),
         (lambda: tsa.AutoReg(Y, 1), "unfitted AutoReg"),
         (lambda: tsa.AutoReg(Y, 1, exog=X).fit(), "pass their future values"),
         (
@@ -149,3 +172,147 @@ def test_other_models_are_refused_by_name(build, message):
 def test_bad_regressors_are_refused(exog, message):
     with pytest.raises(ValueError, match=message):
         from_statsmodels(tsa.AutoReg(Y, 1, exog=X).fit(), 10, exog=exog)
+
+
+@pytest.mark.parametrize("name", STATE_SPACE)
+def test_a_horizon_of_one(name):
+    results, exog = fitted(name)
+    x = from_statsmodels(results, 1, exog=None if exog is None else exog[:1])
+    assert_allclose(x.mean, from_statsmodels(results, 10, exog=exog).mean[:1])
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"order": (1, 1, 0), "trend": "c"},
+        {"order": (1, 2, 1)},
+        {"order": (1, 1, 0), "seasonal_order": (1, 1, 0, 4), "exog": X},
+    ],
+)
+def test_simple_differencing_gives_the_levels(options):
+    exog = FUTURE[["unemp"]] if "exog" in options else None
+    results = quietly(
+        lambda: tsa.SARIMAX(PAST.realgdp, simple_differencing=True, **options).fit(disp=False)
+    )
+    levels = tsa.SARIMAX(PAST.realgdp, use_exact_diffuse=True, **options).filter(results.params)
+    x, forecast = from_statsmodels(results, 10, exog=exog), levels.get_forecast(10, exog=exog)
+    assert_allclose(x.mean.ravel(), forecast.predicted_mean)
+    assert_allclose(x.marginal_covariances().ravel(), forecast.var_pred_mean, rtol=1e-6)
+    assert x.times.equals(FUTURE.index)
+
+
+FITS = {
+    "arima": lambda data: tsa.ARIMA(data.infl, order=(1, 1, 1)).fit(),
+    "components": lambda data: tsa.UnobservedComponents(data.infl, "llevel").fit(disp=False),
+    "varmax": lambda data: tsa.VARMAX(data, order=(1, 0)).fit(disp=False, maxiter=2),
+    "autoreg": lambda data: tsa.AutoReg(data.infl, 2, trend="ct").fit(),
+    "ardl": lambda data: tsa.ARDL(data.infl, 2).fit(),
+    "var": lambda data: tsa.VAR(data).fit(2),
+    "vecm": lambda data: tsa.VECM(data).fit(),
+    "ets": lambda data: tsa.ETSModel(data.infl).fit(disp=False),
+    "holt": lambda data: tsa.Holt(data.infl, initialization_method="estimated").fit(),
+}
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_the_law_needs_no_regular_dates(name):
+    holidays = YS.set_axis(pd.bdate_range("2020-01-01", periods=92).delete([10, 40]))
+    x, y = (from_statsmodels(quietly(lambda d=d: FITS[name](d)), 5) for d in (holidays, YS))
+    assert x.times is None
+    assert y.times.equals(FUTURE.index[:5])
+    assert ag.distance(x, y) < 1e-9
+
+
+def test_a_sample_that_runs_backwards_warns():
+    with pytest.warns(UserWarning, match="dates do not increase"):
+        from_statsmodels(quietly(lambda: FITS["var"](YS[::-1])), 2)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e-5, 1e3])
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda y, v: tsa.ARIMA(y, order=(0, 1, 1)).filter([-0.6, 5 * v]),
+        lambda y, v: tsa.SARIMAX(y, order=(1, 0, 1)).filter([0.5, 0.8, v]),
+        lambda y, v: tsa.UnobservedComponents(
+            y, "llevel", seasonal=4, use_exact_diffuse=True
+        ).filter([v, v / 10, v / 50]),
+    ],
+)
+def test_units_do_not_matter(build, unit):
+    x, y = (from_statsmodels(quietly(lambda u=u: build(Y * u, u**2)), 4) for u in (unit, 1))
+    assert_allclose(x.mean / unit, y.mean, rtol=1e-7)
+    assert_allclose(x.covariance() / unit**2, y.covariance(), rtol=1e-7)
+
+
+def test_the_forecast_variances_of_a_moving_average_in_small_units():
+    results = tsa.ARIMA(Y * 1e-5, order=(0, 1, 1)).filter([-0.6, 5e-10])
+    assert_allclose(from_statsmodels(results, 2).marginal_covariances().ravel(), [5e-10, 5.8e-10])
+
+
+@pytest.mark.parametrize("name", ["arima", "components", "varmax", "nile"])
+def test_low_memory_is_read_and_removed_data_is_named(name):
+    results, exog = fitted(name)
+    lean = STATE_SPACE[name]().filter(results.params, low_memory=True, cov_type="none")
+    assert ag.distance(*(from_statsmodels(r, 10, exog=exog) for r in (lean, results))) < 1e-9
+    results.remove_data()
+    with pytest.raises(ValueError, match="remove_data.*Refit"):
+        from_statsmodels(results, 10, exog=exog)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"trend": "add"},
+        {"seasonal": "add"},
+        {"trend": "add", "damped_trend": True, "seasonal": "add"},
+    ],
+)
+def test_exponential_smoothing(options):
+    ets = quietly(lambda: tsa.ETSModel(PAST.unemp, **options).fit(disp=False))
+    x, forecast = from_statsmodels(ets, 10), ets.get_prediction(90, 99)
+    assert_allclose(x.mean.ravel(), forecast.predicted_mean)
+    assert_allclose(x.marginal_covariances().ravel(), forecast.forecast_variance)
+
+    smoothing = {"smoothing_level": 0.6, "smoothing_trend": 0.3, "smoothing_seasonal": 0.2}
+    holt = quietly(lambda: tsa.ExponentialSmoothing(PAST.unemp, **options).fit(**smoothing))
+    x = from_statsmodels(holt, 10)
+    responses = holt.simulate(10, repetitions=11, random_errors=np.eye(10, 11)).to_numpy()
+    assert_allclose(x.mean.ravel(), holt.forecast(10))
+    assert_allclose(x.factor / x.factor[0, 0], responses[:, :10] - responses[:, 10:], atol=1e-12)
+    errors = quietly(lambda: holt.simulate(1, repetitions=20_000, random_state=0))
+    assert np.std(errors.to_numpy()) == pytest.approx(x.factor[0, 0], rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"deterministic": "cili", "seasons": 4}, {"exog": X, "exog_coint": PAST.m1}]
+)
+def test_vecm(options):
+    results = tsa.VECM(YS, k_ar_diff=2, **options).fit()
+    future = {"exog": FUTURE[["unemp"]], "exog_coint": FUTURE.m1} if "exog" in options else {}
+    x = from_statsmodels(results, 10, **future)
+    if future:
+        results.exog_coint = np.asarray(results.exog_coint).reshape(-1, 1)
+    mean, _, upper = results.predict(10, 0.05, *(v.to_numpy() for v in future.values()))
+    assert_allclose(x.mean, mean)
+    assert_allclose(1.959963985 * x.to_frame()["std"], upper - mean)
+
+
+def test_ardl_matches_its_regressors_by_label():
+    columns = ["unemp", "tbilrate"]
+    results = tsa.ARDL(Y, [1, 3], PAST[columns], 2, "ct", fixed=PAST[["m1"]]).fit()
+    forecast = results.get_prediction(90, 99, exog_oos=FUTURE[columns], fixed_oos=FUTURE[["m1"]])
+    x = from_statsmodels(results, 10, exog=MACRO[columns].iloc[::-1, ::-1], fixed=FUTURE[["m1"]])
+    assert_allclose(x.mean.ravel(), forecast.predicted_mean)
+    assert_allclose(x.marginal_covariances().ravel(), forecast.var_pred_mean)
+    with pytest.raises(ValueError, match="labels of exog.*times"):
+        from_statsmodels(results, 10, exog=PAST[columns][-10:], fixed=FUTURE[["m1"]])
+
+
+def test_a_standardised_factor_model_is_in_the_datas_units():
+    results = quietly(lambda: tsa.DynamicFactorMQ(PAST[["infl", "tbilrate", "m1"]]).fit(maxiter=5))
+    x, forecast = from_statsmodels(results, 6), results.get_forecast(6)
+    assert_allclose(x.mean, forecast.predicted_mean)
+    assert_allclose(x.to_frame()["std"], forecast.se_mean, rtol=1e-6)
+    assert x.names == ("infl", "tbilrate", "m1")

@@ -2,19 +2,19 @@
 
 import functools
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
+from adaptedgeom import _limits
 from adaptedgeom._arrays import Array, Seed, frozen
-from adaptedgeom._checks import generator, integer, number
+from adaptedgeom._checks import generator, number
 from adaptedgeom._parallel import run_tasks
 from adaptedgeom.barycenters._barycenter import barycenter
 from adaptedgeom.barycenters._result import BarycenterResult
-from adaptedgeom.processes._comparable import check_lists
+from adaptedgeom.processes._comparable import Several, check_lists
 from adaptedgeom.processes._factor import (
     deviations,
 )
@@ -57,7 +57,7 @@ class BootstrapResult:
 
 
 def bootstrap_barycenter(
-    xs: Iterable[FilteredGaussian],
+    xs: Several[FilteredGaussian],
     *,
     kind: str = "unrestricted",
     confidence_level: float = 0.95,
@@ -94,7 +94,8 @@ def bootstrap_barycenter(
     [models] = check_lists(xs=xs)
     check_size(models, "xs", _FEWEST_MODELS, "a bootstrap")
     level = number(confidence_level, "confidence_level", 0, 1, strict=True)
-    n_resamples = integer(n_resamples, "n_resamples", math.ceil(level / (1 - level) - 1e-9))
+    each, fewest = len(models) + 2 * models[0].mean.size, math.ceil(level / (1 - level) - 1e-9)
+    n_resamples = _limits.count(n_resamples, "n_resamples", each, fewest)
     count, estimate = len(models), barycenter(models, kind=kind)
     counts = generator(rng).multinomial(count, np.full(count, 1 / count), size=n_resamples)
     *models, center = Family([*models, estimate.process]).for_repeated_use()

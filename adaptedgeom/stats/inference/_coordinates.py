@@ -1,23 +1,23 @@
 """The weights whose barycenter is closest to a given model."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.optimize import nnls
 
 from adaptedgeom._arrays import Array, transpose
+from adaptedgeom._checks import integer
+from adaptedgeom._exceptions import ConvergenceWarning, warn
 from adaptedgeom.barycenters._barycenter import barycenter
-from adaptedgeom.barycenters._result import BarycenterResult
+from adaptedgeom.barycenters._result import BarycenterResult, Status
 from adaptedgeom.linalg._procrustes import align
 from adaptedgeom.linalg._triangular import shorten
-from adaptedgeom.processes._comparable import check_against, check_lists
+from adaptedgeom.processes._comparable import Several, check_against, check_lists
 from adaptedgeom.processes._family import Family
 from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.transport._distance import distance
 
 _NUDGE = 1e-4
-_MOST_STEPS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +30,12 @@ class BarycentricCoordinates:
     residual: float
     #: That barycenter.
     barycenter: BarycenterResult = field(repr=False)
+    #: Whether the descent ``CONVERGED`` to a local minimum, or reached ``MAX_ITER``.
+    status: Status
 
 
 def barycentric_coordinates(
-    target: FilteredGaussian, xs: Iterable[FilteredGaussian]
+    target: FilteredGaussian, xs: Several[FilteredGaussian], *, max_iter: int = 100
 ) -> BarycentricCoordinates:
     """The weights for which the unrestricted barycenter of ``xs`` is closest to ``target``.
 
@@ -46,6 +48,9 @@ def barycentric_coordinates(
     target : FilteredGaussian
     xs : sequence of K FilteredGaussian
         The reference models. If one is a barycenter of others, the weights are not unique.
+    max_iter : int, default 100
+        The steps of descent allowed. Running out of them gives a
+        :class:`~adaptedgeom.ConvergenceWarning`.
 
     Examples
     --------
@@ -59,7 +64,8 @@ def barycentric_coordinates(
     *models, target = Family([*originals, target]).for_repeated_use()
     best = barycenter(models, _linear_fit(models, target, target, 0))
     residual = distance(best.process, target)
-    for _ in range(_MOST_STEPS):
+    status = Status.CONVERGED
+    for _ in range(integer(max_iter, "max_iter")):
         # A little weight on the target moves the barycenter along the inverse Hessian times the
         # logarithm. Aiming there gives the linear fit the gradient of the true squared distance.
         nudged = barycenter([*models, target], [*best.weights, _NUDGE]).process
@@ -72,7 +78,17 @@ def barycentric_coordinates(
             step /= 3
         else:
             break
-    return BarycentricCoordinates(best.weights, residual, barycenter(originals, best.weights))
+    else:
+        status = Status.MAX_ITER
+        warn(
+            f"the weights were still moving after max_iter={max_iter} steps, so the residual may "
+            "not be a local minimum. Raise max_iter.",
+            ConvergenceWarning,
+        )
+    result = barycenter(originals, best.weights)
+    return BarycentricCoordinates(
+        best.weights, residual, result, status if result.certified else result.status
+    )
 
 
 def _linear_fit(

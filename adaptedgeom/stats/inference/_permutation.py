@@ -1,13 +1,13 @@
 """Whether groups of models differ."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from adaptedgeom._arrays import Array, Seed, frozen
-from adaptedgeom._checks import generator, integer
-from adaptedgeom.processes._comparable import check_lists
+from adaptedgeom._checks import generator
+from adaptedgeom._limits import count
+from adaptedgeom.processes._comparable import Several, check_lists
 from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.stats.inference._samples import check_size
 from adaptedgeom.transport._pairwise import pairwise_distances
@@ -28,9 +28,9 @@ class PermutationTestResult:
 
 
 def permutation_test(
-    xs: Iterable[FilteredGaussian],
-    ys: Iterable[FilteredGaussian],
-    *others: Iterable[FilteredGaussian],
+    xs: Several[FilteredGaussian],
+    ys: Several[FilteredGaussian],
+    *others: Several[FilteredGaussian],
     n_resamples: int = 999,
     rng: Seed = None,
     n_jobs: int | None = None,
@@ -66,7 +66,7 @@ def permutation_test(
     groups = check_lists(**named)
     for name, group in zip(named, groups):
         check_size(group, name, 2, "a permutation test")
-    n_resamples, random = integer(n_resamples, "n_resamples"), generator(rng)
+    n_resamples, random = count(n_resamples, "n_resamples", 1), generator(rng)
     pooled = [x for group in groups for x in group]
     distances = pairwise_distances(pooled, n_jobs=n_jobs, progress=progress)
     labels = np.repeat(np.arange(len(groups)), [len(group) for group in groups])

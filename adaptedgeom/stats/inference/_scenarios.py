@@ -2,16 +2,17 @@
 
 import functools
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from adaptedgeom import _limits
 from adaptedgeom._arrays import Array, Seed, frozen
 from adaptedgeom._checks import generator, integer
 from adaptedgeom._parallel import run_tasks
 from adaptedgeom.barycenters._barycenter import barycenter
+from adaptedgeom.inputs._weights import Weights
+from adaptedgeom.processes._comparable import Several
 from adaptedgeom.processes._factor import (
     column_energies,
 )
@@ -38,9 +39,9 @@ class Scenarios:
 
 
 def reduce_scenarios(
-    xs: Iterable[FilteredGaussian],
+    xs: Several[FilteredGaussian],
     n_scenarios: int,
-    weights: ArrayLike | None = None,
+    weights: Weights = None,
     *,
     n_init: int = 10,
     rng: Seed = None,
@@ -73,7 +74,7 @@ def reduce_scenarios(
     """
     family, count = Family.checked(xs, weights), integer(n_scenarios, "n_scenarios")
     check_size(family.processes, "xs", count, f"n_scenarios={count}")
-    seeds = generator(rng).integers(2**63, size=integer(n_init, "n_init"))
+    seeds = generator(rng).integers(2**63, size=_limits.count(n_init, "n_init", 1))
     run = functools.partial(_k_means, family.for_repeated_use(), family.weights, count)
     with run_tasks(
         run, seeds, n_jobs=n_jobs, progress=progress, total=n_init, unit="start"

@@ -1,15 +1,15 @@
 """How much, and when, models disagree."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from adaptedgeom._arrays import Array, frozen
 from adaptedgeom.barycenters._barycenter import barycenter
 from adaptedgeom.barycenters._result import BarycenterResult
+from adaptedgeom.inputs._weights import Weights
+from adaptedgeom.processes._comparable import Several
 from adaptedgeom.processes._family import Family
 from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.stats.inference._samples import check_size
@@ -47,8 +47,8 @@ class FrechetVariance:
 
 
 def frechet_variance(
-    xs: Iterable[FilteredGaussian],
-    weights: ArrayLike | None = None,
+    xs: Several[FilteredGaussian],
+    weights: Weights = None,
     *,
     n_jobs: int | None = None,
     progress: bool = False,

@@ -10,14 +10,16 @@ from scipy.special import ndtri
 
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import number, option
+from adaptedgeom.barycenters._result import Status
+from adaptedgeom.inputs._axes import Axes
 from adaptedgeom.processes._comparable import check_processes
 from adaptedgeom.processes._factor import (
     exposures,
+    labels_of,
     with_mean,
 )
 from adaptedgeom.processes._family import blend
 from adaptedgeom.processes._filtered import FilteredGaussian
-from adaptedgeom.processes._system import by_time
 
 _MEASURES = ("mean", "variance", "value_at_risk")
 
@@ -34,6 +36,8 @@ class WorstCase:
     nominal: float
     #: True if this is only a local optimum, so that a worse model may exist.
     local: bool
+    #: ``CERTIFIED`` if exact; else whether the local search ``CONVERGED`` or reached ``MAX_ITER``.
+    status: Status = field(default=Status.CERTIFIED, repr=False)
 
 
 def worst_case(
@@ -70,7 +74,7 @@ def worst_case(
     WorstCase(value=-0.5, nominal=0.0, local=False)
     """
     check_processes(x=x)
-    coefficients = by_time(payoff, "payoff", x.n_times, x.state_dim)
+    coefficients = Axes(labels_of(x)).path(payoff, "payoff", x.n_times, x.state_dim)
     radius, measure = number(radius, "radius", 0), option(measure, "measure", _MEASURES)
     quantile = float(ndtri(number(level, "level", 0.5, 1, strict=True)))
     if not coefficients.any():

@@ -13,6 +13,9 @@ from pymanopt.optimizers import TrustRegions
 
 from adaptedgeom._arrays import Array, Seed
 from adaptedgeom._checks import generator, integer, number
+from adaptedgeom._exceptions import ConvergenceWarning, warn
+from adaptedgeom._limits import count
+from adaptedgeom.barycenters._result import Status
 from adaptedgeom.processes._comparable import check_processes
 from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.stats.stress._linear import WorstCase
@@ -24,6 +27,7 @@ def local_worst_case(
     radius: float,
     *,
     n_init: int = 3,
+    max_iter: int = 200,
     rng: Seed = None,
 ) -> WorstCase:
     """A local maximum of a loss over the models near ``x`` that have its noise dimension.
@@ -41,6 +45,9 @@ def local_worst_case(
         The largest adapted Wasserstein distance from ``x``.
     n_init : int, default 3
         The number of starts. The first follows the gradient, and the others are random.
+    max_iter : int, default 200
+        The iterations allowed for each start. If the best start runs out of them, ``status`` says
+        so, with a :class:`~adaptedgeom.ConvergenceWarning`.
     rng : int or numpy.random.Generator, optional
 
     Examples
@@ -55,8 +62,9 @@ def local_worst_case(
     check_processes(x=x)
     if not callable(loss):
         raise TypeError(f"loss must be a function of (mean, factor), got {type(loss).__name__}.")
-    radius, n_init, random = number(radius, "radius", 0), integer(n_init, "n_init"), generator(rng)
-    mean, factor = x.mean, x.factor
+    radius, max_iter = number(radius, "radius", 0), integer(max_iter, "max_iter")
+    mean, factor, random = x.mean, x.factor, generator(rng)
+    n_init = count(n_init, "n_init", mean.size + factor.size)
     causal = np.kron(np.tri(x.n_times), np.ones((x.state_dim, x.noise_dim)))
 
     # Every model in the ball has a factor this close to x's. The ball of offsets is the shadow
@@ -77,22 +85,36 @@ def local_worst_case(
     nominal, slope = float(loss_at(center)), autograd.grad(loss_at)(center)
     if np.isfinite(slope).all() and slope.any():
         starts[0] = 0.01 * starts[0] + slope / np.linalg.norm(slope)
-    ends = [_ascend(sphere, loss_at, start / np.linalg.norm(start)) for start in starts]
-    best = max([center, *ends], key=loss_at)
+    ends = [_ascend(sphere, loss_at, start / np.linalg.norm(start), max_iter) for start in starts]
+    ends.insert(0, (center, all(converged for _, converged in ends)))
+    best, converged = max(ends, key=lambda end: loss_at(end[0]))
+    if not converged:
+        warn(
+            f"the search for a worst case did not converge within max_iter={max_iter}. Its value "
+            "is attained, but a nearby model may be worse. Raise max_iter, or smooth the loss.",
+            ConvergenceWarning,
+        )
     worst_mean, worst_factor = model_at(best)
     worst = FilteredGaussian(worst_factor, worst_mean, x.state_dim, names=x.names, times=x.times)
-    return WorstCase(worst, float(loss_at(best)), nominal, local=True)
+    status = Status.CONVERGED if converged else Status.MAX_ITER
+    return WorstCase(worst, float(loss_at(best)), nominal, local=True, status=status)
 
 
-def _ascend(sphere: Sphere, loss_at: Callable[[Array], Any], start: Array) -> Array:
+def _ascend(
+    sphere: Sphere, loss_at: Callable[[Array], Any], start: Array, max_iter: int
+) -> tuple[Array, bool]:
+    """Where the ascent ends, and whether the gradient vanishes there."""
     scale = np.linalg.norm(autograd.grad(loss_at)(start))
     if not np.isfinite(scale):
         raise ValueError("loss has a NaN or infinite gradient within the radius; make it smooth.")
     if scale == 0:
-        return start
+        return start, True
     cost = pymanopt.function.autograd(sphere)(lambda point: -loss_at(point) / scale)
-    optimizer = TrustRegions(max_iterations=200, min_gradient_norm=1e-8, verbosity=0)
-    return optimizer.run(pymanopt.Problem(sphere, cost), initial_point=start).point
+    optimizer = TrustRegions(
+        max_iterations=max_iter, max_time=np.inf, min_gradient_norm=1e-8, verbosity=0
+    )
+    outcome = optimizer.run(pymanopt.Problem(sphere, cost), initial_point=start)
+    return outcome.point, outcome.gradient_norm < 1e-6  # rounding may stall it above its aim
 
 
 def _checked(value: Any) -> Any:

@@ -45,3 +45,11 @@ def test_a_target_outside_is_matched_as_well_as_by_a_general_optimiser(seed):
 def test_bad_input(rng):
     with pytest.raises(ValueError, match="target has horizon"):
         ag.stats.barycentric_coordinates(random_process(rng, 2), [random_process(rng, 3)])
+
+
+def test_the_descent_says_whether_it_converged(rng):
+    target, *xs = (random_process(rng) for _ in range(4))
+    assert ag.stats.barycentric_coordinates(target, xs).status is ag.Status.CONVERGED
+    with pytest.warns(ag.ConvergenceWarning, match="max_iter=1"):
+        found = ag.stats.barycentric_coordinates(target, xs, max_iter=1)
+    assert found.status is ag.Status.MAX_ITER

@@ -104,3 +104,15 @@ X = ag.models.ar(0.5, 1, 3)
 def test_bad_input(call, message):
     with pytest.raises((TypeError, ValueError), match=message):
         call()
+
+
+def test_a_local_search_says_whether_it_converged():
+    x = ag.models.ar(0.5, 1.0, 4)
+
+    def loss(mean, factor):
+        return anp.sum(anp.exp(mean.ravel() + anp.sum(factor**2, axis=1) / 2))
+
+    assert ag.stats.local_worst_case(x, loss, 1.0, rng=0).status is ag.Status.CONVERGED
+    with pytest.warns(ag.ConvergenceWarning, match="max_iter=1"):
+        assert ag.stats.local_worst_case(x, loss, 1.0, max_iter=1).status is ag.Status.MAX_ITER
+    assert ag.stats.worst_case(x, 1.0, 1.0).status is ag.Status.CERTIFIED

@@ -1,0 +1,77 @@
+"""The times at which a kernel is read, as numbers."""
+
+from typing import Any
+
+import numpy as np
+
+from adaptedgeom._arrays import Array
+from adaptedgeom._checks import real_array
+from adaptedgeom.inputs._matching import is_table
+from adaptedgeom.inputs._time_order import is_dated, plain
+
+
+def as_dates(times: Any) -> Any:
+    """A pandas index if the times are dates, periods or durations, and otherwise ``None``."""
+    if not hasattr(times, "__len__") or isinstance(times, str):
+        return None
+    if np.asarray(times).dtype.kind not in "MmO":
+        return None
+    import pandas
+
+    if np.ndim(times) == 2 and np.shape(times)[1] == 1:
+        times = times.iloc[:, 0] if is_table(times) else np.asarray(times)[:, 0]
+    index = plain(pandas.Index(times)) if np.ndim(times) == 1 else None
+    return index if index is not None and (is_dated(index) or index.dtype.kind == "m") else None
+
+
+def read_grid(times: Any, unit: Any, origin: Any) -> tuple[Array, Any]:
+    """Strictly increasing numbers, and their labels. Dates count ``unit`` from ``origin``."""
+    dates = as_dates(times)
+    if dates is None:
+        if unit is not None or origin is not None:
+            raise ValueError("unit= and origin= are for dates, but times holds numbers; omit them.")
+        grid = real_array(times, "times")
+    else:
+        grid = _elapsed(dates, unit, origin)
+    if grid.ndim == 2 and grid.shape[1] == 1:
+        grid = grid[:, 0]
+    if grid.ndim != 1 or not grid.size:
+        raise ValueError(f"times has shape {grid.shape}; give a non-empty vector of times.")
+    backwards = np.flatnonzero(np.diff(grid) <= 0)
+    if backwards.size:
+        i = backwards[0] + 1
+        fault = "repeats the one before" if grid[i] == grid[i - 1] else "is not sorted"
+        raise ValueError(
+            f"times[{i}] = {f'{grid[i]:g}' if dates is None else dates[i]} {fault}. The order of "
+            "times says when information arrives, so they must be strictly increasing; "
+            "np.unique(times) makes them so."
+        )
+    return grid, grid if dates is None else dates
+
+
+def _elapsed(dates: Any, unit: Any, origin: Any) -> Array:
+    import pandas
+
+    if dates.hasnans or not len(dates):
+        raise ValueError("times is empty or has a missing date; give a date for each time.")
+    try:
+        step = pandas.Timedelta(f"1{unit}" if isinstance(unit, str) and unit.isalpha() else unit)
+        if isinstance(unit, int | float) or not step > pandas.Timedelta(0):
+            raise ValueError
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"unit must be a fixed length of time, such as 'D', '15min' or '365.25D', got "
+            f"{unit!r}; give the one that the kernel counts in."
+        ) from None
+    if dates.dtype.kind == "m":
+        return np.asarray((dates - pandas.Timedelta(origin or 0)) / step, dtype=float)
+    stamps = dates.to_timestamp() if hasattr(dates, "to_timestamp") else pandas.to_datetime(dates)
+    try:
+        start = origin.to_timestamp() if isinstance(origin, pandas.Period) else origin
+        start = stamps[0] if start is None else pandas.Timestamp(start)
+        start = start.tz_localize(stamps.tz) if start.tz is None else start
+        return real_array((stamps - start) / step, "origin")
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"origin must be a date, with a time zone only if times has one, got {origin!r}."
+        ) from None

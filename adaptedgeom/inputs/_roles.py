@@ -1,0 +1,208 @@
+"""Which levels and columns of a table hold the paths, the times and the variables."""
+
+import re
+from typing import Any
+
+from adaptedgeom._exceptions import warn
+from adaptedgeom.inputs._time_order import is_dated, plain
+from adaptedgeom.inputs._time_text import readings
+
+_TIME_WORDS = frozenset(
+    [
+        "t",
+        "time",
+        "timestamp",
+        "timestep",
+        "timepoint",
+        "datetime",
+        "date",
+        "ds",
+        "period",
+        "step",
+        "horizon",
+        "ahead",
+        "lead",
+        "h",
+        "lag",
+        "year",
+        "yr",
+        "quarter",
+        "q",
+        "month",
+        "week",
+        "weekday",
+        "day",
+        "hour",
+        "hr",
+        "minute",
+        "min",
+        "second",
+        "sec",
+        "ms",
+        "slot",
+        "interval",
+        "age",
+        "wave",
+        "visit",
+        "tenor",
+        "maturity",
+    ]
+)
+_PATH_WORDS = frozenset(
+    [
+        "id",
+        "path",
+        "run",
+        "trial",
+        "subject",
+        "patient",
+        "participant",
+        "person",
+        "individual",
+        "unit",
+        "entity",
+        "series",
+        "instance",
+        "case",
+        "sim",
+        "simulation",
+        "scenario",
+        "draw",
+        "rep",
+        "replicate",
+        "replication",
+        "repetition",
+        "member",
+        "site",
+        "station",
+        "sensor",
+        "store",
+        "customer",
+        "user",
+        "firm",
+        "company",
+        "country",
+        "region",
+        "state",
+        "city",
+        "ticker",
+        "unnamed",
+    ]
+)
+_NAME_THEM = "name the two with path= and time="
+
+
+def names_a_time(name: Any) -> bool:
+    """Whether a level or a column with this name is likely to hold times."""
+    words = _words(name)
+    return bool(words & _TIME_WORDS) and not words & (_PATH_WORDS - {"id", "sim", "simulation"})
+
+
+def names_a_path(name: Any) -> bool:
+    """Whether a level or a column with this name is likely to tell paths apart."""
+    return bool(_words(name) & _PATH_WORDS) and not _words(name) & _TIME_WORDS
+
+
+def holds_times(index: Any) -> bool:
+    """Whether the labels or their name say that they are times. Bare numbers say nothing."""
+    index = plain(index)
+    if names_a_time(index.name) or is_dated(index):
+        return True
+    if index.inferred_type != "string":
+        return index.inferred_type in ("timedelta64", "timedelta", "time")
+    found = readings(list(index.dropna().unique()))
+    return any(each.stem is None or names_a_time(each.stem) for each in found)
+
+
+def path_then_time(index: Any) -> tuple[int, int]:
+    """The levels of a long frame's index that hold the path and the time."""
+    first, second = (plain(index.get_level_values(level)) for level in (0, 1))
+    if names_a_path(first.name):
+        return 0, 1
+    if names_a_path(second.name):
+        return 1, 0
+    if not holds_times(first) or names_a_time(second.name) or is_dated(second):
+        return 0, 1
+    if second.inferred_type == "string":
+        return (0, 1) if holds_times(second) else (1, 0)
+    if holds_times(second):
+        return 0, 1
+    if _words(first.name) & {"t", "time", "step", "timestep"}:
+        return 1, 0
+    cause = (
+        f"the first level of the index of paths looks like times, and it is unclear what the "
+        f"second, {second.name!r}, holds"
+    )
+    if second.name is not None:
+        raise ValueError(f"{cause}; {_NAME_THEM}.")
+    warn(f"{cause}. It is read as (path, time); to say otherwise, {_NAME_THEM}.", UserWarning)
+    return 0, 1
+
+
+def variable_then_time(index: Any, name: str, names: Any = None) -> tuple[Any, Any]:
+    """The two levels of an index of pairs, as ``pivot`` makes them."""
+    levels = [plain(index.get_level_values(level)) for level in (0, 1)]
+    for clue in (
+        lambda level: set(map(str, level)) != set(names or ()),
+        lambda level: level.name == "time",
+        lambda level: level.inferred_type != "string" and not level.hasnans,
+        holds_times,
+    ):
+        first, second = map(clue, levels)
+        if first != second:
+            return (levels[1], levels[0]) if first else (levels[0], levels[1])
+    raise ValueError(
+        f"{name} has two levels of labels, and it is unclear which holds the times; name that "
+        "level 'time'."
+    )
+
+
+def key_columns(frame: Any) -> tuple[Any, Any]:
+    """The columns or the index that plainly hold the path and the time, or ``None`` for each."""
+    if frame.columns.nlevels > 1 or frame.columns.has_duplicates:
+        return None, None
+    # A measurement has no repeated labels, and t1, t2, ... name times rather than hold them.
+    columns = [c for c in frame.columns if isinstance(c, str) and not re.search(r"\d", c)]
+    keys = {c: frame[c] for c in columns + [c for c in frame.columns if c == "Unnamed: 0"]}
+    if frame.index.name is not None and frame.index.name not in keys:
+        keys[frame.index.name] = frame.index.to_series()
+    repeating = {c: v for c, v in keys.items() if 1 < v.nunique() <= (len(frame) + 1) // 2}
+    paths = [c for c in repeating if names_a_path(c)]
+    times = [c for c, v in repeating.items() if names_a_time(c) or v.dtype.kind == "M"]
+    if len(paths) == len(times) == 1 and paths != times:
+        return paths[0], times[0]
+    pairs = [(a, b) for a in list(repeating)[:12] for b in list(repeating)[:12] if a != b]
+    for a, b in pairs:
+        labels = set(zip(repeating[a], repeating[b]))
+        cells = repeating[a].nunique() * repeating[b].nunique()
+        if len(labels) == len(frame) >= 6 and (cells == len(frame) or a in paths or b in times):
+            raise ValueError(
+                f"paths looks like a long frame: each pair of its columns {a!r} and {b!r} occurs "
+                f"once. If so, {_NAME_THEM}; if its columns are times, pass to_numpy()."
+            )
+    whole = [c for c in keys if c in frame and names_a_path(c) and _are_labels(keys[c])]
+    return (whole[0] if len(whole) == 1 else None), None
+
+
+def warn_if_transposed(frame: Any) -> None:
+    """Times down the rows are right for daily curves, but not with a column for each site."""
+    rows, columns = plain(frame.index), plain(frame.columns)
+    words = columns.inferred_type == "string" or names_a_path(columns.name)
+    if words and not holds_times(columns) and holds_times(rows):
+        warn(
+            f"paths has times or dates down its rows, and its columns ({columns[0]!r}, ...) do not "
+            "look like times. Each row is read as one path and each column as a time. If each "
+            "column is a path, pass the transpose, paths.T; if not, name the columns' axis 'time'.",
+            UserWarning,
+        )
+
+
+def _are_labels(column: Any) -> bool:
+    return bool(column.is_unique and column.dtype.kind != "f")
+
+
+def _words(name: Any) -> set[str]:
+    if not isinstance(name, str):
+        return set()
+    words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+    return {*words, *(word[:-1] for word in words if word.endswith("s") and len(word) > 3)}

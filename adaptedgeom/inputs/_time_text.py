@@ -1,0 +1,150 @@
+"""What text such as "Jan", "t10", "9:30" or "1/2/2020" can mean as times."""
+
+import datetime
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+_MONTHS = "january february march april may june july august september october november december"
+_WEEKDAYS = "monday tuesday wednesday thursday friday saturday sunday"
+_DAYS_IN = {"second": 1 / 86400, "min": 1 / 1440, "hour": 1 / 24, "hr": 1 / 24, "day": 1.0}
+_DAYS_IN |= {"week": 7.0, "wk": 7.0, "month": 30.4375, "year": 365.25, "yr": 365.25}
+_CLOCK = re.compile(r"t?(\d{1,2})(?::(\d\d)(?::(\d\d(?:\.\d+)?))?\s*([ap]m)?|\s*([ap]m))\b")
+_NUMBER = re.compile(r"\d+(?:\.\d+)?")
+_YEAR = re.compile(r"(1[5-9]|2[01])\d\d")
+
+
+class Reading(NamedTuple):
+    """One meaning of the labels, as a key to sort each by."""
+
+    keys: list[Any]
+    period: float | None = None  # of labels that come round again, such as months
+    stem: str | None = None  # the text around the number, in labels such as "t10"
+
+
+def readings(labels: Sequence[str]) -> list[Reading]:
+    """Every way to read all the labels as distinct times; none for unknown words."""
+    texts = [label.strip().lower() for label in labels]
+    found = list(_as_iso_dates(labels)) or list(_as_calendar(texts))
+    if not any(_distinct(reading) and not reading.period for reading in found):
+        found += list(_as_numbers(texts))
+    found = [reading for reading in found if _distinct(reading)]
+    return found or [r for r in (*_as_durations(texts), *_as_numbered(texts)) if _distinct(r)][:1]
+
+
+def _distinct(reading: Reading) -> bool:
+    return len(set(reading.keys)) == len(reading.keys)
+
+
+def _as_iso_dates(labels: Sequence[str]) -> Iterator[Reading]:
+    if all(re.match(r"\s*\d{4}-\d\d-\d\d", label) for label in labels):
+        import pandas
+
+        stripped = [label.strip() for label in labels]
+        dates = pandas.to_datetime(stripped, format="ISO8601", utc=True, errors="coerce")
+        if not dates.hasnans:
+            yield Reading(list(dates))
+
+
+def _as_numbers(texts: list[str]) -> Iterator[Reading]:
+    if all(re.fullmatch(r"[-+]?(\d+[.,]?\d*|\.\d+)(e[-+]?\d+)?", text) for text in texts):
+        yield Reading([float(text.replace(",", ".")) for text in texts])
+
+
+def _as_durations(texts: list[str]) -> Iterator[Reading]:
+    """Tenors such as "3M" and "10Y"."""
+    keys, units = [], set()
+    for text in texts:
+        match = re.fullmatch(r"(\d+(?:\.\d+)?)\s*([a-z]+?)s?", text)
+        unit = {"m": "month"}.get(match[2], match[2]) if match else "?"
+        lengths = [days for name, days in _DAYS_IN.items() if name.startswith(unit)]
+        if not match or not lengths:
+            return
+        keys.append(float(match[1]) * lengths[0])
+        units.add(match[2])
+    if len(units) > 1 and not ("m" in units and units & {"h", "s"}):  # months, or minutes?
+        yield Reading(keys)
+
+
+def _as_numbered(texts: list[str]) -> Iterator[Reading]:
+    """Labels that differ only in their numbers. A year, if there is one, counts first."""
+    offsets = [re.fullmatch(r"([a-z]+)\s*(?:([-+]?)\s*(\d+))?", text) for text in texts]
+    parts = [match.groups("") for match in offsets if match]
+    if len(parts) == len(texts) and len({stem for stem, _, _ in parts}) == 1:
+        signs = {sign for _, sign, _ in parts}
+        if len(signs) > 1:  # t-1, t, t+1
+            yield Reading([int(sign + (digits or "0")) for _, sign, digits in parts])
+    for pattern in _NUMBER, re.compile(r"\d+"):
+        stems = {pattern.sub("#", text) for text in texts}
+        fields = list(zip(*map(pattern.findall, texts)))
+        if len(stems) == 1 and fields:
+            fields.sort(key=lambda field: not all(map(_YEAR.fullmatch, field)))
+            dated = all(map(_YEAR.fullmatch, fields[0]))
+            keys = [tuple(map(float, numbers)) for numbers in zip(*fields)]
+            yield Reading(keys, stem=None if dated else stems.pop())
+
+
+def _as_calendar(texts: list[str]) -> Iterator[Reading]:
+    """Dates in any order of their fields, months, weekdays and times of day."""
+    candidates = [_meanings(text) for text in texts]
+    layouts = set.intersection(*map(set, candidates))
+    if "dmy" in layouts and all("." in text for text in texts):  # no country writes m.d.y
+        layouts = {"dmy"}
+    for layout in sorted(layouts):
+        period = {"m": 12, "w": 7, "": 1, "md": 366, "dm": 366}.get(layout)
+        yield Reading([meanings[layout] for meanings in candidates], period)
+
+
+def _meanings(text: str) -> dict[str, float]:
+    """The label's position on the axis of each layout that it fits."""
+    clock = _CLOCK.search(text)
+    share = 0.0
+    if clock:
+        hour, half = int(clock[1]), clock[4] or clock[5]
+        hour = hour % 12 + 12 * (half == "pm") if half else hour
+        share = (hour + int(clock[2] or 0) / 60 + float(clock[3] or 0) / 3600) / 24
+        text = text[: clock.start()] + text[clock.end() :]
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
+    months, weekdays = (
+        [n for word in words if (n := _number_of(word, names))] for names in (_MONTHS, _WEEKDAYS)
+    )
+    numbers = re.findall(r"\d+", text)
+    if len(months) > 1 or len(words) > len(months) + len(weekdays):
+        return {}
+    if not numbers:
+        if months or weekdays:
+            return {"m": months[0]} if months else {"w": weekdays[0] + share}
+        return {"": share} if clock else {}
+    if months:
+        numbers.insert(0, str(months[0]))
+        layouts = {2: ["my", "md"], 3: ["mdy", "myd"]}.get(len(numbers), [])
+        if len(numbers) == 3 and len(numbers[1]) < 4:
+            layouts = ["mdy"]
+    elif len(numbers) == 2 and not any(map(_YEAR.fullmatch, numbers)):
+        short = re.fullmatch(
+            r"\s*(\d\d\.\d\d|\d{1,2}\.\d{1,2}\.|\d{1,2}/\d{1,2}|\d\d-\d\d)\s*", text
+        )
+        layouts = [] if not short else ["dm"] if "." in text else ["dm", "md"]
+    else:
+        layouts = {2: ["my", "ym"], 3: ["dmy", "mdy", "ymd"]}.get(len(numbers), [])
+        if len(numbers) == 3 and "/" in text and len(numbers[0]) < 4:
+            layouts.remove("ymd")
+    days = {layout: _day(dict(zip(layout, numbers))) for layout in layouts}
+    return {layout: day + share for layout, day in days.items() if day is not None}
+
+
+def _number_of(word: str, names: str) -> int:
+    matches = (i for i, name in enumerate(names.split(), 1) if name.startswith(word))
+    return next(matches, 0) if len(word) >= 3 else 0
+
+
+def _day(fields: dict[str, str]) -> int | None:
+    year = fields.get("y", "2000")
+    if len(year) == 2:
+        year = ("19" if year >= "69" else "20") + year
+    if not _YEAR.fullmatch(year) or len(fields["m"]) > 2 or len(fields.get("d", "")) > 2:
+        return None
+    try:
+        return datetime.date(int(year), int(fields["m"]), int(fields.get("d", 1))).toordinal()
+    except ValueError:
+        return None

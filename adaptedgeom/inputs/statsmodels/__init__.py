@@ -1,0 +1,1 @@
+"""From statsmodels' fitted models to system matrices. Nothing here changes a fit."""

@@ -1,0 +1,125 @@
+"""What every reader of a fitted model is given, and what it returns."""
+
+import copy
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from adaptedgeom._arrays import Array
+from adaptedgeom._checks import real_array
+from adaptedgeom._exceptions import warn
+from adaptedgeom.inputs._matching import (
+    is_default,
+    is_table,
+    locate_times,
+    match_names,
+    match_times,
+)
+from adaptedgeom.inputs._time_order import is_dated, row_order
+
+
+class Forecast(NamedTuple):
+    """The law ``s_t = F s_{t-1} + G e_t``, ``X_t = mean_t + H s_t + v_t`` of what follows."""
+
+    transition: Array
+    loading: Array
+    observation: Array
+    mean: Array
+    observation_cov: Array | None = None
+    initial_cov: Array | None = None
+    #: The intercepts of the state and of the observations, if they are the same at all times.
+    intercepts: tuple[Array, Array] | None = None
+
+
+class Fit:
+    """A fit, with the times and the regressors of its forecast."""
+
+    def __init__(self, results: Any, kind: str, n_times: int, regressors: dict[str, Any]) -> None:
+        model = results.model
+        self.kind, self.n_times, self._given = kind, n_times, dict(regressors)
+        self.times = _future_times(model, n_times)
+        self.names = _names(model.data.orig_endog)
+        # The law needs no dates, but statsmodels forecasts only along an index that it can extend.
+        self.results = copy.copy(getattr(results, "_results", results))
+        self.model = self.results.model = copy.copy(model)
+        self.model._index_generated = False
+
+    def regressors(self, name: str, past: Any) -> Array | None:
+        """The future values of the regressors whose past ones are given, if there are any."""
+        if past is None or not np.size(past):
+            return None
+        shape, future = (self.n_times, np.size(past) // len(past)), self._given.pop(name, None)
+        if future is None:
+            raise MissingRegressorsError(
+                f"the model has regressors; pass their future values as {name}, {shape}."
+            )
+        if is_table(future):
+            future = self._in_order(future, name, _names(past))
+        array = real_array(future, name)
+        if array.shape != shape and (shape[1] > 1 or array.shape != shape[:1]):
+            raise ValueError(
+                f"{name} has shape {array.shape}; give {shape}, a row for each future time."
+            )
+        return array.reshape(shape)
+
+    def check_all_used(self) -> None:
+        for name, value in self._given.items():
+            if value is not None:
+                raise ValueError(
+                    f"{name} was given, but the model has no regressors of that kind; leave it out."
+                )
+
+    def _in_order(self, table: Any, name: str, names: list[str] | None) -> Any:
+        if table.ndim == 1 and self.n_times == 1 and len(table) > 1:  # one row of a frame
+            table = table.to_frame().T.reset_index(drop=True)
+        if table.ndim == 2 and names and not is_default(table.columns):
+            if sorted(map(str, table.columns)) != sorted(names):
+                raise ValueError(
+                    f"{name} has the columns {list(table.columns)}; give the model's, {names}."
+                )
+            table = table.iloc[:, match_names(table.columns, names, name)]
+        if self.times is not None and table.index.is_unique:
+            places = locate_times(table.index, self.times)
+            table = table[places >= 0] if (places >= 0).sum() == self.n_times else table
+        if (
+            len(table) != self.n_times
+            or table.index.dtype.kind in "iu"
+            and not self._numbered(table)
+        ):
+            return table
+        if self.times is not None and is_dated(self.times) == is_dated(table.index):
+            return table.iloc[match_times(table.index, self.times, name)]
+        return table.iloc[row_order(table.index, name)]
+
+    def _numbered(self, table: Any) -> bool:
+        """Whether the table's row numbers continue the sample's, so that they are its times."""
+        return self.times is not None and set(table.index) == set(self.times)
+
+
+class MissingRegressorsError(ValueError):
+    """The forecast depends on values that were not given."""
+
+
+def _names(data: Any) -> list[str] | None:
+    if hasattr(data, "columns"):
+        return None if is_default(data.columns) else [str(name) for name in data.columns]
+    return None if getattr(data, "name", None) is None else [str(data.name)]
+
+
+def _future_times(model: Any, n_times: int) -> Any:
+    """The continuation of the sample's index, if statsmodels found it to be regular."""
+    labels = model.data.row_labels
+    if labels is not None and is_dated(labels) and not labels.is_monotonic_increasing:
+        warn(
+            "results was fitted to rows whose dates do not increase, so its forecast does not "
+            "follow its latest date. Sort the data with sort_index(), and refit.",
+            UserWarning,
+        )
+    if labels is None or model._index_generated:
+        return None
+    if model._index_int64:  # differencing renumbers such an index
+        import pandas
+
+        return pandas.RangeIndex(n_times) + len(model.data.orig_endog)
+    start = len(labels)
+    return model._get_prediction_index(start, start + n_times - 1)[3]
