@@ -17,6 +17,7 @@ from adaptedgeom.barycenters._coupling import MulticausalCoupling, multicausal_c
 from adaptedgeom.barycenters._diagnose import Diagnosis, diagnose
 from adaptedgeom.barycenters._optimality import Certificate, check_certificate, fixed_point_residual
 from adaptedgeom.barycenters._result import BarycenterResult, Status
+from adaptedgeom.processes._files import load, save
 from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.storage._state_space import StateSpace
 from adaptedgeom.transport._coupling import BicausalCoupling, couple
@@ -24,6 +25,7 @@ from adaptedgeom.transport._distance import distance
 from adaptedgeom.transport._geodesic import Geodesic, geodesic
 from adaptedgeom.transport._martingale import martingale_projection
 from adaptedgeom.transport._pairwise import pairwise_distances
+from adaptedgeom.transport._spline import Spline, spline
 
 __version__ = "0.1.0"
 
@@ -56,6 +58,10 @@ __all__ = [
     "multicausal_coupling",
     "pairwise_distances",
     "set_dense_limit",
+    "spline",
+    "Spline",
+    "save",
+    "load",
 ]
 
 

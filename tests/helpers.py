@@ -67,6 +67,15 @@ def random_system(rng, n_times=40, d=2, n=3, r=None, varying=False, radius=0.9):
     )
 
 
+def any_process(rng):
+    """Small, in either storage; ordinary, an ensemble or singular."""
+    n_times, d, r = rng.integers(1, 8), rng.integers(1, 4), rng.integers(1, 5)
+    if rng.random() < 0.4:
+        return random_process(rng, n_times, d, r, singular=rng.random() < 0.5)
+    x, y = (random_system(rng, n_times, d, 3, r, rng.random() < 0.5) for _ in range(2))
+    return ag.geodesic(x, y)(0.3) if rng.random() < 0.5 else x
+
+
 def random_ar1(rng, count, center=0.5, n_times=4):
     """Independent draws from one population of dense AR(1) models with means."""
     lags = np.abs(np.subtract.outer(range(n_times), range(n_times)))

@@ -24,36 +24,35 @@ def as_dates(times: Any) -> Any:
     return index if index is not None and (is_dated(index) or index.dtype.kind == "m") else None
 
 
-def read_grid(times: Any, unit: Any, origin: Any) -> tuple[Array, Any]:
+def read_grid(times: Any, unit: Any, origin: Any, name: str = "times") -> tuple[Array, Any]:
     """Strictly increasing numbers, and their labels. Dates count ``unit`` from ``origin``."""
     dates = as_dates(times)
     if dates is None:
         if unit is not None or origin is not None:
             raise ValueError("unit= and origin= are for dates, but times holds numbers; omit them.")
-        grid = real_array(times, "times")
+        grid = real_array(times, name)
     else:
-        grid = _elapsed(dates, unit, origin)
+        grid = _elapsed(dates, unit, origin, name)
     if grid.ndim == 2 and grid.shape[1] == 1:
         grid = grid[:, 0]
     if grid.ndim != 1 or not grid.size:
-        raise ValueError(f"times has shape {grid.shape}; give a non-empty vector of times.")
+        raise ValueError(f"{name} has shape {grid.shape}; give a non-empty vector of times.")
     backwards = np.flatnonzero(np.diff(grid) <= 0)
     if backwards.size:
         i = backwards[0] + 1
         fault = "repeats the one before" if grid[i] == grid[i - 1] else "is not sorted"
         raise ValueError(
-            f"times[{i}] = {f'{grid[i]:g}' if dates is None else dates[i]} {fault}. The order of "
-            "times says when information arrives, so they must be strictly increasing; "
-            "np.unique(times) makes them so."
+            f"{name}[{i}] = {f'{grid[i]:g}' if dates is None else dates[i]} {fault}; "
+            f"give strictly increasing {name}."
         )
     return grid, grid if dates is None else dates
 
 
-def _elapsed(dates: Any, unit: Any, origin: Any) -> Array:
+def _elapsed(dates: Any, unit: Any, origin: Any, name: str) -> Array:
     import pandas
 
     if dates.hasnans or not len(dates):
-        raise ValueError("times is empty or has a missing date; give a date for each time.")
+        raise ValueError(f"{name} is empty or has a missing date; fill it in.")
     try:
         step = pandas.Timedelta(f"1{unit}" if isinstance(unit, str) and unit.isalpha() else unit)
         if isinstance(unit, int | float) or not step > pandas.Timedelta(0):

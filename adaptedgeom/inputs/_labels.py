@@ -58,3 +58,24 @@ class Labels(NamedTuple):
         return self.names or (
             ("x",) if state_dim == 1 else tuple(f"x{i}" for i in range(state_dim))
         )
+
+    def position(self, state_dim: int, variable: Any) -> int:
+        """The position of a variable that is given by its position or its name."""
+        names = self.variable_names(state_dim)
+        if isinstance(variable, str):
+            if variable in names:
+                return names.index(variable)
+        elif (
+            isinstance(variable, int | np.integer)
+            and not isinstance(variable, bool)
+            and -state_dim <= variable < state_dim
+        ):
+            return int(variable) % state_dim
+        raise ValueError(
+            f"unknown variable {variable!r}; give a position below {state_dim} or one of {names}."
+        )
+
+    def describe(self, state_dim: int, t: int, i: int) -> str:
+        """One entry of a path, in words."""
+        time = t if self.times is None else self.times[t]
+        return f"{self.variable_names(state_dim)[i]!r} at time {time}"

@@ -40,3 +40,29 @@ def row_basis(rows: Array, floors: Array | None = None) -> tuple[Array, Array]:
 def triangularize(root: Array) -> Array:
     """Lower triangular ``L`` with ``L L' = root root'`` and a zero column at each zero pivot."""
     return np.tril(root @ row_basis(root)[0].T)
+
+
+def row_bases(blocks: Array, floors: Array) -> Array:
+    """The basis of :func:`row_basis` for each of a batch of small matrices ``(..., n, q)``."""
+    bases = np.zeros(blocks.shape)
+    for i in range(blocks.shape[-2]):
+        new, earlier = blocks[..., i : i + 1, :], bases[..., :i, :]
+        for _ in range(2 * bool(i)):
+            new = new - (new @ transpose(earlier)) @ earlier
+        length = np.linalg.norm(new[..., 0, :], axis=-1)
+        bases[..., i, :] = (
+            new[..., 0, :] / np.where(length > floors[..., i], length, np.inf)[..., None]
+        )
+    return bases
+
+
+def fewest_columns(root: Array, tolerance: float, scales: Array | None = None) -> Array:
+    """A root of ``root @ root.T`` without the directions that are below ``tolerance`` in every row.
+
+    Each row is judged against its scale, by default its own length, so units do not matter.
+    """
+    scales = np.linalg.norm(root, axis=1) if scales is None else scales
+    relative = root / np.where(scales > 0, scales, 1.0)[:, None]
+    relative[np.abs(relative).max(axis=1, initial=0) <= tolerance] = 0
+    _, values, right = np.linalg.svd(relative, full_matrices=False)
+    return scales[:, None] * (relative @ right[values > tolerance].T)

@@ -43,10 +43,5 @@ def time_axis(ax: Axes, labels: Labels, n_times: int) -> Array:
 
 def chosen_variable(labels: Labels, state_dim: int, variable: Any) -> tuple[int, str]:
     """The position and the name of a variable given by either."""
-    names = labels.variable_names(state_dim)
-    for position, name in enumerate(names):
-        if variable in (position, name):
-            return position, name
-    raise ValueError(
-        f"unknown variable {variable!r}; give a position below {state_dim} or one of {names}."
-    )
+    position = labels.position(state_dim, variable)
+    return position, labels.variable_names(state_dim)[position]

@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
-from scipy.special import ndtri
 
 from adaptedgeom._arrays import Array, Seed
 from adaptedgeom._checks import number, option
 from adaptedgeom._limits import count
 from adaptedgeom.inputs._matching import keys_and_values
+from adaptedgeom.inputs._observations import read_path
 from adaptedgeom.plotting._axes import axes_or_new, chosen_variable, time_axis
 from adaptedgeom.processes._comparable import check_lists, check_processes
 from adaptedgeom.processes._factor import (
@@ -57,18 +57,34 @@ def plot_fan(
     levels: Sequence[float] = (0.5, 0.8, 0.95),
     *,
     variable: int | str = 0,
+    realised: Any = None,
     ax: Axes | None = None,
     **style: Any,
 ) -> Axes:
-    """The mean, with the central intervals of the given probabilities at each time."""
+    """A fan chart: the mean, within a band between two quantiles for each of the ``levels``.
+
+    A level of 0.8 spans the 10% to the 90% quantile at each time. ``realised`` adds what happened,
+    given as to :meth:`~adaptedgeom.FilteredGaussian.condition` or for this variable alone.
+    """
     check_processes(x=x)
     position, name = chosen_variable(labels_of(x), x.state_dim, variable)
-    chances = [number(level, "levels", 0, 1, strict=True) for level in np.ravel(levels)]
-    mean, std, ax = x.mean[:, position], deviations(x)[:, position], axes_or_new(ax)
+    chances = np.array([number(level, "levels", 0, 1, strict=True) for level in np.ravel(levels)])
+    shown = x.select(position)
+    bands = shown.quantile(np.transpose([1 - chances, 1 + chances]) / 2)[..., 0]
+    if realised is not None:
+        named = getattr(realised, "name", None) in (x.names or ())
+        whole = named or np.ndim(realised) != 1
+        of = x if whole else shown
+        realised = read_path(realised, "realised", labels_of(of), of.mean.shape)[
+            :, position * whole
+        ]
+    ax = axes_or_new(ax)
     times = time_axis(ax, labels_of(x), x.n_times)
-    [line] = ax.plot(times, mean, **style)
-    for width in ndtri((1 + np.array(chances)) / 2)[:, None] * std:
-        ax.fill_between(times, mean - width, mean + width, color=line.get_color(), alpha=0.15, lw=0)
+    [line] = ax.plot(times, shown.mean[:, 0], **style)
+    for low, high in bands:
+        ax.fill_between(times, low, high, color=line.get_color(), alpha=0.15, lw=0)
+    if realised is not None:
+        ax.plot(times, realised, "o-", color="C3", markersize=4, linewidth=1, label="realised")
     ax.set_ylabel(name)
     return ax
 

@@ -76,7 +76,7 @@ class Family(Generic[P]):
         return self.processes[0]._from_parts(storage, mean, self.labels)
 
     def support(self) -> "Family[P]":
-        """The members with positive weight."""
+        """The members whose weight is not zero."""
         if self.weights.all():
             return self
         index = np.flatnonzero(self.weights)

@@ -1,5 +1,6 @@
 """The filtered Gaussian process."""
 
+import functools
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -13,12 +14,15 @@ from adaptedgeom.inputs._axes import Axes
 from adaptedgeom.inputs._covariance import cholesky_factor
 from adaptedgeom.inputs._labels import Labels
 from adaptedgeom.inputs._matching import is_table
+from adaptedgeom.inputs._observations import read_observed_paths, read_path
 from adaptedgeom.inputs._paths import estimate_factor, read_paths
 from adaptedgeom.processes._base import Process
+from adaptedgeom.processes._conditioning import conditional_law, log_densities
 from adaptedgeom.processes._system import System
 from adaptedgeom.storage._base import Storage
 from adaptedgeom.storage._columns import nearest_martingale
 from adaptedgeom.storage._dense import DenseStorage
+from adaptedgeom.storage._operations import accumulate, cut, innovations
 from adaptedgeom.storage._state_space import StateSpace, StateSpaceStorage
 from adaptedgeom.storage._summaries import (
     column_energies,
@@ -288,6 +292,118 @@ class FilteredGaussian(Process):
         each = self.n_times * (self.noise_dim + self.state_dim)
         shape = (count(n_paths, "n_paths", each), self.n_times, self.noise_dim)
         return self._paths_of(generator(rng).standard_normal(shape).transpose(1, 2, 0))
+
+    def quantile(self, q: ArrayLike) -> Array:
+        """The marginal quantiles, of shape ``(len(q), T, d)``, or ``(T, d)`` for one number.
+
+        Examples
+        --------
+        >>> ag.models.ar(0.5, 1.0, n_times=1, start=2.0).quantile([0.5, 0.975]).ravel().round(2)
+        array([1.  , 2.96])
+        """
+        from scipy.special import ndtri
+
+        levels = real_array(q, "q")
+        for level in levels.flat:
+            number(level, "q", 0, 1, strict=True)
+        return self._mean + ndtri(levels)[..., None, None] * self._deviations()
+
+    def logpdf(self, paths: Any) -> Any:
+        """The log density of paths; for a forecast, its log score. NaN is not observed.
+
+        It is linear in ``T`` for a state-space model. A law that is singular on the observed
+        entries has no density, and raises a ``ValueError``.
+
+        Parameters
+        ----------
+        paths : array of shape (n_paths, T, d) or (T, d), a frame, or a list of frames
+            For ``d = 1`` the last axis may be left out. A frame is read as by :meth:`condition`.
+
+        Returns
+        -------
+        array of shape (n_paths,), or a float for one path
+
+        Examples
+        --------
+        >>> ag.models.ar(0.5, 1.0, n_times=2).logpdf([[0.0, 0.0], [0.0, np.nan]]).round(3)
+        array([-1.838, -0.919])
+        """
+        array, single = read_observed_paths(paths, self._labels, self._mean.shape)
+        describe = functools.partial(self._labels.describe, self.state_dim)
+        densities = log_densities(self._storage, array - self._mean, describe)
+        return float(densities[0]) if single else densities
+
+    def condition(self, values: Any) -> "FilteredGaussian":
+        """The law on all ``T`` times given some values, in its own filtration.
+
+        The observed entries have no variance left. Observing the first times keeps the storage,
+        and is linear in ``T`` for a state-space model. Any other pattern gives a dense process.
+        Values that the process rules out raise a ``ValueError``.
+
+        Parameters
+        ----------
+        values : array of shape (n, d), or (n,) if d = 1, or a frame
+            The first ``n <= T`` times, with NaN for what is not observed. A frame, a series or a
+            dict is matched by its labels, and may hold any of the times and variables.
+
+        Examples
+        --------
+        A random walk that is known to end at 3:
+
+        >>> ag.models.ar(1.0, 1.0, n_times=3).condition([np.nan, np.nan, 3.0]).mean.ravel()
+        array([1., 2., 3.])
+        """
+        path = read_path(values, "values", self._labels, self._mean.shape)
+        describe = functools.partial(self._labels.describe, self.state_dim)
+        storage, mean = conditional_law(self._storage, self._mean, path, describe)
+        return self._from_parts(storage, mean, self._labels)
+
+    def window(self, start: int | None, stop: int | None = None) -> "FilteredGaussian":
+        """The times from position ``start`` up to ``stop``, as in a slice.
+
+        The noise from before the window is revealed at its first time, so the result may be an
+        ensemble.
+
+        Examples
+        --------
+        >>> ag.models.ar(1.0, 1.0, n_times=10).window(3, 5).marginal_covariances().ravel()
+        array([4., 5.])
+        """
+        ends = {"start": start, "stop": stop}
+        part = slice(
+            *(end if end is None else integer(end, name, -(2**63)) for name, end in ends.items())
+        )
+        steps = range(self.n_times)[part]
+        if not steps:
+            raise ValueError(
+                f"start={start} and stop={stop} leave none of the {self.n_times} times; give "
+                "positions, with start before stop."
+            )
+        labels = self._labels if self.times is None else Labels(self.names, self.times[part])
+        storage = cut(self._storage, steps.start, steps.stop)
+        return self._from_parts(storage, self._mean[part].copy(), labels)
+
+    def cumsum(self) -> "FilteredGaussian":
+        """The running totals over time, in the same filtration.
+
+        Examples
+        --------
+        >>> ag.models.ar(0.0, 1.0, n_times=3).cumsum().is_martingale()
+        True
+        """
+        mean = check_overflow(self._mean.cumsum(axis=0))
+        return self._from_parts(accumulate(self._storage), mean, self._labels)
+
+    def in_own_filtration(self) -> "FilteredGaussian":
+        """The ordinary process with the same law that knows only its values so far.
+
+        Examples
+        --------
+        >>> ag.FilteredGaussian([[0, 0], [1, 0]]).in_own_filtration().factor
+        array([[0., 0.],
+               [0., 1.]])
+        """
+        return self._from_parts(innovations(self._storage), self._mean, self._labels)
 
     def is_regular(self) -> bool:
         """Whether the noise of each time moves the path in at least ``d`` directions."""

@@ -1,7 +1,7 @@
 """A factor stored as a sum of state-space systems driven by one noise."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,8 @@ from adaptedgeom._arrays import Array, frozen, transpose
 from adaptedgeom._limits import check_dense_size, check_overflow
 from adaptedgeom.linalg._scan import linear_scan
 from adaptedgeom.storage._base import Storage
+
+_SMALL_STATE = 24
 
 
 class StateSpace(NamedTuple):
@@ -42,6 +44,32 @@ class Term(NamedTuple):
         return cls(transition, loading, observation, digest.digest())
 
 
+def stack(terms: Sequence[Term]) -> tuple[Array, Array, Array]:
+    """The matrices of the terms' sum, each with a time axis of length ``T`` or 1."""
+    size = sum(term.transition.shape[-1] for term in terms)
+    lengths = [max(len(term[i]) for term in terms) for i in range(3)]
+    check_dense_size(
+        "the stacked transition matrix",
+        (lengths[0], size, size),
+        "Use sample() or marginal_covariances(), which do not stack the states",
+    )
+    transition = np.zeros((lengths[0], size, size))
+    loading = np.zeros((lengths[1], size, terms[0].loading.shape[2]))
+    observation = np.zeros((lengths[2], terms[0].observation.shape[1], size))
+    stop = 0
+    for term in terms:
+        part = slice(stop, stop := stop + term.transition.shape[-1])
+        transition[:, part, part], loading[:, part], observation[:, :, part] = term[:3]
+    return transition, loading, observation
+
+
+def with_loading(terms: Sequence[Term], loading: Array) -> list[Term]:
+    """The same terms with their parts of a stacked loading."""
+    stops = np.cumsum([term.transition.shape[-1] for term in terms])
+    parts = np.split(loading, stops[:-1], axis=1)
+    return [term._replace(loading=part) for term, part in zip(terms, parts)]
+
+
 class StateSpaceStorage(Storage):
     """Keeps the terms apart, so that an average of ``K`` systems takes memory linear in ``K``."""
 
@@ -64,25 +92,8 @@ class StateSpaceStorage(Storage):
 
     def matrices(self) -> StateSpace:
         """The terms as one system with a stacked state."""
-        size = self.state_size
-        lengths = [max(len(term[i]) for term in self.terms) for i in range(3)]
-        check_dense_size(
-            "the stacked transition matrix",
-            (lengths[0], size, size),
-            "Use sample() or marginal_covariances(), which do not stack the states",
-        )
-        transition = np.zeros((lengths[0], size, size))
-        loading = np.zeros((lengths[1], size, self.noise_dim))
-        observation = np.zeros((lengths[2], self.state_dim, size))
-        stop = 0
-        for term in self.terms:
-            part = slice(stop, stop := stop + term.transition.shape[-1])
-            transition[:, part, part], loading[:, part], observation[:, :, part] = term[:3]
         return StateSpace(
-            *(
-                np.broadcast_to(frozen(matrix), (self.n_times, *matrix.shape[1:]))
-                for matrix in (transition, loading, observation)
-            )
+            *(np.broadcast_to(frozen(m), (self.n_times, *m.shape[1:])) for m in stack(self.terms))
         )
 
     def apply(self, noise: Array) -> Array:
@@ -94,11 +105,23 @@ class StateSpaceStorage(Storage):
 
     def solve(self, inverses: Array, paths: Array) -> Array:
         transition, loading, observation = self.matrices()
-        forecast, gain = observation @ transition, loading @ inverses
-        states = linear_scan(transition - gain @ forecast, gain @ paths)
-        surprises = paths.copy()
-        surprises[1:] -= forecast[1:] @ states[:-1]
-        return inverses @ surprises
+        noise = np.empty((self.n_times, self.noise_dim, paths.shape[-1]))
+        state = np.zeros((self.state_size, paths.shape[-1]))
+        if self.state_size > _SMALL_STATE:  # products of transitions cost more than a loop
+            for t in range(self.n_times):
+                state = transition[t] @ state
+                noise[t] = inverses[t] @ (paths[t] - observation[t] @ state)
+                state += loading[t] @ noise[t]
+            return noise
+        length = max(1, 2**19 // (self.state_size * (self.state_size + paths.shape[-1])))
+        for start in range(0, self.n_times, length):
+            part = slice(start, start + length)
+            forecast, gain = observation[part] @ transition[part], loading[part] @ inverses[part]
+            steps, inputs = transition[part] - gain @ forecast, gain @ paths[part]
+            inputs[0] += steps[0] @ state
+            states = np.concatenate([state[None], linear_scan(steps, inputs)])
+            noise[part], state = inverses[part] @ (paths[part] - forecast @ states[:-1]), states[-1]
+        return noise
 
     def adjoint(self) -> "StateSpaceStorage":
         terms = (

@@ -115,3 +115,15 @@ def test_results():
 def test_bad_input(call, message):
     with pytest.raises((TypeError, ValueError), match=message):
         call()
+
+
+def test_a_fan_has_quantile_bands_and_the_realised_path():
+    x = ag.models.var(np.eye(2), np.diag([1.0, 4.0]), 3, names=["a", "b"]).with_labels(
+        times=[5, 6, 7]
+    )
+    table = pd.DataFrame({"b": [2.0, 1.0], "a": 0.0}, [6, 5])
+    for realised in table, table.b, table.b.rename(None), [1, 2], [[0, 1], [0, 2]]:
+        ax = plotting.plot_fan(x, [0.8], variable="b", realised=realised)
+        np.testing.assert_array_equal(ax.lines[1].get_ydata(), [1, 2, np.nan])
+    heights = ax.collections[0].get_paths()[0].vertices[:, 1]
+    assert np.allclose([heights.min(), heights.max()], x.quantile([0.1, 0.9])[:, -1, 1])

@@ -1,0 +1,117 @@
+"""Processes in files. docs/files.md describes the format."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from adaptedgeom._arrays import Array
+from adaptedgeom._limits import check_overflow
+from adaptedgeom.inputs._label_format import decode, encode
+from adaptedgeom.inputs._labels import Labels
+from adaptedgeom.inputs._matching import keys_and_values
+from adaptedgeom.processes._base import Process
+from adaptedgeom.processes._filtered import FilteredGaussian
+from adaptedgeom.storage._dense import DenseStorage
+from adaptedgeom.storage._state_space import StateSpaceStorage, Term
+
+_MATRICES = ("transition", "loading", "observation")
+
+
+def save(path: Any, x_or_xs: Process | Iterable[Process] | Mapping[Any, Process]) -> None:
+    """Write a process, or a list or dict of them, exactly, with storage and labels.
+
+    The file is a NumPy ``.npz`` archive with a format version and no pickle, which every later
+    release will read. An interrupted save leaves an existing file as it was.
+
+    Parameters
+    ----------
+    path : str, path or binary file
+        Used as given: no suffix is added.
+    x_or_xs : process, or list, dict or series of processes
+        They need not be comparable. A series comes back as a dict.
+
+    Examples
+    --------
+    >>> import io
+    >>> file = io.BytesIO()
+    >>> ag.save(file, {"calm": ag.models.ar(0.5, 1.0, n_times=3)})
+    >>> ag.load(io.BytesIO(file.getvalue()))
+    {'calm': FilteredGaussian(n_times=3, state_dim=1, noise_dim=1)}
+    """
+    from adaptedgeom.storage._archive import write_archive
+
+    single = not isinstance(x_or_xs, Iterable)
+    keys, values = keys_and_values(x_or_xs) if isinstance(x_or_xs, Iterable) else (None, [x_or_xs])
+    if keys is not None and len(set(keys)) < len(keys):
+        raise ValueError("x_or_xs repeats a key; give each process its own, or pass a list.")
+    records = []
+    arrays: dict[str, Array] = {}
+    for k, x in enumerate(values):
+        if not isinstance(x, Process):
+            place = "" if single else f"[{keys[k] if keys else k!r}]"
+            raise TypeError(
+                f"x_or_xs{place} must be a process, got {type(x).__name__}; of a result, save "
+                "result.process."
+            )
+        record, own = _take_apart(x)
+        records.append(record | ({} if keys is None else {"key": encode(keys[k])}))
+        arrays |= {f"{k}/{name}": array for name, array in own.items()}
+    container = "single" if single else "list" if keys is None else "dict"
+    write_archive(path, {"container": container, "processes": records}, arrays)
+
+
+def load(path: Any) -> Any:
+    """Read what :func:`save` wrote: a process, or a list or dict of them.
+
+    Nothing in the file is run as code, and sizes are checked before anything is allocated.
+
+    Raises
+    ------
+    ValueError
+        If the file is truncated, damaged, foreign or of a newer format; the message says which.
+    """
+    from adaptedgeom.storage._archive import open_archive
+
+    with open_archive(path) as archive:
+        records = archive.header["processes"]
+        xs = [_assemble(record, archive, k) for k, record in enumerate(records)]
+        match archive.header["container"]:
+            case "single":
+                return xs[0]
+            case "list":
+                return xs
+            case "dict":
+                return {decode(record["key"], 1): x for record, x in zip(records, xs)}
+        raise ValueError("its container is unknown")
+
+
+def _take_apart(x: Process) -> tuple[dict[str, Any], dict[str, Array]]:
+    storage, arrays = x._storage, {"mean": x._mean}
+    record: dict[str, Any] = {"names": x.names, "times": encode(x._labels.times)}
+    if isinstance(x, FilteredGaussian) and isinstance(storage, DenseStorage):
+        return record | {"storage": "dense"}, arrays | {"factor": x.factor}
+    for j, term in enumerate(storage.terms):
+        arrays |= {f"{j}/{name}": matrices for name, matrices in zip(_MATRICES, term)}
+    return record | {"storage": "state_space", "terms": len(storage.terms)}, arrays
+
+
+def _assemble(record: dict[str, Any], archive: Any, k: int) -> Process:
+    mean = check_overflow(archive.array(f"{k}/mean", 2))
+    n_times, d = mean.shape
+    labels = Labels.checked(record["names"], decode(record["times"], n_times), n_times, d)
+    if record["storage"] == "dense":
+        storage = DenseStorage.from_factor(archive.array(f"{k}/factor", 2), d)
+        if storage.n_times != n_times:
+            raise ValueError(f"the factor and the mean of process {k} do not fit together")
+        return FilteredGaussian._from_parts(storage, mean, labels)
+    terms = [
+        Term.of(*(archive.array(f"{k}/{j}/{name}", 3) for name in _MATRICES))
+        for j in range(record["terms"])
+    ]
+    for term in terms:
+        n, r = term.transition.shape[1], terms[0].loading.shape[2]
+        for matrices, shape in zip(term[:3], [(n, n), (n, r), (d, n)]):
+            if matrices.shape not in ((1, *shape), (n_times, *shape)):
+                raise ValueError(f"the matrices of process {k} do not fit together")
+    if record["storage"] == "state_space":
+        return FilteredGaussian._from_parts(StateSpaceStorage(terms, n_times), mean, labels)
+    raise ValueError(f"the storage of process {k} is unknown")

@@ -1,0 +1,132 @@
+"""New factors from one factor, in its own storage."""
+
+import numpy as np
+
+from adaptedgeom._arrays import Array, pad_to, transpose
+from adaptedgeom._limits import check_dense_size, check_memory, check_overflow
+from adaptedgeom.linalg._triangular import fewest_columns, shorten, triangularize
+from adaptedgeom.storage._base import Storage
+from adaptedgeom.storage._dense import DenseStorage
+from adaptedgeom.storage._kalman import innovation_loadings
+from adaptedgeom.storage._state_space import StateSpaceStorage, Term, stack, with_loading
+
+_ROUNDING = 1e-14
+
+
+def observe(storage: Storage, matrices: Array) -> Storage:
+    """The factor of ``matrices[t] @ X_t``, for matrices ``(T or 1, e, d)``."""
+    if isinstance(storage, StateSpaceStorage):
+        terms = (
+            Term.of(transition, loading, check_overflow(matrices @ observation))
+            for transition, loading, observation, _ in storage.terms
+        )
+        return StateSpaceStorage(terms, storage.n_times)
+    n_times = storage.n_times
+    check_memory(
+        "the factor", (n_times * matrices.shape[1], n_times * storage.noise_dim), "Use fewer rows"
+    )
+    by_time = storage.transposed_columns().reshape(-1, n_times, storage.state_dim).swapaxes(0, 1)
+    columns = (by_time @ transpose(matrices)).swapaxes(0, 1).reshape(n_times, storage.noise_dim, -1)
+    return DenseStorage(check_overflow(np.ascontiguousarray(columns)))
+
+
+def accumulate(storage: Storage) -> Storage:
+    """The factor of the running totals."""
+    d = storage.state_dim
+    if not isinstance(storage, StateSpaceStorage):
+        columns = storage.transposed_columns()
+        totals = columns.reshape(*columns.shape[:2], -1, d).cumsum(axis=2)
+        return DenseStorage(check_overflow(totals.reshape(columns.shape)))
+    terms = []
+    for transition, loading, observation, _ in storage.terms:  # the state gains the totals
+        size, carried, new = transition.shape[-1], observation @ transition, observation @ loading
+        steps = np.zeros((len(carried), size + d, size + d))
+        steps[:, :size, :size], steps[:, size:, :size], steps[:, size:, size:] = (
+            transition,
+            carried,
+            np.eye(d),
+        )
+        loadings = np.concatenate(
+            [np.broadcast_to(loading, (len(new), *loading.shape[1:])), new], axis=1
+        )
+        terms.append(Term.of(steps, loadings, np.eye(d, size + d, size)[None]))
+    return StateSpaceStorage(terms, storage.n_times)
+
+
+def cut(storage: Storage, start: int, stop: int) -> Storage:
+    """The factor of the times from ``start`` to ``stop``. The first reveals all earlier noise."""
+    length, d = stop - start, storage.state_dim
+    if not isinstance(storage, StateSpaceStorage):
+        columns = storage.transposed_columns()[:stop, :, start * d : stop * d]
+        if not start:
+            return DenseStorage(columns.copy())
+        first = fewest_columns(columns[: start + 1].reshape(-1, length * d).T, _ROUNDING)
+        width = max(first.shape[1], storage.noise_dim)
+        check_dense_size("the window's factor", (length * d, length * width), "Use a shorter one")
+        columns = np.array(pad_to(columns[start:], width, axis=1))
+        columns[0] = pad_to(first, width).T
+        return DenseStorage(columns)
+    terms = [Term.of(*(_between(m, start, stop) for m in term[:3])) for term in storage.terms]
+    if start:
+        first = _state_root(storage.terms, start + 1)
+        shape = (length, len(first), max(first.shape[1], storage.noise_dim))
+        check_memory("the window's loadings", shape, "Use a shorter window")
+        loading, row = np.zeros(shape), 0
+        for term in terms:
+            rows = slice(row, row := row + term.loading.shape[1])
+            loading[:, rows, : storage.noise_dim] = term.loading
+        loading[0] = pad_to(first, shape[2])
+        terms = with_loading(terms, loading)
+    return StateSpaceStorage(terms, length)
+
+
+def innovations(storage: Storage) -> Storage:
+    """The Cholesky factor of the same law, with a zero column where nothing new is learnt."""
+    if isinstance(storage, StateSpaceStorage):
+        known = np.zeros((storage.state_size, 0))
+        loading = innovation_loadings(*stack(storage.terms), known, storage.n_times)
+        return StateSpaceStorage(with_loading(storage.terms, loading), storage.n_times)
+    size, diagonal = storage.n_times * storage.state_dim, storage.diagonal()
+    square = storage.noise_dim == storage.state_dim
+    if square and not np.triu(diagonal, 1).any() and (np.einsum("tii->ti", diagonal) > 0).all():
+        return storage
+    factor = storage.transposed_columns().reshape(-1, size).T
+    return DenseStorage.from_factor(triangularize(factor), storage.state_dim)
+
+
+def _between(matrices: Array, start: int, stop: int) -> Array:
+    return matrices if len(matrices) == 1 else matrices[start:stop].copy()
+
+
+def _state_root(terms: tuple[Term, ...], n_times: int) -> Array:
+    """A root of the covariance of the stacked state after ``n_times`` steps.
+
+    Neighbouring spans of time are merged in pairs, all at once, up to about a thousand steps.
+    """
+    stops = np.cumsum([term.transition.shape[-1] for term in terms])
+    root, start = np.zeros((1, stops[-1], 0)), 0
+
+    def merge(steps: list[Array], earlier: Array, later: Array) -> Array:
+        moved = [step @ part for step, part in zip(steps, np.split(earlier, stops[:-1], axis=1))]
+        both = check_overflow(np.concatenate([np.concatenate(moved, axis=1), later], axis=2))
+        return shorten(both) if both.shape[2] > both.shape[1] else both
+
+    with np.errstate(over="ignore", invalid="ignore"):
+        while start < n_times:
+            length = min(2 ** int(np.log2(n_times - start)), 1024)
+            steps, loadings = (
+                [
+                    np.broadcast_to(_between(m, start, start + length), (length, *m.shape[1:]))
+                    for m in matrices
+                ]
+                for matrices in (
+                    [term.transition for term in terms],
+                    [term.loading for term in terms],
+                )
+            )
+            spans = np.concatenate(loadings, axis=1)
+            while len(spans) > 1:
+                spans = merge([step[1::2] for step in steps], spans[::2], spans[1::2])
+                steps = [step[1::2] @ step[::2] for step in steps]
+            root, start = merge(steps, root, spans), start + length
+    return fewest_columns(root[0], _ROUNDING)

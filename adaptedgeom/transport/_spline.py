@@ -1,0 +1,124 @@
+"""Smooth curves through several processes."""
+
+from typing import Any, Generic
+
+import numpy as np
+
+from adaptedgeom._arrays import Array, squared_norm, transpose
+from adaptedgeom._checks import number, option
+from adaptedgeom.inputs._grid import as_dates, read_grid
+from adaptedgeom.inputs._matching import keys_and_values, match
+from adaptedgeom.linalg._polar import polar
+from adaptedgeom.linalg._procrustes import align
+from adaptedgeom.linalg._rank import RANK_TOLERANCE
+from adaptedgeom.processes._base import P
+from adaptedgeom.processes._comparable import Several
+from adaptedgeom.processes._factor import with_mean
+from adaptedgeom.processes._family import Family
+
+
+class Spline(Generic[P]):
+    """A curve of processes, made by :func:`spline`. Call it with a point within the knots."""
+
+    def __init__(self, family: Family[P], knots: Any, boundary: str) -> None:
+        from scipy.interpolate import CubicSpline
+
+        self._family, self._dated = family, as_dates(knots) is not None
+        self._grid, labels = read_grid(knots, "D" if self._dated else None, None, "knots")
+        if not len(self._grid) == len(family) >= 2:
+            raise ValueError(
+                f"knots has {len(self._grid)} entries for {len(family)} processes; give at least "
+                "two processes, and one knot for each."
+            )
+        #: The knots.
+        self.knots = labels.copy()
+        self._shares = CubicSpline(self._grid, np.eye(len(family)), bc_type=boundary)
+        self._rotations = np.empty((family.n_times, len(family), *(family.noise_dim,) * 2))
+        for times, columns in family.columns():
+            self._rotations[times] = _chain(transpose(columns))
+
+    def __call__(self, u: Any) -> P:
+        """The process at ``u``."""
+        if self._dated:
+            u = read_grid(_as_date(u), "D", self.knots[0], "u")[0][0]
+        u = number(
+            u, "u, in days from the first knot," if self._dated else "u", *self._grid[[0, -1]]
+        )
+        shares = (self._grid == u).astype(float) if u in self._grid else self._shares(u)
+        used = Family(self._family.processes, shares).support()
+        process = used.combine(self._rotations[:, shares != 0, : used.noise_dim])
+        return with_mean(process, used.mean(), self._family.labels)
+
+    def __repr__(self) -> str:
+        return f"Spline({len(self._grid)} knots from {self.knots[0]} to {self.knots[-1]})"
+
+
+def spline(xs: Several[P], knots: Any = None, *, boundary: str = "not-a-knot") -> Spline[P]:
+    """A twice differentiable curve that passes through ``xs[i]`` at ``knots[i]``.
+
+    The noise of each process is rotated onto its predecessor's, and a cubic spline then
+    interpolates the means and the factors. Through two processes that is the :func:`geodesic`. The
+    curve does not depend on how the noises were oriented, unless neighbours have several shortest
+    paths. It is a state-space model if all of ``xs`` are.
+
+    Parameters
+    ----------
+    xs : sequence, dict or series of at least 2 processes
+    knots : array of shape (K,), optional
+        Strictly increasing numbers or dates. The default is the keys of ``xs``.
+    boundary : {"not-a-knot", "natural"}
+        The condition at the ends, as in SciPy's ``CubicSpline``.
+
+    Examples
+    --------
+    >>> xs = {year: ag.models.ar(a, 1.0, 2) for year, a in [(2000, 0.1), (2010, 0.5), (2020, 0.5)]}
+    >>> ag.spline(xs)(2015).factor.round(3)
+    array([[1.  , 0.  ],
+           [0.55, 1.  ]])
+    """
+    family, keys = Family.checked(xs, None), keys_and_values(xs)[0]
+    knots = keys if knots is None else knots
+    if knots is None:
+        raise ValueError("knots is missing; give one for each process, or xs as a dict by knot.")
+    labels, values = keys_and_values(knots)
+    if labels is not None and keys is not None:
+        values = [values[i] for i in match(labels, keys, "knots", "keys of the processes")]
+    return Spline(family, values, option(boundary, "boundary", ("not-a-knot", "natural")))
+
+
+def _as_date(u: Any) -> Any:
+    import pandas
+
+    if as_dates([u]) is not None:
+        return [u]
+    try:
+        return [pandas.Timestamp(u if isinstance(u, str) else "?")]
+    except ValueError:
+        raise TypeError(f"u must be a date, as the knots are, got {u!r}.") from None
+
+
+def _chain(columns: Array) -> Array:
+    """Rotations ``(n, K, p, p)`` that align each column of ``(n, K, m, p)`` to the one before."""
+    count, n_inputs, _, size = columns.shape
+    rotations, aligned = np.tile(np.eye(size), (count, n_inputs, 1, 1)), columns.copy()
+    for k in range(1, n_inputs):
+        rotations[:, k] = align(columns[:, k], aligned[:, k - 1])[0]
+        # Directions that the predecessor lacks follow the latest process that has them.
+        settled, todo = np.zeros((count, size, size)), np.arange(count)
+        for j in reversed(range(k) if k > 1 else ()):
+            own, other, done = columns[todo, k], aligned[todo, j], settled[todo]
+            cross = transpose(own - own @ done @ transpose(done)) @ (
+                other - other @ transpose(done) @ done
+            )
+            left, values, right = np.linalg.svd(cross)
+            floors = RANK_TOLERANCE * np.sqrt(squared_norm(own) * squared_norm(other))
+            new = values > floors[:, None]
+            settled[todo] += (left * new[:, None]) @ right
+            if j < k - 1:
+                changed = todo[new.any(axis=1)]
+                rotations[changed, k] = polar(settled[changed])
+            todo = todo[squared_norm(settled[todo]) < size - 0.5]
+            if not todo.size:
+                break
+        aligned[:, k] = columns[:, k] @ rotations[:, k]
+    return rotations

@@ -1,0 +1,158 @@
+import datetime
+import io
+import json
+import os
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from numpy.testing import assert_array_equal
+
+import adaptedgeom as ag
+from tests.helpers import any_process, seeds
+
+X = ag.models.ar(0.5, 1.0, 3)
+HOURS = pd.date_range("2020-10-25 01:00", periods=3, freq="h", tz="Europe/Berlin", name="hour")
+TIMES = [
+    HOURS,
+    HOURS.tz_convert("dateutil/Asia/Tokyo"),
+    HOURS.tz_convert(datetime.timezone(datetime.timedelta(hours=-3))),
+    HOURS.tz_convert("UTC").as_unit("s"),
+    HOURS - HOURS[0],
+    pd.bdate_range("2020-01-01", periods=3, freq="C", holidays=["2020-01-02"]),
+    pd.date_range("2020-01-01", periods=3, freq=pd.DateOffset(months=1, days=1)),
+    pd.period_range("2020Q1", periods=3, freq="Q-MAR"),
+    pd.period_range("2020", periods=3, freq="Y"),
+    pd.RangeIndex(1, 7, 2, name=("a", 1)),
+    pd.Index(["Jan", "Feb", "März"]),
+    pd.Index([1, 2, 3], dtype="Int32"),
+    pd.CategoricalIndex(list("bca"), list("bcad"), ordered=True),
+    pd.interval_range(0, 3),
+    pd.MultiIndex.from_arrays([HOURS, list("abc")]),
+    [0.1, 1 / 3, 1e300],
+    ["a", "bb", "c"],
+    list(HOURS),
+    list(HOURS.to_pydatetime()),
+    list(HOURS.date),
+    np.array(["2020-01", "2020-02", "2020-03"], "M8[M]"),
+]
+
+
+def written(x_or_xs):
+    file = io.BytesIO()
+    ag.save(file, x_or_xs)
+    return file.getvalue()
+
+
+def read(content):
+    return ag.load(io.BytesIO(content))
+
+
+def edited(content, header=lambda header: header, **members):
+    arrays = dict(np.load(io.BytesIO(content))) | members
+    text = json.dumps(header(json.loads(arrays["adaptedgeom"].tobytes())))
+    file = io.BytesIO()
+    np.savez(file, **arrays | {"adaptedgeom": np.frombuffer(text.encode(), np.uint8)})
+    return file.getvalue()
+
+
+@given(seeds)
+def test_numbers_and_storage_come_back_exactly(seed):
+    x = any_process(np.random.default_rng(seed))
+    y = read(written(x))
+    assert_array_equal(y.factor, x.factor)
+    assert_array_equal(y.mean, x.mean)
+    for ours, theirs in zip(x.state_space or (), y.state_space or (), strict=True):
+        assert_array_equal(ours, theirs)
+
+
+@pytest.mark.parametrize("times", TIMES, ids=lambda times: type(times).__name__)
+def test_labels_come_back_exactly(times):
+    x = X.with_labels(names="π", times=times)
+    y = read(written(x))
+    assert (y.names, type(y.times), list(y.times)) == (("π",), type(x.times), list(x.times))
+    assert list(map(str, y.times)) == list(map(str, x.times))
+    if isinstance(times, pd.Index):
+        assert y.times.names == times.names
+        assert y.times.dtype == times.dtype or "tzfile" in str(times.dtype)
+        if type(getattr(times, "freq", None)) is not pd.DateOffset:
+            assert getattr(y.times, "freq", None) == getattr(times, "freq", None)
+
+
+def test_containers_and_keys_come_back(tmp_path):
+    keys = ["a/b", 1990, 0.5, None, ("US", 1), pd.Period("2020Q1"), HOURS[0], datetime.date.min]
+    ag.save(tmp_path / "models", dict.fromkeys(keys, X))
+    assert list(ag.load(tmp_path / "models")) == keys
+    assert [x.n_times for x in read(written((X, X.window(0, 1))))] == [3, 1]
+    assert (read(written([])), read(written({}))) == ([], {})
+    assert len(written(ag.models.ar(0.5, 1.0, 10_000))) < 90_000
+
+
+def test_an_interrupted_save_leaves_the_old_file(tmp_path, monkeypatch):
+    path = tmp_path / "x.npz"
+    ag.save(path, X)
+
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(os, "fsync", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        ag.save(path, [X, X])
+    with pytest.raises(TypeError, match=r"x_or_xs\[1\] must be a process"):
+        ag.save(path, [X, 3])
+    with pytest.raises(TypeError, match="cannot be saved"):
+        ag.save(path, {object(): X})
+    assert ag.distance(ag.load(path), X) == 0
+    assert os.listdir(tmp_path) == ["x.npz"]
+
+
+def test_a_bad_file_is_told_apart():
+    content, plain = written(X), io.BytesIO()
+    np.savez(plain, factor=X.factor)
+    for length in 0, 3, 40, len(content) // 2, len(content) - 1:
+        with pytest.raises(ValueError, match="truncated"):
+            read(content[:length])
+    for foreign in b"id,t,x", plain.getvalue(), plain.getvalue()[:99]:
+        with pytest.raises(ValueError, match="foreign"):
+            read(foreign)
+    with pytest.raises(ValueError, match="version 2.*newer.*upgrade"):
+        read(edited(content, lambda header: header | {"version": 2}))
+    for members in {"0/0/loading": np.ones((1, 2, 1))}, {"0/mean": np.array([[{}]])}:
+        with pytest.raises(ValueError, match="damaged"):
+            read(edited(content, **members))
+
+
+def test_a_changed_byte_is_never_misread():
+    content = written(X)
+    for place in range(0, len(content), 3):
+        spoiled = bytearray(content)
+        spoiled[place] ^= 0x55
+        try:
+            assert ag.distance(read(bytes(spoiled)), X) == 0
+        except ValueError as error:
+            assert any(word in str(error) for word in ("damaged", "truncated", "foreign"))
+
+
+def test_a_declared_size_is_checked_before_it_is_allocated():
+    source, file = zipfile.ZipFile(io.BytesIO(written(X))), io.BytesIO()
+    with zipfile.ZipFile(file, "w") as target:
+        for name in source.namelist():
+            target.writestr(
+                name, source.read(name).replace(b"(3, 1), }" + b" " * 12, b"(3000000000000, 1), }")
+            )
+    with pytest.raises(ValueError, match="damaged.*declares the shape"):
+        read(file.getvalue())
+
+
+def test_arrays_saved_by_hand_still_load(tmp_path):
+    x = ag.models.arma(0.5, 0.3, 1.0, 5, intercept=1.0, start="stationary")
+    np.savez(tmp_path / "x.npz", *x.state_space, mean=x.mean, factor=x.factor)
+    with np.load(tmp_path / "x.npz") as saved:
+        matrices = (saved[f"arr_{i}"] for i in range(3))
+        long = ag.FilteredGaussian.from_state_space(
+            *matrices, mean=saved["mean"], own_filtration=False
+        )
+        assert ag.distance(long, x) == 0
+        assert ag.distance(ag.FilteredGaussian(saved["factor"], saved["mean"]), x) < 1e-14

@@ -1,0 +1,65 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from numpy.testing import assert_allclose
+from scipy.interpolate import CubicSpline
+
+import adaptedgeom as ag
+from tests.helpers import families, random_process, rotated
+
+XS = [ag.models.ar(a, s, 5, start=1.0) for a, s in [(0.2, 1), (0.8, 2), (0.5, 1), (0.6, 3)]]
+KNOTS = [0, 1, 3, 7]
+
+
+@given(families(min_size=2, ensembles=True))
+def test_it_passes_through_each_and_is_the_geodesic_for_two(xs):
+    curve = ag.spline(xs, np.arange(len(xs)) ** 2)
+    for k, x in enumerate(xs):
+        assert ag.distance(curve(k**2), x) < 1e-12
+    assert ag.distance(ag.spline(xs[:2], [2, 4])(2.6), ag.geodesic(*xs[:2])(0.3)) < 1e-12
+
+
+@pytest.mark.parametrize("noises", [(2, 2, 2, 2), (3, 1, 3, 2), (1, 2, 1, 2)])
+def test_representatives_do_not_matter(rng, noises):
+    xs = [random_process(rng, 3, 3, r) for r in noises]
+    one, other = ag.spline(xs, KNOTS), ag.spline([rotated(x, rng) for x in xs], KNOTS)
+    assert ag.distance(one(2.2), other(2.2)) < 1e-10
+
+
+@pytest.mark.parametrize("boundary", ["natural", "not-a-knot"])
+def test_aligned_models_follow_scipys_spline(boundary):
+    x = ag.spline(XS, KNOTS, boundary=boundary)(2)
+    assert x.state_space is not None
+    for name in "factor", "mean":
+        expected = CubicSpline(KNOTS, [getattr(each, name) for each in XS], bc_type=boundary)(2)
+        assert_allclose(getattr(x, name), expected, atol=1e-13)
+
+
+def test_knots_may_be_keys_or_dates():
+    expected, dates = (
+        ag.spline(XS, KNOTS)(2),
+        pd.Timestamp("2020-01-01") + pd.to_timedelta(KNOTS, "D"),
+    )
+    for x in (
+        ag.spline(dict(zip(KNOTS, XS)))(2),
+        ag.spline(dict(zip("abcd", XS)), pd.Series(KNOTS, list("abcd"))[::-1])(2),
+        ag.spline(XS, dates)("2020-01-03"),
+        ag.spline(XS, dates.to_period("D"))(pd.Period("2020-01-03")),
+    ):
+        assert ag.distance(x, expected) < 1e-12
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: ag.spline(XS, [0, 1, 1, 2]), r"knots\[2\] = 1 repeats"),
+        (lambda: ag.spline(XS, [0, 1]), "2 entries for 4"),
+        (lambda: ag.spline(XS[:1], [0]), "at least two"),
+        (lambda: ag.spline(XS), "knots is missing"),
+        (lambda: ag.spline(XS, KNOTS)(8), r"u must be.*\[0, 7\]"),
+    ],
+)
+def test_bad_arguments_are_named(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
