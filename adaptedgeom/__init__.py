@@ -3,7 +3,7 @@
 import importlib as _importlib
 import typing as _typing
 
-from adaptedgeom import classical, models
+from adaptedgeom import classical, models, stationary
 from adaptedgeom._exceptions import (
     ConvergenceWarning,
     DenseSizeError,
@@ -19,6 +19,7 @@ from adaptedgeom.barycenters._optimality import Certificate, check_certificate, 
 from adaptedgeom.barycenters._result import BarycenterResult, Status
 from adaptedgeom.processes._files import load, save
 from adaptedgeom.processes._filtered import FilteredGaussian
+from adaptedgeom.processes._stationary import StationaryGaussian
 from adaptedgeom.storage._state_space import StateSpace
 from adaptedgeom.transport._coupling import BicausalCoupling, couple
 from adaptedgeom.transport._distance import distance
@@ -59,6 +60,8 @@ __all__ = [
     "pairwise_distances",
     "set_dense_limit",
     "spline",
+    "stationary",
+    "StationaryGaussian",
     "Spline",
     "save",
     "load",

@@ -8,7 +8,7 @@ import sys
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks import barycenters, distances, scaling
+from benchmarks import barycenters, distances, scaling, stationary
 from benchmarks.harness import Report
 
 JOBS = {
@@ -19,6 +19,9 @@ JOBS = {
     "frechet": barycenters.frechet_mean,
     "many": scaling.many_inputs,
     "long": scaling.long_horizon,
+    "operations": scaling.operations,
+    "stationary-pairwise": stationary.pairwise,
+    "stationary-barycenter": stationary.barycenter,
     "matrix": scaling.large_matrix,
     "cores": scaling.two_cores,
     "import": scaling.import_time,

@@ -11,6 +11,7 @@ import cvxpy as cp
 import numpy as np
 import ot
 from pyriemann.geometry.mean import mean_wasserstein
+from scipy.linalg import solve_sylvester
 
 STEP, MOST_SWEEPS = 1e-9, 5000
 
@@ -93,6 +94,26 @@ def distance_loop(factors: np.ndarray, d: int) -> np.ndarray:
                 overlap += np.linalg.svd(cross, compute_uv=False).sum()
             squares[i, j] = squares[j, i] = energies[i] + energies[j] - 2 * overlap
     return np.sqrt(squares)
+
+
+def sylvester_loop(models: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+    """All distances of stationary VAR(2) models, by one Sylvester equation for each pair.
+
+    Each model is Cayley-transformed once. That is faster than the discrete Lyapunov solver.
+    """
+    systems = []
+    for coefs, chol in models:
+        d = len(chol)
+        transition = np.vstack([np.hstack(coefs), np.eye(d, 2 * d)])
+        inverse = np.linalg.inv(transition + np.eye(2 * d))
+        systems.append((np.eye(2 * d) - 2 * inverse, np.eye(2 * d, d) @ chol, 2**0.5 * inverse[:d]))
+    overlaps = np.zeros((len(models), len(models)))
+    for i, (f, g, h) in enumerate(systems):
+        for j, (a, b, c) in enumerate(systems[: i + 1]):
+            cross = g.T @ solve_sylvester(f.T, a, -h.T @ c) @ b
+            overlaps[i, j] = overlaps[j, i] = np.linalg.svd(cross, compute_uv=False).sum()
+    energies = np.diag(overlaps)
+    return np.sqrt(np.maximum(energies[:, None] + energies - 2 * overlaps, 0))
 
 
 def bare_products(factors: np.ndarray, d: int) -> None:

@@ -14,26 +14,42 @@ from threadpoolctl import threadpool_limits
 
 import adaptedgeom as ag
 from benchmarks.harness import Report, processes, race, require
-from benchmarks.workloads import family
+from benchmarks.workloads import family, var_models
 
 MIB = 2**20
+_OPERATIONS = {
+    "window": lambda x, path: x.window(x.n_times // 2, None),
+    "select": lambda x, path: x.select(0),
+    "transform": lambda x, path: x.transform([2.0, 3.0], 1.0),
+    "cumsum": lambda x, path: x.cumsum(),
+    "in_own_filtration": lambda x, path: x.select(0).in_own_filtration(),
+    "quantile": lambda x, path: x.quantile([0.1, 0.9]),
+    "logpdf": lambda x, path: x.logpdf(path),
+    "condition": lambda x, path: x.condition(path[: x.n_times // 2]),
+}
 
 
 def many_inputs(report: Report, seed: int) -> None:
     """diverse inputs with T = 12 and d = 2, K = 10,000 beside K = 1,000"""
-    _growth(report, "K", partial(_many, seed), 1_000)
+    growth(report, "K", partial(_many, seed), 1_000)
 
 
 def long_horizon(report: Report, seed: int) -> None:
     """ten AR(1) models, T = 100,000 beside T = 10,000"""
-    _growth(report, "T", partial(_long, seed), 10_000)
+    growth(report, "T", partial(_long, seed), 10_000)
+
+
+def operations(report: Report, seed: int) -> None:
+    """on a barycenter of three VAR(2) models with d = 2, T = 100,000 beside T = 10,000"""
+    for name in _OPERATIONS:
+        growth(report, f"T in {name}", partial(_operation, name, seed), 10_000, budget=1)
 
 
 def large_matrix(report: Report, seed: int) -> None:
     """the distances of 10,000 diverse processes with T = 12 and d = 2"""
-    seconds, output, growth = _in_new_process(partial(_matrix, seed))
+    seconds, output, extra = _in_new_process(partial(_matrix, seed))
     report.row("K = 10,000", f"output {output:.0f} MiB", ours=seconds)
-    report.target("memory beyond the inputs, over the output", growth / output, most=1.1)
+    report.target("memory beyond the inputs, over the output", extra / output, most=1.1)
 
 
 def two_cores(report: Report, seed: int) -> None:
@@ -59,11 +75,19 @@ def import_time(report: Report, seed: int) -> None:
     report.target("import, our time over the base", ours.seconds / base.seconds, most=1.5)
 
 
-def _growth(report: Report, name: str, job: Callable[[int], Callable[[], Any]], size: int) -> None:
-    small, large, peak = _in_new_process(partial(_measure, job, size))
+def growth(
+    report: Report,
+    name: str,
+    job: Callable[[int], Callable[[], Any]],
+    size: int,
+    most: float = 13,
+    budget: float = 8,
+) -> None:
+    """A job of ten times the size beside one of that size, in a process of its own."""
+    small, large, peak = _in_new_process(partial(_measure, job, size, budget))
     report.row(f"{name} = {size:,}", ours=small)
     report.row(f"{name} = {10 * size:,}", ours=large)
-    report.target(f"time for 10 times {name}", large / small, most=13)
+    report.target(f"time for 10 times {name}", large / small, most=most)
     report.target(f"peak memory at {name} = {10 * size:,}", peak, " MiB", most=1024)
 
 
@@ -78,10 +102,20 @@ def _long(seed: int, n_times: int) -> Callable[[], ag.BarycenterResult]:
     return lambda: ag.barycenter([ag.models.ar(a, sigma, n_times) for a, sigma in pairs])
 
 
-def _measure(job: Callable[[int], Callable[[], Any]], size: int) -> tuple[float, float, float]:
+def _operation(name: str, seed: int, n_times: int) -> Callable[[], Any]:
+    models = var_models("diverse", 3, 2, seed)
+    x = ag.barycenter([ag.models.var(a, chol @ chol.T, n_times) for a, chol in models]).process
+    return partial(_OPERATIONS[name], x, x.sample(1, rng=seed)[0])
+
+
+def _measure(
+    job: Callable[[int], Callable[[], Any]], size: int, budget: float
+) -> tuple[float, float, float]:
     with threadpool_limits(1):
-        small, large = race(job(size), job(10 * size), budget=8)
-    require(small.result.certified and large.result.certified, "not certified")
+        small, large = race(job(size), job(10 * size), budget=budget)
+    require(
+        all(getattr(each.result, "certified", True) for each in (small, large)), "not certified"
+    )
     return small.seconds, large.seconds, _peak()
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 from hypothesis import strategies as st
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, solve_discrete_lyapunov, solve_sylvester
 
 import adaptedgeom as ag
 from benchmarks.workloads import family
@@ -74,6 +74,34 @@ def any_process(rng):
         return random_process(rng, n_times, d, r, singular=rng.random() < 0.5)
     x, y = (random_system(rng, n_times, d, 3, r, rng.random() < 0.5) for _ in range(2))
     return ag.geodesic(x, y)(0.3) if rng.random() < 0.5 else x
+
+
+def random_stationary(rng, d=2, n=3, r=None, continuous=False, radius=0.9):
+    transition = rng.normal(size=(n, n))
+    transition *= radius / np.abs(np.linalg.eigvals(transition)).max()
+    matrices = (
+        transition - continuous * np.eye(n),
+        rng.normal(size=(n, r or d)),
+        rng.normal(size=(d, n)),
+    )
+    return ag.StationaryGaussian(*matrices, rng.normal(size=d), continuous)
+
+
+def scipy_cross_product(x, y):
+    """Of two stationary impulse responses, from SciPy's Lyapunov and Sylvester solvers."""
+    (f, g, h), (a, b, c) = x.state_space, y.state_space
+    if x.continuous:
+        return g.T @ solve_sylvester(f.T, a, -h.T @ c) @ b
+    outputs = np.hstack([h, c])
+    gramian = solve_discrete_lyapunov(block_diag(f, a).T, outputs.T @ outputs)
+    return g.T @ gramian[: len(f), len(f) :] @ b
+
+
+def scipy_distance(x, y):
+    """Squared."""
+    energy = sum(np.trace(scipy_cross_product(z, z)) for z in (x, y))
+    overlap = np.linalg.norm(scipy_cross_product(x, y), "nuc")
+    return np.sum((x.mean - y.mean) ** 2) + energy - 2 * overlap
 
 
 def random_ar1(rng, count, center=0.5, n_times=4):

@@ -15,8 +15,8 @@ from adaptedgeom.processes._factor import (
     respond,
     with_mean,
 )
+from adaptedgeom.processes._family import align_processes
 from adaptedgeom.processes._filtered import FilteredGaussian
-from adaptedgeom.transport._distance import align_processes
 
 
 @dataclass(frozen=True, eq=False)

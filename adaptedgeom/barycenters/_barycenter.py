@@ -1,25 +1,23 @@
 """Split by time, solve, assemble."""
 
-import functools
-
 import numpy as np
 
-from adaptedgeom._arrays import Array, Seed, frozen, pad_to
+from adaptedgeom._arrays import Array, Seed, frozen
 from adaptedgeom._checks import generator, integer, number, option
 from adaptedgeom._exceptions import ConvergenceWarning, warn
-from adaptedgeom._parallel import run_tasks
+from adaptedgeom.barycenters._by_time import solve_by_time
 from adaptedgeom.barycenters._coupling import MulticausalCoupling
 from adaptedgeom.barycenters._result import BarycenterResult, Status
 from adaptedgeom.inputs._weights import Weights
+from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several
 from adaptedgeom.processes._factor import (
     difference_energies,
     with_mean,
 )
 from adaptedgeom.processes._family import Family
-from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.solvers._sdp import import_cvxpy
-from adaptedgeom.solvers._solve import MAX_ITER, SOLVERS, Solution, solve
+from adaptedgeom.solvers._solve import MAX_ITER, SOLVERS, Solution
 from adaptedgeom.solvers._staircase import Settings
 from adaptedgeom.transport._martingale import martingale_projection
 
@@ -27,7 +25,7 @@ KINDS = ("unrestricted", "restricted", "martingale")
 
 
 def barycenter(
-    xs: Several[FilteredGaussian],
+    xs: Several[P],
     weights: Weights = None,
     kind: str = "unrestricted",
     solver: str = "auto",
@@ -37,7 +35,7 @@ def barycenter(
     rng: Seed = None,
     n_jobs: int | None = None,
     progress: bool = False,
-) -> BarycenterResult:
+) -> BarycenterResult[P]:
     r"""The process :math:`y` that minimises :math:`\sum_k λ_k AW_2^2(x_k, y)`, with a certificate.
 
     Following Gunasingam, Mattesini, Wiesel and Wong, *Adapted Wasserstein Barycenters of
@@ -46,8 +44,9 @@ def barycenter(
 
     Parameters
     ----------
-    xs : sequence, dict or series of K FilteredGaussian
-        With the same horizon and variables. If all are state-space models, so is the result.
+    xs : sequence, dict or series of K processes
+        With the same variables, and on one horizon or all stationary. The result is of their kind,
+        and a state-space model if all are.
     weights : array of shape (K,), dict or series, optional
         Non-negative; they are normalised. The default is equal weights. If both ``xs`` and
         ``weights`` have keys, they are matched by key.
@@ -81,8 +80,13 @@ def barycenter(
     array([[1., 0.],
            [0., 1.]])
     """
-    family = Family.checked(xs, weights)
+    family = Family.checked(xs, weights, Process)
     max_rank = None if option(kind, "kind", KINDS) == "unrestricted" else family.state_dim
+    if kind == "martingale" and family.is_stationary:
+        raise ValueError(
+            'kind="martingale" needs a finite horizon, since a stationary martingale is constant; '
+            "choose one with on_horizon(n_times)."
+        )
     settings = checked_settings(family.state_dim, max_rank, solver, tol, max_iter, rng)
     return solve_family(family, kind, settings, n_jobs, progress)
 
@@ -110,7 +114,7 @@ def solve_family(
     if kind == "martingale":
         family = Family([martingale_projection(x) for x in inputs.processes], inputs.weights)
     support = family.support()
-    solution = _solve_by_time(support, settings, n_jobs, progress)
+    solution = solve_by_time(support, settings, n_jobs, progress)
 
     mean = support.mean()
     fixed = inputs.spread_around(mean)  # the part of the value that no alignment changes
@@ -132,39 +136,6 @@ def solve_family(
         history=frozen(solution.history + fixed.sum()),
         coupling=MulticausalCoupling(family, _with_absent_inputs(solution.mixers, family)),
     )
-
-
-def _solve_by_time(
-    family: Family, settings: Settings, n_jobs: int | None, progress: bool
-) -> Solution:
-    with run_tasks(
-        functools.partial(_solve_chunk, family.weights, settings),
-        family.columns(),
-        n_jobs=n_jobs,
-        progress=progress,
-        total=family.n_times,
-        unit="step",
-        size=lambda result: len(result[1].values),
-    ) as results:
-        parts = [part for _, part in sorted(results, key=lambda result: result[0])]
-    if len(parts) == 1:
-        return parts[0]
-    mixers, *by_time, histories = zip(*parts)
-    width, length = max(m.shape[-1] for m in mixers), max(map(len, histories))
-    return Solution._make(
-        [
-            np.concatenate([pad_to(m, width) for m in mixers]),
-            *map(np.concatenate, by_time),
-            np.sum([np.pad(h, (0, length - len(h)), "edge") for h in histories], axis=0),
-        ]
-    )
-
-
-def _solve_chunk(
-    weights: Array, settings: Settings, chunk: tuple[slice, Array]
-) -> tuple[int, Solution]:
-    times, columns = chunk
-    return times.start, solve(columns, weights, settings)
 
 
 def _status(solution: Solution, settings: Settings) -> Status:

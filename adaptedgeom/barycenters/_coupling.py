@@ -1,6 +1,7 @@
 """Gaussian multicausal couplings of several processes."""
 
 import functools
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +14,7 @@ from adaptedgeom.inputs._labels import Labels
 from adaptedgeom.inputs._matching import is_default, is_table, keys_and_values
 from adaptedgeom.inputs._weights import Weights
 from adaptedgeom.linalg._polar import polar
-from adaptedgeom.processes._comparable import Several
+from adaptedgeom.processes._comparable import Several, check_processes
 from adaptedgeom.processes._factor import (
     paths_of,
 )
@@ -41,7 +42,7 @@ class MulticausalCoupling:
         self._path_shape = path_shape or (family.n_times, family.state_dim)
 
     @property
-    def processes(self) -> tuple[FilteredGaussian, ...]:
+    def processes(self) -> tuple[Any, ...]:
         """The coupled processes."""
         return tuple(self._family.processes)
 
@@ -92,6 +93,7 @@ class MulticausalCoupling:
 
     def sample(self, n_paths: int, rng: Seed = None) -> Array:
         """Draw joint paths, of shape ``(K, n_paths, T, d)``."""
+        check_processes(**{"each coupled process": self._family.processes[0]})
         n_times, n_inputs, size, rank = self._mixers.shape
         each = n_times * (rank + n_inputs * self._family.state_dim)
         n_paths, random = count(n_paths, "n_paths", each), generator(rng)

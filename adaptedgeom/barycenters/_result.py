@@ -2,12 +2,12 @@
 
 import enum
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic
 
 from adaptedgeom._arrays import Array
 from adaptedgeom.barycenters._coupling import MulticausalCoupling
+from adaptedgeom.processes._base import P
 from adaptedgeom.processes._family import Family
-from adaptedgeom.processes._filtered import FilteredGaussian
 
 
 class Status(enum.Enum):
@@ -24,11 +24,14 @@ class Status(enum.Enum):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BarycenterResult:
-    """A barycenter, with a proof of how good it is."""
+class BarycenterResult(Generic[P]):
+    """A barycenter, with a proof of how good it is.
+
+    A stationary problem is one step, so the arrays by time then have length one.
+    """
 
     #: The barycenter.
-    process: FilteredGaussian
+    process: P
     #: The weighted mean of the squared distances from the inputs to ``process``.
     value: float
     #: No process of the requested kind has a smaller value.

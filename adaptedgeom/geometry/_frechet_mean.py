@@ -6,7 +6,8 @@ from sklearn.base import BaseEstimator
 
 from adaptedgeom._arrays import Seed
 from adaptedgeom.barycenters._barycenter import checked_settings, solve_family
-from adaptedgeom.geometry._spaces import FilteredGaussianSpace, MartingaleSpace
+from adaptedgeom.geometry._process_space import ProcessSpace
+from adaptedgeom.geometry._spaces import MartingaleSpace
 from adaptedgeom.inputs._matching import is_table
 from adaptedgeom.inputs._weights import Weights, normalized_weights
 from adaptedgeom.processes._family import Family
@@ -22,7 +23,7 @@ class AdaptedFrechetMean(BaseEstimator):
 
     Parameters
     ----------
-    space : FilteredGaussianSpace or MartingaleSpace
+    space : FilteredGaussianSpace, MartingaleSpace or StationarySpace
     solver, tol, max_iter, rng, n_jobs
         As for :func:`~adaptedgeom.barycenter`.
 
@@ -44,7 +45,7 @@ class AdaptedFrechetMean(BaseEstimator):
 
     def __init__(
         self,
-        space: FilteredGaussianSpace,
+        space: ProcessSpace,
         *,
         solver: str = "auto",
         tol: float = 1e-9,
@@ -58,9 +59,9 @@ class AdaptedFrechetMean(BaseEstimator):
     def fit(self, X: Any, y: Any = None, weights: Weights = None) -> "AdaptedFrechetMean":
         """Average points ``(k, n)`` with weights ``(k,)``; ``y`` is ignored."""
         space = self.space
-        if not isinstance(space, FilteredGaussianSpace):
+        if not isinstance(space, ProcessSpace):
             raise TypeError(
-                f"space must be a FilteredGaussianSpace or a MartingaleSpace, got "
+                f"space must be a FilteredGaussianSpace, MartingaleSpace or StationarySpace, got "
                 f"{type(space).__name__}. For other spaces, use geomstats' FrechetMean."
             )
         xs = space.total_space.layout.to_processes(X, "X")

@@ -11,8 +11,9 @@ from adaptedgeom._arrays import Array, transpose
 from adaptedgeom._checks import real_array
 from adaptedgeom._limits import check_dense_size, check_overflow
 from adaptedgeom.inputs._labels import Labels
+from adaptedgeom.processes._base import Process
+from adaptedgeom.processes._basis import LagBasis
 from adaptedgeom.processes._factor import from_block_columns
-from adaptedgeom.processes._filtered import FilteredGaussian
 
 
 class Layout:
@@ -32,8 +33,16 @@ class Layout:
         #: Whether the block of column ``t`` at time ``s`` may be non-zero, ``(T, T, 1, 1)``.
         self.causal = np.tri(n_times, dtype=bool).T[:, :, None, None]
         self.entries = np.flatnonzero(np.repeat(self.causal, state_dim * noise_dim))
-        self.mean_size = 0 if centered else n_times * state_dim
-        self.size = self.mean_size + len(self.entries)
+        self.mean_shape = (n_times, state_dim)
+        self._centered = centered
+
+    @property
+    def mean_size(self) -> int:
+        return 0 if self._centered else self.mean_shape[0] * self.mean_shape[1]
+
+    @property
+    def size(self) -> int:
+        return self.mean_size + len(self.entries)
 
     def checked(self, **arrays: Any) -> list[Array]:
         """A user's points or vectors, given by the names of their arguments."""
@@ -58,16 +67,16 @@ class Layout:
 
     def mean(self, point: Array) -> Array:
         """The means of points, ``(..., T, d)``."""
-        shape = (*point.shape[:-1], self.n_times, self.state_dim)
+        shape = (*point.shape[:-1], *self.mean_shape)
         return point[..., : self.mean_size].reshape(shape) if self.mean_size else np.zeros(shape)
 
     def from_mean(self, mean: Array) -> Array:
         """The points with these means and a zero factor."""
         batch = mean.shape[:-2]
-        head = mean.reshape((*batch, self.n_times * self.state_dim))[..., : self.mean_size]
+        head = mean.reshape((*batch, np.prod(self.mean_shape)))[..., : self.mean_size]
         return anp.concatenate([head, np.zeros((*batch, len(self.entries)))], axis=-1)
 
-    def to_processes(self, points: Array, name: str) -> list[FilteredGaussian]:
+    def to_processes(self, points: Array, name: str) -> list[Any]:
         """The processes of a user's points ``(k, n)``."""
         [points] = self.checked(**{name: points})
         if points.ndim != 2 or not len(points):
@@ -76,16 +85,16 @@ class Layout:
                 f"(k, {self.size})."
             )
         columns = transpose(self.columns(check_overflow(points))).copy()
-        return [
-            from_block_columns(each, mean, self.labels)
-            for each, mean in zip(columns, self.mean(points).copy())
-        ]
+        return self._processes(columns, self.mean(points).copy())
+
+    def _processes(self, columns: Array, means: Array) -> list[Any]:
+        return [from_block_columns(each, mean, self.labels) for each, mean in zip(columns, means)]
 
     def _checked(self, value: Any, name: str) -> Array:
         if value is None:
             raise ValueError(f"{name} is missing; give an array of shape (..., {self.size}).")
         first = value[0] if isinstance(value, list | tuple) and value else value
-        if isinstance(first, FilteredGaussian):
+        if isinstance(first, Process):
             raise TypeError(f"{name} must be a flat array; convert processes with space.to_point.")
         array = real_array(getval(value), name, copy=False)
         if array.shape[-1:] != (self.size,):
@@ -94,6 +103,19 @@ class Layout:
                 f"(..., {self.size}). Make points with space.to_point."
             )
         return value if isbox(value) else array
+
+
+class ResponseLayout(Layout):
+    """One block column, which is the first lags of an impulse response, and one mean."""
+
+    def __init__(
+        self, n_lags: int, state_dim: int, noise_dim: int, centered: bool, labels: Labels
+    ) -> None:
+        super().__init__(1, n_lags * state_dim, noise_dim, centered, labels)
+        self.basis, self.mean_shape = LagBasis(n_lags), (1, state_dim)
+
+    def _processes(self, columns: Array, means: Array) -> list[Any]:
+        return self.basis.processes(columns[:, 0], means[:, 0], self.labels)
 
 
 @primitive

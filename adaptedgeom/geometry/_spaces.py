@@ -1,31 +1,25 @@
-"""The spaces of processes, and the conversion between processes and points."""
+"""The spaces of processes on a horizon."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import autograd.numpy as anp
-import geomstats.backend as gs
 import numpy as np
-from geomstats.geometry.manifold import Manifold
 
-from adaptedgeom._arrays import Array, Seed, pad_to, transpose
-from adaptedgeom._checks import generator, integer
-from adaptedgeom._limits import check_dense_size, count
-from adaptedgeom.geometry._bundle import FactorBundle
-from adaptedgeom.geometry._factors import FactorSpace, MartingaleFactorSpace
+from adaptedgeom._arrays import Array, pad_to
+from adaptedgeom._checks import integer
+from adaptedgeom._limits import check_dense_size
+from adaptedgeom.geometry._factors import MartingaleFactorSpace
 from adaptedgeom.geometry._layout import Layout
-from adaptedgeom.geometry._metric import AdaptedWassersteinMetric
-from adaptedgeom.geometry._pymanopt import ProcessManifold
+from adaptedgeom.geometry._process_space import ProcessSpace
 from adaptedgeom.inputs._labels import Labels
-from adaptedgeom.processes._comparable import Several, check_lists
 from adaptedgeom.processes._factor import (
     block_columns,
 )
-from adaptedgeom.processes._family import Family
 from adaptedgeom.processes._filtered import FilteredGaussian
 
 
-class FilteredGaussianSpace(Manifold):
+class FilteredGaussianSpace(ProcessSpace):
     """The processes of one shape: factors, up to a rotation or reflection of each time's noise.
 
     A point is a flat vector: the mean, then each block column from its diagonal block down. Two
@@ -63,7 +57,7 @@ class FilteredGaussianSpace(Manifold):
     1.0
     """
 
-    _factors: type[FactorSpace] = FactorSpace
+    _kind = FilteredGaussian
 
     def __init__(
         self,
@@ -76,45 +70,12 @@ class FilteredGaussianSpace(Manifold):
         times: Any = None,
         equip: bool = True,
     ) -> None:
-        if gs.__name__.endswith("pytorch"):
-            raise ImportError(
-                "adaptedgeom.geometry does not support geomstats' pytorch backend; set "
-                "GEOMSTATS_BACKEND to numpy or autograd."
-            )
         self.n_times, self.state_dim = integer(n_times, "n_times"), integer(state_dim, "state_dim")
         self.noise_dim = self.state_dim if noise_dim is None else integer(noise_dim, "noise_dim")
         self.centered = bool(centered)
         labels = Labels.checked(names, times, self.n_times, self.state_dim)
-        self._layout = Layout(self.n_times, self.state_dim, self.noise_dim, self.centered, labels)
-        total = self.total_space = self._factors(self._layout)
-        self.fiber_bundle = total.fiber_bundle = FactorBundle(total)
-        self.embedding_space = total.embedding_space
-        ranks = total.ranks
-        dim = total.mean_dim + int(np.sum(total.heights * ranks - ranks * (ranks - 1) // 2))
-        super().__init__(dim, total.shape, intrinsic=False, equip=equip)
-
-    @staticmethod
-    def default_metric() -> type:
-        """The class of ``metric``."""
-        return AdaptedWassersteinMetric
-
-    def to_point(self, x_or_xs: FilteredGaussian | Several[FilteredGaussian]) -> Array:
-        """The point ``(n,)`` of a process, or the points ``(k, n)`` of several."""
-        if isinstance(x_or_xs, FilteredGaussian):
-            return self.to_point([x_or_xs])[0]
-        [xs] = check_lists(x_or_xs=x_or_xs)
-        self._check_fit(xs)
-        columns = [pad_to(block_columns(x), self.noise_dim, axis=1) for x in xs]
-        points = self._layout.from_columns(transpose(np.array(columns)))
-        return points + self._layout.from_mean(np.array([x.mean for x in xs]))
-
-    def to_process(self, point_or_points: Array) -> Any:
-        """The process of a point ``(n,)``, or a list of the processes of points ``(k, n)``."""
-        [points] = self._layout.checked(point_or_points=point_or_points)
-        if points.ndim > 2:
-            return [self.to_process(part) for part in points]
-        processes = self._layout.to_processes(np.atleast_2d(points), "point_or_points")
-        return processes[0] if points.ndim == 1 else processes
+        layout = Layout(self.n_times, self.state_dim, self.noise_dim, self.centered, labels)
+        super().__init__(layout, equip)
 
     def unpack(self, point: Array) -> tuple[Array, Array]:
         """The means ``(..., T, d)`` and factors ``(..., T*d, T*r)`` of points; differentiable."""
@@ -123,85 +84,21 @@ class FilteredGaussianSpace(Manifold):
         shape = (*factor.shape[:-2], self.n_times * self.noise_dim)
         return self._layout.mean(point), factor.reshape(shape)
 
-    def to_pymanopt(self, rng: Seed = None) -> Any:
-        """This space as a pymanopt manifold, with the same points.
-
-        A cost on it must not depend on the representative: build it from ``space.metric``, or
-        from the mean and ``factor @ factor.T`` of :meth:`unpack`. Random starts come from ``rng``.
-        """
-        return ProcessManifold(self, generator(rng))
-
-    def belongs(self, point: Array, atol: float = gs.atol) -> Array:
-        """Whether each point is in the space. Singular points are."""
-        return self.total_space.belongs(point, atol)
-
-    def projection(self, point: Array) -> Array:
-        """The nearest point of the space."""
-        return self.total_space.projection(point)
-
-    def to_tangent(self, vector: Array, base_point: Array) -> Array:
-        """The horizontal part of each vector."""
-        vector, base_point = self._layout.checked(vector=vector, base_point=base_point)
-        return self.fiber_bundle.horizontal_projection(vector, base_point)
-
-    def is_tangent(self, vector: Array, base_point: Array, atol: float = gs.atol) -> Array:
-        """Whether each vector is horizontal."""
-        vector, base_point = self._layout.checked(vector=vector, base_point=base_point)
-        return self.fiber_bundle.is_horizontal(vector, base_point, atol)
-
-    def random_point(self, n_samples: int = 1, bound: float = 1.0) -> Array:
-        """Points with entries within ``bound`` of a random walk's, from geomstats' generator."""
-        return self.total_space.random_point(n_samples, bound)
-
-    def random_tangent_vec(self, base_point: Array | None = None, n_samples: int = 1) -> Array:
-        """Horizontal vectors, from geomstats' generator.
-
-        With one noise a time, all vectors are horizontal, so ``base_point`` may be left out.
-        """
-        if base_point is None:
-            if self.noise_dim > 1:
-                raise ValueError(
-                    "base_point is missing, and which vectors are tangent depends on it; give a "
-                    "point, such as space.random_point()."
-                )
-            base_point = np.zeros(self.shape)
-        [point] = self._layout.checked(base_point=base_point)
-        return super().random_tangent_vec(point, count(n_samples, "n_samples", self._layout.size))
-
     def __repr__(self) -> str:
         return (
             f"{type(self).__name__}(n_times={self.n_times}, state_dim={self.state_dim}, "
             f"noise_dim={self.noise_dim}, centered={self.centered})"
         )
 
-    def _check_fit(self, xs: list[FilteredGaussian]) -> None:
-        if xs[0].mean.shape != (self.n_times, self.state_dim):
+    def _columns(self, xs: list[Any]) -> Array:
+        if xs[0].n_times != self.n_times:
             raise ValueError(
-                f"x_or_xs has n_times={xs[0].n_times} and state_dim={xs[0].state_dim}, unlike "
-                f"{self!r}; build the space with the process's shape."
-            )
-        noise_dim, names = (
-            max(x.noise_dim for x in xs),
-            Family(xs).labels.names,
-        )
-        if noise_dim > self.noise_dim:
-            raise ValueError(
-                f"x_or_xs has noise_dim={noise_dim}, more than {self!r}; build the space with "
-                f"noise_dim={noise_dim}."
-            )
-        if self.centered and any(x.mean.any() for x in xs):
-            raise ValueError(
-                "x_or_xs has a non-zero mean, which a centered space cannot hold; build the space "
-                "with centered=False."
-            )
-        own = self._layout.labels.names
-        if names and len(names) > 1 and own not in (None, names):
-            raise ValueError(
-                f"x_or_xs has the variables {names}, but the space has {own}; fit "
-                "the model to the same columns in the same order."
+                f"x_or_xs has n_times={xs[0].n_times}, unlike {self!r}; build the space with the "
+                "process's shape."
             )
         shape = (len(xs), *self._layout.column_shape)
         check_dense_size("the points' factors", shape, "Convert fewer processes at a time")
+        return np.array([pad_to(block_columns(x), self.noise_dim, axis=1) for x in xs])
 
 
 class MartingaleSpace(FilteredGaussianSpace):

@@ -11,6 +11,11 @@ from adaptedgeom.plotting._curves import (
     plot_paths,
     plot_variance,
 )
+from adaptedgeom.plotting._dynamics import (
+    plot_autocorrelation,
+    plot_impulse_response,
+    plot_spectrum,
+)
 from adaptedgeom.plotting._heat_maps import plot_covariance, plot_distances, plot_factor
 from adaptedgeom.plotting._results import plot_convergence, plot_gaps, plot_ranks
 
@@ -20,6 +25,9 @@ __all__ = [
     "plot_variance",
     "plot_covariance_with_start",
     "plot_geodesic",
+    "plot_impulse_response",
+    "plot_autocorrelation",
+    "plot_spectrum",
     "plot_covariance",
     "plot_factor",
     "plot_distances",

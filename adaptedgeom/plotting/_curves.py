@@ -14,6 +14,7 @@ from adaptedgeom._limits import count
 from adaptedgeom.inputs._matching import keys_and_values
 from adaptedgeom.inputs._observations import read_path
 from adaptedgeom.plotting._axes import axes_or_new, chosen_variable, time_axis
+from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._comparable import check_lists, check_processes
 from adaptedgeom.processes._factor import (
     deviations,
@@ -147,7 +148,7 @@ def _plot_each(
     ax: Axes | None,
     style: dict[str, Any],
 ) -> Axes:
-    members = [xs] if isinstance(xs, FilteredGaussian) else xs
+    members = [xs] if isinstance(xs, Process) else xs
     [processes], keys = check_lists(xs=members), keys_and_values(members)[0] or []
     labels = Family(processes).labels
     position, name = chosen_variable(labels, processes[0].state_dim, variable)

@@ -14,9 +14,8 @@ from adaptedgeom.inputs._labels import Labels
 from adaptedgeom.inputs._matching import is_table, match
 from adaptedgeom.plotting._axes import axes_or_new, chosen_variable
 from adaptedgeom.processes._comparable import check_processes
-from adaptedgeom.processes._family import Family, blend
+from adaptedgeom.processes._family import Family, align_processes, blend
 from adaptedgeom.processes._filtered import FilteredGaussian
-from adaptedgeom.transport._distance import align_processes
 
 _MOST_TICKS = 6
 _MOST_LABELS = 25

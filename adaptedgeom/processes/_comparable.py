@@ -1,4 +1,8 @@
-"""Checks that processes can be compared with each other."""
+"""Checks that processes can be compared with each other.
+
+``kind`` is the class that a caller accepts: by default only processes on a horizon, and with
+``Process`` stationary ones too.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
@@ -6,29 +10,32 @@ from typing import Any, TypeAlias
 from adaptedgeom.inputs._matching import keys_and_values
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._filtered import FilteredGaussian
+from adaptedgeom.processes._stationary import StationaryGaussian
 
 Several: TypeAlias = Iterable[P] | Mapping[Any, P]
 
 
-def check_processes(**processes: Any) -> None:
+def check_processes(kind: type[Process] = FilteredGaussian, /, **processes: Any) -> None:
     """Check single processes, given by the names of their arguments."""
-    _check_comparable(list(processes.values()), list(processes).__getitem__)
+    _check_comparable(kind, list(processes.values()), list(processes).__getitem__)
 
 
-def check_against(xs: Sequence[Process], **process: Any) -> None:
+def check_against(
+    xs: Sequence[Process], kind: type[Process] = FilteredGaussian, /, **process: Any
+) -> None:
     """Check a single process, given by the name of its argument, against a checked list."""
-    check_processes(xs=next((x for x in xs if x.names), xs[0]), **process)
+    check_processes(kind, xs=next((x for x in xs if x.names), xs[0]), **process)
 
 
-def check_lists(**lists: "Several[P]") -> list[list[P]]:
+def check_lists(kind: type[Process] = FilteredGaussian, /, **lists: Several[P]) -> list[list[P]]:
     """Check non-empty lists, dicts or series of processes, within each and across them."""
     results: list[list[P]] = []
     places: list[Sequence[Any]] = []
     for name, items in lists.items():
         if not isinstance(items, Iterable):
             raise TypeError(
-                f"{name} must be a list of FilteredGaussian, got {type(items).__name__}; put a "
-                "single process in a list."
+                f"{name} must be a list of {_noun(kind)}, got {type(items).__name__}; put a single "
+                "process in a list."
             )
         keys, values = keys_and_values(items)
         results.append(list(values))
@@ -39,25 +46,27 @@ def check_lists(**lists: "Several[P]") -> list[list[P]]:
     def describe(index: int) -> str:
         return [f"{name}[{key!r}]" for name, keys in zip(lists, places) for key in keys][index]
 
-    _check_comparable([x for xs in results for x in xs], describe)
+    _check_comparable(kind, [x for xs in results for x in xs], describe)
     return results
 
 
-def _check_comparable(processes: Sequence[Any], describe: Callable[[int], str]) -> None:
-    named = None
+def _check_comparable(
+    kind: type[Process], processes: Sequence[Any], describe: Callable[[int], str]
+) -> None:
+    named, first = None, processes[0]
     for index, x in enumerate(processes):
-        if not isinstance(x, FilteredGaussian):
-            raise TypeError(
-                f"{describe(index)} must be a FilteredGaussian, got {type(x).__name__}. Wrap a "
-                "factor in FilteredGaussian(...), or use FilteredGaussian.from_covariance or "
-                "models.from_statsmodels."
+        if not issubclass(type(x), kind):
+            raise _wrong_kind(kind, x, describe(index))
+        if _time_of(x) != _time_of(first):
+            raise ValueError(
+                f"{describe(index)} is {_time_of(x)}, but {describe(0)} is {_time_of(first)}. Put "
+                "the stationary ones on one horizon with on_horizon(n_times, dt)."
             )
-        first = processes[0]
         if x._mean.shape != first._mean.shape:
-            if x.n_times != first.n_times:
+            if len(x._mean) != len(first._mean):
                 raise ValueError(
                     f"{describe(index)} has horizon n_times={x.n_times}, but {describe(0)} has "
-                    f"{first.n_times}; build all processes on one horizon."
+                    f"{first.n_times}; build all processes on one horizon, or cut them with window."
                 )
             raise ValueError(
                 f"{describe(index)} has state_dim={x.state_dim}, but {describe(0)} has "
@@ -68,6 +77,33 @@ def _check_comparable(processes: Sequence[Any], describe: Callable[[int], str]) 
             if x.names != processes[named].names:
                 raise ValueError(
                     f"{describe(index)} has the variables {x.names}, but {describe(named)} has "
-                    f"{processes[named].names}. Fit both to the same columns in the same order; "
+                    f"{processes[named].names}. Put them in the same order with x.select(names); "
                     "if only the names differ, rename with x.with_labels(names=...)."
                 )
+
+
+def _time_of(x: Any) -> str:
+    if not isinstance(x, StationaryGaussian):
+        return "on a finite horizon"
+    return "stationary in continuous time" if x.continuous else "stationary in discrete time"
+
+
+def _noun(kind: type[Process]) -> str:
+    return "FilteredGaussian" if kind is Process else kind.__name__
+
+
+def _wrong_kind(kind: type[Process], x: Any, name: str) -> TypeError:
+    if isinstance(x, StationaryGaussian):
+        return TypeError(
+            f"{name} is a StationaryGaussian, but this needs a finite horizon; choose one with "
+            "on_horizon(n_times)."
+        )
+    remedy = (
+        "Build one with adaptedgeom.stationary."
+        if kind is StationaryGaussian
+        else "Wrap a factor in FilteredGaussian(...), or use FilteredGaussian.from_covariance or "
+        "models.from_statsmodels."
+    )
+    if kind is Process:
+        remedy += " A StationaryGaussian serves too: see stationary.fit_var and learning.VARModels."
+    return TypeError(f"{name} must be a {_noun(kind)}, got {type(x).__name__}. {remedy}")

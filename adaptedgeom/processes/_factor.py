@@ -1,6 +1,6 @@
 """One process as a linear map of its noise, for code that must not know how that is stored."""
 
-from adaptedgeom._arrays import Array
+from adaptedgeom._arrays import Array, pad_to
 from adaptedgeom.inputs._labels import Labels
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._filtered import FilteredGaussian
@@ -25,6 +25,12 @@ def block_columns(x: FilteredGaussian) -> Array:
 def from_block_columns(columns: Array, mean: Array, labels: Labels) -> FilteredGaussian:
     """The inverse of :func:`block_columns`, without checks or copies."""
     return FilteredGaussian._from_parts(DenseStorage(columns), mean, labels)
+
+
+def one_step_processes(columns: Array, means: Array) -> list[FilteredGaussian]:
+    """Processes of one time, from columns ``(K, r, m)`` and means ``(K, d)`` with ``d <= m``."""
+    means = pad_to(means, columns.shape[-1])
+    return [from_block_columns(c[None], mean[None], Labels()) for c, mean in zip(columns, means)]
 
 
 def impacts(x: FilteredGaussian) -> Array:

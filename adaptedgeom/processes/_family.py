@@ -6,13 +6,19 @@ from typing import Any, Generic
 
 import numpy as np
 
-from adaptedgeom._arrays import Array
+from adaptedgeom._arrays import Array, pad_to, transpose
 from adaptedgeom.inputs._labels import Labels
 from adaptedgeom.inputs._matching import keys_and_values
 from adaptedgeom.inputs._weights import normalized_weights
-from adaptedgeom.processes._base import P
+from adaptedgeom.linalg._procrustes import align
+from adaptedgeom.linalg._triangular import shorten
+from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several, check_lists
-from adaptedgeom.storage._columns import column_chunks, combine
+from adaptedgeom.processes._factor import one_step_processes
+from adaptedgeom.processes._filtered import FilteredGaussian
+from adaptedgeom.processes._stationary import StationaryGaussian
+from adaptedgeom.storage._columns import column_chunks, combine, truncated_chunks
+from adaptedgeom.storage._cross_products import CrossProducts, cross_products
 from adaptedgeom.storage._dense import DenseStorage
 from adaptedgeom.storage._state_space import StateSpaceStorage
 
@@ -33,9 +39,11 @@ class Family(Generic[P]):
         self._storages = [x._storage for x in processes]
 
     @staticmethod
-    def checked(xs: Several[P], weights: Any) -> "Family[P]":
+    def checked(
+        xs: Several[P], weights: Any, kind: type[Process] = FilteredGaussian
+    ) -> "Family[P]":
         """The family of a user's arguments ``xs`` and ``weights``."""
-        [processes] = check_lists(xs=xs)
+        [processes] = check_lists(kind, xs=xs)
         return Family(
             processes, normalized_weights(weights, len(processes), keys_and_values(xs)[0])
         )
@@ -47,6 +55,11 @@ class Family(Generic[P]):
     def noise_dim(self) -> int:
         """The largest noise dimension."""
         return max(storage.noise_dim for storage in self._storages)
+
+    @property
+    def is_stationary(self) -> bool:
+        """Whether the members have one block column of infinite height, so ``n_times`` is 1."""
+        return isinstance(self.processes[0], StationaryGaussian)
 
     @property
     def labels(self) -> Labels:
@@ -65,6 +78,18 @@ class Family(Generic[P]):
         ``l``. A chunk has about ``entries`` numbers.
         """
         return column_chunks(self._storages, entries)
+
+    def truncated_columns(self, share: float) -> Iterator[tuple[slice, Array, float]]:
+        """As :meth:`columns`, but rows with about ``share`` of the weighted energy may be cut.
+
+        The third item bounds the weighted energy that each step has lost. Cutting rows never
+        raises a cost of transport, and lowers it by at most that energy.
+        """
+        return truncated_chunks(self._storages, self.weights, share)
+
+    def cross_products(self, n_first: int | None = None) -> Iterator[CrossProducts]:
+        """Those of the first ``n_first`` members with the others, or of each pair of members."""
+        return cross_products(self._storages, n_first)
 
     def combine(self, mixers: Array, mean: Array | None = None) -> P:
         """The process with block columns ``sum_k w_k L^k_t @ mixers[t, k]``, ``(T, K, p, r)``.
@@ -91,8 +116,19 @@ class Family(Generic[P]):
         offsets = self.means - mean
         return np.einsum("k,ktd,ktd->t", self.weights, offsets, offsets)
 
-    def for_repeated_use(self) -> list[P]:
-        """The same processes, with their factors formed once and for all if those are small."""
+    def for_repeated_use(self) -> list[Any]:
+        """Processes with the same distances and barycenters, their columns formed once for all.
+
+        On a horizon these are the same processes. Stationary ones become single time steps.
+        """
+        if self.is_stationary:
+            [(_, [columns])] = self.columns()
+            rows = columns.reshape(-1, columns.shape[-1])
+            rows = shorten(rows) if rows.shape[1] > len(rows) else rows
+            height = max(rows.shape[1], self.state_dim)
+            return one_step_processes(
+                pad_to(rows, height).reshape(*columns.shape[:2], -1), self.means[:, 0]
+            )
         if self.n_times * self.state_dim > _SHORT_PATH:
             return self.processes
         return [
@@ -105,6 +141,8 @@ class Family(Generic[P]):
 
         Long state-space columns are as tall as the stacked state, so that is kept small.
         """
+        if self.is_stationary:
+            return 2 * most
         sizes = [s.state_size for s in self._storages if isinstance(s, StateSpaceStorage)]
         if self.n_times * self.state_dim <= most or len(sizes) < len(self):
             return most
@@ -115,3 +153,13 @@ def blend(x: P, y: P, shares: tuple[float, float], rotations: Array, mean: Array
     """The process with block columns ``shares[0] * L_t + shares[1] * M_t @ rotations[t]``."""
     own = np.broadcast_to(np.eye(rotations.shape[-1]), rotations.shape)
     return Family([x, y], np.array(shares)).combine(np.stack([own, rotations], axis=1), mean)
+
+
+def align_processes(x: P, y: P) -> tuple[Array, Array]:
+    """The rotations ``(T, p, p)`` that bring ``y``'s noise to ``x``'s, and the cost by time."""
+    pair = Family([x, y])
+    rotations = np.empty((pair.n_times, pair.noise_dim, pair.noise_dim))
+    costs = np.empty(pair.n_times)
+    for times, columns in pair.columns():
+        rotations[times], costs[times] = align(transpose(columns[:, 1]), transpose(columns[:, 0]))
+    return rotations, costs + ((pair.means[0] - pair.means[1]) ** 2).sum(axis=1)

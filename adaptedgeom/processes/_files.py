@@ -10,8 +10,10 @@ from adaptedgeom.inputs._labels import Labels
 from adaptedgeom.inputs._matching import keys_and_values
 from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._filtered import FilteredGaussian
+from adaptedgeom.processes._stationary import StationaryGaussian, check_stable
 from adaptedgeom.storage._dense import DenseStorage
 from adaptedgeom.storage._state_space import StateSpaceStorage, Term
+from adaptedgeom.storage._stationary import StationaryStorage
 
 _MATRICES = ("transition", "loading", "observation")
 
@@ -91,7 +93,10 @@ def _take_apart(x: Process) -> tuple[dict[str, Any], dict[str, Array]]:
         return record | {"storage": "dense"}, arrays | {"factor": x.factor}
     for j, term in enumerate(storage.terms):
         arrays |= {f"{j}/{name}": matrices for name, matrices in zip(_MATRICES, term)}
-    return record | {"storage": "state_space", "terms": len(storage.terms)}, arrays
+    kind = "state_space"
+    if isinstance(x, StationaryGaussian):
+        kind = "stationary_continuous" if x.continuous else "stationary_discrete"
+    return record | {"storage": kind, "terms": len(storage.terms)}, arrays
 
 
 def _assemble(record: dict[str, Any], archive: Any, k: int) -> Process:
@@ -114,4 +119,9 @@ def _assemble(record: dict[str, Any], archive: Any, k: int) -> Process:
                 raise ValueError(f"the matrices of process {k} do not fit together")
     if record["storage"] == "state_space":
         return FilteredGaussian._from_parts(StateSpaceStorage(terms, n_times), mean, labels)
+    if record["storage"] in ("stationary_discrete", "stationary_continuous") and n_times == 1:
+        continuous = record["storage"] == "stationary_continuous"
+        for term in terms:
+            check_stable(term.transition[0], continuous, f"process {k}")
+        return StationaryGaussian._from_parts(StationaryStorage(terms, continuous), mean, labels)
     raise ValueError(f"the storage of process {k} is unknown")

@@ -1,6 +1,7 @@
 """Reading and combining the block columns of several factors, whatever their storage."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from adaptedgeom.storage._backward_pass import backward_pass
 from adaptedgeom.storage._base import Storage
 from adaptedgeom.storage._dense import DenseStorage
 from adaptedgeom.storage._state_space import StateSpaceStorage, Term
+from adaptedgeom.storage._stationary import Responses, StationaryStorage
 
 #: Numbers in one chunk of columns. A chunk is also the unit of parallel work.
 CHUNK_ENTRIES = 2**19
@@ -17,9 +19,12 @@ _SHORTEST_COPY = 2**10
 
 
 def column_chunks(
-    storages: Sequence[Storage], entries: int | None = None
+    storages: Sequence[Any], entries: int | None = None
 ) -> Iterator[tuple[slice, Array]]:
     """Block columns, or shorter ones with the same cross products, as ``(n, K, p, m)``."""
+    if isinstance(storages[0], StationaryStorage):
+        yield slice(0, 1), Responses(storages).columns()[0][None]
+        return
     entries = entries or CHUNK_ENTRIES
     noise_dim = max(storage.noise_dim for storage in storages)
     systems = _all_state_space(storages)
@@ -30,20 +35,33 @@ def column_chunks(
         yield from _dense_chunks(storages, noise_dim, entries)
 
 
-def combine(storages: Sequence[Storage], mixers: Array) -> Storage:
+def truncated_chunks(
+    storages: Sequence[Any], weights: Array, share: float
+) -> Iterator[tuple[slice, Array, float]]:
+    """As :func:`column_chunks`, but rows with about ``share`` of the weighted energy may be cut.
+
+    The third item bounds the weighted energy that each step of the chunk has lost.
+    """
+    if share and isinstance(storages[0], StationaryStorage):
+        columns, lost = Responses(storages).columns(weights, share)
+        yield slice(0, 1), columns[None], lost
+    else:
+        yield from ((times, columns, 0.0) for times, columns in column_chunks(storages))
+
+
+def combine(storages: Sequence[Any], mixers: Array) -> Any:
     """The factor with block columns ``sum_k L^k_t @ mixers[t, k]``, for mixers ``(T, K, p, r)``.
 
     It is a state-space system if all the inputs are.
     """
     n_times, _, noise_dim, rank = mixers.shape
-    systems = _all_state_space(storages)
-    if systems is not None:
+    if all(isinstance(storage, StateSpaceStorage | StationaryStorage) for storage in storages):
         terms = (
             term._replace(loading=term.loading @ mixers[:, k, : system.noise_dim])
-            for k, system in enumerate(systems)
+            for k, system in enumerate(storages)
             for term in system.terms
         )
-        return StateSpaceStorage(terms, n_times)
+        return storages[0].with_terms(terms)
     result = np.zeros((n_times, rank, n_times * storages[0].state_dim))
     for times, columns in _dense_chunks(storages, noise_dim, CHUNK_ENTRIES):
         count, length = len(columns), columns.shape[-1]

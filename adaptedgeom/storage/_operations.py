@@ -1,5 +1,7 @@
 """New factors from one factor, in its own storage."""
 
+from typing import Any
+
 import numpy as np
 
 from adaptedgeom._arrays import Array, pad_to, transpose
@@ -9,18 +11,19 @@ from adaptedgeom.storage._base import Storage
 from adaptedgeom.storage._dense import DenseStorage
 from adaptedgeom.storage._kalman import innovation_loadings
 from adaptedgeom.storage._state_space import StateSpaceStorage, Term, stack, with_loading
+from adaptedgeom.storage._stationary import StationaryStorage
 
 _ROUNDING = 1e-14
 
 
-def observe(storage: Storage, matrices: Array) -> Storage:
+def observe(storage: Storage | StationaryStorage, matrices: Array) -> Any:
     """The factor of ``matrices[t] @ X_t``, for matrices ``(T or 1, e, d)``."""
-    if isinstance(storage, StateSpaceStorage):
+    if isinstance(storage, StateSpaceStorage | StationaryStorage):
         terms = (
             Term.of(transition, loading, check_overflow(matrices @ observation))
             for transition, loading, observation, _ in storage.terms
         )
-        return StateSpaceStorage(terms, storage.n_times)
+        return storage.with_terms(terms)
     n_times = storage.n_times
     check_memory(
         "the factor", (n_times * matrices.shape[1], n_times * storage.noise_dim), "Use fewer rows"
@@ -68,16 +71,21 @@ def cut(storage: Storage, start: int, stop: int) -> Storage:
         return DenseStorage(columns)
     terms = [Term.of(*(_between(m, start, stop) for m in term[:3])) for term in storage.terms]
     if start:
-        first = _state_root(storage.terms, start + 1)
-        shape = (length, len(first), max(first.shape[1], storage.noise_dim))
-        check_memory("the window's loadings", shape, "Use a shorter window")
-        loading, row = np.zeros(shape), 0
-        for term in terms:
-            rows = slice(row, row := row + term.loading.shape[1])
-            loading[:, rows, : storage.noise_dim] = term.loading
-        loading[0] = pad_to(first, shape[2])
-        terms = with_loading(terms, loading)
+        return started_from(_state_root(storage.terms, start + 1), terms, length)
     return StateSpaceStorage(terms, length)
+
+
+def started_from(first: Array, terms: list[Term], n_times: int) -> StateSpaceStorage:
+    """The terms with another stacked loading at the first time, which may have more noises."""
+    noise_dim = terms[0].loading.shape[-1]
+    shape = (n_times, len(first), max(first.shape[1], noise_dim))
+    check_memory("the loadings", shape, "Use fewer times")
+    loading, row = np.zeros(shape), 0
+    for term in terms:
+        rows = slice(row, row := row + term.loading.shape[1])
+        loading[:, rows, :noise_dim] = term.loading
+    loading[0] = pad_to(first, shape[2])
+    return StateSpaceStorage(with_loading(terms, loading), n_times)
 
 
 def innovations(storage: Storage) -> Storage:

@@ -17,7 +17,8 @@ _SMALL_STATE = 24
 class StateSpace(NamedTuple):
     r"""The matrices of :math:`s_t = F_t s_{t-1} + G_t ε_t` and :math:`X_t = a_t + H_t s_t`.
 
-    The state starts from :math:`s_{-1} = 0`, and :math:`a` is the process's ``mean``.
+    The state starts from :math:`s_{-1} = 0`, and :math:`a` is the process's ``mean``. For a
+    :class:`StationaryGaussian` the matrices have no axis of time.
     """
 
     #: :math:`F`, of shape ``(T, n, n)``.
@@ -70,21 +71,29 @@ def with_loading(terms: Sequence[Term], loading: Array) -> list[Term]:
     return [term._replace(loading=part) for term, part in zip(terms, parts)]
 
 
+def merged(terms: Iterable[Term]) -> tuple[Term, ...]:
+    """The same sum with one term for each dynamics, and without the terms that no noise drives."""
+    distinct: dict[bytes, Term] = {}
+    for term in terms:
+        if term.dynamics in distinct:
+            term = term._replace(loading=term.loading + distinct[term.dynamics].loading)
+        distinct[term.dynamics] = term
+    result = tuple(distinct.values())
+    return result if len(result) == 1 else tuple(t for t in result if t.loading.any()) or result[:1]
+
+
 class StateSpaceStorage(Storage):
     """Keeps the terms apart, so that an average of ``K`` systems takes memory linear in ``K``."""
 
     __slots__ = ("terms",)
 
     def __init__(self, terms: Iterable[Term], n_times: int) -> None:
-        merged: dict[bytes, Term] = {}
-        for term in terms:
-            if term.dynamics in merged:
-                term = term._replace(loading=term.loading + merged[term.dynamics].loading)
-            merged[term.dynamics] = term
-        self.terms = tuple(merged.values())
-        self.n_times = n_times
+        self.terms, self.n_times = merged(terms), n_times
         self.state_dim = self.terms[0].observation.shape[1]
         self.noise_dim = self.terms[0].loading.shape[2]
+
+    def with_terms(self, terms: Iterable[Term]) -> "StateSpaceStorage":
+        return StateSpaceStorage(terms, self.n_times)
 
     @property
     def state_size(self) -> int:

@@ -12,9 +12,8 @@ from adaptedgeom.processes._factor import (
     labels_of,
     paths_of,
 )
-from adaptedgeom.processes._family import Family
+from adaptedgeom.processes._family import Family, align_processes
 from adaptedgeom.processes._filtered import FilteredGaussian
-from adaptedgeom.transport._distance import align_processes
 from adaptedgeom.transport._path_map import map_paths
 
 

@@ -2,17 +2,12 @@
 
 import math
 
-import numpy as np
-
-from adaptedgeom._arrays import Array, transpose
-from adaptedgeom.linalg._procrustes import align
-from adaptedgeom.processes._base import P
+from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import check_processes
-from adaptedgeom.processes._family import Family
-from adaptedgeom.processes._filtered import FilteredGaussian
+from adaptedgeom.processes._family import align_processes
 
 
-def distance(x: FilteredGaussian, y: FilteredGaussian) -> float:
+def distance(x: P, y: P) -> float:
     r"""The adapted Wasserstein distance :math:`AW_2`, not squared.
 
     For means :math:`a, b` and factors with block columns :math:`L_t, M_t`,
@@ -22,10 +17,13 @@ def distance(x: FilteredGaussian, y: FilteredGaussian) -> float:
     The noise dimensions may differ. The formula is evaluated as written, so processes that
     differ by 1e-9 of their size still get four correct digits.
 
+    For stationary processes the column is the impulse response, and the square is per unit of
+    time: it is the limit of :math:`AW_2^2 / T`.
+
     Parameters
     ----------
-    x, y : FilteredGaussian
-        With the same horizon and variables.
+    x, y : FilteredGaussian or StationaryGaussian
+        Of one kind, with the same horizon and variables.
 
     Examples
     --------
@@ -33,15 +31,5 @@ def distance(x: FilteredGaussian, y: FilteredGaussian) -> float:
     >>> ag.distance(x, y)
     1.0
     """
-    check_processes(x=x, y=y)
+    check_processes(Process, x=x, y=y)
     return math.sqrt(align_processes(x, y)[1].sum())
-
-
-def align_processes(x: P, y: P) -> tuple[Array, Array]:
-    """The rotations ``(T, p, p)`` that bring ``y``'s noise to ``x``'s, and the cost by time."""
-    pair = Family([x, y])
-    rotations = np.empty((pair.n_times, pair.noise_dim, pair.noise_dim))
-    costs = np.empty(pair.n_times)
-    for times, columns in pair.columns():
-        rotations[times], costs[times] = align(transpose(columns[:, 1]), transpose(columns[:, 0]))
-    return rotations, costs + ((pair.means[0] - pair.means[1]) ** 2).sum(axis=1)

@@ -2,26 +2,29 @@
 
 import numpy as np
 
-from adaptedgeom._arrays import Array, squared_norm, transpose
+from adaptedgeom._arrays import Array, transpose
 from adaptedgeom.linalg._polar import nuclear_norm
 from adaptedgeom.linalg._procrustes import align
+from adaptedgeom.processes._base import P
 from adaptedgeom.processes._family import Family
-from adaptedgeom.processes._filtered import FilteredGaussian
 
 #: Below this share of two processes' energy, the expanded square has under ten digits left.
 _CLOSE = 1e-5
-_STRIP = 50
-_CACHED_ENTRIES = 2**17
+_BATCH_ENTRIES = 2**19
 
 
-def squared_distances(xs: list[FilteredGaussian], ys: list[FilteredGaussian] | None) -> Array:
+def squared_distances(xs: list[P], ys: list[P] | None) -> Array:
     """The matrix for ``xs`` against ``ys``, or against themselves."""
-    processes = xs + (ys or [])
-    family, offset = Family(processes), len(xs) if ys else 0
-    energies, overlaps = np.zeros(len(processes)), np.zeros((len(xs), len(processes) - offset))
-    for _, columns in family.columns():
-        energies += _add_overlaps(columns, len(xs), offset, overlaps)
-    totals = energies[: len(xs), None] + energies[offset:]
+    family, offset = Family(xs + (ys or [])), len(xs) if ys else 0
+    totals = np.zeros((len(xs), len(family) - offset))
+    overlaps = np.zeros(totals.shape)
+    for rows, others, products, row_norms, other_norms in family.cross_products(offset or None):
+        values, block = nuclear_norm(products), _block(rows, others - offset)
+        values *= other_norms[:, None]
+        overlaps[block] += np.einsum("tij,ti->ij", values, row_norms)
+        totals[block] += np.add.outer((row_norms**2).sum(axis=0), (other_norms**2).sum(axis=0))
+    if ys is None:
+        totals, overlaps = np.maximum(totals, totals.T), np.maximum(overlaps, overlaps.T)
     result = totals - 2 * overlaps
 
     close = result <= _CLOSE * totals
@@ -29,10 +32,10 @@ def squared_distances(xs: list[FilteredGaussian], ys: list[FilteredGaussian] | N
     if rows.size:
         involved, pairs = np.unique(np.concatenate([rows, others + offset]), return_inverse=True)
         result[rows, others] = 0
-        for _, columns in Family([processes[k] for k in involved]).columns():
+        for _, columns in Family([family.processes[k] for k in involved]).columns():
             result[rows, others] += _exact_costs(columns, *pairs.reshape(2, -1))
 
-    means = family.means.reshape(len(processes), -1)
+    means = family.means.reshape(len(family), -1)
     if means.any():
         from scipy.spatial.distance import cdist
 
@@ -43,35 +46,15 @@ def squared_distances(xs: list[FilteredGaussian], ys: list[FilteredGaussian] | N
     return result
 
 
-def _add_overlaps(columns: Array, n_rows: int, offset: int, overlaps: Array) -> Array:
-    """Add the nuclear norms of the cross products to ``overlaps``; return the energies.
-
-    With ``offset == 0`` the lists are the same, and only the upper triangle is filled.
-    """
-    count, _, size, _ = columns.shape
-    energies = squared_norm(columns)
-    norms = np.sqrt(energies)
-    units = np.divide(  # (time, noise, process, row): each entry of the products is one matrix
-        columns.swapaxes(1, 2), np.where(norms > 0, norms, 1.0)[:, None, :, None], order="C"
-    )
-    first_rows = units.any(axis=(1, 2)).argmax(axis=1)
-    for start in range(0, n_rows, _STRIP):
-        rows, others = slice(start, min(start + _STRIP, n_rows)), slice(offset or start, None)
-        target = overlaps[rows, 0 if offset else start :]
-        batch = max(1, _CACHED_ENTRIES // (size * size * target.size))
-        for t in range(0, count, batch):
-            times = slice(t, t + batch)
-            part = units[times, :, :, first_rows[times].min() :].swapaxes(0, 1)
-            products = np.empty((size, size, part.shape[1], *target.shape))
-            np.matmul(part[:, None, :, rows], transpose(part[None, :, :, others]), out=products)
-            values = nuclear_norm(products)
-            values *= norms[times, None, others]
-            target += np.einsum("tij,ti->ij", values, norms[times, rows])
-    return energies.sum(axis=0)
+def _block(rows: Array, others: Array) -> tuple[slice, slice] | tuple[Array, Array]:
+    """An index for these sorted rows and columns; slices, which are faster, where they serve."""
+    if all(index[-1] - index[0] == len(index) - 1 for index in (rows, others)):
+        return slice(rows[0], rows[-1] + 1), slice(others[0], others[-1] + 1)
+    return rows[:, None], others
 
 
 def _exact_costs(columns: Array, first: Array, second: Array) -> Array:
-    batch = max(1, 4 * _CACHED_ENTRIES // columns[:, 0].size)
+    batch = max(1, _BATCH_ENTRIES // columns[:, 0].size)
     costs = []
     for i in range(0, len(first), batch):
         pair = (transpose(columns[:, index[i : i + batch]]) for index in (second, first))

@@ -2,28 +2,28 @@
 
 import functools
 import math
+from typing import Generic
 
 import numpy as np
 
 from adaptedgeom._arrays import transpose
 from adaptedgeom._checks import number
 from adaptedgeom.linalg._rank import numerical_rank
+from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import check_processes
-from adaptedgeom.processes._family import Family, blend
-from adaptedgeom.processes._filtered import FilteredGaussian
-from adaptedgeom.transport._distance import align_processes
+from adaptedgeom.processes._family import Family, align_processes, blend
 
 
-class Geodesic:
+class Geodesic(Generic[P]):
     """A constant-speed shortest path, made by :func:`geodesic`. Call it with ``u`` in [0, 1]."""
 
-    def __init__(self, x: FilteredGaussian, y: FilteredGaussian) -> None:
+    def __init__(self, x: P, y: P) -> None:
         self._ends = Family([x, y])
         self._rotations, costs = align_processes(x, y)
         #: The distance between the ends.
         self.length = math.sqrt(costs.sum())
 
-    def __call__(self, u: float) -> FilteredGaussian:
+    def __call__(self, u: float) -> P:
         """The process at the share ``u`` of the way."""
         u, (x, y), (a, b) = number(u, "u", 0, 1), self._ends.processes, self._ends.means
         return blend(x, y, (1 - u, u), self._rotations, (1 - u) * a + u * b)
@@ -49,7 +49,7 @@ class Geodesic:
         return f"Geodesic(length={self.length:.6g})"
 
 
-def geodesic(x: FilteredGaussian, y: FilteredGaussian) -> Geodesic:
+def geodesic(x: P, y: P) -> Geodesic[P]:
     r"""A shortest path from ``x`` to ``y``.
 
     With :math:`Q` the rotations that attain :func:`distance`, the process at ``u`` has mean
@@ -65,5 +65,5 @@ def geodesic(x: FilteredGaussian, y: FilteredGaussian) -> Geodesic:
     >>> path.length, path.is_unique
     (1.0, True)
     """
-    check_processes(x=x, y=y)
+    check_processes(Process, x=x, y=y)
     return Geodesic(x, y)

@@ -2,16 +2,16 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from adaptedgeom._arrays import Array
 from adaptedgeom._limits import check_memory
 from adaptedgeom._parallel import run_tasks
+from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several, check_lists
 from adaptedgeom.processes._family import Family
-from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.transport._distance_block import squared_distances
 
 _BLOCK = 256
@@ -20,13 +20,13 @@ _BLOCK = 256
 class _Block(NamedTuple):
     rows: slice
     columns: slice
-    xs: list[FilteredGaussian]
-    ys: list[FilteredGaussian] | None  # None on the diagonal of a symmetric matrix
+    xs: list[Any]
+    ys: list[Any] | None  # None on the diagonal of a symmetric matrix
 
 
 def pairwise_distances(
-    xs: Several[FilteredGaussian],
-    ys: Several[FilteredGaussian] | None = None,
+    xs: Several[P],
+    ys: Several[P] | None = None,
     *,
     n_jobs: int | None = None,
     progress: bool = False,
@@ -38,7 +38,7 @@ def pairwise_distances(
 
     Parameters
     ----------
-    xs, ys : sequences of FilteredGaussian
+    xs, ys : sequences or dicts of processes
         Without ``ys``, the result is symmetric with a zero diagonal.
     n_jobs : int, optional
         The number of joblib workers; -1 uses all. The result does not depend on it.
@@ -56,7 +56,7 @@ def pairwise_distances(
            [0.5 , 0.  , 0.25],
            [0.75, 0.25, 0.  ]])
     """
-    lists = check_lists(xs=xs) if ys is None else check_lists(xs=xs, ys=ys)
+    lists = check_lists(Process, xs=xs) if ys is None else check_lists(Process, xs=xs, ys=ys)
     left, right, symmetric = lists[0], lists[-1], ys is None
     shape = (len(left), len(right))
     check_memory("the matrix of distances", shape, "Compare fewer processes at a time")

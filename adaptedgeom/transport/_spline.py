@@ -11,7 +11,7 @@ from adaptedgeom.inputs._matching import keys_and_values, match
 from adaptedgeom.linalg._polar import polar
 from adaptedgeom.linalg._procrustes import align
 from adaptedgeom.linalg._rank import RANK_TOLERANCE
-from adaptedgeom.processes._base import P
+from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several
 from adaptedgeom.processes._factor import with_mean
 from adaptedgeom.processes._family import Family
@@ -76,7 +76,7 @@ def spline(xs: Several[P], knots: Any = None, *, boundary: str = "not-a-knot") -
     array([[1.  , 0.  ],
            [0.55, 1.  ]])
     """
-    family, keys = Family.checked(xs, None), keys_and_values(xs)[0]
+    family, keys = Family.checked(xs, None, Process), keys_and_values(xs)[0]
     knots = keys if knots is None else knots
     if knots is None:
         raise ValueError("knots is missing; give one for each process, or xs as a dict by knot.")

@@ -12,7 +12,11 @@ RNG = np.random.default_rng(0)
 X = random_system(RNG, 6).with_labels(names=["growth", "prices"])
 Y = random_process(RNG, 6, r=3)
 RESULT = ag.barycenter(three_directions())
+STATIONARY = ag.stationary.var([[0.5, 0.1], [0.0, 0.3]], np.eye(2), names=["gdp", "cpi"])
 CALLS = {
+    "plot_impulse_response": lambda x: [STATIONARY],
+    "plot_autocorrelation": lambda x: [STATIONARY],
+    "plot_spectrum": lambda x: [STATIONARY],
     "plot_convergence": lambda x: (RESULT,),
     "plot_covariance": lambda x: (x, Y),
     "plot_covariance_with_start": lambda x: ([x, Y],),
@@ -50,7 +54,7 @@ def test_each_draws_on_the_given_axes(name):
     assert getattr(plotting, name)(*CALLS[name](x), ax=ax) is ax
     assert ax.has_data()
     assert len(plt.get_fignums()) == 1
-    if name not in ("plot_convergence", "plot_distances"):
+    if name not in ("plot_convergence", "plot_distances") and CALLS[name](x) != [STATIONARY]:
         assert any("1991" in text for text in ticks(ax))
 
 
@@ -127,3 +131,17 @@ def test_a_fan_has_quantile_bands_and_the_realised_path():
         np.testing.assert_array_equal(ax.lines[1].get_ydata(), [1, 2, np.nan])
     heights = ax.collections[0].get_paths()[0].vertices[:, 1]
     assert np.allclose([heights.min(), heights.max()], x.quantile([0.1, 0.9])[:, -1, 1])
+
+
+def test_a_result_shows_its_inputs_responding_to_the_barycenters_noise():
+    xs = [
+        ag.StationaryGaussian(-rate, sign, 1, continuous=True) for rate, sign in [(1, 1), (3, -1)]
+    ]
+    result = ag.barycenter(xs)
+    *inputs, center = (line.get_ydata() for line in plotting.plot_impulse_response(result).lines)
+    assert np.allclose(np.mean(inputs, axis=0), center)
+    assert abs(center[-1]) < 0.05 * abs(center[0])
+    [line, _, _] = plotting.plot_autocorrelation(result, lags=2.0).lines
+    assert np.allclose(line.get_ydata(), np.exp(-line.get_xdata()))
+    [line] = plotting.plot_spectrum({"slow": xs[0]}).lines
+    assert np.allclose(line.get_ydata(), 1 / (1 + (2 * np.pi * line.get_xdata()) ** 2))

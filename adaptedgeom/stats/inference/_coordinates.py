@@ -12,6 +12,7 @@ from adaptedgeom.barycenters._barycenter import barycenter
 from adaptedgeom.barycenters._result import BarycenterResult, Status
 from adaptedgeom.linalg._procrustes import align
 from adaptedgeom.linalg._triangular import shorten
+from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several, check_against, check_lists
 from adaptedgeom.processes._family import Family
 from adaptedgeom.processes._filtered import FilteredGaussian
@@ -35,7 +36,7 @@ class BarycentricCoordinates:
 
 
 def barycentric_coordinates(
-    target: FilteredGaussian, xs: Several[FilteredGaussian], *, max_iter: int = 100
+    target: P, xs: Several[P], *, max_iter: int = 100
 ) -> BarycentricCoordinates:
     """The weights for which the unrestricted barycenter of ``xs`` is closest to ``target``.
 
@@ -45,8 +46,8 @@ def barycentric_coordinates(
 
     Parameters
     ----------
-    target : FilteredGaussian
-    xs : sequence of K FilteredGaussian
+    target : FilteredGaussian or StationaryGaussian
+    xs : sequence of K processes
         The reference models. If one is a barycenter of others, the weights are not unique.
     max_iter : int, default 100
         The steps of descent allowed. Running out of them gives a
@@ -59,8 +60,8 @@ def barycentric_coordinates(
     >>> ag.stats.barycentric_coordinates(target, xs).weights.round(6)
     array([0.5, 0.3, 0.2])
     """
-    [originals] = check_lists(xs=xs)
-    check_against(originals, target=target)
+    [originals] = check_lists(Process, xs=xs)
+    check_against(originals, Process, target=target)
     *models, target = Family([*originals, target]).for_repeated_use()
     best = barycenter(models, _linear_fit(models, target, target, 0))
     residual = distance(best.process, target)

@@ -7,8 +7,8 @@ import numpy as np
 from adaptedgeom._arrays import Array, Seed, frozen
 from adaptedgeom._checks import generator
 from adaptedgeom._limits import count
+from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several, check_lists
-from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.stats.inference._samples import check_size
 from adaptedgeom.transport._pairwise import pairwise_distances
 
@@ -28,9 +28,9 @@ class PermutationTestResult:
 
 
 def permutation_test(
-    xs: Several[FilteredGaussian],
-    ys: Several[FilteredGaussian],
-    *others: Several[FilteredGaussian],
+    xs: Several[P],
+    ys: Several[P],
+    *others: Several[P],
     n_resamples: int = 999,
     rng: Seed = None,
     n_jobs: int | None = None,
@@ -48,7 +48,7 @@ def permutation_test(
 
     Parameters
     ----------
-    xs, ys, *others : sequences of at least 2 FilteredGaussian
+    xs, ys, *others : sequences of at least 2 processes
         The groups.
     n_resamples : int, default 999
         The number of random relabellings.
@@ -63,7 +63,7 @@ def permutation_test(
     True
     """
     named = {"xs": xs, "ys": ys} | {f"others[{i}]": group for i, group in enumerate(others)}
-    groups = check_lists(**named)
+    groups = check_lists(Process, **named)
     for name, group in zip(named, groups):
         check_size(group, name, 2, "a permutation test")
     n_resamples, random = count(n_resamples, "n_resamples", 1), generator(rng)

@@ -3,6 +3,7 @@
 import functools
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from adaptedgeom._checks import generator, integer
 from adaptedgeom._parallel import run_tasks
 from adaptedgeom.barycenters._barycenter import barycenter
 from adaptedgeom.inputs._weights import Weights
+from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several
 from adaptedgeom.processes._factor import (
     column_energies,
@@ -27,7 +29,7 @@ class Scenarios:
     """The outcome of :func:`reduce_scenarios`, the heaviest scenario first."""
 
     #: The ``m`` representatives, each the unrestricted barycenter of its group.
-    processes: tuple[FilteredGaussian, ...] = field(repr=False)
+    processes: tuple[Any, ...] = field(repr=False)
     #: The total weight of each group, ``(m,)``.
     weights: Array
     #: The group of each input, ``(K,)``.
@@ -39,7 +41,7 @@ class Scenarios:
 
 
 def reduce_scenarios(
-    xs: Several[FilteredGaussian],
+    xs: Several[P],
     n_scenarios: int,
     weights: Weights = None,
     *,
@@ -55,7 +57,7 @@ def reduce_scenarios(
 
     Parameters
     ----------
-    xs : sequence of K FilteredGaussian
+    xs : sequence of K processes
     n_scenarios : int
         The number ``m`` of representatives, at most that of distinct inputs of positive weight.
     weights : array of shape (K,), optional
@@ -72,7 +74,7 @@ def reduce_scenarios(
     >>> scenarios.weights, scenarios.labels, round(scenarios.error, 4)
     (array([0.75, 0.25]), array([0, 0, 0, 1]), 0.0707)
     """
-    family, count = Family.checked(xs, weights), integer(n_scenarios, "n_scenarios")
+    family, count = Family.checked(xs, weights, Process), integer(n_scenarios, "n_scenarios")
     check_size(family.processes, "xs", count, f"n_scenarios={count}")
     seeds = generator(rng).integers(2**63, size=_limits.count(n_init, "n_init", 1))
     run = functools.partial(_k_means, family.for_repeated_use(), family.weights, count)

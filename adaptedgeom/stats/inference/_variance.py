@@ -9,9 +9,9 @@ from adaptedgeom._arrays import Array, frozen
 from adaptedgeom.barycenters._barycenter import barycenter
 from adaptedgeom.barycenters._result import BarycenterResult
 from adaptedgeom.inputs._weights import Weights
+from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several
 from adaptedgeom.processes._family import Family
-from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.stats.inference._samples import check_size
 
 
@@ -47,7 +47,7 @@ class FrechetVariance:
 
 
 def frechet_variance(
-    xs: Several[FilteredGaussian],
+    xs: Several[P],
     weights: Weights = None,
     *,
     n_jobs: int | None = None,
@@ -55,11 +55,11 @@ def frechet_variance(
 ) -> FrechetVariance:
     r"""The spread :math:`\min_y \sum_k λ_k AW_2^2(x_k, y)` of a sample, by cause and by time.
 
-    There is no small-sample correction.
+    There is no small-sample correction. For stationary models the splits by time have one entry.
 
     Parameters
     ----------
-    xs : sequence of at least 2 FilteredGaussian
+    xs : sequence of at least 2 processes
     weights, n_jobs, progress
         As for :func:`~adaptedgeom.barycenter`.
 
@@ -71,14 +71,12 @@ def frechet_variance(
     >>> spread.dynamics_by_time.round(9), spread.dynamics_by_outcome.round(9)
     (array([0.25, 0.  ]), array([0.  , 0.25]))
     """
-    family = Family.checked(xs, weights)
+    family = Family.checked(xs, weights, Process)
     check_size(family.processes, "xs", 2, "a variance")
     result = barycenter(family.processes, family.weights, n_jobs=n_jobs, progress=progress)
-    means = family.spread_around(result.process.mean)
+    means = family.spread_around(family.support().mean())
     dynamics = np.maximum(result.values - means, 0)
-    outcomes = -np.einsum("tii->t", result.process.marginal_covariances())
-    for weight, x in zip(family.weights, family.processes):
-        outcomes += weight * np.einsum("tii->t", x.marginal_covariances())
+    outcomes = dynamics if family.n_times == 1 else _excess_variances(family, result.process)
     return FrechetVariance(
         result.value,
         float(means.sum()),
@@ -88,3 +86,9 @@ def frechet_variance(
         frozen(np.maximum(outcomes, 0)),
         result,
     )
+
+
+def _excess_variances(family: Family, center: Any) -> Array:
+    """How much more variance the members have than their barycenter, on average, by time."""
+    variances = [np.einsum("tii->t", x.marginal_covariances()) for x in family.processes]
+    return family.weights @ variances - np.einsum("tii->t", center.marginal_covariances())

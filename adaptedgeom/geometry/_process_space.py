@@ -1,0 +1,139 @@
+"""What all spaces of processes share: the quotient, and the way to and from its points."""
+
+import abc
+from typing import Any
+
+import geomstats.backend as gs
+import numpy as np
+from geomstats.geometry.manifold import Manifold
+
+from adaptedgeom._arrays import Array, Seed, transpose
+from adaptedgeom._checks import generator
+from adaptedgeom._limits import count
+from adaptedgeom.geometry._bundle import FactorBundle
+from adaptedgeom.geometry._factors import FactorSpace
+from adaptedgeom.geometry._layout import Layout
+from adaptedgeom.geometry._metric import AdaptedWassersteinMetric
+from adaptedgeom.geometry._pymanopt import ProcessManifold
+from adaptedgeom.processes._base import Process
+from adaptedgeom.processes._comparable import check_lists
+from adaptedgeom.processes._family import Family
+
+
+class ProcessSpace(Manifold):
+    """The factors of a layout, up to a rotation or reflection of each block column's noise."""
+
+    state_dim: int
+    noise_dim: int
+    centered: bool
+    _kind: type[Process]
+    _factors: type[FactorSpace] = FactorSpace
+
+    def __init__(self, layout: Layout, equip: bool) -> None:
+        if gs.__name__.endswith("pytorch"):
+            raise ImportError(
+                "adaptedgeom.geometry does not support geomstats' pytorch backend; set "
+                "GEOMSTATS_BACKEND to numpy or autograd."
+            )
+        self._layout = layout
+        total = self.total_space = self._factors(self._layout)
+        self.fiber_bundle = total.fiber_bundle = FactorBundle(total)
+        self.embedding_space = total.embedding_space
+        ranks = total.ranks
+        dim = total.mean_dim + int(np.sum(total.heights * ranks - ranks * (ranks - 1) // 2))
+        super().__init__(dim, total.shape, intrinsic=False, equip=equip)
+
+    @staticmethod
+    def default_metric() -> type:
+        """The class of ``metric``."""
+        return AdaptedWassersteinMetric
+
+    def to_point(self, x_or_xs: Any) -> Array:
+        """The point ``(n,)`` of a process, or the points ``(k, n)`` of several."""
+        if isinstance(x_or_xs, Process):
+            return self.to_point([x_or_xs])[0]
+        family = Family(check_lists(self._kind, x_or_xs=x_or_xs)[0])
+        self._check_fit(family)
+        points = self._layout.from_columns(transpose(self._columns(family.processes)))
+        return points + self._layout.from_mean(family.means)
+
+    def to_process(self, point_or_points: Array) -> Any:
+        """The process of a point ``(n,)``, or a list of the processes of points ``(k, n)``."""
+        [points] = self._layout.checked(point_or_points=point_or_points)
+        if points.ndim > 2:
+            return [self.to_process(part) for part in points]
+        processes = self._layout.to_processes(np.atleast_2d(points), "point_or_points")
+        return processes[0] if points.ndim == 1 else processes
+
+    def to_pymanopt(self, rng: Seed = None) -> Any:
+        """This space as a pymanopt manifold, with the same points.
+
+        A cost on it must not depend on the representative: build it from ``space.metric``, or
+        from the mean and ``factor @ factor.T`` of :meth:`unpack`. Random starts come from ``rng``.
+        """
+        return ProcessManifold(self, generator(rng))
+
+    def belongs(self, point: Array, atol: float = gs.atol) -> Array:
+        """Whether each point is in the space. Singular points are."""
+        return self.total_space.belongs(point, atol)
+
+    def projection(self, point: Array) -> Array:
+        """The nearest point of the space."""
+        return self.total_space.projection(point)
+
+    def to_tangent(self, vector: Array, base_point: Array) -> Array:
+        """The horizontal part of each vector."""
+        vector, base_point = self._layout.checked(vector=vector, base_point=base_point)
+        return self.fiber_bundle.horizontal_projection(vector, base_point)
+
+    def is_tangent(self, vector: Array, base_point: Array, atol: float = gs.atol) -> Array:
+        """Whether each vector is horizontal."""
+        vector, base_point = self._layout.checked(vector=vector, base_point=base_point)
+        return self.fiber_bundle.is_horizontal(vector, base_point, atol)
+
+    def random_point(self, n_samples: int = 1, bound: float = 1.0) -> Array:
+        """Points with entries within ``bound`` of a random walk's, from geomstats' generator."""
+        return self.total_space.random_point(n_samples, bound)
+
+    def random_tangent_vec(self, base_point: Array | None = None, n_samples: int = 1) -> Array:
+        """Horizontal vectors, from geomstats' generator.
+
+        With one noise a time, all vectors are horizontal, so ``base_point`` may be left out.
+        """
+        if base_point is None:
+            if self.noise_dim > 1:
+                raise ValueError(
+                    "base_point is missing, and which vectors are tangent depends on it; give a "
+                    "point, such as space.random_point()."
+                )
+            base_point = np.zeros(self.shape)
+        [point] = self._layout.checked(base_point=base_point)
+        return super().random_tangent_vec(point, count(n_samples, "n_samples", self._layout.size))
+
+    @abc.abstractmethod
+    def _columns(self, xs: list[Any]) -> Array:
+        """The transposed block columns of processes that fit the space."""
+
+    def _check_fit(self, family: Family) -> None:
+        if family.state_dim != self.state_dim:
+            raise ValueError(
+                f"x_or_xs has state_dim={family.state_dim}, unlike {self!r}; build the space with "
+                "the process's shape."
+            )
+        noise_dim, names = family.noise_dim, family.labels.names
+        if noise_dim > self.noise_dim:
+            raise ValueError(
+                f"x_or_xs has noise_dim={noise_dim}, more than {self!r}; build the space with "
+                f"noise_dim={noise_dim}."
+            )
+        if self.centered and family.means.any():
+            raise ValueError(
+                "x_or_xs has a non-zero mean, which a centered space cannot hold; build the space "
+                "with centered=False."
+            )
+        own = self._layout.labels.names
+        if names and len(names) > 1 and own not in (None, names):
+            raise ValueError(
+                f"x_or_xs has the variables {names}, but the space has {own}; fit "
+                "the model to the same columns in the same order."
+            )

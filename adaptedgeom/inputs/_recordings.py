@@ -1,0 +1,70 @@
+"""Recorded series, as arrays with a row for each time."""
+
+from typing import Any
+
+import numpy as np
+
+from adaptedgeom._arrays import Array
+from adaptedgeom._checks import real_array
+from adaptedgeom._exceptions import warn
+from adaptedgeom.inputs._axes import Axes
+from adaptedgeom.inputs._matching import is_table
+from adaptedgeom.inputs._time_order import is_dated, plain, row_order
+
+
+def read_recording(series: Any, name: str, axes: Axes) -> Array:
+    """One series ``(T, d)`` in the order of time and of the ``axes``, less its missing ends."""
+    index = None
+    if is_table(series):
+        series = series if series.ndim == 2 else series.to_frame()
+        for column, dtype in series.dtypes.items():
+            if dtype.kind not in "fiub":
+                raise ValueError(
+                    f"column {column!r} of {name} holds {dtype}, not real numbers. Convert or drop "
+                    "it; if it holds the times, make it the index."
+                )
+        if is_dated(series.index) and series.index.has_duplicates:
+            repeat = series.index[series.index.duplicated()][0]
+            raise ValueError(f"{name} repeats the time {repeat}; give one row for each time.")
+        series = series.iloc[row_order(series.index, name), axes.variables(series.columns, name)]
+        index = plain(series.index)
+    array = real_array(series, name, copy=False, gaps=True)
+    if array.ndim not in (1, 2) or not array.size:
+        raise ValueError(f"{name} has shape {array.shape}; give (T,), or (T, d) for d channels.")
+    array = array.reshape(len(array), -1)
+    missing = np.isnan(array)
+    recorded = np.flatnonzero(~missing.all(axis=1))
+    if len(recorded) < 2:
+        raise ValueError(f"{name} has {len(recorded)} recorded times; give at least two.")
+    span = slice(recorded[0], recorded[-1] + 1)
+    if missing[span].any():
+        t, i = np.argwhere(missing[span])[0] + [span.start, 0]
+        place = (
+            f"time {t}, channel {i}"
+            if index is None
+            else f"{index[t]}, column {series.columns[i]!r}"
+        )
+        raise ValueError(
+            f"{name} has a gap (NaN) at {place}. Fill it, for example by interpolation, or use "
+            "the stretch before or after it."
+        )
+    if index is not None:
+        _warn_if_uneven(index[span], name)
+    return array[span]
+
+
+def _warn_if_uneven(index: Any, name: str) -> None:
+    if hasattr(index, "asi8") and index.dtype.kind != "i":
+        steps = np.diff(index.asi8)
+        if len(index) < 3 or getattr(index, "inferred_freq", None):
+            return
+    elif index.dtype.kind in "fiu":
+        steps = np.diff(index.to_numpy(dtype=float))
+    else:
+        return
+    if steps.min() > 0 and steps.max() > 1.5 * np.median(steps):
+        warn(
+            f"{name} has a gap in its index after {index[steps.argmax()]}, but its rows are taken "
+            "as evenly spaced. Resample it or, if that is intended, pass to_numpy().",
+            UserWarning,
+        )

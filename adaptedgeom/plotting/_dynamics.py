@@ -1,0 +1,149 @@
+"""Stationary processes by lag and by frequency."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from adaptedgeom._arrays import Array
+from adaptedgeom._checks import integer, real_array
+from adaptedgeom.barycenters._result import BarycenterResult
+from adaptedgeom.inputs._matching import keys_and_values
+from adaptedgeom.plotting._axes import axes_or_new, chosen_variable
+from adaptedgeom.processes._base import Process
+from adaptedgeom.processes._basis import LagBasis
+from adaptedgeom.processes._comparable import check_lists
+from adaptedgeom.processes._family import Family
+from adaptedgeom.processes._stationary import StationaryGaussian
+
+_POINTS = 201
+
+
+def plot_impulse_response(
+    xs: Any,
+    lags: ArrayLike | None = None,
+    *,
+    variable: int | str = 0,
+    shock: int = 0,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Axes:
+    """The response of a variable to one noise, by default until it has faded.
+
+    ``xs`` is a stationary process, a list or a dict of them, or the result of their
+    :func:`~adaptedgeom.barycenter`. A result shows the inputs in grey behind the barycenter, all
+    responding to its noise.
+    """
+    models = _Models(xs, variable, aligned=True)
+    noise_dim = min(x.noise_dim for x in models.processes)
+    if integer(shock, "shock", 0) >= noise_dim:
+        raise ValueError(f"shock is {shock}; give the position of a noise, below {noise_dim}.")
+    grid = models.lags(lags)
+    ax = models.draw(grid, lambda x: x.impulse_response(grid)[:, 0, shock], ax, style)
+    ax.set(
+        xlabel="lag", ylabel=f"response of {models.name}" + f" to noise {shock}" * (noise_dim > 1)
+    )
+    return ax
+
+
+def plot_autocorrelation(
+    xs: Any,
+    lags: ArrayLike | None = None,
+    *,
+    variable: int | str = 0,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Axes:
+    """The autocorrelation of a variable; the arguments are as for the impulse response."""
+    models = _Models(xs, variable)
+    grid = models.lags(lags)
+
+    def correlations(x: StationaryGaussian) -> Array:
+        covariances = x.autocovariance(np.append(0, grid))[:, 0, 0]
+        if not covariances[0] > 0:
+            raise ValueError(
+                f"{models.name} is constant in one of xs, so it has no autocorrelation; "
+                "choose another variable."
+            )
+        return covariances[1:] / covariances[0]
+
+    ax = models.draw(grid, correlations, ax, style)
+    ax.set(xlabel="lag", ylabel=f"autocorrelation of {models.name}")
+    return ax
+
+
+def plot_spectrum(
+    xs: Any,
+    frequencies: ArrayLike | None = None,
+    *,
+    variable: int | str = 0,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Axes:
+    """The spectral density of a variable on a log scale, by cycles per unit of time."""
+    models = _Models(xs, variable)
+    if frequencies is None:
+        rate = models.basis().rate
+        frequencies = np.linspace(0, 0.5 if rate is None else rate, 2 * _POINTS)
+    grid = np.ravel(real_array(frequencies, "frequencies"))
+    ax = models.draw(grid, lambda x: x.spectral_density(grid)[:, 0, 0], ax, style)
+    ax.set(xlabel="frequency", ylabel=f"spectral density of {models.name}", yscale="log")
+    return ax
+
+
+class _Models:
+    """One variable of each process to draw, the barycenter last."""
+
+    def __init__(self, xs: Any, variable: int | str, aligned: bool = False) -> None:
+        self._has_center = isinstance(xs, BarycenterResult)
+        if self._has_center:
+            inputs = zip(xs.coupling.processes, xs.coupling.loadings.swapaxes(0, 1), xs.weights)
+            xs = [
+                Family([x]).combine(mixer[:, None, : x.noise_dim]) if aligned else x
+                for x, mixer, weight in inputs
+                if weight
+            ] + [xs.process]
+        xs = [xs] if isinstance(xs, Process) else xs
+        family = Family(check_lists(StationaryGaussian, xs=xs)[0])
+        position, self.name = chosen_variable(family.labels, family.state_dim, variable)
+        self.processes = [x.select(position) for x in family.processes]
+        self._keys = keys_and_values(xs)[0] or []
+
+    def basis(self) -> LagBasis:
+        return LagBasis.that_holds(self.processes, 1e-3, 10_000)
+
+    def lags(self, given: ArrayLike | None) -> Array:
+        """A single number is the last lag."""
+        lags = self._last_lag() if given is None else real_array(given, "lags")
+        if np.ndim(lags):
+            return np.ravel(lags)
+        return (
+            np.linspace(0, lags, _POINTS) if self.processes[0].continuous else np.arange(lags + 1)
+        )
+
+    def draw(
+        self,
+        grid: Array,
+        curve: Callable[[StationaryGaussian], Array],
+        ax: Axes | None,
+        style: dict[str, Any],
+    ) -> Axes:
+        curves, ax = np.transpose([curve(x) for x in self.processes]), axes_or_new(ax)
+        if self._has_center:
+            ax.plot(grid, curves[:, :-1], color="0.7", linewidth=1)[0].set_label("inputs")
+            curves, style = curves[:, -1], {"label": "barycenter", **style}
+        for line, key in zip(ax.plot(grid, curves, **style), self._keys):
+            line.set_label(str(key))
+        if self._keys or self._has_center:
+            ax.legend()
+        return ax
+
+    def _last_lag(self) -> Any:
+        n_lags, rate = self.basis()
+        if rate is None:
+            return max(n_lags, 10)
+        trials = 2.0 ** np.arange(-4, 16, 0.5) / rate
+        sizes = np.sum([np.sum(x.impulse_response(trials) ** 2, (1, 2)) for x in self.processes], 0)
+        return trials[min(np.flatnonzero(sizes >= 1e-3 * sizes.max())[-1] + 1, len(trials) - 1)]

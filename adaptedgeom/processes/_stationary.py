@@ -1,0 +1,252 @@
+"""The stationary Gaussian process, in discrete or continuous time."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from adaptedgeom._arrays import Array, frozen
+from adaptedgeom._checks import flag, number, real_array
+from adaptedgeom._limits import check_overflow, count
+from adaptedgeom.inputs._labels import Labels
+from adaptedgeom.processes._base import Process
+from adaptedgeom.processes._filtered import FilteredGaussian
+from adaptedgeom.processes._system import System
+from adaptedgeom.storage import _stationary_operations as operations
+from adaptedgeom.storage._state_space import StateSpace, Term, stack
+from adaptedgeom.storage._stationary import StationaryStorage
+
+_MARGIN = 1e-12
+
+
+class StationaryGaussian(Process):
+    r"""An immutable stationary Gaussian process, together with when its noise is revealed.
+
+    In discrete time :math:`s_t = F s_{t-1} + G ε_t`, and in continuous time
+    :math:`ds = F s\,dt + G\,dB`. In both, :math:`X_t = μ + H s_t`. The noise itself is known as it
+    arrives; :meth:`in_own_filtration` keeps only what the values show. The functions of
+    :mod:`adaptedgeom.stationary` build the common models.
+
+    Parameters
+    ----------
+    transition, loading, observation : arrays of shape (n, n), (n, r) and (d, n)
+        :math:`F`, which must be stable, :math:`G` and :math:`H`.
+    mean : float or array of shape (d,), default 0
+    continuous : bool, default False
+    names : sequence of d strings, optional
+
+    Examples
+    --------
+    >>> s = ag.StationaryGaussian(0.5, 1.0, 1.0)
+    >>> s
+    StationaryGaussian(state_dim=1, noise_dim=1, n_states=1)
+    >>> s.impulse_response([0, 1, 2]).ravel()
+    array([1.  , 0.5 , 0.25])
+    """
+
+    __slots__ = ()
+    _storage: StationaryStorage
+
+    def __init__(
+        self,
+        transition: ArrayLike,
+        loading: ArrayLike,
+        observation: ArrayLike,
+        mean: ArrayLike = 0.0,
+        continuous: bool = False,
+        *,
+        names: Sequence[str] | None = None,
+    ) -> None:
+        for name, value in zip(StateSpace._fields, (transition, loading, observation)):
+            if real_array(value, name, copy=False).ndim > 2:
+                raise ValueError(
+                    f"{name} has an axis of time; give one matrix, or use "
+                    "FilteredGaussian.from_state_space for a model that varies."
+                )
+        system = System(transition, loading, observation, None, 1, names, None)
+        self._mean = system.axes.path(mean, "mean", 1, system.observation.shape[1])
+        self._labels = Labels(system.axes.names)
+        check_stable(system.transition[0], flag(continuous, "continuous"), "transition")
+        check_overflow(self._mean)
+        term = Term.of(system.transition, system.loading, system.observation)
+        self._storage = StationaryStorage([term], bool(continuous))
+
+    @property
+    def mean(self) -> Array:
+        """The mean, of shape ``(d,)``."""
+        return frozen(self._mean[0])
+
+    @property
+    def continuous(self) -> bool:
+        """Whether time is continuous."""
+        return self._storage.continuous
+
+    @property
+    def n_states(self) -> int:
+        """The size ``n`` of the state."""
+        return self._storage.state_size
+
+    @property
+    def state_space(self) -> StateSpace:
+        """The matrices :math:`F`, :math:`G` and :math:`H`."""
+        return StateSpace(*(frozen(matrices[0]) for matrices in stack(self._storage.terms)))
+
+    def with_labels(self, *, names: Any) -> "StationaryGaussian":
+        """The same process with other ``names``; ``None`` removes them."""
+        labels = Labels.checked(names, None, 1, self.state_dim)
+        return self._from_parts(self._storage, self._mean, labels)
+
+    def impulse_response(self, lags: ArrayLike) -> Array:
+        """The response to each noise after each lag, of shape ``(len(lags), d, r)``.
+
+        Lags are at least 0, and whole numbers in discrete time.
+        """
+        array = self._checked_lags(lags)
+        if (array < 0).any():
+            raise ValueError(f"lags has the negative entry {array.min()}; give lags >= 0.")
+        result = operations.impulse_response(self._storage, array.ravel())
+        return result.reshape(*array.shape, *result.shape[1:])
+
+    def autocovariance(self, lags: ArrayLike) -> Array:
+        r""":math:`\operatorname{Cov}(X_{t+h}, X_t)` for each lag, of shape ``(len(lags), d, d)``.
+
+        Examples
+        --------
+        >>> ag.stationary.arma(0.6, [], 0.8).autocovariance([0, 1, -2]).ravel()
+        array([1.  , 0.6 , 0.36])
+        """
+        array = self._checked_lags(lags)
+        result = operations.autocovariance(self._storage, array.ravel())
+        return result.reshape(*array.shape, *result.shape[1:])
+
+    def spectral_density(self, frequencies: ArrayLike) -> Array:
+        r"""The Fourier transform :math:`\sum_h Γ(h)\,e^{-2πifh}` of the autocovariance.
+
+        Frequencies :math:`f` are in cycles per unit of time, as in ``scipy.signal``, and the
+        density is two-sided. Its integral is the covariance: from -1/2 to 1/2 in discrete time, and
+        over all frequencies in continuous time.
+
+        Returns
+        -------
+        array of shape (len(frequencies), d, d)
+            Hermitian, and of a real type if ``d = 1``.
+
+        Examples
+        --------
+        >>> ag.stationary.arma(0.5, [], 1.0).spectral_density([0.0, 0.5]).ravel().round(3)
+        array([4.   , 0.444])
+        """
+        array = real_array(frequencies, "frequencies")
+        result = operations.spectral_density(self._storage, array.ravel())
+        result = result.real if self.state_dim == 1 else result
+        return result.reshape(*array.shape, *result.shape[1:])
+
+    def in_own_filtration(self) -> "StationaryGaussian":
+        """The ordinary process with the same law that knows only its values so far.
+
+        Its noise is the innovations. Where a spectrum that had to be factored anew vanishes at
+        some frequency, the result has about half the usual digits.
+
+        Examples
+        --------
+        >>> own = ag.stationary.arma([], 2.0, 1.0).in_own_filtration()
+        >>> own.impulse_response([0, 1]).ravel().round(9)
+        array([2., 1.])
+        """
+        return self._from_parts(operations.innovations(self._storage), self._mean, self._labels)
+
+    def on_horizon(self, n_times: int, dt: float = 1.0) -> FilteredGaussian:
+        """The process at ``n_times`` successive times, as a state-space model.
+
+        As with :meth:`FilteredGaussian.window`, the first time reveals the noise of the past, so
+        the result may be an ensemble. Its ``in_own_filtration()`` knows only its values.
+
+        Parameters
+        ----------
+        n_times : int
+        dt : float, default 1
+            The spacing, in continuous time. The sampling is exact.
+
+        Examples
+        --------
+        >>> ag.stationary.ornstein_uhlenbeck(2.0, 2.0).on_horizon(3, dt=0.1).to_frame()["std"].T
+        time  0.0  0.1  0.2
+        x     1.0  1.0  1.0
+        """
+        n_times = count(n_times, "n_times", self.state_dim + self.n_states)
+        dt = number(dt, "dt", 0, strict=True)
+        if dt != 1 and not self.continuous:
+            raise ValueError(f"dt is {dt:g}, but the process is in discrete time; leave dt out.")
+        times = frozen(dt * np.arange(n_times)) if self.continuous else None
+        storage = operations.on_horizon(self._storage, n_times, dt)
+        mean = np.tile(self._mean, (n_times, 1))
+        return FilteredGaussian._from_parts(storage, mean, Labels(self.names, times))
+
+    def __repr__(self) -> str:
+        extras = ", continuous=True" * self.continuous
+        extras += "" if self.names is None else f", names={self.names}"
+        return (
+            f"StationaryGaussian(state_dim={self.state_dim}, noise_dim={self.noise_dim}, "
+            f"n_states={self.n_states}{extras})"
+        )
+
+    if not TYPE_CHECKING:  # which would take every attribute for granted
+
+        def __getattr__(self, name: str) -> Any:
+            if name.startswith("_") or name not in vars(FilteredGaussian):
+                raise AttributeError(f"'StationaryGaussian' object has no attribute {name!r}")
+            raise AttributeError(
+                f"a StationaryGaussian has no horizon, so it has no {name}; use "
+                f"on_horizon(n_times).{name}."
+            )
+
+    def _checked_lags(self, lags: ArrayLike) -> Array:
+        array = real_array(lags, "lags")
+        if self.continuous:
+            return array
+        if (array % 1).any():
+            raise ValueError("lags has a fraction, but time is discrete; give whole numbers.")
+        return array.clip(-(2**62), 2**62).astype(np.int64)
+
+
+def is_stable(transition: Array, continuous: bool) -> bool:
+    """Whether all roots lie clearly inside the stable region."""
+    return _excess(transition, continuous)[0] < -_MARGIN
+
+
+def check_stable(transition: Array, continuous: bool, name: str) -> None:
+    """Refuse a model that has no stationary law."""
+    excess, root = _excess(transition, continuous)
+    if excess >= -_MARGIN:
+        fault = "has a unit root" if excess < 1e-4 else "is unstable"
+        measure = "real part" if continuous else "modulus"
+        raise ValueError(
+            f"{name} {fault} (a root of {measure} {root:.8g}), so the model is not stationary. "
+            "Model the differences instead, or use adaptedgeom.models, on a finite horizon."
+        )
+
+
+def from_system(
+    matrices: Sequence[Array], mean: Array, continuous: bool, labels: Labels
+) -> StationaryGaussian:
+    """A process from stable matrices and a mean ``(d,)`` that it may keep, without checks."""
+    transition, loading, observation = matrices
+    term = Term.of(transition[None], loading[None], observation[None])
+    return StationaryGaussian._from_parts(StationaryStorage([term], continuous), mean[None], labels)
+
+
+def balanced_system(s: StationaryGaussian, n_states: int) -> tuple[Array, Array, Array]:
+    """Matrices with at most ``n_states`` states, in falling order of their importance."""
+    return operations.balanced_truncations(s._storage, n_states)
+
+
+def _excess(transition: Array, continuous: bool) -> tuple[float, float]:
+    """How far the worst root lies outside the stable region, relatively, and its own size."""
+    roots = np.linalg.eigvals(transition)
+    radius = float(np.abs(roots).max())
+    return (
+        (float(roots.real.max()) / (radius or 1.0), float(roots.real.max()))
+        if continuous
+        else (radius - 1, radius)
+    )

@@ -1,0 +1,106 @@
+"""Stable vector autoregressions of recorded series, fitted in batch."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from adaptedgeom._arrays import EPS, Array, transpose
+from adaptedgeom._checks import integer, option
+from adaptedgeom._limits import check_dense_size, check_overflow
+from adaptedgeom.linalg._companion import companion
+from adaptedgeom.linalg._yule_walker import autocovariances, whittle
+
+#: A combination of standardised channels with less variance than this counts as constant.
+_COLLINEAR = 1e-12
+#: The share of white noise that keeps a perfectly predictable series away from a unit root.
+_FLOOR = 1e-11
+
+
+def checked_order(order: Any) -> int | None:
+    """A number of lags, or ``None`` for ``"auto"``."""
+    if isinstance(order, str):
+        option(order, "order", ["auto"])
+        return None
+    return integer(order, "order", 0)
+
+
+def highest_order(lengths: Array, n_channels: int) -> int:
+    """The most lags worth trying: the usual ``10 log10(T)``, if the data can carry them."""
+    length = float(np.median(lengths))
+    return max(1, int(min(10 * np.log10(length), length / (2 * n_channels + 2), 256 / n_channels)))
+
+
+class Sample:
+    """The second moments of some series, in uncorrelated channels of unit variance.
+
+    The fit is the same in any channels. In these, units and collinear channels do no harm.
+    """
+
+    def __init__(self, series: Sequence[Array], n_lags: int) -> None:
+        d = series[0].shape[1]
+        check_dense_size(
+            "the transitions", (len(series), n_lags * d, n_lags * d), "Use a lower order"
+        )
+        self.lengths = np.array([len(each) for each in series])
+        shifted = [each - each[0] for each in series]  # makes a constant channel exactly zero
+        offsets = np.array([each.mean(axis=0) for each in shifted])
+        self.means = offsets + [each[0] for each in series]
+        sizes = np.array([np.abs(each).max(axis=0) for each in shifted])
+        sizes[sizes <= 4 * EPS * np.abs(self.means)] = np.inf
+        check_overflow(np.nan_to_num(sizes, posinf=0))
+        gammas = autocovariances([(a - b) / c for a, b, c in zip(shifted, offsets, sizes)], n_lags)
+        spreads = np.sqrt(np.einsum("nii->ni", gammas[:, 0]))
+        #: Each channel's standard deviation, ``(n, d)``; zero if it is constant.
+        self.deviations = spreads * np.nan_to_num(sizes, posinf=0)
+        spreads[spreads == 0] = 1
+        gammas /= (spreads[:, :, None] * spreads[:, None])[:, None]
+        self._variances, axes = np.linalg.eigh(gammas[:, 0])
+        self._used = self._variances > _COLLINEAR
+        self._variances[~self._used] = 1
+        #: The number of independent channels of each series.
+        self.ranks = self._used.sum(axis=1)
+        self._axes = axes * self._used[:, None]
+        self._gammas = transpose(self._axes)[:, None] @ gammas @ self._axes[:, None]
+
+    def too_short(self, order: int) -> Array:
+        """Whether each series has too few times to determine the fit."""
+        return (order > 0) & (self.lengths <= self.ranks * (order + 1) + 1)
+
+    def best_order(self, penalty: Array) -> int:
+        """The order with the least deviance over all series, given a penalty for a parameter."""
+        scores = [
+            self.lengths @ np.linalg.slogdet(shocks)[1] + order * (penalty @ self.ranks**2)
+            for order, (_, shocks) in enumerate(whittle(self._whitened(0.0)[0]))
+            if not order or 2 * self.too_short(order).sum() < len(self.lengths)
+        ]
+        return int(np.argmin(scores))
+
+    def systems(self, order: int, noise: Any) -> tuple[Array, Array, Array]:
+        """The matrices of each series' fit, as if it were seen through white noise.
+
+        ``noise`` is that noise's share of each channel's variance. The variances are kept.
+        """
+        gammas, roots = self._whitened(noise)
+        coefs, shocks = next(itertools.islice(whittle(gammas), order, None))
+        transitions, place, observation = companion(coefs)
+        outputs = self.deviations[:, :, None] * self._axes * roots[:, None]
+        # Rotate the noise so that it acts on the channels as their Cholesky factor does.
+        factors = np.linalg.cholesky(shocks)
+        rotations, triangles = np.linalg.qr(transpose(outputs @ factors))
+        rotations *= np.where(np.einsum("nii->ni", triangles) < 0, -1.0, 1.0)[:, None]
+        return (
+            transitions,
+            place @ (self._used[:, :, None] * factors @ rotations),
+            outputs @ observation,
+        )
+
+    def _whitened(self, noise: Any) -> tuple[Array, Array]:
+        """The autocorrelations, and the standard deviations of the principal components."""
+        noise = np.reshape(noise, (-1, 1))
+        roots = np.sqrt((1 - noise) * self._variances + noise)
+        factors = np.sqrt((1 - noise) * (1 - _FLOOR)) / roots
+        gammas = self._gammas * (factors[:, :, None] * factors[:, None])[:, None]
+        gammas[:, 0] = np.eye(roots.shape[1])
+        return gammas, roots

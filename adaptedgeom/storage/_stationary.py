@@ -1,0 +1,158 @@
+"""A stationary factor: one block column of infinite height, as a sum of stable systems."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from adaptedgeom._arrays import Array, pad_to, transpose
+from adaptedgeom._limits import check_dense_size, check_memory
+from adaptedgeom.linalg._responses import BLOCK, Systems, from_laguerre, laguerre, short_responses
+from adaptedgeom.storage._state_space import Term, merged
+
+
+class StationaryStorage:
+    """Its terms have a time axis of length one."""
+
+    __slots__ = ("continuous", "noise_dim", "state_dim", "terms")
+    n_times = 1
+
+    def __init__(self, terms: Iterable[Term], continuous: bool) -> None:
+        self.terms, self.continuous = merged(terms), continuous
+        self.state_dim = self.terms[0].observation.shape[1]
+        self.noise_dim = self.terms[0].loading.shape[2]
+
+    def with_terms(self, terms: Iterable[Term]) -> "StationaryStorage":
+        return StationaryStorage(terms, self.continuous)
+
+    @property
+    def state_size(self) -> int:
+        return sum(term.transition.shape[-1] for term in self.terms)
+
+
+class Responses:
+    """The impulse responses of several storages, with their terms in batches of equal size.
+
+    In continuous time, the "lags" are those of the Laguerre basis of the given rate.
+    """
+
+    def __init__(self, storages: Sequence[StationaryStorage], rate: float | None = None) -> None:
+        self.count, self.state_dim = len(storages), storages[0].state_dim
+        self.noise_dim = max(storage.noise_dim for storage in storages)
+        terms = [term for storage in storages for term in storage.terms]
+        owners = np.repeat(np.arange(self.count), [len(storage.terms) for storage in storages])
+        self.rate = rate or (typical_rate(terms) if storages[0].continuous else None)
+        self.batches, places = _in_batches(terms, self.rate, self.noise_dim)
+        self.owners = [owners[index] for index in places]
+        self._n_terms = np.bincount(owners)
+
+    def columns(self, weights: Array | None = None, share: float = 0.0) -> tuple[Array, float]:
+        """Columns ``(K, p, m)`` with the true cross products, less rows of little weighted energy.
+
+        Also returns a bound on that energy, which is about ``share`` of the whole at most.
+        """
+        if weights is None:
+            return self._summed(short_responses(self.batches)[0]), 0.0
+        # By Cauchy and Schwarz, a sum of n terms has at most n times their energy.
+        by_term = [(weights * self._n_terms)[owners] for owners in self.owners]
+        energy = sum(weights[o] @ b.norms**2 for o, b in zip(self.owners, self.batches))
+        rows, losses = short_responses(self.batches, by_term, share * energy)
+        return self._summed(rows), float(weights @ self._summed(losses) ** 2)
+
+    def head(self, n_lags: int, index: Array | None = None) -> Array:
+        """The first lags ``(K, p, n_lags * d)``, of all storages or of those at sorted places."""
+        index = np.arange(self.count) if index is None else index
+        check_memory(
+            "the impulse responses",
+            (len(index), self.noise_dim, n_lags, self.state_dim),
+            "Use fewer lags",
+        )
+        chosen = [np.flatnonzero(np.isin(owners, index)) for owners in self.owners]
+        parts = [
+            (np.searchsorted(index, owners[some]), batch.head(-(-n_lags // BLOCK), some))
+            for batch, owners, some in zip(self.batches, self.owners, chosen)
+            if len(some)
+        ]
+        return _add_up(parts, len(index))[..., : n_lags * self.state_dim]
+
+    def tails(self, n_blocks: int) -> Array:
+        """Upper bounds on the norm of each response from each block of lags on."""
+        return self._summed([batch.tails(n_blocks) for batch in self.batches])
+
+    def norms(self) -> Array:
+        """The norm of each response to a few digits; an upper bound for a sum of terms."""
+        return self._summed([batch.norms for batch in self.batches])
+
+    def _summed(self, parts: list[Array]) -> Array:
+        return _add_up(list(zip(self.owners, parts)), self.count)
+
+
+def typical_rate(terms: Sequence[Term]) -> float:
+    """The geometric mean of the moduli of the continuous systems' roots."""
+    logs = [np.linalg.slogdet(term.transition[0])[1] / len(term.transition[0]) for term in terms]
+    return float(np.exp(np.mean(logs)))
+
+
+def state_roots(storage: StationaryStorage, *, of_outputs: bool = False) -> Array:
+    """A root ``(n, m)`` of the stacked state's covariance, or of its observability Gramian."""
+    terms = [
+        Term(f, np.eye(f.shape[-1])[None], h, key)
+        if of_outputs
+        else Term.of(transpose(f), np.eye(f.shape[-1])[None], transpose(g))
+        for f, g, h, key in storage.terms
+    ]
+    batches, places = _in_batches(terms, typical_rate(terms) if storage.continuous else None, 0)
+    rows: list[Any] = [None] * len(terms)
+    for index, part in zip(places, short_responses(batches)[0]):
+        for place, each in zip(index, part):
+            rows[place] = each
+    return np.vstack(rows)
+
+
+def finite_responses(
+    columns: Array, state_dim: int, rate: float | None
+) -> Iterator[StationaryStorage]:
+    """The storages whose responses are ``columns`` ``(K, p, n_lags * d)``, and zero afterwards."""
+    size = columns.shape[-1]
+    check_dense_size("the transition", (size, size), "Use fewer lags")
+    transition = np.eye(size, k=state_dim)
+    if rate is not None:
+        transition, mixer = from_laguerre(transition, np.eye(size), rate)
+    term = Term.of(transition[None], transpose(columns[:1]), np.eye(state_dim, size)[None])
+    for loading in transpose(columns).copy() if rate is None else mixer @ transpose(columns):
+        yield StationaryStorage([term._replace(loading=loading[None])], rate is not None)
+
+
+def _in_batches(
+    terms: Sequence[Term], rate: float | None, noise_dim: int
+) -> tuple[list[Systems], list[Array]]:
+    """The systems of each size, and their places among the terms."""
+    by_size: dict[int, list[int]] = {}
+    for place, term in enumerate(terms):
+        by_size.setdefault(term.transition.shape[-1], []).append(place)
+    batches = []
+    for places in by_size.values():
+        members = [terms[place] for place in places]
+        distinct = {term.dynamics: term for term in members}
+        position = {key: i for i, key in enumerate(distinct)}
+        which = np.array([position[term.dynamics] for term in members])
+        transitions = np.concatenate([term.transition for term in distinct.values()])
+        observations = np.concatenate([term.observation for term in distinct.values()])
+        width = noise_dim or members[0].loading.shape[-1]
+        loadings = np.concatenate([pad_to(term.loading, width) for term in members])
+        if rate is not None:
+            transitions, loadings = laguerre(transitions, loadings, rate, which)
+        with np.errstate(over="ignore", invalid="ignore"):
+            batches.append(Systems(transitions, loadings, observations, which))
+    return batches, [np.array(places) for places in by_size.values()]
+
+
+def _add_up(parts: list[tuple[Array, Array]], count: int) -> Array:
+    """Sum the rows of the terms by their sorted owners."""
+    if len(parts) == 1 and len(parts[0][0]) == count:
+        return parts[0][1]
+    result = np.zeros((count, *parts[0][1].shape[1:]))
+    for owners, rows in parts:
+        distinct, firsts = np.unique(owners, return_index=True)
+        result[distinct] += rows if len(distinct) == len(rows) else np.add.reduceat(rows, firsts)
+    return result
