@@ -70,6 +70,6 @@ __all__ = [
 
 def __getattr__(name: str) -> _typing.Any:
     """Import the heavy subpackages on first use; geomstats also reconfigures logging."""
-    if name in ("geometry", "plotting", "stats"):
+    if name in ("geometry", "learning", "plotting", "stats"):
         return _importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -8,7 +8,7 @@ import sys
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks import barycenters, distances, scaling, stationary
+from benchmarks import barycenters, distances, learning, scaling, stationary
 from benchmarks.harness import Report
 
 JOBS = {
@@ -22,6 +22,7 @@ JOBS = {
     "operations": scaling.operations,
     "stationary-pairwise": stationary.pairwise,
     "stationary-barycenter": stationary.barycenter,
+    "classification": learning.classification,
     "matrix": scaling.large_matrix,
     "cores": scaling.two_cores,
     "import": scaling.import_time,

@@ -1,5 +1,6 @@
 """Arguments that describe one process, read so that their labels agree."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -78,6 +79,8 @@ class Axes:
 
     def path(self, value: Any, name: str, n_times: int, width: int) -> Array:
         """A path ``(T, width)`` from that shape, its flat form, one row or a scalar."""
+        if type(value) is float and math.isfinite(value):
+            return np.full((n_times, width), value)
         if isinstance(value, Mapping):
             import pandas
 
@@ -108,6 +111,8 @@ class Axes:
 
         Anything else comes back as it is, for the caller to check.
         """
+        if type(value) is np.ndarray:
+            return value
         if isinstance(value, list | tuple) and any(map(is_table, value)):
             return [self.square(each, name, width) for each in value]
         if not is_table(value) or value.ndim != 2 or value.shape[0] != value.shape[1]:

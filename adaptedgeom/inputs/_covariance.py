@@ -1,5 +1,6 @@
 """Checked square roots of the covariances that users pass in."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,8 @@ def cholesky_factor(
     ``nugget`` and ``clip`` are ``None`` if the user has no such argument. A ``trusted`` matrix
     is semidefinite by construction, so all its negative eigenvalues are rounding.
     """
+    if not nugget and (factor := _if_plainly_regular(value)) is not None:
+        return factor
     matrix, precision, asymmetry = _symmetric(value, name, bool(clip))
     if matrix.ndim != 2:
         raise ValueError(f"{name} must be one square matrix, got shape {matrix.shape}.")
@@ -60,6 +63,20 @@ def square_roots(value: Any, name: str) -> Array:
             raise _indefinite(name, matrices[place], "add a small diagonal term")
         roots[place] = result.factor
     return roots
+
+
+def _if_plainly_regular(matrix: Any) -> Array | None:
+    """The factor of a small symmetric array that is far from singular, which is the common case."""
+    plain = type(matrix) is np.ndarray and matrix.dtype == float and matrix.ndim == 2
+    if not plain or not 0 < len(matrix) <= 16 or matrix.tolist() != matrix.T.tolist():
+        return None
+    try:
+        factor = np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        return None
+    # The least eigenvalue of the correlations exceeds their determinant over e.
+    pivots, variances = factor.diagonal().tolist(), matrix.diagonal().tolist()
+    return factor if math.prod(p * p / v for p, v in zip(pivots, variances)) > 1e-3 else None
 
 
 def _cholesky(matrix: Array, precision: float, nugget: float, asymmetry: float) -> Cholesky | None:

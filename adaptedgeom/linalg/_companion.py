@@ -1,8 +1,10 @@
 """Autoregressions and moving averages as first-order systems."""
 
+import functools
+
 import numpy as np
 
-from adaptedgeom._arrays import Array, pad_to
+from adaptedgeom._arrays import Array, frozen, pad_to
 
 
 def companion(lags: Array, ma_lags: Array | None = None) -> tuple[Array, Array, Array]:
@@ -13,12 +15,19 @@ def companion(lags: Array, ma_lags: Array | None = None) -> tuple[Array, Array, 
     d, lags = lags.shape[-1], pad_to(lags, max(1, lags.shape[1]), axis=1)
     ma_lags = lags[:1, :0] if ma_lags is None else ma_lags
     split, size = d * lags.shape[1], d * (lags.shape[1] + ma_lags.shape[1])
-    transition = np.empty((max(len(lags), len(ma_lags)), size, size))
-    transition[:] = np.eye(size, k=-d)
+    shift, place, observation = (_small_parts if size <= 64 else _fixed_parts)(d, split, size)
+    transition = shift.repeat(max(len(lags), len(ma_lags)), axis=0)
     transition[:, :d, :split] = lags.swapaxes(1, 2).reshape(len(lags), d, -1)
-    place = np.eye(size, d)
     if size > split:
-        transition[:, split : split + d] = 0
         transition[:, :d, split:] = ma_lags.swapaxes(1, 2).reshape(len(ma_lags), d, -1)
-        place += np.eye(size, d, k=-split)
-    return transition, place, np.eye(d, size)
+    return transition, place, observation
+
+
+def _fixed_parts(d: int, split: int, size: int) -> tuple[Array, Array, Array]:
+    shift = np.eye(size, k=-d)
+    shift[split : split + d] = 0
+    place = np.eye(size, d) + np.eye(size, d, k=-split)
+    return frozen(shift[None]), frozen(place), frozen(np.eye(d, size))
+
+
+_small_parts = functools.lru_cache(maxsize=64)(_fixed_parts)

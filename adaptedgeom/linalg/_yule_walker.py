@@ -7,24 +7,34 @@ import numpy as np
 from adaptedgeom._arrays import Array, transpose
 
 
-def autocovariances(series: Sequence[Array], n_lags: int) -> Array:
-    """``sum_t x_{t + h} x_t' / T`` for lags up to ``n_lags``, as ``(n, n_lags + 1, d, d)``.
+def padded_batches(series: Sequence[Array]) -> Iterator[tuple[Array, Array, Array]]:
+    """Yield series of similar lengths: their places, their values and a mask of their own times.
 
-    Dividing by ``T`` at every lag keeps the sequence positive semidefinite.
+    The values are ``(n, T, d)``, and each series is continued with its first row.
     """
     lengths = np.array([len(each) for each in series])
-    d = series[0].shape[1]
-    result = np.zeros((len(series), n_lags + 1, d, d))
-    for size in np.unique(np.ceil(np.log2(lengths))):  # pad only among similar lengths
-        index = np.flatnonzero(np.ceil(np.log2(lengths)) == size)
+    classes, d = np.ceil(np.log2(lengths)), series[0].shape[1]
+    for index in (np.flatnonzero(classes == each) for each in np.unique(classes)):
         longest = lengths[index].max()
-        for part in np.array_split(index, min(len(index), -(-len(index) * longest * d // 2**22))):
-            padded = np.zeros((len(part), longest, d))
-            for row, k in zip(padded, part):
-                row[: lengths[k]] = series[k]
-            for lag in range(min(n_lags + 1, longest)):
-                result[part, lag] = transpose(padded[:, lag:]) @ padded[:, : longest - lag]
-    return result / lengths[:, None, None, None]
+        for part in np.array_split(index, min(len(index), -(-len(index) * longest * d // 2**20))):
+            steps = np.arange(longest) * (mask := np.arange(longest) < lengths[part, None])
+            starts = np.cumsum(lengths[part]) - lengths[part]
+            values = np.concatenate([series[k] for k in part])
+            values = (
+                values.reshape(len(part), longest, d)
+                if mask.all()
+                else values[starts[:, None] + steps]
+            )
+            yield part, values, mask[:, :, None]
+
+
+def lagged_products(values: Array, n_lags: int) -> Array:
+    """``sum_t x_{t + h} x_t'`` of series ``(n, T, d)``, as ``(n, n_lags + 1, d, d)``."""
+    count, length, d = values.shape
+    result = np.zeros((count, n_lags + 1, d, d))
+    for lag in range(min(n_lags + 1, length)):
+        result[:, lag] = transpose(values[:, lag:]) @ values[:, : length - lag]
+    return result
 
 
 def whittle(gammas: Array) -> Iterator[tuple[Array, Array]]:

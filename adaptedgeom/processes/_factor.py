@@ -4,8 +4,11 @@ from adaptedgeom._arrays import Array, pad_to
 from adaptedgeom.inputs._labels import Labels
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._filtered import FilteredGaussian
-from adaptedgeom.storage import _columns, _summaries
+from adaptedgeom.storage import _columns, _stationary_operations, _summaries
 from adaptedgeom.storage._dense import DenseStorage
+from adaptedgeom.storage._state_space import StateSpaceStorage
+
+_SMALL_FACTOR = 2**18
 
 
 def labels_of(x: Process) -> Labels:
@@ -31,6 +34,20 @@ def one_step_processes(columns: Array, means: Array) -> list[FilteredGaussian]:
     """Processes of one time, from columns ``(K, r, m)`` and means ``(K, d)`` with ``d <= m``."""
     means = pad_to(means, columns.shape[-1])
     return [from_block_columns(c[None], mean[None], Labels()) for c, mean in zip(columns, means)]
+
+
+def n_states(x: Process) -> int:
+    """The size of the state, or 0 for a dense factor."""
+    return getattr(x._storage, "state_size", 0)
+
+
+def with_fewer_states(x: FilteredGaussian, most: int) -> FilteredGaussian:
+    """A short process with its dense factor, and a long one truncated where that is possible."""
+    if x._mean.size * x.n_times * x.noise_dim <= _SMALL_FACTOR:
+        return from_block_columns(block_columns(x), x._mean, x._labels)
+    assert isinstance(x._storage, StateSpaceStorage)
+    storage = _stationary_operations.with_fewer_states(x._storage, most)
+    return x if storage is None else x._from_parts(storage, x._mean, x._labels)
 
 
 def impacts(x: FilteredGaussian) -> Array:

@@ -10,7 +10,7 @@ from adaptedgeom._arrays import EPS, Array, transpose
 from adaptedgeom._checks import integer, option
 from adaptedgeom._limits import check_dense_size, check_overflow
 from adaptedgeom.linalg._companion import companion
-from adaptedgeom.linalg._yule_walker import autocovariances, whittle
+from adaptedgeom.linalg._yule_walker import lagged_products, padded_batches, whittle
 
 #: A combination of standardised channels with less variance than this counts as constant.
 _COLLINEAR = 1e-12
@@ -44,18 +44,24 @@ class Sample:
             "the transitions", (len(series), n_lags * d, n_lags * d), "Use a lower order"
         )
         self.lengths = np.array([len(each) for each in series])
-        shifted = [each - each[0] for each in series]  # makes a constant channel exactly zero
-        offsets = np.array([each.mean(axis=0) for each in shifted])
-        self.means = offsets + [each[0] for each in series]
-        sizes = np.array([np.abs(each).max(axis=0) for each in shifted])
-        sizes[sizes <= 4 * EPS * np.abs(self.means)] = np.inf
-        check_overflow(np.nan_to_num(sizes, posinf=0))
-        gammas = autocovariances([(a - b) / c for a, b, c in zip(shifted, offsets, sizes)], n_lags)
+        self.means, sizes = np.empty((2, len(series), d))
+        gammas = np.empty((len(series), n_lags + 1, d, d))
+        for index, values, mask in padded_batches(series):
+            shifted = values - values[:, :1]  # makes a constant channel exactly zero
+            offsets = shifted.sum(axis=1) / self.lengths[index, None]
+            self.means[index], largest = values[:, 0] + offsets, np.abs(shifted).max(axis=1)
+            sizes[index] = largest = largest * (largest > 4 * EPS * np.abs(values[:, 0]))
+            shifted -= offsets[:, None]
+            shifted *= mask / np.where(largest > 0, largest, np.inf)[:, None]
+            gammas[index] = lagged_products(shifted, n_lags)
+        gammas /= self.lengths[:, None, None, None]  # the same at every lag keeps them semidefinite
         spreads = np.sqrt(np.einsum("nii->ni", gammas[:, 0]))
         #: Each channel's standard deviation, ``(n, d)``; zero if it is constant.
-        self.deviations = spreads * np.nan_to_num(sizes, posinf=0)
+        self.deviations = check_overflow(spreads * sizes)
         spreads[spreads == 0] = 1
         gammas /= (spreads[:, :, None] * spreads[:, None])[:, None]
+        #: The autocorrelations ``(n, n_lags + 1, d, d)``.
+        self.correlations = gammas
         self._variances, axes = np.linalg.eigh(gammas[:, 0])
         self._used = self._variances > _COLLINEAR
         self._variances[~self._used] = 1

@@ -108,13 +108,16 @@ def _of_responses(
 def _unit_columns(columns: Array) -> tuple[Array, Array]:
     """Columns of norm one with axes (time, noise, factor, row), and the norms (time, factor)."""
     norms = np.sqrt(squared_norm(columns))
-    divisors = np.where(norms > 0, norms, 1.0)[:, None, :, None]
-    return np.divide(columns.swapaxes(1, 2), divisors, order="C"), norms
+    factors = 1 / np.where(norms > 0, norms, 1.0)[:, None, :, None]
+    return np.multiply(columns.swapaxes(1, 2), factors, order="C"), norms
 
 
 def _products(a: Array, b: Array) -> Array:
     """Each entry of the cross products at each time is one matrix product."""
-    count, size, n_rows, _ = a.shape
+    count, size, n_rows, length = a.shape
+    if count == 1 and length > 128:  # long rows: one large product is worth a transposition
+        product = a.reshape(-1, length) @ b.reshape(-1, length).T
+        return product.reshape(size, 1, n_rows, size, -1).transpose(0, 3, 1, 2, 4).copy()
     products = np.empty((size, size, count, n_rows, b.shape[2]))
     np.matmul(a.swapaxes(0, 1)[:, None], transpose(b.swapaxes(0, 1))[None], out=products)
     return products

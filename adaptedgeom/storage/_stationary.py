@@ -10,6 +10,8 @@ from adaptedgeom._limits import check_dense_size, check_memory
 from adaptedgeom.linalg._responses import BLOCK, Systems, from_laguerre, laguerre, short_responses
 from adaptedgeom.storage._state_space import Term, merged
 
+_MANY_ROWS = 512
+
 
 class StationaryStorage:
     """Its terms have a time axis of length one."""
@@ -56,8 +58,9 @@ class Responses:
         # By Cauchy and Schwarz, a sum of n terms has at most n times their energy.
         by_term = [(weights * self._n_terms)[owners] for owners in self.owners]
         energy = sum(weights[o] @ b.norms**2 for o, b in zip(self.owners, self.batches))
-        rows, losses = short_responses(self.batches, by_term, share * energy)
-        return self._summed(rows), float(weights @ self._summed(losses) ** 2)
+        rows, losses = short_responses(self.batches, by_term, share * energy / 2)
+        columns, lost = _without_faint_tails(self._summed(rows), weights, share * energy / 2)
+        return columns, lost + float(weights @ self._summed(losses) ** 2)
 
     def head(self, n_lags: int, index: Array | None = None) -> Array:
         """The first lags ``(K, p, n_lags * d)``, of all storages or of those at sorted places."""
@@ -121,6 +124,30 @@ def finite_responses(
     term = Term.of(transition[None], transpose(columns[:1]), np.eye(state_dim, size)[None])
     for loading in transpose(columns).copy() if rate is None else mixer @ transpose(columns):
         yield StationaryStorage([term._replace(loading=loading[None])], rate is not None)
+
+
+def _without_faint_tails(columns: Array, weights: Array, budget: float) -> tuple[Array, float]:
+    """Project the late rows on the span of the few columns that have not faded by then.
+
+    Returns the shorter columns, and a bound within the budget on the weighted energy they lose.
+    """
+    count, size, length = columns.shape
+    if not _MANY_ROWS < length < 2 * count * size:  # else the solver's own QR does better
+        return columns, 0.0
+    starts = np.arange(0, length, 64)
+    energies = np.add.reduceat(np.einsum("kpm,kpm->km", columns, columns), starts, axis=1)
+    tails = weights[:, None] * np.cumsum(energies[:, ::-1], axis=1)[:, ::-1]
+    sums = np.cumsum(np.sort(tails, axis=0), axis=0)
+    n_faint = np.count_nonzero(sums <= budget, axis=0)
+    heights = starts + size * (count - n_faint)
+    best = int(heights.argmin())
+    if heights[best] > 0.8 * length or not n_faint[best]:
+        return columns, 0.0
+    rows, loud = columns.reshape(count * size, length), np.argsort(tails[:, best])[n_faint[best] :]
+    late = rows[:, starts[best] :]
+    basis = np.linalg.qr(columns[loud, :, starts[best] :].reshape(-1, late.shape[1]).T)[0]
+    rows = np.hstack([rows[:, : starts[best]], late @ basis])
+    return rows.reshape(count, size, -1), float(sums[n_faint[best] - 1, best])
 
 
 def _in_batches(

@@ -1,0 +1,83 @@
+"""Groups of processes around their barycenters, by k-means."""
+
+import functools
+import math
+
+import numpy as np
+
+from adaptedgeom import _limits
+from adaptedgeom._arrays import Array, Seed
+from adaptedgeom._checks import generator
+from adaptedgeom._parallel import run_tasks
+from adaptedgeom.barycenters._barycenter import barycenter
+from adaptedgeom.barycenters._result import BarycenterResult
+from adaptedgeom.processes._factor import column_energies
+from adaptedgeom.processes._family import Family
+from adaptedgeom.processes._filtered import FilteredGaussian
+from adaptedgeom.transport._pairwise import pairwise_distances
+
+
+def k_means(
+    family: Family,
+    count: int,
+    n_init: int,
+    rng: Seed,
+    *,
+    n_jobs: int | None,
+    progress: bool,
+    names: tuple[str, str],
+) -> tuple[Array, Array, list[BarycenterResult]]:
+    """The group of each member, and the weight and the barycenter of each group, heaviest first.
+
+    The best of ``n_init`` starts wins. ``names`` are the user's for the family and the count.
+    """
+    seeds = generator(rng).integers(2**63, size=_limits.count(n_init, "n_init", 1))
+    run = functools.partial(_lloyd, family.for_repeated_use(), family.weights, count, names)
+    with run_tasks(
+        run, seeds, n_jobs=n_jobs, progress=progress, total=n_init, unit="start"
+    ) as results:
+        _, labels = min(results, key=lambda result: result[0])
+    masses = np.bincount(labels, family.weights, count)
+    order = np.argsort(-masses, kind="stable")
+    groups = [barycenter(family.processes, family.weights * (labels == j)) for j in order]
+    return np.argsort(order)[labels], masses[order], groups
+
+
+def _lloyd(
+    xs: list[FilteredGaussian], weights: Array, count: int, names: tuple[str, str], seed: int
+) -> tuple[float, Array]:
+    """Lloyd's iteration, for as long as it lowers the error and leaves no group empty."""
+    squares = _first_squares(xs, weights, count, names, np.random.default_rng(seed))
+    error, labels = math.inf, np.full(len(xs), -1)
+    while not np.array_equal(nearest := squares.argmin(axis=1), labels):
+        if not np.bincount(nearest, weights, count).all():
+            break
+        centers = [barycenter(xs, weights * (nearest == j)).process for j in range(count)]
+        squares = pairwise_distances(xs, centers) ** 2
+        lower = float(weights @ squares[np.arange(len(xs)), nearest])
+        if lower >= error:
+            break
+        error, labels = lower, nearest
+    return error, labels
+
+
+def _first_squares(
+    xs: list[FilteredGaussian],
+    weights: Array,
+    count: int,
+    names: tuple[str, str],
+    rng: np.random.Generator,
+) -> Array:
+    """The squared distances ``(K, m)`` to centers that k-means++ draws from the inputs."""
+    squares, chances = np.empty((len(xs), count)), weights
+    for j in range(count):
+        if not chances.any():
+            raise ValueError(
+                f"{names[0]} has only {j} distinct models of positive weight; use "
+                f"{names[1]} <= {j}."
+            )
+        center = xs[rng.choice(len(xs), p=chances / chances.sum())]
+        squares[:, j] = pairwise_distances(xs, [center])[:, 0] ** 2
+        least = squares[:, : j + 1].min(axis=1)
+        chances = weights * least * (least > 1e-24 * column_energies(center).sum())
+    return squares

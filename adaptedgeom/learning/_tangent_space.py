@@ -1,0 +1,151 @@
+"""Processes as tangent vectors at their barycenter."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from adaptedgeom._arrays import Array, pad_to, transpose
+from adaptedgeom._checks import integer, option, real_array
+from adaptedgeom._exceptions import warn
+from adaptedgeom._limits import check_dense_size, check_overflow
+from adaptedgeom.barycenters._barycenter import checked_settings, solve_family
+from adaptedgeom.inputs._labels import Labels
+from adaptedgeom.learning._base import ObjectEstimator, read_processes
+from adaptedgeom.linalg._polar import polar
+from adaptedgeom.processes._basis import LagBasis
+from adaptedgeom.processes._factor import block_columns, from_block_columns, labels_of
+from adaptedgeom.processes._family import Family
+from adaptedgeom.solvers._solve import MAX_ITER
+
+_USUAL_FEATURES = 2048
+_MOST_STATES = 2048
+_VISIBLE_LOSS = 0.05
+
+
+class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ObjectEstimator):
+    """The logarithm at the barycenter of the training set, as a vector for any estimator.
+
+    A vector holds the difference of the means, then that of the aligned factors. Its length is the
+    distance to the barycenter, so rescaling the features one by one undoes the geometry.
+
+    Parameters
+    ----------
+    n_lags : int or "auto", default "auto"
+        How much of a stationary process's impulse response to keep; in continuous time, how many
+        Laguerre coefficients. ``"auto"`` keeps all but 1e-12 of the training set's variance. Where
+        that takes over 2,048 features it settles for 1e-3, in at most 2,048 / ``d`` lags. Losing
+        over 5% gives a warning. Processes on a horizon are kept whole.
+
+    Attributes
+    ----------
+    reference_ : process
+        The unrestricted barycenter of what is kept of the training set.
+    n_lags_ : int or None
+        The number of lags, or ``None`` on a horizon.
+
+    Examples
+    --------
+    >>> xs = [ag.stationary.arma(a, [], 1.0) for a in (0.8, -0.5, 0.3)]
+    >>> tangent = ag.learning.TangentSpace().fit(xs)
+    >>> [back] = tangent.inverse_transform(tangent.transform(xs[:1]))
+    >>> ag.distance(back, xs[0]) < 1e-5
+    True
+    """
+
+    def __init__(self, n_lags: int | str = "auto") -> None:
+        self.n_lags = n_lags
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> "TangentSpace":
+        """Find the weighted barycenter of a list of processes; ``y`` is ignored."""
+        self._fit(read_processes(X, sample_weight))
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Array:
+        """``fit``, then ``transform``."""
+        family = read_processes(X, sample_weight)
+        return self._vectors(self._fit(family), family.means)
+
+    def transform(self, X: Any) -> Array:
+        """A vector for each process, as rows."""
+        check_is_fitted(self)
+        family = read_processes(X, fitted=[self.reference_])
+        if family.noise_dim > self._base.shape[1]:
+            raise ValueError(
+                f"X has noise_dim={family.noise_dim}, more than the {self._base.shape[1]} that fit "
+                "saw. Include such a process in the training set, or use in_own_filtration()."
+            )
+        return self._vectors(self._columns(family), family.means)
+
+    def inverse_transform(self, X: Any) -> list[Any]:
+        """The process of each vector. Stationary ones are moving averages of ``n_lags_`` lags."""
+        check_is_fitted(self)
+        vectors = check_overflow(real_array(X, "X", copy=False))
+        if vectors.ndim != 2 or vectors.shape[1] != self._n_features_out or not len(vectors):
+            raise ValueError(
+                f"X has shape {vectors.shape}; give a row of {self._n_features_out} features for "
+                "each process."
+            )
+        means = self._mean + vectors[:, : self._mean.size].reshape(-1, *self._mean.shape)
+        columns = np.tile(self._base, (len(vectors), 1, 1, 1))
+        columns[:, self._causal] += vectors[:, self._mean.size :]
+        return self._processes(columns, means, labels_of(self.reference_))
+
+    def _fit(self, family: Family) -> Array:
+        if isinstance(self.n_lags, str):
+            option(self.n_lags, "n_lags", ["auto"])
+        n_lags = None if isinstance(self.n_lags, str) else integer(self.n_lags, "n_lags")
+        self._basis = _basis_for(family.support(), n_lags) if family.is_stationary else None
+        columns, self._mean = self._columns(family), family.mean()
+        n_times, _, height = columns.shape[1:]
+        zero = np.zeros((n_times, height // n_times))
+        stand_ins = [from_block_columns(each, zero, Labels()) for each in columns]
+        # A stand-in has as many variables as rows, but needs no more noises than its process.
+        settings = checked_settings(family.noise_dim, None, "auto", 1e-9, MAX_ITER, None)
+        result = solve_family(Family(stand_ins, family.weights), "unrestricted", settings)
+        base = block_columns(result.process)
+        self._base = pad_to(base, max(base.shape[1], family.noise_dim), axis=1)
+        starts = np.arange(n_times)[:, None, None] * (height // n_times)
+        self._causal = np.broadcast_to(np.arange(height) >= starts, self._base.shape).copy()
+        self._n_features_out = self._mean.size + int(self._causal.sum())
+        self.n_lags_ = self._basis and self._basis.n_lags
+        [self.reference_] = self._processes(self._base[None], self._mean[None], family.labels)
+        return columns
+
+    def _columns(self, family: Family) -> Array:
+        """The transposed block columns ``(K, T, r, m)``."""
+        if self._basis is None:
+            shape = (len(family), family.n_times, family.noise_dim, family.means[0].size)
+            check_dense_size("the tangent vectors", shape, "Use stationary processes or Distances")
+            return np.array([pad_to(block_columns(x), shape[2], axis=1) for x in family.processes])
+        columns, losses = self._basis.columns(family.processes)
+        if losses.mean() > _VISIBLE_LOSS:
+            warn(
+                f"{self._basis.n_lags} lags lose {losses.mean():.0%} of the variance of the "
+                "processes in X, on average; raise n_lags, or whiten the series.",
+                UserWarning,
+            )
+        return columns[:, None]
+
+    def _vectors(self, columns: Array, means: Array) -> Array:
+        aligned = polar(self._base @ transpose(columns)) @ columns
+        aligned -= self._base
+        flat = aligned.reshape(len(means), -1) if len(self._base) == 1 else aligned[:, self._causal]
+        return np.hstack([(means - self._mean).reshape(len(means), -1), flat])
+
+    def _processes(self, columns: Array, means: Array, labels: Labels) -> list[Any]:
+        if self._basis is None:
+            return [from_block_columns(*parts, labels) for parts in zip(columns, means)]
+        return self._basis.processes(columns[:, 0], means[:, 0], labels)
+
+
+def _basis_for(family: Family, n_lags: int | None) -> LagBasis:
+    if n_lags is not None:
+        return LagBasis.that_holds(family.processes, 1.0, 1)._replace(n_lags=n_lags)
+    usual = max(1, _USUAL_FEATURES // (family.state_dim * family.noise_dim))
+    basis = LagBasis.that_holds(family.processes, 1e-12, usual)
+    if basis.n_lags < usual or family.noise_dim == 1:
+        return basis
+    enough = LagBasis.that_holds(family.processes, 1e-3, max(1, _MOST_STATES // family.state_dim))
+    return max(basis, enough)

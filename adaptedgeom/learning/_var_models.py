@@ -1,0 +1,164 @@
+"""From recordings to stationary processes."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import TransformerMixin
+from sklearn.utils.multiclass import type_of_target
+from sklearn.utils.validation import check_is_fitted
+
+from adaptedgeom._arrays import Array
+from adaptedgeom._checks import flag, number, option
+from adaptedgeom.inputs._axes import Axes
+from adaptedgeom.inputs._collections import read_recordings
+from adaptedgeom.inputs._labels import Labels
+from adaptedgeom.learning._base import ObjectEstimator, read_targets
+from adaptedgeom.learning._preparation import Fits, preparations
+from adaptedgeom.learning._separation import radius, separation
+from adaptedgeom.processes._stationary import StationaryGaussian, from_system
+from adaptedgeom.stationary._yule_walker import checked_order
+
+_MOST_COMPARED = 300
+_SPREAD = 10.0
+
+
+class VARModels(TransformerMixin, ObjectEstimator):
+    """Fits a stable vector autoregression to each series, and returns stationary processes.
+
+    The fit is that of :func:`~adaptedgeom.stationary.fit_var`, in batch. Series with several
+    channels and few times are shrunk towards white noise.
+
+    The distance is ruled by the loudest channels, frequencies and series, and ``scale``,
+    ``whiten`` and ``log_size`` take out each in turn. Given class labels, ``"auto"`` tries both
+    settings of each, and keeps those that best separate the training set, leaving one out. Without
+    labels it only scales several channels.
+
+    Parameters
+    ----------
+    order : int or "auto", default "auto"
+        The number of lags of every model. ``"auto"`` minimises Akaike's criterion, summed over the
+        training set.
+    channels_first : bool, default False
+        Whether arrays are ``(n, d, T)``, as in aeon, sktime and pyRiemann, and not
+        ``(n, T, d)``. Frames always have a row for each time.
+    scale : bool or "auto", default "auto"
+        Divide each channel by its standard deviation, pooled over the training set.
+    whiten : bool or "auto", default "auto"
+        First apply the one filter that makes the training set's average spectrum flat and its
+        channels uncorrelated. This includes scaling.
+    log_size : bool or "auto", default "auto"
+        Bring each series to size one, and hold the logarithm of its size in a last, constant
+        variable of its process. Its mean becomes ``arcsinh(mean / size)``.
+    spread : float, None or "auto", default "auto"
+        One factor for all models puts them about this far from their mean. It changes no nearest
+        neighbour and no cluster. ``"auto"`` is 10 given class labels, which suits the default
+        penalties of scikit-learn's linear classifiers. Otherwise it is ``None``: no factor.
+
+    Attributes
+    ----------
+    order_ : int
+    scale_, whiten_, log_size_ : bool
+        The settings in use.
+    filter_ : array of shape (q + 1, d, d), or None
+        The taps of the whitening filter, the present value's first.
+    n_channels_ : int
+
+    Examples
+    --------
+    >>> X = ag.models.ar([0.5, 0.3], 1.0, n_times=500).sample(20, rng=0)
+    >>> models = ag.learning.VARModels().fit_transform(X)
+    >>> len(models), models[0]
+    (20, StationaryGaussian(state_dim=1, noise_dim=1, n_states=2))
+    """
+
+    def __init__(
+        self,
+        order: int | str = "auto",
+        channels_first: bool = False,
+        *,
+        scale: bool | str = "auto",
+        whiten: bool | str = "auto",
+        log_size: bool | str = "auto",
+        spread: float | str | None = "auto",
+    ) -> None:
+        self.order, self.channels_first = order, channels_first
+        self.scale, self.whiten, self.log_size, self.spread = scale, whiten, log_size, spread
+
+    def fit(self, X: Any, y: Any = None) -> "VARModels":
+        """Choose the order and the preparation.
+
+        ``X`` is an array ``(n, T)`` or ``(n, T, d)``, a list of arrays or frames of any lengths, or
+        a frame indexed by series and time. NaN may pad either end of a series; a gap is refused.
+        """
+        self._fit(X, y)
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None) -> list[StationaryGaussian]:
+        """``fit``, then ``transform``."""
+        return self._processes(self._fit(X, y))
+
+    def transform(self, X: Any) -> list[StationaryGaussian]:
+        """A process for each series."""
+        check_is_fitted(self)
+        series = read_recordings(
+            X, self.channels_first, Axes(Labels(self._names)), self.n_channels_
+        )
+        return self._processes(self._preparation.apply(series))
+
+    def _fit(self, X: Any, y: Any) -> Fits:
+        order, axes = checked_order(self.order), Axes()
+        series = read_recordings(X, flag(self.channels_first, "channels_first"), axes, None)
+        d, codes = series[0].shape[1], _classes(y, X, len(series))
+        labelled = codes is not None
+        spread = _spread(self.spread, labelled)
+        options = (
+            _settings("whiten", self.whiten, False, labelled),
+            _settings("scale", self.scale, d > 1, labelled and d > 1),
+            _settings("log_size", self.log_size, False, labelled),
+        )
+        some = np.unique(np.linspace(0, len(series) - 1, _MOST_COMPARED).astype(int))
+        preparation, fits = max(
+            preparations(series, order, *options),
+            key=lambda pair: (
+                0 if codes is None else separation(pair[1].features(some), codes[some])
+            ),
+        )
+        self._preparation, self._names, self.n_channels_ = preparation, axes.names, d
+        self._gain = 1.0 if spread is None else spread / (radius(fits.features(some)) or spread)
+        self.order_, self.filter_ = preparation.order, preparation.taps
+        self.whiten_, self.log_size_ = self.filter_ is not None, preparation.typical is not None
+        self.scale_ = self.whiten_ or preparation.factors is not None
+        return fits
+
+    def _processes(self, fits: Fits) -> list[StationaryGaussian]:
+        names = self._names
+        if self.log_size_:
+            names = (*Labels(names).variable_names(self.n_channels_), "log_size")
+        fits, labels = fits.scaled(np.array([self._gain])), Labels(names)
+        return [from_system(parts[:3], parts[3], False, labels) for parts in zip(*fits)]
+
+
+def _classes(y: Any, X: Any, count: int) -> Array | None:
+    """The number of each series' class, if ``y`` holds at least two classes."""
+    if y is None or np.ndim(y) > 1 and np.shape(y)[1] > 1:
+        return None
+    targets = read_targets(y, X, count)
+    if type_of_target(targets) not in ("binary", "multiclass"):
+        return None
+    classes, codes = np.unique(targets, return_inverse=True)
+    return codes if 1 < len(classes) < count else None
+
+
+def _settings(name: str, value: Any, default: bool, free: bool) -> list[bool]:
+    """The settings to try. The first wins a tie."""
+    if not isinstance(value, str):
+        return [flag(value, name)]
+    option(value, name, ["auto"])
+    return [default, not default] if free else [default]
+
+
+def _spread(value: Any, labelled: bool) -> float | None:
+    if isinstance(value, str):
+        option(value, "spread", ["auto"])
+        return _SPREAD if labelled else None
+    return value if value is None else number(value, "spread", 0, strict=True)
