@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 .PHONY: demo test test-autograd test-install lint docs bench clean
 .PRECIOUS: $(VENV)/extra-%
 
-demo: $(VENV)/extra-statsmodels
+demo: $(VENV)/extra-demo
 	MPLBACKEND=agg $(BIN)/python tutorials/01_average_fitted_models.py
 
 test: $(VENV)/extra-test

@@ -7,6 +7,8 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
+from adaptedgeom import _acceleration
+
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
 
@@ -22,14 +24,17 @@ def run_tasks(
     unit: str,
     size: Callable[[_Result], int] = lambda result: 1,
     prefer: str = "processes",
+    seconds: float = 0.0,
 ) -> Iterator[Iterator[_Result]]:
     """Give an iterator over ``function(task)``; leaving the block stops all pending work.
 
     Callers cut their work into tasks without looking at ``n_jobs``, so results do not depend
     on it. The progress bar counts ``size(result)`` units for each result, out of ``total``.
     Tasks that spend their time in long array operations do better with ``prefer="threads"``.
+    ``seconds`` is a rough estimate of the whole job, by which it chooses its kernels.
     """
     with contextlib.ExitStack() as stack:
+        stack.enter_context(_acceleration.job(seconds))
         results: Iterator[_Result]
         workers, tasks = _worker_count(n_jobs), iter(tasks)
         if workers > 1:  # a single task is not worth starting a pool for
@@ -45,7 +50,8 @@ def run_tasks(
             pool = joblib.Parallel(n_jobs, prefer=prefer, return_as="generator", batch_size=1)
             # The Dask backend scatters large arguments, and scattered data dies with its worker.
             # It leaves a plain tuple in the task, which the scheduler can send out again.
-            running = pool(joblib.delayed(_call)((function, task)) for task in tasks)
+            choice = _acceleration.is_on()
+            running = pool(joblib.delayed(_call)((function, task, choice)) for task in tasks)
             stack.push(lambda kind, error, traceback: _abort(running, error))
             results = running
         if progress:
@@ -67,9 +73,10 @@ def _worker_count(n_jobs: int | None) -> int:
     return int(joblib.effective_n_jobs(n_jobs))
 
 
-def _call(packed: tuple[Callable[[_Task], _Result], _Task]) -> _Result:
-    function, task = packed
-    return function(task)
+def _call(packed: tuple[Callable[[_Task], _Result], _Task, bool]) -> _Result:
+    function, task, choice = packed
+    with _acceleration.following(choice):
+        return function(task)
 
 
 def _abort(running: Any, error: BaseException | None) -> None:

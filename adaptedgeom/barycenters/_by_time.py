@@ -4,9 +4,9 @@ import functools
 
 import numpy as np
 
-from adaptedgeom._arrays import Array, pad_to
+from adaptedgeom._arrays import Array, pad_to, squared_norm
 from adaptedgeom._parallel import run_tasks
-from adaptedgeom.processes._family import Family
+from adaptedgeom.processes._family import Chunk, Family
 from adaptedgeom.solvers._solve import Solution, solve
 from adaptedgeom.solvers._staircase import Settings
 
@@ -21,12 +21,13 @@ def solve_by_time(
     for share in min(settings.tol, 1e-9) * _FOR_TRUNCATION, 0.0:
         with run_tasks(
             functools.partial(_solve_chunk, family.weights, settings),
-            family.truncated_columns(share),
+            family.distinct_columns(share),
             n_jobs=n_jobs,
             progress=progress,
             total=family.n_times,
             unit="step",
             size=lambda result: len(result[1].values),
+            seconds=rough_seconds(family),
         ) as results:
             _, parts, accurate = zip(*sorted(results, key=lambda result: result[0]))
         if all(accurate):
@@ -44,15 +45,29 @@ def solve_by_time(
     )
 
 
-def _solve_chunk(
-    weights: Array, settings: Settings, chunk: tuple[slice, Array, float]
-) -> tuple[int, Solution, bool]:
-    """The rows that were cut leave the lower bound true, and add at most their energy."""
-    times, columns, lost = chunk
-    if not lost:
-        return times.start, solve(columns, weights, settings), True
-    solution = solve(columns, weights, settings._replace(tol=0.99 * settings.tol))
-    energy = np.einsum("k,kpm,kpm", weights, columns[0], columns[0])
-    accurate = lost <= min(1e-7 * solution.values[0], 0.01 * settings.tol * energy)
-    solution = solution._replace(values=solution.values + lost, history=solution.history + lost)
-    return times.start, solution, bool(accurate)
+def rough_seconds(family: Family) -> float:
+    """About what NumPy takes for the family's barycenter."""
+    return 1e-3 + 4e-6 * family.n_times * len(family) * family.noise_dim**2
+
+
+def _solve_chunk(weights: Array, settings: Settings, chunk: Chunk) -> tuple[int, Solution, bool]:
+    """Rows that were cut leave the lower bound true, and add at most their energy to the value."""
+    accurate = True
+    if chunk.lost is None:
+        solution = solve(chunk.columns, weights, settings)
+    else:
+        solution = solve(chunk.columns, weights, settings._replace(tol=0.99 * settings.tol))
+        lost, energies = chunk.lost @ weights, squared_norm(chunk.columns) @ weights
+        accurate = (
+            lost.sum() <= 1e-7 * solution.values.sum()
+            and (lost <= 0.01 * settings.tol * energies).all()
+        )
+        solution = solution._replace(
+            values=solution.values + lost, history=solution.history + lost.sum()
+        )
+    if chunk.repeats > 1:
+        *by_time, history = solution
+        solution = Solution._make(
+            [*(a.repeat(chunk.repeats, axis=0) for a in by_time), chunk.repeats * history]
+        )
+    return chunk.times.start, solution, bool(accurate)

@@ -10,6 +10,7 @@ from adaptedgeom._arrays import Array, Seed
 from adaptedgeom._checks import generator
 from adaptedgeom._parallel import run_tasks
 from adaptedgeom.barycenters._barycenter import barycenter
+from adaptedgeom.barycenters._by_time import rough_seconds
 from adaptedgeom.barycenters._result import BarycenterResult
 from adaptedgeom.processes._factor import column_energies
 from adaptedgeom.processes._family import Family
@@ -34,7 +35,13 @@ def k_means(
     seeds = generator(rng).integers(2**63, size=_limits.count(n_init, "n_init", 1))
     run = functools.partial(_lloyd, family.for_repeated_use(), family.weights, count, names)
     with run_tasks(
-        run, seeds, n_jobs=n_jobs, progress=progress, total=n_init, unit="start"
+        run,
+        seeds,
+        n_jobs=n_jobs,
+        progress=progress,
+        total=n_init,
+        unit="start",
+        seconds=len(seeds) * count * rough_seconds(family),
     ) as results:
         _, labels = min(results, key=lambda result: result[0])
     masses = np.bincount(labels, family.weights, count)

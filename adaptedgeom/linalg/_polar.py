@@ -3,7 +3,7 @@
 import numpy as np
 
 from adaptedgeom._arrays import Array, squared_norm, transpose
-from adaptedgeom.linalg import _closed_forms
+from adaptedgeom.linalg import _closed_forms, _kernels
 
 # Below this many matrices LAPACK beats the fixed cost of the closed forms, by size of matrix.
 _CLOSED_FORM_FROM = {2: 16, 3: 32}
@@ -22,6 +22,10 @@ def polar(matrices: Array) -> Array:
     if columns == 1:
         return np.where(matrices < 0, -1.0, 1.0)
     flat = matrices.reshape(-1, rows, columns)
+    if 1 < rows <= _kernels.MOST_ROWS and (kernels := _kernels.compiled()):
+        result = np.empty(flat.shape)
+        kernels.polar_factors(np.require(flat, float, ["C", "W"]), result)
+        return result.reshape(matrices.shape)
     if len(flat) < _CLOSED_FORM_FROM.get(rows, 1):
         return _by_svd(matrices)
     batch = max(1, _CACHED_ENTRIES // (rows * columns))
@@ -48,6 +52,12 @@ def nuclear_norm(entries: Array) -> Array:
     size = len(entries)
     if size == 1:
         return np.abs(entries[0, 0])
+    if 2 < size <= _kernels.MOST_ROWS and (kernels := _kernels.compiled()):
+        result = np.empty(entries.shape[2:])
+        kernels.nuclear_norms(
+            np.require(entries.reshape(size, size, -1), float, ["C", "W"]), result.reshape(-1)
+        )
+        return result
     if size <= 3:
         return (
             _closed_forms.nuclear_2x2(entries) if size == 2 else _closed_forms.nuclear_3x3(entries)

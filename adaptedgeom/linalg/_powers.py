@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from adaptedgeom._arrays import Array
+from adaptedgeom._arrays import Array, transpose
 
 _MOST_SQUARINGS = 64
 
 
-def squarings(matrices: Array, least: int = 1) -> list[Array]:
-    """``F, F^2, F^4, ...`` for a batch, at least ``least`` of them, until they vanish.
+def squarings(matrices: Array, least: int = 1, most: int | None = None) -> list[Array]:
+    """``F, F^2, F^4, ...`` for a batch, until they vanish, but from ``least`` to ``most`` of them.
 
     Plain squaring doubles the error each time, which is fatal near repeated or unit roots. So each
     power is carried as the sum of two floats, and its leading bits are multiplied exactly.
@@ -16,6 +16,8 @@ def squarings(matrices: Array, least: int = 1) -> list[Array]:
     high, low, powers = matrices, np.zeros(matrices.shape), [matrices]
     headroom = 2.0 ** (53 - (52 - matrices.shape[-1].bit_length()) // 2)
     while (largest := np.abs(high).max()) > 1e-30 or len(powers) < least:
+        if most is not None and (len(powers) >= most or largest > 1e140):
+            break
         if len(powers) == _MOST_SQUARINGS or largest > 1e140:
             raise ValueError(
                 "a model is too close to a unit root to be stationary in float64; use "
@@ -33,6 +35,34 @@ def squarings(matrices: Array, least: int = 1) -> list[Array]:
         high[np.abs(high) < 1e-100] = 0  # subnormal numbers are slow
         powers.append(high)
     return powers
+
+
+def observability(
+    transitions: Array, observations: Array, n_lags: int, most_entries: int
+) -> Array | None:
+    """``(H F^j)'`` side by side for ``j < n_lags``, as ``(s, n, lags * d)``, stable or not.
+
+    It ends early where the powers have vanished. It is ``None`` if it would have too many entries,
+    or come near overflow.
+    """
+    powers = squarings(transpose(transitions).copy(), most=max((n_lags - 1).bit_length(), 1))
+    vanished = np.abs(powers[-1]).max() <= 1e-30
+    needed = min(n_lags, 2 ** (len(powers) - 1)) if vanished else n_lags
+    count, d, size = observations.shape
+    if count * size * needed * d > most_entries or needed > 2 ** len(powers):
+        return None
+    result = np.empty((count, size, needed * d))
+    result[..., :d] = transpose(observations)
+    with np.errstate(over="ignore", invalid="ignore"):
+        for level, power in enumerate(powers):
+            later = result[..., d << level : 2 * d << level]
+            np.matmul(power, result[..., : later.shape[-1]], out=later)
+        sizes = np.abs(result)
+        largest = sizes.max(axis=-1, keepdims=True)
+        result[sizes < 1e-40 * np.minimum(largest, np.abs(observations).max())] = (
+            0  # subnormals are slow
+        )
+    return result if largest.max() < 1e140 else None
 
 
 def advance(transition: Array, states: Array, lags: Array) -> Array:

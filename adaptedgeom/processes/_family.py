@@ -17,10 +17,12 @@ from adaptedgeom.processes._comparable import Several, check_lists
 from adaptedgeom.processes._factor import one_step_processes
 from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.processes._stationary import StationaryGaussian
-from adaptedgeom.storage._columns import column_chunks, combine, truncated_chunks
+from adaptedgeom.storage._columns import column_chunks, combine, distinct_chunks
 from adaptedgeom.storage._cross_products import CrossProducts, cross_products
 from adaptedgeom.storage._dense import DenseStorage
+from adaptedgeom.storage._operations import split_states
 from adaptedgeom.storage._state_space import StateSpaceStorage
+from adaptedgeom.storage._time_invariant import Chunk, TimeInvariant
 
 _SHORT_PATH = 128
 
@@ -79,13 +81,14 @@ class Family(Generic[P]):
         """
         return column_chunks(self._storages, entries)
 
-    def truncated_columns(self, share: float) -> Iterator[tuple[slice, Array, float]]:
-        """As :meth:`columns`, but rows with about ``share`` of the weighted energy may be cut.
+    def distinct_columns(self, share: float = 0.0) -> Iterator[Chunk]:
+        """As :meth:`columns`, but a run of equal steps comes once.
 
-        The third item bounds the weighted energy that each step has lost. Cutting rows never
-        raises a cost of transport, and lowers it by at most that energy.
+        Given a ``share``, rows with about that share of the energy may be cut, which makes far
+        more steps equal. Cutting rows never raises a cost of transport, and lowers it by at most
+        their energy.
         """
-        return truncated_chunks(self._storages, self.weights, share)
+        return distinct_chunks(self._storages, share=share)
 
     def cross_products(self, n_first: int | None = None) -> Iterator[CrossProducts]:
         """Those of the first ``n_first`` members with the others, or of each pair of members."""
@@ -143,6 +146,8 @@ class Family(Generic[P]):
         """
         if self.is_stationary:
             return 2 * most
+        if TimeInvariant.may_serve(self._storages) and self.n_times <= 2**13:
+            return most
         sizes = [s.state_size for s in self._storages if isinstance(s, StateSpaceStorage)]
         if self.n_times * self.state_dim <= most or len(sizes) < len(self):
             return most
@@ -152,7 +157,8 @@ class Family(Generic[P]):
 def blend(x: P, y: P, shares: tuple[float, float], rotations: Array, mean: Array) -> P:
     """The process with block columns ``shares[0] * L_t + shares[1] * M_t @ rotations[t]``."""
     own = np.broadcast_to(np.eye(rotations.shape[-1]), rotations.shape)
-    return Family([x, y], np.array(shares)).combine(np.stack([own, rotations], axis=1), mean)
+    ends = [end._from_parts(split_states(end._storage), end._mean, end._labels) for end in (x, y)]
+    return Family(ends, np.array(shares)).combine(np.stack([own, rotations], axis=1), mean)
 
 
 def align_processes(x: P, y: P) -> tuple[Array, Array]:
@@ -160,6 +166,6 @@ def align_processes(x: P, y: P) -> tuple[Array, Array]:
     pair = Family([x, y])
     rotations = np.empty((pair.n_times, pair.noise_dim, pair.noise_dim))
     costs = np.empty(pair.n_times)
-    for times, columns in pair.columns():
+    for times, columns, _ in pair.distinct_columns():
         rotations[times], costs[times] = align(transpose(columns[:, 1]), transpose(columns[:, 0]))
     return rotations, costs + ((pair.means[0] - pair.means[1]) ** 2).sum(axis=1)

@@ -11,8 +11,12 @@ from collections.abc import Callable
 import numpy as np
 
 from adaptedgeom._arrays import Array
+from adaptedgeom.linalg import _kernels
 from adaptedgeom.solvers._problems import Ascent, LocalProblems
-from adaptedgeom.solvers._quasi_newton import QuasiNewton, dot
+from adaptedgeom.solvers._quasi_newton import LONGEST_STEP, MEMORY, QuasiNewton, dot
+
+#: Larger problems are better served by BLAS than by the compiled sweeps.
+_CACHED_ENTRIES = 2**14
 
 
 def alternate(
@@ -26,15 +30,53 @@ def alternate(
 ) -> Ascent:
     """Sweep each problem until its center moves less than ``precision``, at most ``budget`` times.
 
-    ``observe`` is given ``|Y|^2`` of every problem after each sweep.
+    ``centers`` may hold several in a row for each problem. ``observe`` is given ``|Y|^2`` of each
+    after each sweep, as ``(sweeps, n)``.
     """
     count, shape = len(centers), centers.shape[1:]
     result = Ascent(
         np.empty((count, problems.n_inputs, problems.block_size, shape[1])),
         np.empty(centers.shape),
         np.empty(count),
-        np.empty(count, dtype=int),
+        np.empty(count, dtype=np.int64),
     )
+    which = np.arange(count) // (count // len(problems))
+    accelerate = accelerate and shape[1] > 1  # between signs there is nothing to extrapolate
+    small = problems.rows[0].size <= _CACHED_ENTRIES and problems.block_size <= _kernels.MOST_ROWS
+    if small and (kernels := _kernels.compiled()):
+        blocks, starts = (np.require(a, float, ["C", "W"]) for a in (problems.blocks, centers))
+        gains = np.empty((0 if observe is None else count, budget))
+        kernels.sweeps(
+            blocks,
+            which,
+            starts,
+            precision,
+            budget,
+            MEMORY * accelerate,
+            LONGEST_STEP,
+            *result,
+            gains,
+        )
+        if observe is not None:
+            sweeps = np.minimum(np.arange(result.iterations.max())[:, None], result.iterations - 1)
+            observe(gains[np.arange(count), sweeps])
+    else:
+        problems = problems if len(problems) == count else problems[which]
+        _in_step(problems, centers, precision, budget, observe, accelerate, result)
+    return result
+
+
+def _in_step(
+    problems: LocalProblems,
+    centers: Array,
+    precision: float,
+    budget: int,
+    observe: Callable[[Array], None] | None,
+    accelerate: bool,
+    result: Ascent,
+) -> None:
+    """The same with NumPy, for all problems at once."""
+    count, shape, history = len(centers), centers.shape[1:], []
     active, gains, accelerator = np.arange(count), np.zeros(count), QuasiNewton()
     point = centers.reshape(count, -1)
     for sweep in range(1, budget + 1):
@@ -44,7 +86,7 @@ def alternate(
         moves, gain = dot(residual, residual), dot(image, image)
         if observe is not None:
             gains[active] = gain
-            observe(gains)
+            history.append(gains.copy())
         finished = moves <= (precision**2 if sweep < budget else np.inf)
         # Dropping problems costs a copy, so wait until it pays.
         n_finished = np.count_nonzero(finished)
@@ -60,9 +102,9 @@ def alternate(
             point, image, residual = point[keep], image[keep], residual[keep]
             moves, gain = moves[keep], gain[keep]
             accelerator.keep(keep)
-        # The first sweep sets the scale, and between signs there is nothing to extrapolate.
-        if accelerate and sweep > 1 and shape[1] > 1:
+        if accelerate and sweep > 1:  # the first sweep sets the scale
             point = accelerator.propose(point, residual, moves - gain)
         else:
             point = image
-    return result
+    if observe is not None:
+        observe(np.array(history))

@@ -28,9 +28,11 @@ class Incumbents:
         return self.bounds - self.gains <= self.tol
 
     def observe(self, index: Array, gains: Array) -> None:
-        """Add an iteration to the history."""
-        self._seen[index] = np.maximum(self._seen[index], gains)
-        self.history.append(float(self._energies @ self._seen))
+        """Add iterations ``(sweeps, len(index))`` to the history."""
+        seen = np.maximum(self._seen[index], np.maximum.accumulate(gains))
+        self._seen[index] = 0
+        self.history += (self._energies @ self._seen + seen @ self._energies[index]).tolist()
+        self._seen[index] = seen[-1]
 
     def tighten(self, index: Array, bounds: Array) -> None:
         self.bounds[index] = np.minimum(self.bounds[index], bounds)

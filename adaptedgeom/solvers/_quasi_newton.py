@@ -4,8 +4,8 @@ import numpy as np
 
 from adaptedgeom._arrays import Array
 
-_MEMORY = 6
-_LONGEST_STEP = 0.3
+MEMORY = 6
+LONGEST_STEP = 0.3
 
 
 def dot(a: Array, b: Array) -> Array:
@@ -51,17 +51,17 @@ class QuasiNewton:
         weights = curvatures * weights - direction @ changes.swapaxes(1, 2)
         direction = (direction + (weights @ inverse) @ moves)[:, 0]
         length = np.sqrt(dot(direction, direction))
-        direction *= (_LONGEST_STEP / np.maximum(length, _LONGEST_STEP))[:, None]
+        direction *= (LONGEST_STEP / np.maximum(length, LONGEST_STEP))[:, None]
         return point + direction
 
     def _remember(self, move: Array, change: Array) -> Array:
         """Replace the oldest pair, and return the scale of the initial inverse Hessian."""
         if not self._memory:
             count, size = move.shape
-            shapes = (_MEMORY, size), (_MEMORY, size), (_MEMORY, _MEMORY), (1, _MEMORY)
+            shapes = (MEMORY, size), (MEMORY, size), (MEMORY, MEMORY), (1, MEMORY)
             self._memory = [np.zeros((count, *shape)) for shape in shapes]
         moves, changes, inverse, curvatures = self._memory
-        slot, self._count = self._count % _MEMORY, self._count + 1
+        slot, self._count = self._count % MEMORY, self._count + 1
         moves[:, slot], changes[:, slot] = move, change
         products = moves @ change[:, :, None]
         curvature = curvatures[:, 0, slot] = products[:, slot, 0]

@@ -65,9 +65,7 @@ def _improve(problems: LocalProblems, candidates: Array) -> Array:
 
 
 def _ascend(problems: LocalProblems, candidates: Array) -> Array:
-    count, starts = candidates.shape[:2]
-    repeated = problems[np.repeat(np.arange(count), starts)]
-    ascent = alternate(repeated, candidates.reshape(-1, *candidates.shape[2:]), 1e-5, 60)
+    ascent = alternate(problems, candidates.reshape(-1, *candidates.shape[2:]), 1e-5, 60)
     return ascent.centers.reshape(candidates.shape)
 
 

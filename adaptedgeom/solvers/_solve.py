@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adaptedgeom import _acceleration
 from adaptedgeom._arrays import Array, squared_norm, transpose
 from adaptedgeom.solvers._incumbents import Incumbents
 from adaptedgeom.solvers._optimal_set import OptimalSet
@@ -89,7 +90,8 @@ def restrict(problems: LocalProblems, rank: int, settings: Settings, best: Incum
 def _best_of_rank(problems: LocalProblems, relaxed: Array, rank: int, settings: Settings) -> Ascent:
     if can_enumerate(problems, rank):
         return enumerate_signs(problems)
-    return search(problems, relaxed, rank, settings.precision(rank), settings.seed)
+    with _acceleration.job(3e-4 * rank * problems.blocks[..., 0].size):
+        return search(problems, relaxed, rank, settings.precision(rank), settings.seed)
 
 
 def _spread(columns: Array, weights: Array, mixers: Array) -> Array:

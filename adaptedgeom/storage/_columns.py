@@ -11,6 +11,7 @@ from adaptedgeom.storage._base import Storage
 from adaptedgeom.storage._dense import DenseStorage
 from adaptedgeom.storage._state_space import StateSpaceStorage, Term
 from adaptedgeom.storage._stationary import Responses, StationaryStorage
+from adaptedgeom.storage._time_invariant import Chunk, TimeInvariant
 
 #: Numbers in one chunk of columns. A chunk is also the unit of parallel work.
 CHUNK_ENTRIES = 2**19
@@ -18,35 +19,40 @@ CHUNK_ENTRIES = 2**19
 _SHORTEST_COPY = 2**10
 
 
+def distinct_chunks(
+    storages: Sequence[Any], entries: int | None = None, share: float = 0.0
+) -> Iterator[Chunk]:
+    """Block columns, or shorter ones with the same cross products, and each run of equal ones once.
+
+    Given a ``share``, rows with about that share of a column's energy may be projected away.
+    """
+    entries = entries or CHUNK_ENTRIES
+    noise_dim, systems = max(storage.noise_dim for storage in storages), _all_state_space(storages)
+    if isinstance(storages[0], StationaryStorage):
+        columns, lost = Responses(storages).columns(share)
+        yield Chunk(slice(0, 1), columns[None], lost[None] if lost.any() else None)
+    elif systems is None:
+        yield from (Chunk(*chunk) for chunk in _dense_chunks(storages, noise_dim, entries))
+    elif invariant := TimeInvariant.of(systems):
+        yield from invariant.chunks(entries, share)
+    else:
+        for start, columns in backward_pass(systems, noise_dim, entries):
+            yield Chunk(slice(start, start + len(columns)), columns)
+
+
 def column_chunks(
     storages: Sequence[Any], entries: int | None = None
 ) -> Iterator[tuple[slice, Array]]:
-    """Block columns, or shorter ones with the same cross products, as ``(n, K, p, m)``."""
-    if isinstance(storages[0], StationaryStorage):
-        yield slice(0, 1), Responses(storages).columns()[0][None]
-        return
-    entries = entries or CHUNK_ENTRIES
-    noise_dim = max(storage.noise_dim for storage in storages)
-    systems = _all_state_space(storages)
-    if systems is not None:
-        for start, columns in backward_pass(systems, noise_dim, entries):
-            yield slice(start, start + len(columns)), columns
-    else:
-        yield from _dense_chunks(storages, noise_dim, entries)
-
-
-def truncated_chunks(
-    storages: Sequence[Any], weights: Array, share: float
-) -> Iterator[tuple[slice, Array, float]]:
-    """As :func:`column_chunks`, but rows with about ``share`` of the weighted energy may be cut.
-
-    The third item bounds the weighted energy that each step of the chunk has lost.
-    """
-    if share and isinstance(storages[0], StationaryStorage):
-        columns, lost = Responses(storages).columns(weights, share)
-        yield slice(0, 1), columns[None], lost
-    else:
-        yield from ((times, columns, 0.0) for times, columns in column_chunks(storages))
+    """The exact chunks, with a step for each of their times."""
+    for chunk in distinct_chunks(storages, entries):
+        times, columns, _ = chunk
+        if chunk.repeats == 1:
+            yield times, columns
+            continue
+        most = max(1, (entries or CHUNK_ENTRIES) // columns.size)
+        for start in range(times.start, times.stop, most):
+            stop = min(start + most, times.stop)
+            yield slice(start, stop), columns.repeat(stop - start, axis=0)
 
 
 def combine(storages: Sequence[Any], mixers: Array) -> Any:
@@ -56,6 +62,11 @@ def combine(storages: Sequence[Any], mixers: Array) -> Any:
     """
     n_times, _, noise_dim, rank = mixers.shape
     if all(isinstance(storage, StateSpaceStorage | StationaryStorage) for storage in storages):
+        mixers = (
+            mixers[:1]
+            if (mixers[-1] == mixers[0]).all() and (mixers == mixers[0]).all()
+            else mixers
+        )
         terms = (
             term._replace(loading=term.loading @ mixers[:, k, : system.noise_dim])
             for k, system in enumerate(storages)

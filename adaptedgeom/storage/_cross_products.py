@@ -6,15 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from adaptedgeom._arrays import Array, squared_norm, transpose
+from adaptedgeom._limits import check_overflow
 from adaptedgeom.linalg._responses import BLOCK
-from adaptedgeom.storage._columns import column_chunks
+from adaptedgeom.storage._columns import column_chunks, distinct_chunks
 from adaptedgeom.storage._stationary import Responses, StationaryStorage
+from adaptedgeom.storage._time_invariant import TimeInvariant
 
 _STRIP = 50
 _CACHED_ENTRIES = 2**17
 #: The most numbers of impulse responses that are written out at once.
 _MOST_ENTRIES = 2**24
-#: Two tails count as orthogonal once the product of their relative norms is below this.
+#: The share of a cross product that may be left out, which is about its rounding.
 _NEGLIGIBLE = 1e-15
 
 
@@ -26,37 +28,83 @@ class CrossProducts(NamedTuple):
 
     rows: Array
     others: Array
-    #: Of the columns scaled to norm one, entry first: ``(p, p, steps, len(rows), len(others))``.
+    #: Of the columns scaled to norm one or less, entry first: ``(p, p, steps, rows, others)``.
     products: Array
-    #: The norms of the columns, ``(steps, len(rows))`` and ``(steps, len(others))``.
-    row_norms: Array
-    other_norms: Array
+    #: What undoes that scaling, ``(steps, len(rows))`` and ``(steps, len(others))``.
+    scales: tuple[Array, Array]
+    #: The squared norms of the columns, summed over the steps, for ``rows`` and for ``others``.
+    energies: tuple[Array, Array]
+
+    @classmethod
+    def of_units(
+        cls, rows: Array, others: Array, products: Array, a: Array, b: Array
+    ) -> "CrossProducts":
+        """For columns that were divided by their norms ``a`` and ``b``."""
+        return cls(rows, others, products, (a, b), ((a * a).sum(axis=0), (b * b).sum(axis=0)))
 
 
 def cross_products(storages: Sequence[Any], n_first: int | None) -> Iterator[CrossProducts]:
     """Of the first ``n_first`` factors with the others, or of all with all."""
     if isinstance(storages[0], StationaryStorage):
         return _of_responses(storages, n_first)
+    invariant = TimeInvariant.of(storages)
+    if invariant and not invariant.changes().any():
+        return _by_summing_lags(invariant, n_first)
     return _of_columns(storages, np.arange(len(storages)), n_first)
+
+
+def _strips(count: int, n_first: int | None, size: int) -> Iterator[tuple[slice, slice, int]]:
+    """Rows, the others that they meet, and how many time steps of their products fit the cache."""
+    n_rows, height = n_first or count, _STRIP if size <= 3 else max(8, 2 * _STRIP // size)
+    for start in range(0, n_rows, height):
+        stop, first = min(start + height, n_rows), n_first or start
+        steps = _CACHED_ENTRIES // (size * size * (stop - start) * (count - first))
+        yield slice(start, stop), slice(first, count), max(steps, 1)
 
 
 def _of_columns(
     storages: Sequence[Any], index: Array, n_first: int | None
 ) -> Iterator[CrossProducts]:
-    for _, columns in column_chunks([storages[k] for k in index]):
-        count, _, size, _ = columns.shape
-        units, norms = _unit_columns(columns)
-        first_rows, n_rows = units.any(axis=(1, 2)).argmax(axis=1), n_first or len(index)
-        strip = _STRIP if size <= 3 else max(8, 3 * _STRIP // size)
-        for start in range(0, n_rows, strip):
-            rows, others = slice(start, min(start + strip, n_rows)), slice(n_first or start, None)
-            batch = max(1, _CACHED_ENTRIES // (size * size * len(index[rows]) * len(index[others])))
-            for times in (slice(t, t + batch) for t in range(0, count, batch)):
+    for chunk in distinct_chunks([storages[k] for k in index], share=_NEGLIGIBLE):
+        units, norms = _unit_columns(chunk.columns)
+        first_rows, norms = units.any(axis=(1, 2)).argmax(axis=1), norms * chunk.repeats**0.5
+        for rows, others, batch in _strips(len(index), n_first, units.shape[1]):
+            for times in (slice(t, t + batch) for t in range(0, len(units), batch)):
                 part = units[times, :, :, first_rows[times].min() :]
                 products = _products(part[:, :, rows], part[:, :, others])
-                yield CrossProducts(
+                yield CrossProducts.of_units(
                     index[rows], index[others], products, norms[times, rows], norms[times, others]
                 )
+
+
+def _by_summing_lags(invariant: TimeInvariant, n_first: int | None) -> Iterator[CrossProducts]:
+    """With constant loadings, each step back in time adds one lag's product to the last step's."""
+    [units], [norms] = _unit_columns(check_overflow(invariant.responses(_NEGLIGIBLE))[None])
+    size, count, _ = units.shape
+    by_lag = np.ascontiguousarray(
+        units.reshape(size, count, -1, invariant.state_dim).transpose(2, 0, 1, 3)
+    )
+    repeats = np.append(np.ones(len(by_lag) - 1), invariant.n_times - len(by_lag) + 1)[:, None]
+    scales, index = norms * np.sqrt(repeats), np.arange(count)
+    energies = scales**2 * np.einsum("lpkd,lpkd->lk", by_lag, by_lag).cumsum(axis=0)
+    for rows, others, batch in _strips(count, n_first, size):
+        carried: Any = 0.0
+        for lags in (slice(lag, lag + batch) for lag in range(0, len(by_lag), batch)):
+            products = _products(by_lag[lags, :, rows], by_lag[lags, :, others])
+            if products[0, 0, 0].size < 256:
+                products[:, :, 0] += carried
+                carried = np.cumsum(products, axis=2, out=products)[:, :, -1]
+            else:  # faster than cumsum along an outer axis
+                for step in products.transpose(2, 0, 1, 3, 4):
+                    carried = np.add(step, carried, out=step)
+            sums = energies[lags].sum(axis=0)
+            yield CrossProducts(
+                index[rows],
+                index[others],
+                products,
+                (scales[lags, rows], scales[lags, others]),
+                (sums[rows], sums[others]),
+            )
 
 
 def _of_responses(
@@ -96,7 +144,7 @@ def _of_responses(
             if not overlap[-1]:
                 (a, a_norms), (b, b_norms) = written[0][i], written[-1][j]
                 length = max(np.count_nonzero(overlap), 1) * width
-                yield CrossProducts(
+                yield CrossProducts.of_units(
                     rows, others, _products(a[..., :length], b[..., :length]), a_norms, b_norms
                 )
             elif rows is others:
@@ -119,5 +167,6 @@ def _products(a: Array, b: Array) -> Array:
         product = a.reshape(-1, length) @ b.reshape(-1, length).T
         return product.reshape(size, 1, n_rows, size, -1).transpose(0, 3, 1, 2, 4).copy()
     products = np.empty((size, size, count, n_rows, b.shape[2]))
-    np.matmul(a.swapaxes(0, 1)[:, None], transpose(b.swapaxes(0, 1))[None], out=products)
+    multiply = np.multiply if length == 1 else np.matmul
+    multiply(a.swapaxes(0, 1)[:, None], transpose(b.swapaxes(0, 1))[None], out=products)
     return products

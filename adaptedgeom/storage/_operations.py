@@ -33,6 +33,31 @@ def observe(storage: Storage | StationaryStorage, matrices: Array) -> Any:
     return DenseStorage(check_overflow(np.ascontiguousarray(columns)))
 
 
+def split_states(storage: Any) -> Any:
+    """The same factor, with each block of a block diagonal transition as a term of its own.
+
+    Equal states then merge in a sum, even if one factor had them stacked with others.
+    """
+    if isinstance(storage, DenseStorage):
+        return storage
+    terms = []
+    for term in storage.terms:
+        size = term.transition.shape[-1]
+        edges = [0, size]
+        if size > 1 and not (term.transition[0, 0, -1] or term.transition[0, -1, 0]):
+            linked = term.transition.any(axis=0) | np.eye(size, dtype=bool)
+            furthest = np.maximum.accumulate(((linked | linked.T) * np.arange(size)).max(axis=1))
+            edges = [0, *(np.flatnonzero(furthest == np.arange(size)) + 1)]
+        for part in map(slice, edges, edges[1:]):
+            f, g, h = (
+                term.transition[:, part, part],
+                term.loading[:, part],
+                term.observation[:, :, part],
+            )
+            terms.append(term if len(edges) == 2 else Term.of(f.copy(), g, h.copy()))
+    return storage if len(terms) == len(storage.terms) else storage.with_terms(terms)
+
+
 def accumulate(storage: Storage) -> Storage:
     """The factor of the running totals."""
     d = storage.state_dim

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptedgeom._arrays import Array, frozen, transpose
+from adaptedgeom._arrays import EPS, Array, frozen, transpose
 from adaptedgeom._limits import check_dense_size, check_overflow
 from adaptedgeom.linalg._scan import linear_scan
 from adaptedgeom.storage._base import Storage
 
 _SMALL_STATE = 24
+_DIGEST = 20
 
 
 class StateSpace(NamedTuple):
@@ -39,10 +40,13 @@ class Term(NamedTuple):
 
     @classmethod
     def of(cls, transition: Array, loading: Array, observation: Array) -> "Term":
-        digest = hashlib.blake2b(repr((transition.shape, observation.shape)).encode())
-        digest.update(transition.tobytes())
-        digest.update(observation.tobytes())
-        return cls(transition, loading, observation, digest.digest())
+        return cls(transition, loading, observation, _digest(transition) + _digest(observation))
+
+
+def _digest(matrices: Array) -> bytes:
+    digest = hashlib.blake2b(repr(matrices.shape).encode(), digest_size=_DIGEST)
+    digest.update((matrices + 0.0).tobytes())  # which makes the two zeros one
+    return digest.digest()
 
 
 def stack(terms: Sequence[Term]) -> tuple[Array, Array, Array]:
@@ -74,12 +78,27 @@ def with_loading(terms: Sequence[Term], loading: Array) -> list[Term]:
 def merged(terms: Iterable[Term]) -> tuple[Term, ...]:
     """The same sum with one term for each dynamics, and without the terms that no noise drives."""
     distinct: dict[bytes, Term] = {}
+    first: dict[bytes, Term] = {}
     for term in terms:
+        other = first.setdefault(term.dynamics[:_DIGEST], term)
+        if other.dynamics != term.dynamics and (
+            factor := _multiple(term.observation, other.observation)
+        ):
+            term = other._replace(loading=factor * term.loading)  # the same state in other units
         if term.dynamics in distinct:
             term = term._replace(loading=term.loading + distinct[term.dynamics].loading)
         distinct[term.dynamics] = term
     result = tuple(distinct.values())
     return result if len(result) == 1 else tuple(t for t in result if t.loading.any()) or result[:1]
+
+
+def _multiple(a: Array, b: Array) -> float:
+    """The number by which ``a`` is a multiple of ``b`` up to rounding, or else 0."""
+    place = np.abs(b).argmax()
+    if a.shape != b.shape or not b.flat[place]:
+        return 0.0
+    factor = float(a.flat[place] / b.flat[place])
+    return factor if (np.abs(a - factor * b) <= 2 * EPS * np.abs(a)).all() else 0.0
 
 
 class StateSpaceStorage(Storage):

@@ -48,19 +48,19 @@ class Responses:
         self.owners = [owners[index] for index in places]
         self._n_terms = np.bincount(owners)
 
-    def columns(self, weights: Array | None = None, share: float = 0.0) -> tuple[Array, float]:
-        """Columns ``(K, p, m)`` with the true cross products, less rows of little weighted energy.
+    def columns(self, share: float = 0.0) -> tuple[Array, Array]:
+        """Columns ``(K, p, m)`` with the true cross products, and a bound on the energy each loses.
 
-        Also returns a bound on that energy, which is about ``share`` of the whole at most.
+        The losses add up to about ``share`` of all the energy, at most.
         """
-        if weights is None:
-            return self._summed(short_responses(self.batches)[0]), 0.0
+        if not share:
+            return self._summed(short_responses(self.batches)[0]), np.zeros(self.count)
         # By Cauchy and Schwarz, a sum of n terms has at most n times their energy.
-        by_term = [(weights * self._n_terms)[owners] for owners in self.owners]
-        energy = sum(weights[o] @ b.norms**2 for o, b in zip(self.owners, self.batches))
-        rows, losses = short_responses(self.batches, by_term, share * energy / 2)
-        columns, lost = _without_faint_tails(self._summed(rows), weights, share * energy / 2)
-        return columns, lost + float(weights @ self._summed(losses) ** 2)
+        by_term = [self._n_terms[owners] for owners in self.owners]
+        budget = share * sum(batch.norms @ batch.norms for batch in self.batches) / 2
+        rows, losses = short_responses(self.batches, by_term, budget)
+        columns, lost = _without_faint_tails(self._summed(rows), budget)
+        return columns, lost + self._summed(losses) ** 2
 
     def head(self, n_lags: int, index: Array | None = None) -> Array:
         """The first lags ``(K, p, n_lags * d)``, of all storages or of those at sorted places."""
@@ -126,28 +126,29 @@ def finite_responses(
         yield StationaryStorage([term._replace(loading=loading[None])], rate is not None)
 
 
-def _without_faint_tails(columns: Array, weights: Array, budget: float) -> tuple[Array, float]:
+def _without_faint_tails(columns: Array, budget: float) -> tuple[Array, Array]:
     """Project the late rows on the span of the few columns that have not faded by then.
 
-    Returns the shorter columns, and a bound within the budget on the weighted energy they lose.
+    Returns the shorter columns, and bounds on the energy they lose, whose sum is within the budget.
     """
     count, size, length = columns.shape
     if not _MANY_ROWS < length < 2 * count * size:  # else the solver's own QR does better
-        return columns, 0.0
+        return columns, np.zeros(count)
     starts = np.arange(0, length, 64)
     energies = np.add.reduceat(np.einsum("kpm,kpm->km", columns, columns), starts, axis=1)
-    tails = weights[:, None] * np.cumsum(energies[:, ::-1], axis=1)[:, ::-1]
+    tails = np.cumsum(energies[:, ::-1], axis=1)[:, ::-1]
     sums = np.cumsum(np.sort(tails, axis=0), axis=0)
     n_faint = np.count_nonzero(sums <= budget, axis=0)
     heights = starts + size * (count - n_faint)
     best = int(heights.argmin())
     if heights[best] > 0.8 * length or not n_faint[best]:
-        return columns, 0.0
+        return columns, np.zeros(count)
     rows, loud = columns.reshape(count * size, length), np.argsort(tails[:, best])[n_faint[best] :]
     late = rows[:, starts[best] :]
     basis = np.linalg.qr(columns[loud, :, starts[best] :].reshape(-1, late.shape[1]).T)[0]
     rows = np.hstack([rows[:, : starts[best]], late @ basis])
-    return rows.reshape(count, size, -1), float(sums[n_faint[best] - 1, best])
+    tails[loud, best] = 0
+    return rows.reshape(count, size, -1), tails[:, best]
 
 
 def _in_batches(

@@ -5,13 +5,13 @@ import numpy as np
 from adaptedgeom._arrays import Array, squared_norm, transpose
 from adaptedgeom.linalg._rank import numerical_rank
 from adaptedgeom.storage._base import Storage
-from adaptedgeom.storage._columns import column_chunks
+from adaptedgeom.storage._columns import distinct_chunks
 
 
 def column_ranks(storage: Storage) -> Array:
     """The rank of each block column, ``(T,)``."""
     ranks = np.empty(storage.n_times, dtype=int)
-    for times, columns in column_chunks([storage]):
+    for times, columns, _ in distinct_chunks([storage]):
         ranks[times] = numerical_rank(np.linalg.svd(columns[:, 0], compute_uv=False))
     return ranks
 
@@ -19,7 +19,7 @@ def column_ranks(storage: Storage) -> Array:
 def column_grams(storage: Storage) -> Array:
     """Each block column's cross product with itself, ``(T, r, r)``."""
     grams = np.empty((storage.n_times, storage.noise_dim, storage.noise_dim))
-    for times, columns in column_chunks([storage]):
+    for times, columns, _ in distinct_chunks([storage]):
         grams[times] = columns[:, 0] @ transpose(columns[:, 0])
     return grams
 
@@ -32,6 +32,6 @@ def column_energies(storage: Storage) -> Array:
 def difference_energies(first: Storage, second: Storage) -> Array:
     """The squared norm of each block column of the difference, without alignment, ``(T,)``."""
     energies = np.empty(first.n_times)
-    for times, columns in column_chunks([first, second]):
+    for times, columns, _ in distinct_chunks([first, second]):
         energies[times] = squared_norm(columns[:, 0] - columns[:, 1])
     return energies

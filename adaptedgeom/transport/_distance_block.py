@@ -18,11 +18,11 @@ def squared_distances(xs: list[P], ys: list[P] | None) -> Array:
     family, offset = Family(xs + (ys or [])), len(xs) if ys else 0
     totals = np.zeros((len(xs), len(family) - offset))
     overlaps = np.zeros(totals.shape)
-    for rows, others, products, row_norms, other_norms in family.cross_products(offset or None):
+    for rows, others, products, scales, energies in family.cross_products(offset or None):
         values, block = nuclear_norm(products), _block(rows, others - offset)
-        values *= other_norms[:, None]
-        overlaps[block] += np.einsum("tij,ti->ij", values, row_norms)
-        totals[block] += np.add.outer((row_norms**2).sum(axis=0), (other_norms**2).sum(axis=0))
+        values *= scales[1][:, None]
+        overlaps[block] += np.einsum("tij,ti->ij", values, scales[0])
+        totals[block] += np.add.outer(*energies)
     if ys is None:
         totals, overlaps = np.maximum(totals, totals.T), np.maximum(overlaps, overlaps.T)
     result = totals - 2 * overlaps
@@ -32,8 +32,10 @@ def squared_distances(xs: list[P], ys: list[P] | None) -> Array:
     if rows.size:
         involved, pairs = np.unique(np.concatenate([rows, others + offset]), return_inverse=True)
         result[rows, others] = 0
-        for _, columns in Family([family.processes[k] for k in involved]).columns():
-            result[rows, others] += _exact_costs(columns, *pairs.reshape(2, -1))
+        for chunk in Family([family.processes[k] for k in involved]).distinct_columns():
+            result[rows, others] += chunk.repeats * _exact_costs(
+                chunk.columns, *pairs.reshape(2, -1)
+            )
 
     means = family.means.reshape(len(family), -1)
     if means.any():

@@ -60,7 +60,8 @@ def pairwise_distances(
     left, right, symmetric = lists[0], lists[-1], ys is None
     shape = (len(left), len(right))
     check_memory("the matrix of distances", shape, "Compare fewer processes at a time")
-    size = Family(left if symmetric else left + right).group_size(_BLOCK)
+    family = Family(left if symmetric else left + right)
+    size = family.group_size(_BLOCK)
     n_rows, n_columns = -(-len(left) // size), -(-len(right) // size)
 
     def blocks() -> Iterator[_Block]:
@@ -80,12 +81,18 @@ def pairwise_distances(
         total=total,
         unit="block",
         prefer="threads",
+        seconds=family.n_times * result.size * _seconds_a_pair(family.noise_dim) / (1 + symmetric),
     ) as results:
         for rows, columns, distances in results:
             result[rows, columns] = distances
             if symmetric:
                 result[columns, rows] = distances.T
     return result
+
+
+def _seconds_a_pair(noise_dim: int) -> float:
+    """About what NumPy takes for a nuclear norm that a compiled kernel could speed up."""
+    return 0.0 if noise_dim < 3 else 1e-7 if noise_dim == 3 else 6e-7 * noise_dim
 
 
 def _solve_block(block: _Block) -> tuple[slice, slice, Array]:

@@ -13,6 +13,7 @@ from adaptedgeom._arrays import Array, Seed, frozen
 from adaptedgeom._checks import generator, number
 from adaptedgeom._parallel import run_tasks
 from adaptedgeom.barycenters._barycenter import barycenter
+from adaptedgeom.barycenters._by_time import rough_seconds
 from adaptedgeom.barycenters._result import BarycenterResult
 from adaptedgeom.processes._comparable import Several, check_lists
 from adaptedgeom.processes._factor import (
@@ -107,6 +108,7 @@ def bootstrap_barycenter(
         total=n_resamples,
         unit="resample",
         size=len,
+        seconds=n_resamples * rough_seconds(Family(models)),
     ) as results:
         rows = [row for part in results for row in part]
     distances, means, stds, certified = map(np.array, zip(*rows))
