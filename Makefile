@@ -3,14 +3,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-autograd test-install lint docs bench clean
+.PHONY: demo test test-numpy test-autograd test-install lint docs bench clean
 .PRECIOUS: $(VENV)/extra-%
 
 demo: $(VENV)/extra-demo
 	MPLBACKEND=agg $(BIN)/python tutorials/01_average_fitted_models.py
 
 test: $(VENV)/extra-test
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
+	ADAPTEDGEOM_KERNELS=compiled $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
+
+test-numpy: $(VENV)/extra-test
+	ADAPTEDGEOM_KERNELS=numpy $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
 
 test-autograd: $(VENV)/extra-test
 	GEOMSTATS_BACKEND=autograd $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 tests/geometry

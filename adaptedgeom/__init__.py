@@ -3,7 +3,7 @@
 import importlib as _importlib
 import typing as _typing
 
-from adaptedgeom import classical, models, stationary
+from adaptedgeom import classical, entropic, models, stationary
 from adaptedgeom._exceptions import (
     ConvergenceWarning,
     DenseSizeError,
@@ -60,6 +60,7 @@ __all__ = [
     "pairwise_distances",
     "set_dense_limit",
     "spline",
+    "entropic",
     "stationary",
     "StationaryGaussian",
     "Spline",

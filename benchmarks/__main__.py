@@ -8,15 +8,19 @@ import sys
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks import barycenters, distances, learning, scaling, stationary
-from benchmarks.harness import Report
+import adaptedgeom as ag
+from benchmarks import barycenters, cliffs, distances, learning, scaling, stationary
+from benchmarks.harness import Report, processes
+from benchmarks.workloads import family
 
 JOBS = {
     "unrestricted": barycenters.unrestricted,
     "restricted": barycenters.restricted,
     "pairwise": distances.pairwise,
     "classical": barycenters.classical,
-    "frechet": barycenters.frechet_mean,
+    "entropic": barycenters.entropic,
+    "cliffs": cliffs.cliffs,
+    "first-call": cliffs.first_call,
     "many": scaling.many_inputs,
     "long": scaling.long_horizon,
     "operations": scaling.operations,
@@ -40,6 +44,8 @@ def main() -> int:
         f"{platform.machine()}, {os.cpu_count()} cores, one BLAS thread, Python "
         f"{platform.python_version()}, NumPy {np.__version__}, seed {arguments.seed}"
     )
+    os.environ.setdefault("ADAPTEDGEOM_KERNELS", "compiled")
+    _warm_up()
     report = Report()
     with threadpool_limits(1):
         for name in arguments.jobs or JOBS:
@@ -47,6 +53,12 @@ def main() -> int:
             JOBS[name](report, arguments.seed)
     print(f"\nMissed: {'; '.join(report.missed)}" if report.missed else "\nAll targets met.")
     return int(bool(report.missed))
+
+
+def _warm_up() -> None:
+    """Compile the kernels, so that only the job first-call pays for that."""
+    xs = processes(family("random", 6, 6, 3, 0), 3)
+    ag.barycenter(xs), ag.pairwise_distances(xs)
 
 
 if __name__ == "__main__":

@@ -1,9 +1,8 @@
-"""Barycenters beside the paper's algorithms, a conic solver, POT, pyRiemann and geomstats."""
+"""Barycenters beside the paper's algorithms, a conic solver, POT and pyRiemann."""
 
 import contextlib
 import io
 import itertools
-import logging
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -32,8 +31,8 @@ def unrestricted(report: Report, seed: int) -> None:
         ratios.append(min(loops.seconds, conic.seconds) / ours.seconds)
         note = f"{ratios[-1]:.1f}x"
         report.row(shape, note, ours=ours.seconds, loops=loops.seconds, SCS=conic.seconds)
-    report.target("unrestricted, geometric mean", geometric_mean(ratios), least=40)
-    report.target("unrestricted, slowest workload", min(ratios), least=4)
+    report.target("unrestricted, geometric mean", geometric_mean(ratios), least=100)
+    report.target("unrestricted, slowest workload", min(ratios), least=20)
 
 
 def restricted(report: Report, seed: int) -> None:
@@ -80,31 +79,25 @@ def classical(report: Report, seed: int) -> None:
     report.target("classical, our time over the faster, at worst", max(ratios), most=1.5)
 
 
-def frechet_mean(report: Report, seed: int) -> None:
-    """AdaptedFrechetMean beside geomstats' FrechetMean, where that finds the same mean"""
-    from geomstats.learning.frechet_mean import FrechetMean
+def entropic(report: Report, seed: int) -> None:
+    """beside the plain iteration, as loops at our tolerance; epsilon is a share of the energy"""
+    for share in 1e-3, 0.3:
+        ratios = []
+        for shape in BARYCENTER:
+            factors, d = family(*shape, seed), shape[-1]
+            epsilon = share * np.sum(factors**2) / len(factors) / shape[2]
+            solve = partial(_entropic, factors, d, epsilon)
+            ours, loops = race(solve, partial(baselines.entropic_loop, factors, d, epsilon, 1e-9))
+            require(ours.result.certified, f"{shape} is not certified")
+            require_close(loops.result, ours.result.value, 1e-6, "the plain iteration")
+            ratios.append(loops.seconds / ours.seconds)
+            report.row(shape, f"{ratios[-1]:.1f}x", ours=ours.seconds, loops=loops.seconds)
+        report.target(f"entropic at {share:g}, geometric mean", geometric_mean(ratios), least=10)
+        report.target(f"entropic at {share:g}, slowest workload", min(ratios), least=10)
 
-    from adaptedgeom.geometry import AdaptedFrechetMean, FilteredGaussianSpace
 
-    logging.getLogger().setLevel(logging.ERROR)  # FrechetMean logs that it reached its limit
-    ratios = []
-    for shape in BARYCENTER:
-        space = FilteredGaussianSpace(*shape[2:])
-        points = space.to_point(processes(family(*shape, seed), shape[-1]))
-        # The step at which our sweeps stop: 1e-8 of the inputs' size.
-        epsilon = 1e-16 * np.sum(points**2) / len(points) / space.dim
-        ours, stock = race(
-            partial(AdaptedFrechetMean(space).fit, points),
-            partial(FrechetMean(space).set(epsilon=epsilon, max_iter=2000).fit, points),
-        )
-        value = space.metric.squared_dist(points, stock.result.estimate_).mean()
-        excess = value / ours.result.result_.value - 1
-        require(excess > -1e-9, f"FrechetMean has a better value on {shape}")
-        ratio = stock.seconds / ours.seconds
-        ratios += [ratio] * int(excess < 1e-9)
-        note = f"{ratio:.1f}x" if excess < 1e-9 else f"stock stops {excess:.1e} above our value"
-        report.row(shape, note, ours=ours.seconds, stock=stock.seconds)
-    report.target("Frechet mean, geometric mean", geometric_mean(ratios), least=5)
+def _entropic(factors: np.ndarray, d: int, epsilon: float) -> ag.BarycenterResult:
+    return ag.entropic.barycenter(processes(factors, d), epsilon=epsilon)
 
 
 def _barycenter(factors: np.ndarray, d: int, kind: str) -> ag.BarycenterResult:

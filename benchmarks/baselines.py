@@ -47,6 +47,32 @@ def algorithm_2(factors: np.ndarray, d: int) -> float:
     return value
 
 
+def entropic_loop(factors: np.ndarray, d: int, epsilon: float, tol: float) -> float:
+    """The value at which ``Y <- N Y``, at full rank, proves a gap of ``tol`` times the energy.
+
+    The sum over the inputs is batched, and the costly part of the gap waits for the cheap part.
+    """
+    value = 0.0
+    for t in range(0, factors.shape[1], d):
+        columns = factors[:, t:, t : t + d]
+        center, energy = np.hstack(columns) / len(factors), _energy(columns)
+        for sweep in range(100 * MOST_SWEEPS):
+            cross = columns.transpose(0, 2, 1) @ center
+            squares, vectors = np.linalg.eigh(cross @ cross.transpose(0, 2, 1))
+            gains = 4 / (epsilon + np.sqrt(epsilon**2 + 16 * np.maximum(squares, 0)))
+            root = np.hstack(columns @ (vectors * np.sqrt(gains / len(factors))[:, None]))
+            image = root @ (root.T @ center)
+            gap = np.sum(center * (center - image))
+            if sweep % 5 == 0 and abs(gap) <= tol * energy:
+                excess = max(np.linalg.eigvalsh(root.T @ root)[-1] - 1, 0)
+                if gap + excess * energy <= tol * energy:
+                    break
+            center = image
+        shared = 2 * gains * squares + epsilon / 2 * np.log(epsilon * gains / 2)
+        value += energy + np.sum(center**2) - shared.sum() / len(factors)
+    return value
+
+
 def compiled_sdp(count: int, d: int) -> Callable[[np.ndarray], float]:
     """A function from factors to the value, by CVXPY and SCS. Compiling happens here, once."""
     order = count * d

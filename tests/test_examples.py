@@ -50,4 +50,4 @@ def test_tutorials(script, capsys):
 
 def test_the_reference_lists_every_name_of_the_package():
     listed = re.findall(r"auto\w+:: (\w+)", (ROOT / "docs/api/core.rst").read_text())
-    assert set(listed) == set(ag.__all__) - {"classical", "models", "stationary"}
+    assert set(listed) == set(ag.__all__) - {"classical", "entropic", "models", "stationary"}

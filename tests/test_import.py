@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -5,7 +6,10 @@ from tests.helpers import ROOT
 
 
 def run(script):
-    done = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True)
+    environment = os.environ | {"ADAPTEDGEOM_KERNELS": "auto"}
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=ROOT, env=environment, capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stderr
     return done.stdout + done.stderr
 
@@ -19,6 +23,7 @@ import adaptedgeom as ag
 xs = [ag.models.ar(a, 1.0, 5) for a in (0.9, -0.5, 0.1)]
 ag.barycenter(xs), ag.pairwise_distances(xs), ag.diagnose(xs), xs[0].sample(2)
 heavy = {"geomstats", "pymanopt", "autograd", "sklearn", "pandas", "matplotlib", "cvxpy", "joblib"}
+heavy |= {"numba", "scipy"}
 assert not heavy & set(sys.modules)
 ag.stats, ag.plotting
 assert "geomstats" not in sys.modules

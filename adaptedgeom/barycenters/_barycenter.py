@@ -1,5 +1,7 @@
 """Split by time, solve, assemble."""
 
+from typing import Any
+
 import numpy as np
 
 from adaptedgeom._arrays import Array, Seed, frozen
@@ -17,7 +19,7 @@ from adaptedgeom.processes._factor import (
 )
 from adaptedgeom.processes._family import Family
 from adaptedgeom.solvers._sdp import import_cvxpy
-from adaptedgeom.solvers._solve import MAX_ITER, SOLVERS, Solution
+from adaptedgeom.solvers._solve import MAX_ITER, SOLVERS, Solution, solve
 from adaptedgeom.solvers._staircase import Settings
 from adaptedgeom.transport._martingale import martingale_projection
 
@@ -114,28 +116,34 @@ def solve_family(
     if kind == "martingale":
         family = Family([martingale_projection(x) for x in inputs.processes], inputs.weights)
     support = family.support()
-    solution = solve_by_time(support, settings, n_jobs, progress)
+    solution = solve_by_time(support, solve, settings, n_jobs, progress)
 
-    mean = support.mean()
-    fixed = inputs.spread_around(mean)  # the part of the value that no alignment changes
+    fixed = inputs.spread_around(support.mean())  # the part that no alignment changes
     if kind == "martingale":
         for weight, x, projected in zip(inputs.weights, inputs.processes, family.processes):
             fixed += weight * difference_energies(x, projected)
-    values = solution.values + fixed
-    return BarycenterResult(
-        process=with_mean(support.combine(solution.mixers, mean), mean, family.labels),
-        value=float(values.sum()),
-        lower_bound=float((solution.lower_bounds + fixed).sum()),
-        status=_status(solution, settings),
-        kind=kind,
-        weights=frozen(family.weights),
-        values=frozen(values),
-        gaps=frozen(solution.values - solution.lower_bounds),
-        ranks=frozen(solution.ranks),
-        n_iter=int(solution.iterations.max()),
-        history=frozen(solution.history + fixed.sum()),
-        coupling=MulticausalCoupling(family, _with_absent_inputs(solution.mixers, family)),
-    )
+    return BarycenterResult(kind=kind, **assemble(family, solution, fixed, settings))
+
+
+def assemble(family: Family, solution: Any, fixed: Array, settings: Settings) -> dict[str, Any]:
+    """The fields of a result, from the solution for the family's support."""
+    support, values = family.support(), solution.values + fixed
+    process = support.combine(solution.mixers)
+    return {
+        "process": process
+        if support is family
+        else with_mean(process, support.mean(), family.labels),
+        "value": float(values.sum()),
+        "lower_bound": float((solution.lower_bounds + fixed).sum()),
+        "status": _status(solution, settings),
+        "weights": frozen(family.weights),
+        "values": frozen(values),
+        "gaps": frozen(solution.values - solution.lower_bounds),
+        "ranks": frozen(solution.ranks),
+        "n_iter": int(solution.iterations.max()),
+        "history": frozen(solution.history + fixed.sum()),
+        "coupling": MulticausalCoupling(family, _with_absent_inputs(solution.mixers, family)),
+    }
 
 
 def _status(solution: Solution, settings: Settings) -> Status:

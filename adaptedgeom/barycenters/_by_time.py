@@ -1,26 +1,30 @@
 """The local problems of a family, solved chunk by chunk and put in the order of time."""
 
 import functools
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from adaptedgeom._arrays import Array, pad_to, squared_norm
 from adaptedgeom._parallel import run_tasks
 from adaptedgeom.processes._family import Chunk, Family
-from adaptedgeom.solvers._solve import Solution, solve
 from adaptedgeom.solvers._staircase import Settings
+
+#: From columns and weights to a named tuple of ``mixers``, arrays by time and a ``history``.
+Solver: TypeAlias = Callable[[Array, Array, Settings], Any]
 
 #: The share of the tolerance that may go to cutting far lags off the columns.
 _FOR_TRUNCATION = 1e-3
 
 
 def solve_by_time(
-    family: Family, settings: Settings, n_jobs: int | None, progress: bool
-) -> Solution:
+    family: Family, solve: Solver, settings: Settings, n_jobs: int | None, progress: bool
+) -> Any:
     """Solve with the far lags cut off or, if the inputs are so close that those count, exactly."""
     for share in min(settings.tol, 1e-9) * _FOR_TRUNCATION, 0.0:
         with run_tasks(
-            functools.partial(_solve_chunk, family.weights, settings),
+            functools.partial(_solve_chunk, solve, family.weights, settings),
             family.distinct_columns(share),
             n_jobs=n_jobs,
             progress=progress,
@@ -36,7 +40,7 @@ def solve_by_time(
         return parts[0]
     mixers, *by_time, histories = zip(*parts)
     width, length = max(m.shape[-1] for m in mixers), max(map(len, histories))
-    return Solution._make(
+    return parts[0]._make(
         [
             np.concatenate([pad_to(m, width) for m in mixers]),
             *map(np.concatenate, by_time),
@@ -50,7 +54,9 @@ def rough_seconds(family: Family) -> float:
     return 1e-3 + 4e-6 * family.n_times * len(family) * family.noise_dim**2
 
 
-def _solve_chunk(weights: Array, settings: Settings, chunk: Chunk) -> tuple[int, Solution, bool]:
+def _solve_chunk(
+    solve: Solver, weights: Array, settings: Settings, chunk: Chunk
+) -> tuple[int, Any, bool]:
     """Rows that were cut leave the lower bound true, and add at most their energy to the value."""
     accurate = True
     if chunk.lost is None:
@@ -67,7 +73,7 @@ def _solve_chunk(weights: Array, settings: Settings, chunk: Chunk) -> tuple[int,
         )
     if chunk.repeats > 1:
         *by_time, history = solution
-        solution = Solution._make(
+        solution = solution._make(
             [*(a.repeat(chunk.repeats, axis=0) for a in by_time), chunk.repeats * history]
         )
     return chunk.times.start, solution, bool(accurate)

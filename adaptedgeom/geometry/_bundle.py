@@ -8,8 +8,8 @@ from autograd.tracer import getval
 from geomstats.geometry.fiber_bundle import FiberBundle
 
 from adaptedgeom._arrays import Array, transpose
-from adaptedgeom.geometry._derivatives import best_rotation, bracket, sylvester
 from adaptedgeom.geometry._factors import FactorSpace, is_negligible
+from adaptedgeom.linalg._derivatives import best_rotation, bracket, sylvester
 
 
 class FactorBundle(FiberBundle):

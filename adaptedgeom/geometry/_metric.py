@@ -12,8 +12,8 @@ from geomstats.geometry.quotient_metric import QuotientMetric
 from numpy.typing import ArrayLike
 
 from adaptedgeom._arrays import Array, transpose
-from adaptedgeom.geometry._derivatives import best_rotation
 from adaptedgeom.geometry._transport import transport_correction
+from adaptedgeom.linalg._derivatives import best_rotation
 from adaptedgeom.linalg._rank import RANK_TOLERANCE
 from adaptedgeom.transport._pairwise import pairwise_distances
 

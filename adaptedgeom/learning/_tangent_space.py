@@ -35,8 +35,8 @@ class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ObjectEsti
     n_lags : int or "auto", default "auto"
         How much of a stationary process's impulse response to keep; in continuous time, how many
         Laguerre coefficients. ``"auto"`` keeps all but 1e-12 of the training set's variance. Where
-        that takes over 2,048 features it settles for 1e-3, in at most 2,048 / ``d`` lags. Losing
-        over 5% gives a warning. Processes on a horizon are kept whole.
+        that takes over 2,048 features or 1,024 lags, it settles for 1e-3, in at most 2,048 / ``d``
+        lags. Losing over 5% gives a warning. Processes on a horizon are kept whole.
 
     Attributes
     ----------
@@ -143,9 +143,9 @@ class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ObjectEsti
 def _basis_for(family: Family, n_lags: int | None) -> LagBasis:
     if n_lags is not None:
         return LagBasis.that_holds(family.processes, 1.0, 1)._replace(n_lags=n_lags)
-    usual = max(1, _USUAL_FEATURES // (family.state_dim * family.noise_dim))
+    usual = max(1, _USUAL_FEATURES // (family.state_dim * max(family.noise_dim, 2)))
     basis = LagBasis.that_holds(family.processes, 1e-12, usual)
-    if basis.n_lags < usual or family.noise_dim == 1:
+    if basis.n_lags < usual:
         return basis
     enough = LagBasis.that_holds(family.processes, 1e-3, max(1, _MOST_STATES // family.state_dim))
     return max(basis, enough)

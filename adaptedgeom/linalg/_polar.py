@@ -47,6 +47,23 @@ def polar(matrices: Array) -> Array:
     return result.reshape(matrices.shape)
 
 
+def soft_polar(matrices: Array, softness: Array) -> tuple[Array, Array]:
+    """The ``Q`` that maximises ``2 <A, Q> + 2 e log det(I - Q Q')``, and minus the second term.
+
+    Each singular value ``s`` of ``A`` becomes ``s / (e + hypot(e, s))``. ``e`` is its softness.
+    """
+    soft = softness[..., None]
+    if min(matrices.shape[-2:]) == 1:
+        values = np.sqrt(squared_norm(matrices))[..., None]
+        divisors = soft + np.hypot(soft, values)
+        result = matrices / divisors[..., None]
+    else:
+        left, values, right = np.linalg.svd(matrices, full_matrices=False)
+        divisors = soft + np.hypot(soft, values)
+        result = (left * (values / divisors)[..., None, :]) @ right
+    return result, 2 * softness * np.log1p(values / divisors * values / (2 * soft)).sum(axis=-1)
+
+
 def nuclear_norm(entries: Array) -> Array:
     """Sum of singular values of matrices stored entry first, ``(p, p, ...)``, of norm up to 1."""
     size = len(entries)

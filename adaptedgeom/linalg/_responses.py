@@ -40,16 +40,16 @@ class Systems:
         gramians = check_overflow(self.outputs) @ transpose(self.outputs)
         for power in self.powers[_LEVELS:-1]:
             gramians = gramians + power @ gramians @ transpose(power)
+        self._gramians = gramians
         #: The norm of the whole response to each state, ``(s, n)``.
         self.reach = np.sqrt(np.abs(np.einsum("sii->si", gramians)))
         self._starts = check_overflow(transpose(loadings))[:, :, None]  # (k, p, blocks, n)
         self._tails = self._bound(self._starts)
         check_overflow(self._tails)
-        energies = np.sum(
-            transpose(loadings) @ self.for_each(gramians) * transpose(loadings), (1, 2)
-        )
         #: The norm of each whole response, to a few digits at least, ``(k,)``.
-        self.norms = np.maximum(np.sqrt(np.abs(energies)), 1e-8 * self._tails[:, 0])
+        self.norms = np.maximum(
+            np.sqrt(np.abs(self._energies(self._starts)[:, 0])), 1e-6 * self._tails[:, 0]
+        )
 
     def for_each(self, by_system: Array) -> Array:
         """An array by system, made to broadcast against one by loading."""
@@ -86,11 +86,17 @@ class Systems:
             )
 
     def _bound(self, states: Array) -> Array:
+        """A share of the triangle inequality's bound allows for the Gramians' own rounding."""
         sums = (
             np.abs(states).reshape(len(states), -1, self.size)
             @ self.for_each(self.reach)[..., None]
         )
-        return np.sqrt((sums.reshape(states.shape[:3]) ** 2).sum(axis=1))
+        crude = (sums.reshape(states.shape[:3]) ** 2).sum(axis=1)
+        return np.sqrt(np.abs(self._energies(states)) + 1e-4 * crude)
+
+    def _energies(self, states: Array) -> Array:
+        weighted = states.reshape(len(states), -1, self.size) @ self.for_each(self._gramians)
+        return np.einsum("kpbn,kpbn->kb", weighted.reshape(states.shape), states)
 
 
 def short_responses(

@@ -41,13 +41,15 @@ def alternate(
         np.empty(count, dtype=np.int64),
     )
     which = np.arange(count) // (count // len(problems))
-    accelerate = accelerate and shape[1] > 1  # between signs there is nothing to extrapolate
+    accelerate &= shape[1] > 1 or problems.softness is not None  # signs cannot be extrapolated
     small = problems.rows[0].size <= _CACHED_ENTRIES and problems.block_size <= _kernels.MOST_ROWS
     if small and (kernels := _kernels.compiled()):
         blocks, starts = (np.require(a, float, ["C", "W"]) for a in (problems.blocks, centers))
+        softness = np.empty((0, 0)) if problems.softness is None else problems.softness
         gains = np.empty((0 if observe is None else count, budget))
         kernels.sweeps(
             blocks,
+            softness,
             which,
             starts,
             precision,
@@ -80,10 +82,10 @@ def _in_step(
     active, gains, accelerator = np.arange(count), np.zeros(count), QuasiNewton()
     point = centers.reshape(count, -1)
     for sweep in range(1, budget + 1):
-        mixers = problems.align(point.reshape(-1, *shape))
+        mixers, penalty = problems.align_with_penalty(point.reshape(-1, *shape))
         image = problems.average(mixers).reshape(point.shape)
         residual = image - point
-        moves, gain = dot(residual, residual), dot(image, image)
+        moves, gain = dot(residual, residual), dot(image, image) - penalty
         if observe is not None:
             gains[active] = gain
             history.append(gains.copy())

@@ -11,8 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptedgeom._arrays import Array, squared_norm, transpose
+from adaptedgeom.linalg._definite import inverse_cholesky, proved_definite
 from adaptedgeom.linalg._polar import polar
 from adaptedgeom.solvers._problems import Ascent, LocalProblems
+
+_LARGE = 96
+#: The bound tried for the eigenvalues that do not belong to the center.
+_REST = 0.95
 
 
 class Dual(NamedTuple):
@@ -20,6 +25,7 @@ class Dual(NamedTuple):
 
     multipliers: Array  # Z, (n, K, p, p)
     whitened: Array  # H, (n, K p, m)
+    centers: Array  # Y, (n, m, r)
     rounding: float
 
     @classmethod
@@ -42,26 +48,30 @@ class Dual(NamedTuple):
             mixers = polar(cross) if mixers is None else mixers
             modulus = cross @ np.ascontiguousarray(transpose(mixers))
             multipliers = (modulus + transpose(modulus)) / 2 + shift * np.eye(size)
-            try:
-                whitener = np.linalg.inv(np.linalg.cholesky(multipliers))
-            except np.linalg.LinAlgError:  # far from an optimum, or rounding outweighed the shift
+            whitener = inverse_cholesky(multipliers)
+            if whitener is None:  # far from an optimum, or rounding outweighed the shift
                 values, vectors = np.linalg.eigh(multipliers)
                 values = np.maximum(values, shift)[..., None, :]
                 multipliers = (vectors * values) @ transpose(vectors)
                 whitener = transpose(vectors / np.sqrt(values))
             whitened = whitener @ problems.blocks
         shape = (len(centers), *problems.rows.shape[1:])
-        return cls(multipliers, whitened.reshape(shape), problems.rounding)
+        return cls(multipliers, whitened.reshape(shape), centers, problems.rounding)
 
     def bound(self) -> tuple[Array, Array]:
         """The upper bound, and the bound on ``lambda_max(H H')`` behind it."""
+        traces = np.einsum("nkii->n", self.multipliers)
+        if (
+            min(self.whitened.shape[1:]) >= max(_LARGE, 8 * self.centers.shape[-1])
+            and self._passes_by_deflation()
+        ):
+            return traces + self.rounding, np.ones(len(traces))
         gram = self._smaller_gram()
         shifted, largest = np.subtract(np.eye(gram.shape[-1]), gram, out=gram), np.ones(len(gram))
-        try:  # usually enough, and far cheaper than eigenvalues
-            np.linalg.cholesky(shifted)
-        except np.linalg.LinAlgError:
-            largest -= np.linalg.eigvalsh(shifted)[:, 0]
-        return largest * np.einsum("nkii->n", self.multipliers) + self.rounding, largest
+        doubtful = ~proved_definite(shifted)  # usually enough, and far cheaper than eigenvalues
+        if doubtful.any():
+            largest[doubtful] -= np.linalg.eigvalsh(shifted[doubtful])[:, 0]
+        return largest * traces + self.rounding, largest
 
     def spectrum(self) -> tuple[Array, Array]:
         """Eigenvalues of ``H'H``, descending, and eigenvectors scaled by their square roots."""
@@ -70,6 +80,25 @@ class Dual(NamedTuple):
         if self._is_wide:
             return values, transpose(self.whitened) @ vectors
         return values, vectors * np.sqrt(values)[:, None]
+
+    def _passes_by_deflation(self) -> bool:
+        """Whether ``H H' <= I`` follows without forming that matrix.
+
+        Its largest eigenvectors are about ``U``, a basis of ``H Y``. Suppose that it is at most
+        ``mu < 1`` orthogonally to them, and let ``R`` be the part of ``H H' U`` that lies there. By
+        the Schur complement, ``U' H H' U + R' R / (1 - mu) <= I`` then suffices. The bound ``mu``
+        has room to spare, so it needs only the first columns of ``H`` and the norm of the others.
+        """
+        whitened, first = self.whitened, max(32, self.whitened.shape[2] // 8)
+        basis = np.linalg.qr(whitened @ self.centers)[0]
+        along = transpose(basis) @ whitened
+        inside = along @ transpose(along)
+        residual = whitened @ transpose(along) - basis @ inside
+        head = whitened[..., :first] - basis @ along[..., :first]
+        room = _REST - (squared_norm(whitened[..., first:]) - squared_norm(along[..., first:]))
+        rest = room[:, None, None] * np.eye(first) - transpose(head) @ head
+        schur = np.eye(inside.shape[-1]) - inside - transpose(residual) @ residual / (0.99 - _REST)
+        return bool(proved_definite(rest).all() and proved_definite(schur).all())
 
     @property
     def _is_wide(self) -> bool:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptedgeom._arrays import EPS, Array, pad_to, squared_norm, transpose
-from adaptedgeom.linalg._polar import polar
+from adaptedgeom.linalg._polar import polar, soft_polar
 from adaptedgeom.linalg._procrustes import principal_axes
 from adaptedgeom.linalg._triangular import shorten
 
@@ -22,6 +22,8 @@ class LocalProblems:
 
     rows: Array
     n_inputs: int
+    #: For an entropic problem, a quarter of epsilon times each weight, ``(n, K)``.
+    softness: Array | None = None
 
     @classmethod
     def from_columns(cls, columns: Array, weights: Array) -> tuple["LocalProblems", Array]:
@@ -38,7 +40,10 @@ class LocalProblems:
         return len(self.rows)
 
     def __getitem__(self, index: Array | slice) -> "LocalProblems":
-        return self if len(self) == 1 else LocalProblems(self.rows[index], self.n_inputs)
+        if len(self) == 1:
+            return self
+        softness = None if self.softness is None else self.softness[index]
+        return LocalProblems(self.rows[index], self.n_inputs, softness)
 
     @property
     def blocks(self) -> Array:
@@ -67,6 +72,13 @@ class LocalProblems:
     def align(self, centers: Array) -> Array:
         """The best blocks for given centers."""
         return polar(self.cross(centers))
+
+    def align_with_penalty(self, centers: Array) -> tuple[Array, Array | float]:
+        """The best blocks under any entropic penalty, and what that takes off the gain."""
+        if self.softness is None:
+            return self.align(centers), 0.0
+        mixers, penalties = soft_polar(self.cross(centers), self.softness)
+        return mixers, penalties.sum(axis=1)
 
     def average(self, mixers: Array) -> Array:
         """The best centers for given blocks."""

@@ -111,51 +111,68 @@ def _of_responses(
     storages: Sequence[StationaryStorage], n_first: int | None
 ) -> Iterator[CrossProducts]:
     """Models are sorted by how fast they forget, and each pair of strips stops where it may."""
-    responses, count = Responses(storages), len(storages)
-    width = BLOCK * responses.state_dim
-    most = max(2, min(_MOST_ENTRIES // (count * responses.noise_dim * width), 64 * count // BLOCK))
-    scales, n_blocks = np.maximum(responses.norms(), 1e-300)[:, None], 2
-    while (tails := responses.tails(n_blocks) / scales)[
-        :, -1
-    ].max() ** 2 > _NEGLIGIBLE and 2 * n_blocks <= most:
-        n_blocks *= 2
+    responses = Responses(storages)
+    tails, width = _relative_tails(responses), BLOCK * responses.state_dim
     order = np.argsort(np.log(tails + 1e-20).sum(axis=1), kind="stable")
     sides = [order] if n_first is None else [order[order < n_first], order[order >= n_first]]
-    strips = [
-        [np.sort(side[i : i + _STRIP]) for i in range(0, len(side), _STRIP)] for side in sides
-    ]
-    decays = [np.array([tails[strip].max(axis=0) for strip in side]) for side in strips]
-    written = []
-    for side, own, opposite in zip(strips, decays, decays[::-1]):
-        lengths = np.count_nonzero(
-            own * np.maximum(own, opposite.max(axis=0)) > _NEGLIGIBLE, axis=1
-        )
-        heads = (responses.head(max(n, 1) * BLOCK, strip)[None] for n, strip in zip(lengths, side))
-        written.append([_unit_columns(head) for head in heads])
-    # Where a response outlasts what is written, its norm needs the square root of its Gramian.
-    for side, own, parts in zip(strips, decays, written):
-        for i in np.flatnonzero(own[:, -1] ** 2 > _NEGLIGIBLE):
-            [(_, columns)] = column_chunks([storages[k] for k in side[i]])
-            (units, part), whole = parts[i], np.sqrt(squared_norm(columns))
-            parts[i] = units * (part / np.where(whole > 0, whole, 1.0))[:, None, :, None], whole
-    for i, rows in enumerate(strips[0]):
-        for j in range(i if n_first is None else 0, len(strips[-1])):
-            others, overlap = strips[-1][j], decays[0][i] * decays[-1][j] > _NEGLIGIBLE
-            if not overlap[-1]:
-                (a, a_norms), (b, b_norms) = written[0][i], written[-1][j]
-                length = max(np.count_nonzero(overlap), 1) * width
-                yield CrossProducts.of_units(
-                    rows, others, _products(a[..., :length], b[..., :length]), a_norms, b_norms
-                )
-            elif rows is others:
-                yield from _of_columns(storages, rows, None)
+    strips: list[list[_Strip]] = []
+    for side, opposite in zip(sides, sides[::-1]):
+        places = (np.sort(side[i : i + _STRIP]) for i in range(0, len(side), _STRIP))
+        slowest = tails[opposite].max(axis=0)
+        strips.append([_Strip(storages, responses, index, tails, slowest) for index in places])
+    for i, a in enumerate(strips[0]):
+        for b in strips[-1][i if n_first is None else 0 :]:
+            overlap = a.tails * b.tails
+            if overlap[-1] <= _NEGLIGIBLE:
+                # Where little is left, float32 errs by no more than the whole sum's rounding.
+                middle, stop = (width * np.count_nonzero(overlap > t) for t in (1e-8, _NEGLIGIBLE))
+                product = a.rows[:, :middle] @ b.rows[:, :middle].T
+                product += a.coarse[:, middle:stop] @ b.coarse[:, middle:stop].T
+                products = _entry_first(product, responses.noise_dim)
+                yield CrossProducts.of_units(a.index, b.index, products, a.norms, b.norms)
+            elif a is b:
+                yield from _of_columns(storages, a.index, None)
             else:
-                yield from _of_columns(storages, np.append(rows, others), len(rows))
+                yield from _of_columns(storages, np.append(a.index, b.index), len(a.index))
 
 
-def _unit_columns(columns: Array) -> tuple[Array, Array]:
+def _relative_tails(responses: Responses) -> Array:
+    """Each response's share of its norm from each block on, for as long as writing lags pays."""
+    entries = responses.count * responses.noise_dim * BLOCK * responses.state_dim
+    most = min(_MOST_ENTRIES // entries, 64 * responses.count // BLOCK)
+    norms, n_blocks = np.maximum(responses.norms(), 1e-300)[:, None], 2
+    while True:
+        tails = responses.tails(n_blocks) / norms
+        if tails[:, -1].max() ** 2 <= _NEGLIGIBLE or 2 * n_blocks > most:
+            return tails
+        n_blocks *= 2
+
+
+class _Strip:
+    """Some responses at norm one, for as long as they count against the ``slowest`` tails."""
+
+    def __init__(
+        self,
+        storages: Sequence[StationaryStorage],
+        responses: Responses,
+        index: Array,
+        tails: Array,
+        slowest: Array,
+    ) -> None:
+        self.index, self.tails = index, tails[index].max(axis=0)
+        n_blocks = np.count_nonzero(self.tails * np.maximum(self.tails, slowest) > _NEGLIGIBLE)
+        head, norms = responses.head(max(int(n_blocks), 1) * BLOCK, index)[None], None
+        if self.tails[-1] ** 2 > _NEGLIGIBLE:  # they outlast what is written
+            [(_, columns)] = column_chunks([storages[k] for k in index])
+            norms = np.sqrt(squared_norm(columns))
+        units, self.norms = _unit_columns(head, norms)
+        self.rows = units.reshape(-1, units.shape[-1])
+        self.coarse = self.rows.astype(np.float32)
+
+
+def _unit_columns(columns: Array, norms: Array | None = None) -> tuple[Array, Array]:
     """Columns of norm one with axes (time, noise, factor, row), and the norms (time, factor)."""
-    norms = np.sqrt(squared_norm(columns))
+    norms = np.sqrt(squared_norm(columns)) if norms is None else norms
     factors = 1 / np.where(norms > 0, norms, 1.0)[:, None, :, None]
     return np.multiply(columns.swapaxes(1, 2), factors, order="C"), norms
 
@@ -164,9 +181,12 @@ def _products(a: Array, b: Array) -> Array:
     """Each entry of the cross products at each time is one matrix product."""
     count, size, n_rows, length = a.shape
     if count == 1 and length > 128:  # long rows: one large product is worth a transposition
-        product = a.reshape(-1, length) @ b.reshape(-1, length).T
-        return product.reshape(size, 1, n_rows, size, -1).transpose(0, 3, 1, 2, 4).copy()
+        return _entry_first(a.reshape(-1, length) @ b.reshape(-1, length).T, size)
     products = np.empty((size, size, count, n_rows, b.shape[2]))
     multiply = np.multiply if length == 1 else np.matmul
     multiply(a.swapaxes(0, 1)[:, None], transpose(b.swapaxes(0, 1))[None], out=products)
     return products
+
+
+def _entry_first(product: Array, size: int) -> Array:
+    return product.reshape(size, 1, len(product) // size, size, -1).transpose(0, 3, 1, 2, 4).copy()

@@ -97,42 +97,48 @@ class TimeInvariant:
         (n_lags, faded), changes = self._faded(share), self.changes()
         block = -(-max(16, min(n_states, _SMALL_STATE) // 2) // d)
         root, lost, room, lag = np.zeros((n_states, 0)), np.zeros(n_states), _SMALL_STATE, 0
+        # An SVD of m columns costs about as much as carrying them through m / gain_a_step steps.
+        gain_a_step = (self.noise_dim * n_states + 200 * size) / (30 * n_states)
         while lag < n_lags:
             steps = min(n_lags - lag, max(1, entries // (size * (root.shape[1] + block * d))))
             length = min(block, steps)
-            roots = []
+            roots: list[Array] = []
             for _ in range(steps // length):
                 if n_states <= _SMALL_STATE and root.shape[1] > n_states:
                     root = shorten(root)
-                elif root.shape[1] > room:
-                    root, dropped = _compress(root, max(share**0.5 / 8, 8 * EPS))
+                elif room < root.shape[1] < (self.n_times - lag) * gain_a_step:
+                    root, dropped = _compress(root, max((share * n_states) ** 0.5 / 8, 8 * EPS))
                     lost, room = lost + dropped, max(root.shape[1] * 5 // 4, root.shape[1] + 48)
-                roots.append((root, self.lags[:, lag * d : (lag + length) * d]))
-                root, lag = np.hstack(roots[-1]), lag + length
-                if size * root.shape[1] * length * (len(roots) + 1) > entries:
+                root = np.hstack([root, self.lags[:, lag * d : (lag + length) * d]])
+                roots, lag = [root, *roots], lag + length
+                if max(size * length, n_states) * root.shape[1] * (len(roots) + 1) > entries:
                     break
-            # In the order of time, the first step of the first block has the most lags.
-            width, start = max(each.shape[1] for each, _ in roots), self.n_times - lag
-            stacked = np.array([np.hstack([pad_to(each, width), new]) for each, new in roots[::-1]])
-            times = start + np.arange(len(roots) * length).reshape(-1, length)
-            varies = changes[start + 1 : times[-1, -1] + 1].any()
-            columns = self._columns(stacked, times if varies else times[:1, :1])
-            columns = columns if varies else np.repeat(columns, length, axis=1)
-            columns[..., width:] *= (np.arange(length * d) < d * np.arange(length, 0, -1)[:, None])[
-                :, None, None
-            ]
-            yield self._chunk(
-                times.ravel(), columns.reshape(-1, *columns.shape[2:]), lost if share else None
-            )
+            times = self.n_times - lag + np.arange(len(roots) * length).reshape(-1, length)
+            columns = self._growing(roots, times, bool(changes[times.ravel()[1:]].any()))
+            yield self._chunk(times.ravel(), columns, lost if share else None)
         root = shorten(root) if root.shape[1] > n_states else root
-        for part, repeated in _runs(
-            changes[: self.n_times - n_lags], max(1, entries // (size * root.shape[1]))
-        ):
+        most = max(1, entries // (size * root.shape[1]))
+        for part, repeated in _runs(changes[: self.n_times - n_lags], most):
             times = np.arange(part.start, part.start + 1 if repeated else part.stop)
-            chunk = self._chunk(
-                times, self._columns(root[None], times[None])[0], lost + faded if share else None
-            )
-            yield chunk._replace(times=part)
+            [columns] = self._columns(root[None], times[None])
+            yield self._chunk(times, columns, lost + faded if share else None)._replace(times=part)
+
+    def _growing(self, roots: list[Array], times: Array, varies: bool) -> Array:
+        """The columns of blocks of ``times``, whose first steps have these roots.
+
+        Each later step of a block has one lag less, so it drops the root's last ``d`` columns.
+        """
+        length, d = times.shape[1], self.state_dim
+        stacked = roots[0][None]
+        if len(roots) > 1:
+            stacked = np.zeros((len(roots), len(self.lags), max(root.shape[1] for root in roots)))
+            for padded, root in zip(stacked, roots):
+                padded[:, -root.shape[1] :] = root
+        columns = self._columns(stacked, times if varies else times[:1, :1])
+        columns = columns if varies else np.repeat(columns, length, axis=1)
+        kept = np.arange(length * d) < d * np.arange(length, 0, -1)[:, None]
+        columns[..., -length * d :] *= kept[:, None, None]
+        return columns.reshape(-1, *columns.shape[2:])
 
     def _faded(self, share: float) -> tuple[int, Array]:
         """The lags that hold all but a share of each state's energy, and what each has left."""
@@ -141,7 +147,7 @@ class TimeInvariant:
         )
         tails = pad_to(np.cumsum(energies[:, ::-1], axis=1)[:, ::-1], energies.shape[1] + 1)
         n_lags = max(
-            1, int((tails > max(share / 16, (EPS / 4) ** 2) * tails[:, :1]).any(axis=0).sum())
+            1, int((tails > max(share / 2, (EPS / 4) ** 2) * tails[:, :1]).any(axis=0).sum())
         )
         return n_lags, tails[:, n_lags]
 

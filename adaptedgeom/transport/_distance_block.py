@@ -16,15 +16,14 @@ _BATCH_ENTRIES = 2**19
 def squared_distances(xs: list[P], ys: list[P] | None) -> Array:
     """The matrix for ``xs`` against ``ys``, or against themselves."""
     family, offset = Family(xs + (ys or [])), len(xs) if ys else 0
-    totals = np.zeros((len(xs), len(family) - offset))
-    overlaps = np.zeros(totals.shape)
+    sums = np.zeros((2, len(xs), len(family) - offset))
     for rows, others, products, scales, energies in family.cross_products(offset or None):
-        values, block = nuclear_norm(products), _block(rows, others - offset)
+        values, part = nuclear_norm(products), np.empty((2, len(rows), len(others)))
         values *= scales[1][:, None]
-        overlaps[block] += np.einsum("tij,ti->ij", values, scales[0])
-        totals[block] += np.add.outer(*energies)
-    if ys is None:
-        totals, overlaps = np.maximum(totals, totals.T), np.maximum(overlaps, overlaps.T)
+        np.add.outer(*energies, out=part[0])
+        np.einsum("tij,ti->ij", values, scales[0], out=part[1])
+        _add_at(sums, rows, others - offset, part)
+    totals, overlaps = sums if ys else np.maximum(sums, transpose(sums))
     result = totals - 2 * overlaps
 
     close = result <= _CLOSE * totals
@@ -48,11 +47,14 @@ def squared_distances(xs: list[P], ys: list[P] | None) -> Array:
     return result
 
 
-def _block(rows: Array, others: Array) -> tuple[slice, slice] | tuple[Array, Array]:
-    """An index for these sorted rows and columns; slices, which are faster, where they serve."""
+def _add_at(sums: Array, rows: Array, others: Array, part: Array) -> None:
+    """Add to these sorted rows and columns; through slices, which are faster, where they serve."""
     if all(index[-1] - index[0] == len(index) - 1 for index in (rows, others)):
-        return slice(rows[0], rows[-1] + 1), slice(others[0], others[-1] + 1)
-    return rows[:, None], others
+        sums[:, rows[0] : rows[-1] + 1, others[0] : others[-1] + 1] += part
+    else:
+        places = (rows[:, None] * sums.shape[2] + others).ravel()
+        for whole, new in zip(sums, part):
+            whole.ravel()[places] += new.ravel()
 
 
 def _exact_costs(columns: Array, first: Array, second: Array) -> Array:

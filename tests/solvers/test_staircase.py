@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 import adaptedgeom as ag
+from adaptedgeom.solvers._alternating import alternate
+from adaptedgeom.solvers._certificate import Dual
+from adaptedgeom.solvers._problems import LocalProblems
 from benchmarks.workloads import BARYCENTER
 from tests.helpers import SOLVERS, frechet_value, random_process, scaled, three_directions, workload
 
@@ -75,3 +78,16 @@ def test_awkward_inputs_are_certified_at_their_true_value(seed):
     result = ag.barycenter(xs, weights)
     assert result.certified
     assert result.value == pytest.approx(frechet_value(result.process, xs, weights), abs=1e-10)
+
+
+@pytest.mark.parametrize("size", [1, 2])
+def test_deflation_proves_only_what_is_true(rng, size):
+    columns = (rng.normal(size=(1, 120, size, 110)) + 2 * np.eye(size, 110)) * 0.6 ** np.arange(110)
+    problems, _ = LocalProblems.from_columns(columns, np.full(120, 1 / 120))
+    best = alternate(problems, problems.start(size), 1e-12, 500).centers
+    outcomes = set()
+    for error in 0, 1e-9, 1e-6, 1e-3, 1:
+        dual = Dual.at(problems, best + error * rng.normal(size=best.shape), 1e-9)
+        outcomes.add(passes := dual._passes_by_deflation())
+        assert not passes or np.linalg.norm(dual.whitened[0], 2) <= 1
+    assert outcomes == {True, False}

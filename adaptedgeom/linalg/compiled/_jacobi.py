@@ -105,11 +105,20 @@ def _complete(work: Array, rows: int, length: int, stride: int, count: int, i: i
 
 @helper
 def polar_block(
-    work: Array, rows: int, length: int, count: int, used: int, out: Array, row_step: int, step: int
-) -> None:
+    work: Array,
+    rows: int,
+    length: int,
+    count: int,
+    used: int,
+    softness: Array,
+    out: Array,
+    row_step: int,
+    step: int,
+) -> float:
     """The polar factors of wide matrices, whose rows have the stride ``length + rows``.
 
-    Entry ``(i, j)`` of matrix ``k < used`` goes to ``out[i * row_step + j * step + k]``.
+    Entry ``(i, j)`` of matrix ``k < used`` goes to ``out[i * row_step + j * step + k]``. Unless
+    ``softness`` is empty they are those of ``soft_polar``, and the result is its penalty.
     """
     stride, zero, one, tiny = length + rows, spread(0.0), spread(1.0), spread(_ZERO)
     _rescale(work, rows, length, stride, count, out)
@@ -118,17 +127,24 @@ def polar_block(
             for k in range(0, count, LANES):
                 store(work, (i * stride + length + j) * count + k, one if i == j else zero)
     _orthogonalize(work, rows, length, stride, count, 1e-16)
-    for i in range(rows):
+    for i in range(rows - 1, -1, -1):  # the notes on row 0 overwrite the sizes
         for k in range(0, count, LANES):
             start = i * stride * count + k
             squared = _squared_length(work, start, length, count)
-            norm = if_less(squared, tiny, spread(np.inf), sqrt(squared))
-            store(out, i * count + k, norm)
+            note = divisor = if_less(squared, tiny, spread(np.inf), sqrt(squared))
+            if len(softness):
+                soft = load(softness, k) / load(out, k)
+                note = (one + sqrt(one + squared / soft / soft)) / (one + one)
+                divisor = (soft + soft) * note
+            store(out, i * count + k, note)
             for e in range(length):
-                store(work, start + e * count, load(work, start + e * count) / norm)
+                store(work, start + e * count, load(work, start + e * count) / divisor)
+    penalty = 0.0
     for i in range(rows):
         for k in range(used):
-            if out[i * count + k] == np.inf:
+            if len(softness):
+                penalty += 2 * softness[k] * np.log(out[i * count + k])
+            elif out[i * count + k] == np.inf:
                 _complete(work, rows, length, stride, count, i, k)
     for i in range(rows):
         for e in range(length):
@@ -140,6 +156,7 @@ def polar_block(
                         work, start + e * count
                     )
                 store(out, i * row_step + e * step + k, entry)
+    return penalty
 
 
 @kernel
@@ -156,7 +173,7 @@ def polar_factors(matrices: Array, result: Array) -> None:
                     work[(i * (length + rows) + e) * count + k] = matrices[
                         start + min(k, used - 1), i, e
                     ]
-        polar_block(work, rows, length, count, used, out, length * count, count)
+        polar_block(work, rows, length, count, used, out[:0], out, length * count, count)
         for k in range(used):
             for i in range(rows):
                 for e in range(length):

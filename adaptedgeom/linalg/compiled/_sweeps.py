@@ -93,6 +93,7 @@ def _propose(
 @kernel
 def sweeps(
     blocks: Array,
+    softness: Array,
     which: Array,
     starts: Array,
     precision: float,
@@ -108,7 +109,7 @@ def sweeps(
     """From each of ``starts`` ``(n, m, r)``, on the problem ``blocks[which]`` ``(K, p, m)``.
 
     ``memory`` is 0 for plain sweeps. The last five arguments receive the results; ``gains``
-    ``(n, budget)`` may be empty.
+    ``(n, budget)`` may be empty, and so may the problems' ``softness`` ``(K,)``.
     """
     _, n_inputs, p, full_height = blocks.shape
     rank, count = starts.shape[2], (n_inputs + LANES - 1) // LANES * LANES
@@ -120,6 +121,7 @@ def sweeps(
     vectors, pairs = np.zeros((_PAIRS + 2 * memory) * rank * most), np.zeros((2, memory))
     point, image, residual = np.intp(_POINT), np.intp(_IMAGE), np.intp(_RESIDUAL)
     last_point, last_residual = np.intp(_LAST_POINT), np.intp(_LAST_RESIDUAL)
+    soft = np.ones(count if len(softness) else 0)
     height = first = padded = 0
     for n in range(len(starts)):
         if n == 0 or which[n] != which[n - 1]:
@@ -132,6 +134,8 @@ def sweeps(
                             first = e
                             break
             height = full_height - first
+            for k in range(min(len(soft), n_inputs)):
+                soft[k] = softness[which[n], k]
             padded = (height + LANES - 1) // LANES * LANES
             for e in range(0, width * padded, LANES):
                 store(down, e, spread(0.0))
@@ -161,11 +165,11 @@ def sweeps(
                             (i * (length + rows) + e) * count + k,
                             load(cross, i * row_step + e * step + k),
                         )
-            polar_block(work, rows, length, count, n_inputs, cross, row_step, step)
+            penalty = polar_block(work, rows, length, count, n_inputs, soft, cross, row_step, step)
             _multiply(cross, point * size, width, rank, width, down, padded, vectors, image * size)
             _combine(vectors, size, residual, 1.0, image, -1.0, point)
             moves, gain = _dot(vectors, size, residual, residual), _dot(vectors, size, image, image)
-            iterations[n] = sweep
+            iterations[n], gain = sweep, gain - penalty
             if len(gains):
                 gains[n, sweep - 1] = gain
             if moves <= precision**2 or sweep == budget:

@@ -1,4 +1,4 @@
-"""Alignment and the Sylvester solve as autograd primitives, differentiable to any order.
+"""Alignment, square roots and Sylvester solves as autograd primitives, to any order.
 
 Differentiating through an SVD divides by differences of singular values. These rules divide only
 by their sums, so they are finite at repeated singular values.
@@ -37,6 +37,12 @@ def _polar_factor(cross: Array, known_value: Array) -> Array:
     return known_value
 
 
+@primitive
+def square_root(matrices: Array, known_value: Array) -> Array:
+    """Of positive definite matrices, for a caller that has a better way to its value."""
+    return known_value
+
+
 def _polar_rule(rotation: Array, cross: Array, known_value: Array) -> Callable[[Array], Array]:
     modulus = anp.matmul(transpose(rotation), cross)
     return lambda gradient: anp.matmul(rotation, sylvester(modulus, bracket(rotation, gradient)))
@@ -55,4 +61,5 @@ def _right_rule(solution: Array, gram: Array, right: Array) -> Callable[[Array],
 
 
 defvjp(_polar_factor, _polar_rule)
+defvjp(square_root, lambda root, *_: lambda gradient: sylvester(root, gradient))
 defvjp(sylvester, _gram_rule, _right_rule)

@@ -1,0 +1,47 @@
+"""The entropic cost of two block columns, in forms that keep their digits for any epsilon."""
+
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+
+from adaptedgeom._arrays import Array, squared_norm, transpose
+from adaptedgeom._checks import number
+from adaptedgeom.linalg._procrustes import align
+
+
+def checked_epsilon(epsilon: Any) -> float:
+    """A positive, finite number."""
+    if epsilon is None or (isinstance(epsilon, numbers.Real) and not 0 < float(epsilon) < math.inf):
+        raise ValueError(
+            f"epsilon must be positive and finite, got {epsilon}. It has the units of a squared "
+            "distance; without regularisation, use adaptedgeom.distance, couple or barycenter."
+        )
+    return number(epsilon, "epsilon", 0, strict=True)
+
+
+def correlations(values: Array, epsilon: float) -> tuple[Array, Array]:
+    """For singular values of a cross product, the noises' correlation and mutual information."""
+    rho = values / (epsilon / 4 + np.hypot(epsilon / 4, values))
+    with np.errstate(divide="ignore"):  # the ratio itself may overflow
+        return rho, np.logaddexp(0, np.log(2 * values * rho) - math.log(epsilon)) / 2
+
+
+def surcharge(a: Array, b: Array, epsilon: float) -> Array:
+    """What regularisation adds to the squared distance of columns ``(..., m, r)``."""
+    cross = transpose(a) @ b
+    values = (
+        np.abs(cross[..., 0]) if cross.shape[-1] == 1 else np.linalg.svd(cross, compute_uv=False)
+    )
+    rho, information = correlations(values, epsilon)
+    return epsilon * (rho / (1 + rho) + information).sum(axis=-1)
+
+
+def column_costs(a: Array, b: Array, epsilon: float, debiased: bool) -> Array:
+    """The cost, or the divergence, of each pair of columns."""
+    extra = surcharge(a, b, epsilon)
+    if not debiased:
+        return align(b, a)[1] + extra
+    extra = extra - (surcharge(a, a, epsilon) + surcharge(b, b, epsilon)) / 2
+    return np.where(squared_norm(a - b) > 0, np.maximum(align(b, a)[1] + extra, 0), 0.0)

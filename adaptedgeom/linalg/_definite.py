@@ -1,0 +1,45 @@
+"""Whether matrices are positive definite, for batches."""
+
+import contextlib
+
+import numpy as np
+
+from adaptedgeom._arrays import Array
+from adaptedgeom.linalg import _kernels
+
+_LARGEST = 96
+_FEWEST = 4
+
+
+def proved_definite(matrices: Array) -> Array:
+    """A mask of the matrices ``(n, p, p)`` whose Cholesky factor was found.
+
+    NumPy gives up on a whole batch at once, so ``False`` proves nothing.
+    """
+    result = np.zeros(len(matrices), dtype=bool)
+    if not _compiled(matrices, result, np.empty((0, 0, 0))):
+        with contextlib.suppress(np.linalg.LinAlgError):
+            np.linalg.cholesky(matrices)
+            result[:] = True
+    return result
+
+
+def inverse_cholesky(matrices: Array) -> Array | None:
+    """The inverses of the factors of ``(..., p, p)``, or ``None`` unless all are definite."""
+    flat = matrices.reshape(-1, *matrices.shape[-2:])
+    definite, inverses = np.empty(len(flat), dtype=bool), np.zeros(flat.shape)
+    if _compiled(flat, definite, inverses):
+        return inverses.reshape(matrices.shape) if definite.all() else None
+    try:
+        return np.linalg.inv(np.linalg.cholesky(matrices))
+    except np.linalg.LinAlgError:
+        return None
+
+
+def _compiled(matrices: Array, definite: Array, inverses: Array) -> bool:
+    """Run the compiled kernel, and say whether it was the one to use."""
+    suits = len(matrices) >= _FEWEST and matrices.shape[-1] <= _LARGEST
+    if suits and (kernels := _kernels.compiled()):
+        kernels.cholesky(np.require(matrices, float, ["C", "W"]), definite, inverses)
+        return True
+    return False
