@@ -80,12 +80,12 @@ def classical(report: Report, seed: int) -> None:
 
 
 def entropic(report: Report, seed: int) -> None:
-    """beside the plain iteration, as loops at our tolerance; epsilon is a share of the energy"""
-    for share in 1e-3, 0.3:
+    """beside the plain iteration, as loops at our tolerance; epsilon is a share of its limit"""
+    for share in 1e-3, 0.5:
         ratios = []
         for shape in BARYCENTER:
             factors, d = family(*shape, seed), shape[-1]
-            epsilon = share * np.sum(factors**2) / len(factors) / shape[2]
+            epsilon = share * _entropic(factors, d, 1e-3).collapse_epsilon
             solve = partial(_entropic, factors, d, epsilon)
             ours, loops = race(solve, partial(baselines.entropic_loop, factors, d, epsilon, 1e-9))
             require(ours.result.certified, f"{shape} is not certified")

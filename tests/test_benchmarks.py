@@ -4,8 +4,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import adaptedgeom as ag
-from benchmarks import baselines, harness
-from benchmarks.workloads import family
+from benchmarks import baselines, cliffs, harness
+from benchmarks.workloads import family, var_models
 
 FACTORS = family("similar", 4, 3, 2, seed=0)
 XS = harness.processes(FACTORS, 2)
@@ -24,3 +24,19 @@ def test_distances():
 def test_a_wrong_value_stops_the_run():
     with pytest.raises(SystemExit, match="SCS differs"):
         harness.require_close(1.001, 1.0, 1e-6, "SCS")
+
+
+def test_the_plain_entropic_iteration():
+    expected = ag.entropic.barycenter(XS, epsilon=0.2).value
+    assert baselines.entropic_loop(FACTORS, 2, 0.2, 1e-9) == pytest.approx(expected, rel=1e-7)
+
+
+def test_stationary_distances():
+    models = var_models("diverse", 4, 3, 0)
+    xs = [ag.stationary.var(coefs, chol @ chol.T) for coefs, chol in models]
+    assert_allclose(baselines.sylvester_loop(models), ag.pairwise_distances(xs), atol=1e-6)
+
+
+def test_a_contender_runs_in_its_own_interpreter():
+    timed = cliffs._run("small", 0, cliffs.ROOT, "auto")
+    assert timed.result == pytest.approx(cliffs._on_var_models(cliffs._value, 10, 30, 3, 0)())

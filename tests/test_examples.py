@@ -12,7 +12,7 @@ from tests.helpers import ROOT, python_blocks
 PAGES = [page for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")) if python_blocks(page)]
 PRINTED = {
     "01": ["certified: True"],
-    "02": ["CERTIFIED"],
+    "02": ["CERTIFIED", "equal mixture            -2.367", "adapted barycenter       -2.406"],
     "03": ["CERTIFIED"],
     "04": ["unique: True", "agree: True"],
     "05": ["from both: 0.98"],
@@ -20,6 +20,10 @@ PRINTED = {
     "07": ["0.6667 to 0.5556", "0.6667 to 0.5000", "radii 0.6708, 0.3000"],
     "08": ["then average: value 8", "then project: value 10"],
     "09": ["p = 0.030", "0.204"],
+    "10": ["formula: True", "off by 28.5%", "Equal rates: True"],
+    "11": ["order 0", "test accuracy 0.9", "raw values: 0.9"],
+    "12": ["Rand index: 0.9"],
+    "13": ["All certified: True"],
 }
 
 

@@ -10,8 +10,9 @@ Skipper Seabold compiled from FRED, at the Federal Reserve Bank of St. Louis.
 # %%
 # One model for each decade
 # -------------------------
-# The distance adds the variables up, so all three are in percent a year. Each process is the law
-# of the twelve quarters that follow its decade, as the model forecasts it.
+# The distance adds the variables up, so all three are in percent a year; for other units there is
+# ``x.transform``. Each process is the law of the twelve quarters that follow its decade, as the
+# model forecasts it.
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -31,7 +32,7 @@ for year in range(1960, 2010, 10):
     fit = sm.tsa.VAR(data.loc[str(year) : str(year + 9)]).fit(2)
     models[f"{year}s"] = ag.models.from_statsmodels(fit, n_times=12).with_labels(times=ahead)
 
-distances = ag.pairwise_distances(models.values())
+distances = ag.pairwise_distances(models)
 print("Adapted Wasserstein distances")
 print(pd.DataFrame(distances, list(models), list(models)).round(1))
 
@@ -40,7 +41,7 @@ print(pd.DataFrame(distances, list(models), list(models)).round(1))
 # --------------
 # No process has a smaller mean squared distance to the five than ``lower_bound``. The gap to the
 # value that was found is what the certificate proves.
-result = ag.barycenter(models.values())
+result = ag.barycenter(models)
 print(f"\n{result}")
 print(
     f"value {result.value:.6f}, lower bound {result.lower_bound:.6f}, certified: {result.certified}"

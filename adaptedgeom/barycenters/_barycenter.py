@@ -1,5 +1,6 @@
 """Split by time, solve, assemble."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -93,6 +94,16 @@ def barycenter(
     return solve_family(family, kind, settings, n_jobs, progress)
 
 
+def plain_barycenter(xs: Sequence[P], weights: Array) -> BarycenterResult[P]:
+    """The unrestricted barycenter of checked inputs, with no more noises than it or they have.
+
+    This suits stand-ins for stationary processes, which have a variable for each lag.
+    """
+    family = Family(xs, weights / weights.sum())
+    settings = Settings("auto", 1e-9, MAX_ITER, min(family.state_dim, family.noise_dim))
+    return solve_family(family, "unrestricted", settings)
+
+
 def checked_settings(
     state_dim: int, max_rank: int | None, solver: str, tol: float, max_iter: int, rng: Seed
 ) -> Settings:
@@ -125,7 +136,9 @@ def solve_family(
     return BarycenterResult(kind=kind, **assemble(family, solution, fixed, settings))
 
 
-def assemble(family: Family, solution: Any, fixed: Array, settings: Settings) -> dict[str, Any]:
+def assemble(
+    family: Family, solution: Solution, fixed: Array, settings: Settings
+) -> dict[str, Any]:
     """The fields of a result, from the solution for the family's support."""
     support, values = family.support(), solution.values + fixed
     process = support.combine(solution.mixers)

@@ -2,17 +2,18 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from adaptedgeom._arrays import Array, pad_to, squared_norm
 from adaptedgeom._parallel import run_tasks
 from adaptedgeom.processes._family import Chunk, Family
+from adaptedgeom.solvers._solve import Solution
 from adaptedgeom.solvers._staircase import Settings
 
-#: From columns and weights to a named tuple of ``mixers``, arrays by time and a ``history``.
-Solver: TypeAlias = Callable[[Array, Array, Settings], Any]
+#: From the columns of some steps and the weights.
+Solver: TypeAlias = Callable[[Array, Array, Settings], Solution]
 
 #: The share of the tolerance that may go to cutting far lags off the columns.
 _FOR_TRUNCATION = 1e-3
@@ -20,7 +21,7 @@ _FOR_TRUNCATION = 1e-3
 
 def solve_by_time(
     family: Family, solve: Solver, settings: Settings, n_jobs: int | None, progress: bool
-) -> Any:
+) -> Solution:
     """Solve with the far lags cut off or, if the inputs are so close that those count, exactly."""
     for share in min(settings.tol, 1e-9) * _FOR_TRUNCATION, 0.0:
         with run_tasks(
@@ -40,7 +41,7 @@ def solve_by_time(
         return parts[0]
     mixers, *by_time, histories = zip(*parts)
     width, length = max(m.shape[-1] for m in mixers), max(map(len, histories))
-    return parts[0]._make(
+    return Solution._make(
         [
             np.concatenate([pad_to(m, width) for m in mixers]),
             *map(np.concatenate, by_time),
@@ -56,7 +57,7 @@ def rough_seconds(family: Family) -> float:
 
 def _solve_chunk(
     solve: Solver, weights: Array, settings: Settings, chunk: Chunk
-) -> tuple[int, Any, bool]:
+) -> tuple[int, Solution, bool]:
     """Rows that were cut leave the lower bound true, and add at most their energy to the value."""
     accurate = True
     if chunk.lost is None:
@@ -73,7 +74,7 @@ def _solve_chunk(
         )
     if chunk.repeats > 1:
         *by_time, history = solution
-        solution = solution._make(
+        solution = Solution._make(
             [*(a.repeat(chunk.repeats, axis=0) for a in by_time), chunk.repeats * history]
         )
     return chunk.times.start, solution, bool(accurate)

@@ -9,7 +9,7 @@ from adaptedgeom import _limits
 from adaptedgeom._arrays import Array, Seed
 from adaptedgeom._checks import generator
 from adaptedgeom._parallel import run_tasks
-from adaptedgeom.barycenters._barycenter import barycenter
+from adaptedgeom.barycenters._barycenter import barycenter, plain_barycenter
 from adaptedgeom.barycenters._by_time import rough_seconds
 from adaptedgeom.barycenters._result import BarycenterResult
 from adaptedgeom.processes._factor import column_energies
@@ -59,7 +59,7 @@ def _lloyd(
     while not np.array_equal(nearest := squares.argmin(axis=1), labels):
         if not np.bincount(nearest, weights, count).all():
             break
-        centers = [barycenter(xs, weights * (nearest == j)).process for j in range(count)]
+        centers = [plain_barycenter(xs, weights * (nearest == j)).process for j in range(count)]
         squares = pairwise_distances(xs, centers) ** 2
         lower = float(weights @ squares[np.arange(len(xs)), nearest])
         if lower >= error:

@@ -4,13 +4,15 @@ import functools
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from adaptedgeom._arrays import Array, frozen
 from adaptedgeom._exceptions import warn
 from adaptedgeom.barycenters._barycenter import assemble, checked_settings
 from adaptedgeom.barycenters._by_time import solve_by_time
 from adaptedgeom.barycenters._result import BarycenterResult
 from adaptedgeom.entropic._local import checked_epsilon
-from adaptedgeom.entropic._solve import solve
+from adaptedgeom.entropic._solve import solve, thresholds
 from adaptedgeom.inputs._weights import Weights
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several
@@ -24,13 +26,19 @@ class EntropicBarycenterResult(BarycenterResult[P]):
 
     ``ranks`` may be below ``d``, and is 0 at the times whose noise has collapsed. In ``coupling``
     the inputs are independent given the barycenter, which is the conditional mean of their weighted
-    average. ``history`` holds only the value of the mean path and the final one.
+    average. ``history`` starts from the value of the mean path.
     """
 
     #: The regularisation.
     epsilon: float
-    #: The noise of each time vanishes exactly when ``epsilon`` is at least this, ``(T,)``.
-    thresholds: Array
+
+    @functools.cached_property
+    def thresholds(self) -> Array:
+        """The noise of each time vanishes exactly when ``epsilon`` is at least this, ``(T,)``."""
+        family, result = Family(self.coupling.processes, self.weights), np.empty(len(self.values))
+        for times, columns, _ in family.distinct_columns(1e-14):
+            result[times] = thresholds(columns, self.weights)
+        return frozen(result)
 
     @property
     def collapsed(self) -> bool:
@@ -96,9 +104,7 @@ def barycenter(
     )
     solution = solve_by_time(support, functools.partial(solve, epsilon), settings, n_jobs, progress)
     fields = assemble(family, solution, family.spread_around(support.mean()), settings)
-    result = EntropicBarycenterResult(
-        kind="entropic", epsilon=epsilon, thresholds=frozen(solution.thresholds), **fields
-    )
+    result = EntropicBarycenterResult(kind="entropic", epsilon=epsilon, **fields)
     if result.collapsed and result.collapse_epsilon:
         warn(
             f"epsilon={epsilon:g} has collapsed the barycenter to its mean. It would keep some "

@@ -35,7 +35,7 @@ def cost(x: Any, y: Any, epsilon: float, *, space: Any = None) -> Any:
     --------
     >>> x, y = ag.models.ar(0.5, 1.0, n_times=2), ag.models.ar(-0.5, 1.0, n_times=2)
     >>> [round(ag.entropic.cost(x, y, epsilon), 3) for epsilon in (1e-6, 1.0, 1e6)]
-    [1.0, 2.678, 4.5]
+    [1.0, 2.694, 4.5]
     """
     return _evaluate(x, y, epsilon, space, debiased=False)
 

@@ -60,14 +60,22 @@ def read_recordings(
     ]
 
 
-def _split_frame(frame: Any) -> Any:
+def _joined(cells: Any, columns: Any) -> Any:
     import pandas
 
+    if all(cell.index.equals(cells[0].index) for cell in cells):  # far faster than aligning them
+        return pandas.DataFrame(
+            np.transpose([c.to_numpy() for c in cells]), cells[0].index, columns
+        )
+    return pandas.DataFrame(dict(zip(columns, cells)))
+
+
+def _split_frame(frame: Any) -> Any:
     if frame.index.nlevels == 2:
         level = path_then_time(frame.index)[0]
         return {key: part.droplevel(level) for key, part in frame.groupby(level=level, sort=False)}
     if frame.size and is_table(frame.iloc[0, 0]):  # a series in each cell
-        return [pandas.DataFrame(row.to_dict()) for _, row in frame.iterrows()]
+        return [_joined(cells, frame.columns) for cells in frame.to_numpy()]
     if (
         holds_times(frame.index)
         and frame.columns.inferred_type == "string"

@@ -26,7 +26,9 @@ def read_recording(series: Any, name: str, axes: Axes) -> Array:
         if is_dated(series.index) and series.index.has_duplicates:
             repeat = series.index[series.index.duplicated()][0]
             raise ValueError(f"{name} repeats the time {repeat}; give one row for each time.")
-        series = series.iloc[row_order(series.index, name), axes.variables(series.columns, name)]
+        rows, columns = row_order(series.index, name), axes.variables(series.columns, name)
+        if (np.diff(rows) < 0).any() or (np.diff(columns) < 0).any():
+            series = series.iloc[rows, columns]
         index = plain(series.index)
     array = real_array(series, name, copy=False, gaps=True)
     if array.ndim not in (1, 2) or not array.size:
@@ -54,6 +56,8 @@ def read_recording(series: Any, name: str, axes: Axes) -> Array:
 
 
 def _warn_if_uneven(index: Any, name: str) -> None:
+    if getattr(index, "step", None):  # a range
+        return
     if hasattr(index, "asi8") and index.dtype.kind != "i":
         steps = np.diff(index.asi8)
         if len(index) < 3 or getattr(index, "inferred_freq", None):

@@ -10,14 +10,13 @@ from adaptedgeom._arrays import Array, pad_to, transpose
 from adaptedgeom._checks import integer, option, real_array
 from adaptedgeom._exceptions import warn
 from adaptedgeom._limits import check_dense_size, check_overflow
-from adaptedgeom.barycenters._barycenter import checked_settings, solve_family
+from adaptedgeom.barycenters._barycenter import plain_barycenter
 from adaptedgeom.inputs._labels import Labels
 from adaptedgeom.learning._base import ObjectEstimator, read_processes
 from adaptedgeom.linalg._polar import polar
 from adaptedgeom.processes._basis import LagBasis
 from adaptedgeom.processes._factor import block_columns, from_block_columns, labels_of
 from adaptedgeom.processes._family import Family
-from adaptedgeom.solvers._solve import MAX_ITER
 
 _USUAL_FEATURES = 2048
 _MOST_STATES = 2048
@@ -68,14 +67,13 @@ class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ObjectEsti
         return self._vectors(self._fit(family), family.means)
 
     def transform(self, X: Any) -> Array:
-        """A vector for each process, as rows."""
+        """A vector for each process, as rows.
+
+        Of a process with more noises than ``fit`` saw, the best aligned ones are kept. Losing over
+        5% of the variance in this way gives a warning.
+        """
         check_is_fitted(self)
         family = read_processes(X, fitted=[self.reference_])
-        if family.noise_dim > self._base.shape[1]:
-            raise ValueError(
-                f"X has noise_dim={family.noise_dim}, more than the {self._base.shape[1]} that fit "
-                "saw. Include such a process in the training set, or use in_own_filtration()."
-            )
         return self._vectors(self._columns(family), family.means)
 
     def inverse_transform(self, X: Any) -> list[Any]:
@@ -101,10 +99,7 @@ class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ObjectEsti
         n_times, _, height = columns.shape[1:]
         zero = np.zeros((n_times, height // n_times))
         stand_ins = [from_block_columns(each, zero, Labels()) for each in columns]
-        # A stand-in has as many variables as rows, but needs no more noises than its process.
-        settings = checked_settings(family.noise_dim, None, "auto", 1e-9, MAX_ITER, None)
-        result = solve_family(Family(stand_ins, family.weights), "unrestricted", settings)
-        base = block_columns(result.process)
+        base = block_columns(plain_barycenter(stand_ins, family.weights).process)
         self._base = pad_to(base, max(base.shape[1], family.noise_dim), axis=1)
         starts = np.arange(n_times)[:, None, None] * (height // n_times)
         self._causal = np.broadcast_to(np.arange(height) >= starts, self._base.shape).copy()
@@ -130,6 +125,14 @@ class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ObjectEsti
 
     def _vectors(self, columns: Array, means: Array) -> Array:
         aligned = polar(self._base @ transpose(columns)) @ columns
+        if columns.shape[2] > aligned.shape[2]:
+            loss = 1 - np.sum(aligned**2) / np.sum(columns**2) if columns.any() else 0.0
+            if loss > _VISIBLE_LOSS:
+                warn(
+                    f"X has more noises than the {aligned.shape[2]} that fit saw, and the vectors "
+                    f"leave out {loss:.0%} of its variance; include such processes in the fit.",
+                    UserWarning,
+                )
         aligned -= self._base
         flat = aligned.reshape(len(means), -1) if len(self._base) == 1 else aligned[:, self._causal]
         return np.hstack([(means - self._mean).reshape(len(means), -1), flat])

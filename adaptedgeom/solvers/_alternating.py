@@ -30,7 +30,7 @@ def alternate(
 ) -> Ascent:
     """Sweep each problem until its center moves less than ``precision``, at most ``budget`` times.
 
-    ``centers`` may hold several in a row for each problem. ``observe`` is given ``|Y|^2`` of each
+    ``centers`` may hold several in a row for each problem. ``observe`` is given the gain of each
     after each sweep, as ``(sweeps, n)``.
     """
     count, shape = len(centers), centers.shape[1:]
@@ -39,6 +39,7 @@ def alternate(
         np.empty(centers.shape),
         np.empty(count),
         np.empty(count, dtype=np.int64),
+        np.empty(count),
     )
     which = np.arange(count) // (count // len(problems))
     accelerate &= shape[1] > 1 or problems.softness is not None  # signs cannot be extrapolated
@@ -82,7 +83,7 @@ def _in_step(
     active, gains, accelerator = np.arange(count), np.zeros(count), QuasiNewton()
     point = centers.reshape(count, -1)
     for sweep in range(1, budget + 1):
-        mixers, penalty = problems.align_with_penalty(point.reshape(-1, *shape))
+        mixers, penalty = problems.best_blocks(problems.cross(point.reshape(-1, *shape)))
         image = problems.average(mixers).reshape(point.shape)
         residual = image - point
         moves, gain = dot(residual, residual), dot(image, image) - penalty
@@ -94,7 +95,7 @@ def _in_step(
         n_finished = np.count_nonzero(finished)
         if 4 * n_finished >= len(active):
             index = active[finished]
-            result.mixers[index] = mixers[finished]
+            result.mixers[index], result.penalties[index] = mixers[finished], penalty[finished]
             result.centers[index] = image[finished].reshape(-1, *shape)
             result.steps[index], result.iterations[index] = np.sqrt(moves[finished]), sweep
             if n_finished == len(active):

@@ -4,15 +4,17 @@ For positive definite ``Z^k`` and ``H = Z^(-1/2) B'``, the matrix ``lambda_max(H
 is positive semidefinite, so ``lambda_max(H H') sum_k tr Z^k`` is an upper bound. With ``Z^k`` the
 modulus of ``B^k' Y`` it is attained at an optimal center ``Y``. The eigenvalue can be had from
 ``H'H`` as well, so the cost is linear in the number of inputs.
+
+In an entropic problem of softness ``e``, the best ``Z^k`` is ``B^k' Y M^k' + 2 e I``, and each
+eigenvalue ``z`` of it counts as ``z - 2 e - 2 e log(z / 2 e)``. docs/entropic.md has the argument.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from adaptedgeom._arrays import Array, squared_norm, transpose
 from adaptedgeom.linalg._definite import inverse_cholesky, proved_definite
-from adaptedgeom.linalg._polar import polar
 from adaptedgeom.solvers._problems import Ascent, LocalProblems
 
 _LARGE = 96
@@ -27,6 +29,8 @@ class Dual(NamedTuple):
     whitened: Array  # H, (n, K p, m)
     centers: Array  # Y, (n, m, r)
     rounding: float
+    softness: Array | None
+    roots: Array  # for each Z^k, numbers whose product is 1 / sqrt(det Z^k), (n, K, p)
 
     @classmethod
     def at(
@@ -40,38 +44,53 @@ class Dual(NamedTuple):
         """
         cross = problems.cross(centers)
         size = problems.block_size
-        shift = tol / (4 * problems.n_inputs * size)
+        shift: Any = tol / (4 * problems.n_inputs * size)
+        soft = None if problems.softness is None else problems.softness[..., None, None]
         if size == 1:
-            multipliers = np.sqrt(np.einsum("nkpr,nkpr->nkp", cross, cross))[..., None] + shift
-            whitened = problems.blocks / np.sqrt(multipliers)
+            multipliers = np.sqrt(np.einsum("nkpr,nkpr->nkp", cross, cross))[..., None]
+            multipliers = shift + (
+                multipliers if soft is None else soft + np.hypot(soft, multipliers)
+            )
+            roots = 1 / np.sqrt(multipliers[..., 0])
+            whitened = problems.blocks * roots[..., None]
         else:
-            mixers = polar(cross) if mixers is None else mixers
+            mixers = problems.best_blocks(cross)[0] if mixers is None else mixers
             modulus = cross @ np.ascontiguousarray(transpose(mixers))
+            shift = shift if soft is None else shift + 2 * soft
             multipliers = (modulus + transpose(modulus)) / 2 + shift * np.eye(size)
             whitener = inverse_cholesky(multipliers)
             if whitener is None:  # far from an optimum, or rounding outweighed the shift
                 values, vectors = np.linalg.eigh(multipliers)
-                values = np.maximum(values, shift)[..., None, :]
+                values = np.maximum(values[..., None, :], shift)
                 multipliers = (vectors * values) @ transpose(vectors)
-                whitener = transpose(vectors / np.sqrt(values))
+                whitener, roots = transpose(vectors / np.sqrt(values)), values[..., 0, :] ** -0.5
+            else:
+                roots = np.einsum("nkii->nki", whitener)
             whitened = whitener @ problems.blocks
-        shape = (len(centers), *problems.rows.shape[1:])
-        return cls(multipliers, whitened.reshape(shape), centers, problems.rounding)
+        whitened = whitened.reshape(len(centers), *problems.rows.shape[1:])
+        return cls(multipliers, whitened, centers, problems.rounding, problems.softness, roots)
 
     def bound(self) -> tuple[Array, Array]:
         """The upper bound, and the bound on ``lambda_max(H H')`` behind it."""
-        traces = np.einsum("nkii->n", self.multipliers)
-        if (
-            min(self.whitened.shape[1:]) >= max(_LARGE, 8 * self.centers.shape[-1])
-            and self._passes_by_deflation()
-        ):
-            return traces + self.rounding, np.ones(len(traces))
-        gram = self._smaller_gram()
-        shifted, largest = np.subtract(np.eye(gram.shape[-1]), gram, out=gram), np.ones(len(gram))
-        doubtful = ~proved_definite(shifted)  # usually enough, and far cheaper than eigenvalues
-        if doubtful.any():
-            largest[doubtful] -= np.linalg.eigvalsh(shifted[doubtful])[:, 0]
-        return largest * traces + self.rounding, largest
+        largest = self._largest_eigenvalue()
+        bounds = largest * np.einsum("nkii->n", self.multipliers) + self.rounding
+        if self.softness is not None:
+            twice = 2 * self.softness[..., None]
+            logs = np.log(largest[:, None, None] / twice) - 2 * np.log(self.roots)
+            allowed = np.sum(twice * (1 + logs), axis=(1, 2))
+            bounds += self.rounding * np.abs(allowed) - allowed
+        return bounds, largest
+
+    def _largest_eigenvalue(self) -> Array:
+        largest = np.ones(len(self.centers))
+        large = min(self.whitened.shape[1:]) >= max(_LARGE, 8 * self.centers.shape[-1])
+        if not (large and self._passes_by_deflation()):
+            gram = self._smaller_gram()
+            shifted = np.subtract(np.eye(gram.shape[-1]), gram, out=gram)
+            doubtful = ~proved_definite(shifted)  # usually enough, and far cheaper than eigenvalues
+            if doubtful.any():
+                largest[doubtful] -= np.linalg.eigvalsh(shifted[doubtful])[:, 0]
+        return largest
 
     def spectrum(self) -> tuple[Array, Array]:
         """Eigenvalues of ``H'H``, descending, and eigenvectors scaled by their square roots."""
@@ -116,7 +135,7 @@ def upper_bounds(
     if not expect_optimal or problems.block_size == 1:
         return Dual.at(problems, ascent.centers, tol).bound()
     bounds, largest = Dual.at(problems, ascent.centers, tol, ascent.mixers).bound()
-    failed = bounds - squared_norm(ascent.centers) > tol
+    failed = bounds - ascent.gains > tol
     if failed.any():
         dual = Dual.at(problems[failed], ascent.centers[failed], tol)
         bounds[failed], largest[failed] = dual.bound()

@@ -15,11 +15,12 @@ class Incumbents:
         self.mixers = np.zeros((count, n_inputs, size, 0))
         self.centers = np.zeros((count, length, 0))
         self.ranks = np.zeros(count, dtype=int)
-        self.gains = np.full(count, -np.inf)  # |Y|^2
+        self.gains = np.full(count, -np.inf)
         self.bounds = np.ones(count)  # no gain exceeds the energy
         self.iterations = np.zeros(count, dtype=int)
         self._energies = energies
-        self._seen = squared_norm(problems.rows)  # the gain of independent noises
+        # The gain of independent noises or, under an entropic penalty, of no noise.
+        self._seen = squared_norm(problems.rows) * (problems.softness is None)
         #: The energy gained so far, after each iteration.
         self.history = [float(energies @ self._seen)]
 
@@ -44,5 +45,5 @@ class Incumbents:
         self.mixers, self.centers = pad_to(self.mixers, width), pad_to(self.centers, width)
         self.mixers[index] = pad_to(ascent.mixers[chosen], width)
         self.centers[index] = pad_to(ascent.centers[chosen], width)
-        self.gains[index] = squared_norm(ascent.centers)[chosen]
+        self.gains[index] = ascent.gains[chosen]
         self.ranks[index] = rank

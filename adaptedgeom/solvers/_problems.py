@@ -3,6 +3,9 @@
 Each is: maximise ``|B M|^2`` over blocks ``M^k`` of shape ``(p, r)`` and operator norm at most
 one, where ``B = [w_1 L^1 ... w_K L^K]`` is scaled so that ``sum_k w_k |L^k|^2 = 1``. The product
 ``Y = B M`` is the *center*, the barycenter's column, and ``1 - |Y|^2`` is the value.
+
+An entropic problem has a *softness* ``e_k`` for each input, and adds to the gain ``|Y|^2`` the
+negative terms ``2 e_k log det(I - M^k M^k')``.
 """
 
 from dataclasses import dataclass
@@ -71,13 +74,13 @@ class LocalProblems:
 
     def align(self, centers: Array) -> Array:
         """The best blocks for given centers."""
-        return polar(self.cross(centers))
+        return self.best_blocks(self.cross(centers))[0]
 
-    def align_with_penalty(self, centers: Array) -> tuple[Array, Array | float]:
-        """The best blocks under any entropic penalty, and what that takes off the gain."""
+    def best_blocks(self, cross: Array) -> tuple[Array, Array]:
+        """The same from the centers' :meth:`cross`, with the penalty of each problem's blocks."""
         if self.softness is None:
-            return self.align(centers), 0.0
-        mixers, penalties = soft_polar(self.cross(centers), self.softness)
+            return polar(cross), np.zeros(len(cross))
+        mixers, penalties = soft_polar(cross, self.softness)
         return mixers, penalties.sum(axis=1)
 
     def average(self, mixers: Array) -> Array:
@@ -105,6 +108,11 @@ class Ascent(NamedTuple):
     centers: Array  # B M, (n, m, r)
     steps: Array  # how far the last plain sweep moved the center, (n,)
     iterations: Array  # (n,)
+    penalties: Array  # the entropic one of the blocks, or zero, (n,)
+
+    @property
+    def gains(self) -> Array:
+        return squared_norm(self.centers) - self.penalties
 
 
 def truncate(centers: Array, width: int) -> Array:

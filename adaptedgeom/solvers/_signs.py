@@ -29,7 +29,13 @@ def enumerate_signs(problems: LocalProblems) -> Ascent:
         i, j = np.divmod(gains.reshape(len(rows), -1).argmax(axis=1), len(right))
         signs[start : start + batch] = np.hstack([left[i], right[j]])
     mixers = signs[:, :, None, None]
-    return Ascent(mixers, problems.average(mixers), np.zeros(count), np.ones(count, dtype=int))
+    return Ascent(
+        mixers,
+        problems.average(mixers),
+        np.zeros(count),
+        np.ones(count, dtype=int),
+        np.zeros(count),
+    )
 
 
 def _all_signs(length: int) -> Array:

@@ -34,9 +34,15 @@ class Settings(NamedTuple):
         return max(self.tol * (10 if rank == self.min_rank else 0.1), 1e-14)
 
 
-def climb(problems: LocalProblems, centers: Array, settings: Settings, best: Incumbents) -> None:
-    """Solve the semidefinite relaxation of each problem, from the given centers."""
-    index, widened = np.arange(len(centers)), False
+def climb(
+    problems: LocalProblems,
+    centers: Array,
+    settings: Settings,
+    best: Incumbents,
+    index: Array | None = None,
+) -> None:
+    """Solve the semidefinite relaxation of each problem, or of some, from the given centers."""
+    index, widened = np.arange(len(centers)) if index is None else index, False
     while stuck := _work_on_stair(problems, index, centers, settings, best):
         index, centers, excess = map(np.concatenate, zip(*stuck))
         rank, values = centers.shape[-1], principal_axes(centers)[0]
@@ -72,7 +78,7 @@ def adopt_if_certified(
     """Store the points that pass the certificate on their own."""
     bounds, _ = Dual.at(problems[index], ascent.centers, best.tol).bound()
     best.tighten(index, bounds)
-    best.store(index, ascent, bounds - squared_norm(ascent.centers) <= best.tol)
+    best.store(index, ascent, bounds - ascent.gains <= best.tol)
 
 
 def _work_on_stair(
@@ -88,9 +94,9 @@ def _work_on_stair(
         length = (20 if lowest else 100) * 2 ** min(round_, 5)
         ascent = _optimize(some, index, centers, precision, length, settings, best)
         best.iterations[index] += ascent.iterations
-        easy = lowest and bool(np.all(ascent.steps <= precision))
+        easy = (lowest or problems.softness is not None) and bool(np.all(ascent.steps <= precision))
         bounds, largest = upper_bounds(some, ascent, settings.tol, expect_optimal=easy)
-        gains = squared_norm(ascent.centers)
+        gains = ascent.gains
         certified = bounds - gains <= tol
         best.tighten(index, bounds)
         best.store(index, ascent, certified | (gains > best.gains[index]))
@@ -134,5 +140,8 @@ def _escape(problems: LocalProblems, centers: Array, excess: Array, rank: int, t
     excess = np.minimum(excess, 1.0)
     directions = Dual.at(problems, centers, tol).spectrum()[1][..., :rank]
     directions /= np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1.0)
-    size = np.sqrt(excess * squared_norm(centers) / rank)[:, None, None]
+    sizes = squared_norm(centers)
+    if problems.softness is not None:  # an entropic center may have shrunk to nothing
+        sizes = np.maximum(sizes, excess)
+    size = np.sqrt(excess * sizes / rank)[:, None, None]
     return truncate(np.concatenate([centers, size * directions], axis=-1), rank)

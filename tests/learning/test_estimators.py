@@ -167,3 +167,13 @@ def test_the_estimator_checks_that_need_no_table(estimator):
 def test_bad_input_is_named(call, message):
     with pytest.raises((TypeError, ValueError), match=message):
         call()
+
+
+def test_noises_that_fit_never_saw_are_left_out_with_a_warning(rng):
+    tangent = TangentSpace().fit(MODELS)
+    padded = ag.StationaryGaussian(0.5, [[0.0, -1.0]], 1.0)
+    assert_allclose(
+        tangent.transform([padded]), tangent.transform([ag.stationary.arma(0.5, [], 1.0)])
+    )
+    with pytest.warns(UserWarning, match="more noises than the 1"):
+        tangent.transform([ag.StationaryGaussian(np.diag([0.8, -0.8]), np.eye(2), [[1, 1]])])

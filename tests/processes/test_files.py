@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 import adaptedgeom as ag
-from tests.helpers import any_process, seeds
+from tests.helpers import ROOT, any_process, seeds
 
 X = ag.models.ar(0.5, 1.0, 3)
 HOURS = pd.date_range("2020-10-25 01:00", periods=3, freq="h", tz="Europe/Berlin", name="hour")
@@ -156,3 +156,20 @@ def test_arrays_saved_by_hand_still_load(tmp_path):
         )
         assert ag.distance(long, x) == 0
         assert ag.distance(ag.FilteredGaussian(saved["factor"], saved["mean"]), x) < 1e-14
+
+
+def test_a_file_of_version_1_opens_for_ever():
+    """Never write this file again."""
+    xs = ag.load(ROOT / "tests/data/version_1.npz")
+    assert list(xs) == ["dense", 1990, ("stationary", False), pd.Period("2020Q1")]
+    dense, system, discrete, continuous = xs.values()
+    assert_array_equal(dense.factor, [[1, 2, 0, 0], [3, 4, 5, 6]])
+    assert_array_equal(dense.mean, [[0.1], [0.2]])
+    assert list(map(str, dense.times)) == list(map(str, HOURS[1:]))
+    assert (dense.names, dense.times.name, dense.times.freqstr) == (("load",), "hour", "h")
+    assert_allclose(system.factor, [[1.5, 0, 0], [0.5, 2, 0], [0.1875, 0.625, 2.5]])
+    assert system.times.equals(pd.period_range("1990Q1", periods=3, freq="Q"))
+    assert system.state_space.transition.shape == (3, 2, 2)
+    expected = ag.stationary.var([[0.5, 0.1], [0, 0.3]], np.eye(2), [1, 2], names=["gdp", "cpi"])
+    assert (discrete.names, ag.distance(discrete, expected)) == (expected.names, 0)
+    assert ag.distance(continuous, ag.stationary.ornstein_uhlenbeck(2, 3)) == 0

@@ -104,11 +104,12 @@ def sweeps(
     centers: Array,
     steps: Array,
     iterations: Array,
+    penalties: Array,
     gains: Array,
 ) -> None:
     """From each of ``starts`` ``(n, m, r)``, on the problem ``blocks[which]`` ``(K, p, m)``.
 
-    ``memory`` is 0 for plain sweeps. The last five arguments receive the results; ``gains``
+    ``memory`` is 0 for plain sweeps. The last six arguments receive the results; ``gains``
     ``(n, budget)`` may be empty, and so may the problems' ``softness`` ``(K,)``.
     """
     _, n_inputs, p, full_height = blocks.shape
@@ -169,7 +170,7 @@ def sweeps(
             _multiply(cross, point * size, width, rank, width, down, padded, vectors, image * size)
             _combine(vectors, size, residual, 1.0, image, -1.0, point)
             moves, gain = _dot(vectors, size, residual, residual), _dot(vectors, size, image, image)
-            iterations[n], gain = sweep, gain - penalty
+            iterations[n], penalties[n], gain = sweep, penalty, gain - penalty
             if len(gains):
                 gains[n, sweep - 1] = gain
             if moves <= precision**2 or sweep == budget:

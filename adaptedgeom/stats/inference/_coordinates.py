@@ -8,7 +8,7 @@ from scipy.optimize import nnls
 from adaptedgeom._arrays import Array, transpose
 from adaptedgeom._checks import integer
 from adaptedgeom._exceptions import ConvergenceWarning, warn
-from adaptedgeom.barycenters._barycenter import barycenter
+from adaptedgeom.barycenters._barycenter import barycenter, plain_barycenter
 from adaptedgeom.barycenters._result import BarycenterResult, Status
 from adaptedgeom.linalg._procrustes import align
 from adaptedgeom.linalg._triangular import shorten
@@ -63,16 +63,16 @@ def barycentric_coordinates(
     [originals] = check_lists(Process, xs=xs)
     check_against(originals, Process, target=target)
     *models, target = Family([*originals, target]).for_repeated_use()
-    best = barycenter(models, _linear_fit(models, target, target, 0))
+    best = plain_barycenter(models, _linear_fit(models, target, target, 0))
     residual = distance(best.process, target)
     status = Status.CONVERGED
     for _ in range(integer(max_iter, "max_iter")):
         # A little weight on the target moves the barycenter along the inverse Hessian times the
         # logarithm. Aiming there gives the linear fit the gradient of the true squared distance.
-        nudged = barycenter([*models, target], [*best.weights, _NUDGE]).process
+        nudged = plain_barycenter([*models, target], np.append(best.weights, _NUDGE)).process
         step = _linear_fit(models, best.process, nudged, 1 / _NUDGE) - best.weights
         while np.abs(step).max() > 1e-7:
-            trial = barycenter(models, np.maximum(best.weights + step, 0))
+            trial = plain_barycenter(models, np.maximum(best.weights + step, 0))
             if (closer := distance(trial.process, target)) < residual:
                 best, residual = trial, closer
                 break
