@@ -121,20 +121,13 @@ class Axes:
             self.names and not width and len(value) != len(self.names)
         ):
             return value
-        rows, columns = value.index, value.columns
-        if (
-            list(map(str, rows)) == list(map(str, columns))
-            or is_default(rows) != is_default(columns)
-            and set(rows) != set(columns)
-        ):
-            index, across = (columns if is_default(rows) else rows), np.arange(len(rows))
-        else:
-            index, across = (
-                rows,
-                match(
-                    list(map(str, columns)), list(map(str, rows)), f"the columns of {name}", "rows"
-                ),
-            )
+        rows, columns = ([str(label) for label in axis] for axis in value.axes)
+        index, across = (
+            value.columns if is_default(value.index) else value.index,
+            np.arange(len(rows)),
+        )
+        if set(rows) & set(columns):  # else, as with "x" and "L1.x", they are in one order
+            index, across = value.index, match(columns, rows, f"the columns of {name}", "rows")
         order = (
             self.stacked(index, name, width, ordered=True) if width else self.variables(index, name)
         )

@@ -56,7 +56,7 @@ def _indexed(frame: Any, path: Hashable, time: Hashable) -> Any:
 
 def _read_long(frame: Any) -> tuple[Array, Labels]:
     """Rows are indexed by (path, time), in any order, and columns are variables."""
-    values = _numbers(frame.drop(columns=_row_numbers(frame)))
+    values = _numbers(frame.drop(columns=_saved_index(frame)))
     keys = [frame.index.get_level_values(level) for level in (0, 1)]
     for key, role in zip(keys, ("path", "time")):
         if key.isna().any():
@@ -74,7 +74,7 @@ def _read_long(frame: Any) -> tuple[Array, Labels]:
             "path the same times."
         )
     return array, _labels(
-        frame.columns.drop(_row_numbers(frame)), times.rename(keys[1].name), array
+        frame.columns.drop(_saved_index(frame)), times.rename(keys[1].name), array
     )
 
 
@@ -117,16 +117,25 @@ def read_tables(tables: list[Any]) -> tuple[list[Array], Labels]:
     """Paths of equal length, each an array or a table with a row for each time."""
     axes, arrays = Axes(), []
     indices: list[Any] = []
+    given = [table.index for table in tables if is_table(table)]
+    alike = all(index.equals(given[0]) for index in given)
+    shuffled = not alike and all(set(index) == set(given[0]) for index in given)
     for k, table in enumerate(tables):
         name, array = f"paths[{k}]", real_array(table, f"paths[{k}]", copy=False)
         if is_table(table):
             if table.ndim == 2:
                 array = array[:, axes.variables(table.columns, name)]
             index = plain(table.index)
-            if indices and not index.has_duplicates and set(index) == set(indices[0]):
+            if index.has_duplicates or (not alike and not shuffled and _are_row_numbers(index)):
+                order = np.arange(len(index))
+            elif shuffled and indices:
                 order = index.get_indexer(indices[0])
             else:
-                order = row_order(index, name)
+                order = (
+                    index.argsort()
+                    if shuffled and index.dtype.kind in "fiu"
+                    else row_order(index, name)
+                )
             array = array[order]
             indices.append(index[order])
         arrays.append(array)
@@ -134,7 +143,12 @@ def read_tables(tables: list[Any]) -> tuple[list[Array], Labels]:
     return arrays, Labels(axes.names, indices[0] if shared else None)
 
 
-def _row_numbers(frame: Any) -> list[str]:
+def _are_row_numbers(index: Any) -> bool:
+    """Such as the groups of a sorted frame keep, in any order."""
+    return bool(index.dtype.kind in "iu" and index.name is None)
+
+
+def _saved_index(frame: Any) -> list[str]:
     """The column that ``to_csv`` adds and ``read_csv`` leaves unnamed, which is no variable."""
     return [c for c in frame.columns[:1] if c == "Unnamed: 0" and frame[c].dtype.kind == "i"]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import real_array
-from adaptedgeom.inputs._matching import is_table
+from adaptedgeom.inputs._matching import is_table, parse_iso_dates
 from adaptedgeom.inputs._time_order import is_dated, plain
 
 
@@ -14,13 +14,15 @@ def as_dates(times: Any) -> Any:
     """A pandas index if the times are dates, periods or durations, and otherwise ``None``."""
     if not hasattr(times, "__len__") or isinstance(times, str):
         return None
-    if np.asarray(times).dtype.kind not in "MmO":
+    if np.asarray(times).dtype.kind not in "MmOU":
         return None
     import pandas
 
     if np.ndim(times) == 2 and np.shape(times)[1] == 1:
         times = times.iloc[:, 0] if is_table(times) else np.asarray(times)[:, 0]
     index = plain(pandas.Index(times)) if np.ndim(times) == 1 else None
+    if index is not None and index.inferred_type == "string":
+        index = parse_iso_dates(index)
     return index if index is not None and (is_dated(index) or index.dtype.kind == "m") else None
 
 

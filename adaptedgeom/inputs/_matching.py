@@ -60,7 +60,7 @@ def locate_times(given: Any, times: Any) -> Array:
 
     given, times = plain(given), plain(pandas.Index(times))
     if is_dated(given) or is_dated(times):
-        given, times = _as_dates(given), _as_dates(times)
+        given, times = parse_iso_dates(given), parse_iso_dates(times)
         if isinstance(times, pandas.PeriodIndex) and isinstance(given, pandas.DatetimeIndex):
             given = given.tz_localize(None).to_period(times.freq)
         elif isinstance(given, pandas.PeriodIndex) and isinstance(times, pandas.DatetimeIndex):
@@ -91,10 +91,11 @@ def mismatch(given: Any, wanted: Any, name: str, what: str) -> ValueError:
 
 
 def _kind(index: Any) -> str:
-    return "date" if is_dated(_as_dates(plain(index))) else plain(index).inferred_type
+    return "date" if is_dated(parse_iso_dates(plain(index))) else plain(index).inferred_type
 
 
-def _as_dates(index: Any) -> Any:
+def parse_iso_dates(index: Any) -> Any:
+    """Dates for ISO text and for Python's dates, and any other index as it is."""
     import pandas
 
     if index.inferred_type in ("date", "datetime") or (

@@ -180,7 +180,7 @@ def key_columns(frame: Any) -> tuple[Any, Any]:
                 f"paths looks like a long frame: each pair of its columns {a!r} and {b!r} occurs "
                 f"once. If so, {_NAME_THEM}; if its columns are times, pass to_numpy()."
             )
-    whole = [c for c in keys if c in frame and names_a_path(c) and _are_labels(keys[c])]
+    whole = [c for c in keys if c in frame and _labels_the_rows(frame, c)]
     return (whole[0] if len(whole) == 1 else None), None
 
 
@@ -197,8 +197,16 @@ def warn_if_transposed(frame: Any) -> None:
         )
 
 
-def _are_labels(column: Any) -> bool:
-    return bool(column.is_unique and column.dtype.kind != "f")
+def _labels_the_rows(frame: Any, name: str) -> bool:
+    """Such as "id", or "year" beside a column for each month."""
+    column = frame[name]
+    if not column.is_unique or (column.dtype.kind == "f" and (column % 1).any()):
+        return False
+    if names_a_path(name):
+        return True
+    others = frame.columns.drop(name).map(str).rename(None)
+    beside_times = len(others) > 1 and holds_times(others) and not readings([name, *others])
+    return names_a_time(name) and beside_times
 
 
 def _words(name: Any) -> set[str]:

@@ -6,6 +6,7 @@ from adaptedgeom._arrays import Array, pad_to, transpose
 
 #: A row counts as dependent when less than this share of its length is new.
 DEPENDENT = 1e-11
+_PIECE = 128
 
 
 def shorten(rows: Array) -> Array:
@@ -66,3 +67,13 @@ def fewest_columns(root: Array, tolerance: float, scales: Array | None = None) -
     relative[np.abs(relative).max(axis=1, initial=0) <= tolerance] = 0
     _, values, right = np.linalg.svd(relative, full_matrices=False)
     return scales[:, None] * (relative @ right[values > tolerance].T)
+
+
+def narrowed(rows: Array) -> Array:
+    """Rows with the same inner products, at most square, and far narrower if their rank is low."""
+    scales, stop, root = np.linalg.norm(rows, axis=1), rows.shape[1], rows[:, :0]
+    while stop and len(rows) > 4 * max(_PIECE, root.shape[1]):  # from the end, where rank is lowest
+        start = max(stop - _PIECE - root.shape[1], 0)
+        root, stop = fewest_columns(np.hstack([rows[:, start:stop], root]), 1e-14, scales), start
+    root = np.hstack([rows[:, :stop], root])
+    return shorten(root) if root.shape[1] > len(root) else root

@@ -4,7 +4,7 @@ from adaptedgeom._arrays import Array, pad_to
 from adaptedgeom.inputs._labels import Labels
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._filtered import FilteredGaussian
-from adaptedgeom.storage import _columns, _stationary_operations, _summaries
+from adaptedgeom.storage import _balancing, _columns, _summaries
 from adaptedgeom.storage._dense import DenseStorage
 from adaptedgeom.storage._state_space import StateSpaceStorage
 
@@ -46,7 +46,7 @@ def with_fewer_states(x: FilteredGaussian, most: int) -> FilteredGaussian:
     if x._mean.size * x.n_times * x.noise_dim <= _SMALL_FACTOR:
         return from_block_columns(block_columns(x), x._mean, x._labels)
     assert isinstance(x._storage, StateSpaceStorage)
-    storage = _stationary_operations.with_fewer_states(x._storage, most)
+    storage = _balancing.with_fewer_states(x._storage, most)
     return x if storage is None else x._from_parts(storage, x._mean, x._labels)
 
 

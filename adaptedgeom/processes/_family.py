@@ -11,7 +11,7 @@ from adaptedgeom.inputs._labels import Labels
 from adaptedgeom.inputs._matching import keys_and_values
 from adaptedgeom.inputs._weights import normalized_weights
 from adaptedgeom.linalg._procrustes import align
-from adaptedgeom.linalg._triangular import shorten
+from adaptedgeom.linalg._triangular import narrowed
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several, check_lists
 from adaptedgeom.processes._factor import one_step_processes
@@ -126,8 +126,7 @@ class Family(Generic[P]):
         """
         if self.is_stationary:
             [(_, [columns])] = self.columns()
-            rows = columns.reshape(-1, columns.shape[-1])
-            rows = shorten(rows) if rows.shape[1] > len(rows) else rows
+            rows = narrowed(columns.reshape(-1, columns.shape[-1]))
             height = max(rows.shape[1], self.state_dim)
             return one_step_processes(
                 pad_to(rows, height).reshape(*columns.shape[:2], -1), self.means[:, 0]

@@ -1,5 +1,6 @@
 """Processes in files. docs/files.md describes the format."""
 
+import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -12,8 +13,9 @@ from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.processes._stationary import StationaryGaussian, check_stable
 from adaptedgeom.storage._dense import DenseStorage
-from adaptedgeom.storage._state_space import StateSpaceStorage, Term
+from adaptedgeom.storage._state_space import StateSpaceStorage
 from adaptedgeom.storage._stationary import StationaryStorage
+from adaptedgeom.storage._terms import Term
 
 _MATRICES = ("transition", "loading", "observation")
 
@@ -41,6 +43,8 @@ def save(path: Any, x_or_xs: Process | Iterable[Process] | Mapping[Any, Process]
     """
     from adaptedgeom.storage._archive import write_archive
 
+    if isinstance(x_or_xs, str | os.PathLike):
+        raise TypeError("x_or_xs is a file name; call save(path, x_or_xs), with the path first.")
     single = not isinstance(x_or_xs, Iterable)
     keys, values = keys_and_values(x_or_xs) if isinstance(x_or_xs, Iterable) else (None, [x_or_xs])
     if keys is not None and len(set(keys)) < len(keys):

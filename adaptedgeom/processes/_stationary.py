@@ -14,8 +14,10 @@ from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.processes._system import System
 from adaptedgeom.storage import _stationary_operations as operations
-from adaptedgeom.storage._state_space import StateSpace, Term, stack
+from adaptedgeom.storage._balancing import balanced_truncations
+from adaptedgeom.storage._state_space import StateSpace
 from adaptedgeom.storage._stationary import StationaryStorage
+from adaptedgeom.storage._terms import Term, stack
 
 _MARGIN = 1e-12
 
@@ -238,7 +240,7 @@ def from_system(
 
 def balanced_system(s: StationaryGaussian, n_states: int) -> tuple[Array, Array, Array]:
     """Matrices with at most ``n_states`` states, in falling order of their importance."""
-    return operations.balanced_truncations(s._storage, n_states)
+    return balanced_truncations(s._storage, n_states)
 
 
 def _excess(transition: Array, continuous: bool) -> tuple[float, float]:

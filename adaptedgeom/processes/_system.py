@@ -13,7 +13,8 @@ from adaptedgeom.inputs._labels import Labels
 from adaptedgeom.inputs._matching import is_table
 from adaptedgeom.linalg._scan import linear_scan
 from adaptedgeom.storage._kalman import innovation_loadings
-from adaptedgeom.storage._state_space import StateSpaceStorage, Term
+from adaptedgeom.storage._state_space import StateSpaceStorage
+from adaptedgeom.storage._terms import Term
 
 
 class System:

@@ -35,6 +35,8 @@ def write_archive(path: Any, header: dict[str, Any], arrays: dict[str, Array]) -
         raise FileNotFoundError(
             f"the folder of path, {os.path.dirname(target)}, does not exist; create it."
         )
+    if os.path.isdir(target):
+        raise IsADirectoryError(f"path is the folder {target}; give the name of a file.")
     temporary = os.path.join(os.path.dirname(target), f".{uuid.uuid4().hex}.tmp")
     try:
         with open(temporary, "xb") as file:

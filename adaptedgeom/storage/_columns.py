@@ -9,8 +9,9 @@ from adaptedgeom._arrays import Array, pad_to, transpose
 from adaptedgeom.storage._backward_pass import backward_pass
 from adaptedgeom.storage._base import Storage
 from adaptedgeom.storage._dense import DenseStorage
-from adaptedgeom.storage._state_space import StateSpaceStorage, Term
+from adaptedgeom.storage._state_space import StateSpaceStorage
 from adaptedgeom.storage._stationary import Responses, StationaryStorage
+from adaptedgeom.storage._terms import Term
 from adaptedgeom.storage._time_invariant import Chunk, TimeInvariant
 
 #: Numbers in one chunk of columns. A chunk is also the unit of parallel work.

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from adaptedgeom._arrays import Array, pad_to, transpose
-from adaptedgeom.storage._state_space import StateSpaceStorage, Term
+from adaptedgeom.storage._state_space import StateSpaceStorage
+from adaptedgeom.storage._terms import Term
 
 
 class Group:

@@ -10,8 +10,9 @@ from adaptedgeom.linalg._triangular import fewest_columns, shorten, triangulariz
 from adaptedgeom.storage._base import Storage
 from adaptedgeom.storage._dense import DenseStorage
 from adaptedgeom.storage._kalman import innovation_loadings
-from adaptedgeom.storage._state_space import StateSpaceStorage, Term, stack, with_loading
+from adaptedgeom.storage._state_space import StateSpaceStorage
 from adaptedgeom.storage._stationary import StationaryStorage
+from adaptedgeom.storage._terms import Term, stack, with_loading
 
 _ROUNDING = 1e-14
 

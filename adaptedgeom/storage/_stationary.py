@@ -8,7 +8,7 @@ import numpy as np
 from adaptedgeom._arrays import Array, pad_to, transpose
 from adaptedgeom._limits import check_dense_size, check_memory
 from adaptedgeom.linalg._responses import BLOCK, Systems, from_laguerre, laguerre, short_responses
-from adaptedgeom.storage._state_space import Term, merged
+from adaptedgeom.storage._terms import Term, merged
 
 _MANY_ROWS = 512
 

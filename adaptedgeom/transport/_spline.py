@@ -40,7 +40,9 @@ class Spline(Generic[P]):
     def __call__(self, u: Any) -> P:
         """The process at ``u``."""
         if self._dated:
-            u = read_grid(_as_date(u), "D", self.knots[0], "u")[0][0]
+            if as_dates([u]) is None:
+                raise TypeError(f"u must be a date, as the knots are, got {u!r}.")
+            [u], _ = read_grid([u], "D", self.knots[0], "u")
         u = number(
             u, "u, in days from the first knot," if self._dated else "u", *self._grid[[0, -1]]
         )
@@ -84,17 +86,6 @@ def spline(xs: Several[P], knots: Any = None, *, boundary: str = "not-a-knot") -
     if labels is not None and keys is not None:
         values = [values[i] for i in match(labels, keys, "knots", "keys of the processes")]
     return Spline(family, values, option(boundary, "boundary", ("not-a-knot", "natural")))
-
-
-def _as_date(u: Any) -> Any:
-    import pandas
-
-    if as_dates([u]) is not None:
-        return [u]
-    try:
-        return [pandas.Timestamp(u if isinstance(u, str) else "?")]
-    except ValueError:
-        raise TypeError(f"u must be a date, as the knots are, got {u!r}.") from None
 
 
 def _chain(columns: Array) -> Array:

@@ -125,3 +125,8 @@ def test_covariances_with_their_variables_in_another_order_are_not_compared():
     x, y = (ag.FilteredGaussian.from_covariance(c, state_dim=2) for c in (COV, flipped(COV)))
     with pytest.raises(ValueError, match="same order"):
         ag.distance(x, y)
+
+
+def test_columns_named_after_lags_follow_the_rows():
+    x = ag.models.var(flipped(COEFS).add_prefix("L1."), COV, 3, names=NAMES)
+    assert ag.distance(x, ag.models.var(COEFS, COV, 3)) == 0

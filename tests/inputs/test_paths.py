@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 import adaptedgeom as ag
@@ -159,3 +160,16 @@ def test_dates_down_the_rows_warn_unless_the_columns_are_times(paths):
         assert (
             ag.distance(from_paths(pd.DataFrame(values, days, hours)), from_paths(values)) < 1e-12
         )
+
+
+def test_the_years_beside_twelve_months_are_not_a_time():
+    table = sm.datasets.elnino.load_pandas().data
+    assert ag.distance(from_paths(table), from_paths(table.to_numpy()[:, 1:])) < 1e-12
+
+
+def test_the_row_numbers_of_sorted_groups_are_not_times(paths, long):
+    ordered = long.sample(frac=1, random_state=0).reset_index(drop=True).sort_values("date")
+    groups = [group[["gdp", "cpi"]] for _, group in ordered.groupby("run")]
+    assert ag.distance(from_paths(groups), from_paths(paths)) < 1e-12
+    numbered = [pd.DataFrame(path)[:: 1 if k else -1] for k, path in enumerate(paths)]
+    assert ag.distance(from_paths(numbered), from_paths(paths)) < 1e-12

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from adaptedgeom.linalg._procrustes import align
 from adaptedgeom.linalg._scan import linear_scan
 from adaptedgeom.linalg._sylvester import solve_sylvester
-from adaptedgeom.linalg._triangular import triangularize
+from adaptedgeom.linalg._triangular import narrowed, triangularize
 
 
 def test_align_agrees_with_scipy(rng):
@@ -42,3 +42,10 @@ def test_triangularize_is_cholesky_with_zero_columns(rng):
     factor = triangularize(root)
     assert_allclose(factor @ factor.T, root @ root.T, atol=1e-12)
     assert list(factor.any(axis=0)) == [True, True, False, True, True]
+
+
+def test_rows_of_low_rank_are_narrowed(rng):
+    rows = rng.uniform(0, 0.99, (600, 1)) ** np.arange(900)
+    narrow = narrowed(rows)
+    assert narrow.shape[1] < 60
+    assert_allclose(narrow @ narrow.T, rows @ rows.T, rtol=1e-12)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from numpy.testing import assert_allclose
+from scipy.linalg import block_diag
 
 import adaptedgeom as ag
 from adaptedgeom.processes._family import Family
@@ -86,3 +87,11 @@ def test_an_online_average_does_not_grow_without_news():
         assert ag.distance(average, expected) < 1e-12
         assert average.state_space.transition.shape[-1] == 4
     assert ag.geodesic(average, models[0])(1).state_space.transition.shape[-1] == 1
+
+
+def test_the_factor_of_many_terms_is_their_sum(rng):
+    xs = [random_system(rng, 30, r=2) for _ in range(12)]
+    result = ag.barycenter(xs)
+    rotations = [block_diag(*each) for each in result.coupling.loadings.swapaxes(0, 1)]
+    expected = np.mean([x.factor @ rotation for x, rotation in zip(xs, rotations)], axis=0)
+    assert_allclose(result.process.factor, expected, atol=1e-13)

@@ -1,0 +1,83 @@
+"""State-space systems as the terms of a sum, in which equal states merge."""
+
+import hashlib
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from adaptedgeom._arrays import EPS, Array
+from adaptedgeom._limits import check_dense_size
+
+_DIGEST = 20
+
+
+class Term(NamedTuple):
+    """One system. Constant matrices have a time axis of length one."""
+
+    transition: Array
+    loading: Array
+    observation: Array
+    dynamics: bytes  # equal for terms with the same transition and observation
+
+    @classmethod
+    def of(cls, transition: Array, loading: Array, observation: Array) -> "Term":
+        return cls(transition, loading, observation, _digest(transition) + _digest(observation))
+
+
+def _digest(matrices: Array) -> bytes:
+    digest = hashlib.blake2b(repr(matrices.shape).encode(), digest_size=_DIGEST)
+    digest.update((matrices + 0.0).tobytes())  # which makes the two zeros one
+    return digest.digest()
+
+
+def stack(terms: Sequence[Term]) -> tuple[Array, Array, Array]:
+    """The matrices of the terms' sum, each with a time axis of length ``T`` or 1."""
+    size = sum(term.transition.shape[-1] for term in terms)
+    lengths = [max(len(term[i]) for term in terms) for i in range(3)]
+    check_dense_size(
+        "the stacked transition matrix",
+        (lengths[0], size, size),
+        "Use sample() or marginal_covariances(), which do not stack the states",
+    )
+    transition = np.zeros((lengths[0], size, size))
+    loading = np.zeros((lengths[1], size, terms[0].loading.shape[2]))
+    observation = np.zeros((lengths[2], terms[0].observation.shape[1], size))
+    stop = 0
+    for term in terms:
+        part = slice(stop, stop := stop + term.transition.shape[-1])
+        transition[:, part, part], loading[:, part], observation[:, :, part] = term[:3]
+    return transition, loading, observation
+
+
+def with_loading(terms: Sequence[Term], loading: Array) -> list[Term]:
+    """The same terms with their parts of a stacked loading."""
+    stops = np.cumsum([term.transition.shape[-1] for term in terms])
+    parts = np.split(loading, stops[:-1], axis=1)
+    return [term._replace(loading=part) for term, part in zip(terms, parts)]
+
+
+def merged(terms: Iterable[Term]) -> tuple[Term, ...]:
+    """The same sum with one term for each dynamics, and without the terms that no noise drives."""
+    distinct: dict[bytes, Term] = {}
+    first: dict[bytes, Term] = {}
+    for term in terms:
+        other = first.setdefault(term.dynamics[:_DIGEST], term)
+        if other.dynamics != term.dynamics and (
+            factor := _multiple(term.observation, other.observation)
+        ):
+            term = other._replace(loading=factor * term.loading)  # the same state in other units
+        if term.dynamics in distinct:
+            term = term._replace(loading=term.loading + distinct[term.dynamics].loading)
+        distinct[term.dynamics] = term
+    result = tuple(distinct.values())
+    return result if len(result) == 1 else tuple(t for t in result if t.loading.any()) or result[:1]
+
+
+def _multiple(a: Array, b: Array) -> float:
+    """The number by which ``a`` is a multiple of ``b`` up to rounding, or else 0."""
+    place = np.abs(b).argmax()
+    if a.shape != b.shape or not b.flat[place]:
+        return 0.0
+    factor = float(a.flat[place] / b.flat[place])
+    return factor if (np.abs(a - factor * b) <= 2 * EPS * np.abs(a)).all() else 0.0
