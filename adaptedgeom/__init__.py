@@ -3,7 +3,7 @@
 import importlib as _importlib
 import typing as _typing
 
-from adaptedgeom import classical, entropic, models, stationary
+from adaptedgeom import classical, models
 from adaptedgeom._exceptions import (
     ConvergenceWarning,
     DenseSizeError,
@@ -27,6 +27,9 @@ from adaptedgeom.transport._geodesic import Geodesic, geodesic
 from adaptedgeom.transport._martingale import martingale_projection
 from adaptedgeom.transport._pairwise import pairwise_distances
 from adaptedgeom.transport._spline import Spline, spline
+
+if _typing.TYPE_CHECKING:
+    from adaptedgeom import entropic, stationary
 
 __version__ = "0.1.0"
 
@@ -70,7 +73,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> _typing.Any:
-    """Import the heavy subpackages on first use; geomstats also reconfigures logging."""
-    if name in ("geometry", "learning", "plotting", "stats"):
+    """Import the other subpackages on first use; geomstats also reconfigures logging."""
+    if name in ("entropic", "geometry", "learning", "plotting", "stationary", "stats"):
         return _importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

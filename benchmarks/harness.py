@@ -61,7 +61,7 @@ class Report:
 
     def row(self, label: Any, note: str = "", **seconds: float) -> None:
         times = "  ".join(f"{name} {1e3 * value:9.2f} ms" for name, value in seconds.items())
-        print(f"  {label!s:26}{times}  {note}", flush=True)
+        print(f"  {label!s:26} {times}  {note}", flush=True)
 
     def target(
         self, name: str, value: float, unit: str = "x", least: float = 0, most: float = math.inf

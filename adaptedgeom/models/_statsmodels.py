@@ -4,7 +4,6 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from adaptedgeom.inputs.statsmodels._read import read_results
 from adaptedgeom.models._autoregressive import horizon
 from adaptedgeom.processes._factor import with_mean
 from adaptedgeom.processes._filtered import FilteredGaussian
@@ -46,6 +45,8 @@ def from_statsmodels(
     >>> ag.models.from_statsmodels(sm.tsa.VAR(data).fit(2), n_times=8)
     FilteredGaussian(n_times=8, state_dim=2, noise_dim=2, names=('infl', 'tbilrate'))
     """
+    from adaptedgeom.inputs.statsmodels._read import read_results
+
     n_times = horizon(n_times)
     forecast, labels = read_results(results, n_times, exog=exog, fixed=fixed, exog_coint=exog_coint)
     centered = FilteredGaussian.from_state_space(

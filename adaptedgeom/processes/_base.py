@@ -59,7 +59,7 @@ class Process:
         """
         positions, labels = read_selection(variables, self._labels, self.state_dim)
         storage = observe(self._storage, np.eye(self.state_dim)[None, positions])
-        return self._from_parts(storage, self._mean[:, positions], labels)
+        return self._from_parts(storage, self._mean.take(positions, axis=1), labels)
 
     def transform(self: P, matrix: ArrayLike, offset: ArrayLike = 0.0) -> P:
         """The process :math:`A X_t + b`, in the same filtration.

@@ -1,12 +1,11 @@
 """Processes in files. docs/files.md describes the format."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from adaptedgeom._arrays import Array
 from adaptedgeom._limits import check_overflow
-from adaptedgeom.inputs._label_format import decode, encode
 from adaptedgeom.inputs._labels import Labels
 from adaptedgeom.inputs._matching import keys_and_values
 from adaptedgeom.processes._base import Process
@@ -41,6 +40,7 @@ def save(path: Any, x_or_xs: Process | Iterable[Process] | Mapping[Any, Process]
     >>> ag.load(io.BytesIO(file.getvalue()))
     {'calm': FilteredGaussian(n_times=3, state_dim=1, noise_dim=1)}
     """
+    from adaptedgeom.inputs._label_format import encode
     from adaptedgeom.storage._archive import write_archive
 
     if isinstance(x_or_xs, str | os.PathLike):
@@ -59,6 +59,7 @@ def save(path: Any, x_or_xs: Process | Iterable[Process] | Mapping[Any, Process]
                 "result.process."
             )
         record, own = _take_apart(x)
+        record["times"] = encode(x._labels.times)
         records.append(record | ({} if keys is None else {"key": encode(keys[k])}))
         arrays |= {f"{k}/{name}": array for name, array in own.items()}
     container = "single" if single else "list" if keys is None else "dict"
@@ -75,11 +76,12 @@ def load(path: Any) -> Any:
     ValueError
         If the file is truncated, damaged, foreign or of a newer format; the message says which.
     """
+    from adaptedgeom.inputs._label_format import decode
     from adaptedgeom.storage._archive import open_archive
 
     with open_archive(path) as archive:
         records = archive.header["processes"]
-        xs = [_assemble(record, archive, k) for k, record in enumerate(records)]
+        xs = [_assemble(record, archive, k, decode) for k, record in enumerate(records)]
         match archive.header["container"]:
             case "single":
                 return xs[0]
@@ -92,7 +94,7 @@ def load(path: Any) -> Any:
 
 def _take_apart(x: Process) -> tuple[dict[str, Any], dict[str, Array]]:
     storage, arrays = x._storage, {"mean": x._mean}
-    record: dict[str, Any] = {"names": x.names, "times": encode(x._labels.times)}
+    record: dict[str, Any] = {"names": x.names}
     if isinstance(x, FilteredGaussian) and isinstance(storage, DenseStorage):
         return record | {"storage": "dense"}, arrays | {"factor": x.factor}
     for j, term in enumerate(storage.terms):
@@ -103,7 +105,9 @@ def _take_apart(x: Process) -> tuple[dict[str, Any], dict[str, Array]]:
     return record | {"storage": kind, "terms": len(storage.terms)}, arrays
 
 
-def _assemble(record: dict[str, Any], archive: Any, k: int) -> Process:
+def _assemble(
+    record: dict[str, Any], archive: Any, k: int, decode: Callable[[Any, int], Any]
+) -> Process:
     mean = check_overflow(archive.array(f"{k}/mean", 2))
     n_times, d = mean.shape
     labels = Labels.checked(record["names"], decode(record["times"], n_times), n_times, d)

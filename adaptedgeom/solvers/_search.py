@@ -65,8 +65,13 @@ def _improve(problems: LocalProblems, candidates: Array) -> Array:
 
 
 def _ascend(problems: LocalProblems, candidates: Array) -> Array:
-    ascent = alternate(problems, candidates.reshape(-1, *candidates.shape[2:]), 1e-5, 60)
-    return ascent.centers.reshape(candidates.shape)
+    # Late time steps of dense factors begin with zeros.
+    first, result = problems.rows.any(axis=(0, 1)).argmax(), np.zeros(candidates.shape)
+    trimmed = LocalProblems(problems.rows[..., first:].copy(), problems.n_inputs)
+    starts = candidates[:, :, first:]
+    ascent = alternate(trimmed, starts.reshape(-1, *starts.shape[2:]), 1e-5, 60)
+    result[:, :, first:] = ascent.centers.reshape(starts.shape)
+    return result
 
 
 def _best(candidates: Array, count: int) -> Array:

@@ -71,7 +71,11 @@ def merged(terms: Iterable[Term]) -> tuple[Term, ...]:
             term = term._replace(loading=term.loading + distinct[term.dynamics].loading)
         distinct[term.dynamics] = term
     result = tuple(distinct.values())
-    return result if len(result) == 1 else tuple(t for t in result if t.loading.any()) or result[:1]
+    return (
+        result
+        if len(result) == 1
+        else tuple(t for t in result if t.loading[-1].any() or t.loading.any()) or result[:1]
+    )
 
 
 def _multiple(a: Array, b: Array) -> float:

@@ -46,6 +46,9 @@ class TimeInvariant:
         self.noise_dim = max(storage.noise_dim for storage in storages)
         self.groups = group_terms(storages, self.noise_dim)
         self.lags = np.empty((0, 0))
+        self._rows: Array | None = (
+            None  # once ``lags`` is loaded: its row for each factor and noise
+        )
 
     @staticmethod
     def may_serve(storages: Sequence[object]) -> bool:
@@ -86,10 +89,8 @@ class TimeInvariant:
 
     def responses(self, share: float) -> Array:
         """The first time's column ``(K, p, lags * d)``, up to where all but ``share`` has faded."""
-        n_lags, _ = self._faded(share)
-        return self._columns(self.lags[None, :, : n_lags * self.state_dim], np.zeros((1, 1), int))[
-            0, 0
-        ]
+        rows = self._loaded(self.lags[:, : self._faded(share)[0] * self.state_dim])
+        return rows.reshape(self.count, self.noise_dim, -1)
 
     def chunks(self, entries: int, share: float) -> Iterator[Chunk]:
         """Latest first. Each state's response may lose about ``share`` of its energy."""
@@ -99,7 +100,11 @@ class TimeInvariant:
         root, lost, room, lag = np.zeros((n_states, 0)), np.zeros(n_states), _SMALL_STATE, 0
         # An SVD of m columns costs about as much as carrying them through m / gain_a_step steps.
         gain_a_step = (self.noise_dim * n_states + 200 * size) / (30 * n_states)
+        first_change = int(np.append(changes, True).argmax())
         while lag < n_lags:
+            if self.n_times - lag <= first_change and max(size, _SMALL_STATE // 4) < n_states:
+                root, lost, faded = self._load_for_good(root, lost, faded, n_lags)
+                n_states = len(root)
             steps = min(n_lags - lag, max(1, entries // (size * (root.shape[1] + block * d))))
             length = min(block, steps)
             roots: list[Array] = []
@@ -122,6 +127,28 @@ class TimeInvariant:
             times = np.arange(part.start, part.start + 1 if repeated else part.stop)
             [columns] = self._columns(root[None], times[None])
             yield self._chunk(times, columns, lost + faded if share else None)._replace(times=part)
+
+    def _load_for_good(
+        self, root: Array, lost: Array, faded: Array, n_lags: int
+    ) -> tuple[Array, Array, Array]:
+        """Turn rows by state into the fewer rows by noise, as the loadings will not change again.
+
+        Equal rows are kept once, so that equal factors stay equal to the last digit.
+        """
+        rows = self._loaded(np.hstack([root, self.lags[:, : n_lags * self.state_dim]]))
+        energies = self._loaded(np.sqrt(np.stack([lost, faded], axis=1)), absolute=True) ** 2
+        first: dict[bytes, int] = {}
+        twins = [
+            first.setdefault(r.tobytes(), i) for i, r in enumerate(np.hstack([rows, energies]))
+        ]
+        kept, self._rows = np.unique(twins, return_inverse=True)
+        root, self.lags = np.hsplit(rows[kept], [root.shape[1]])
+        return root, energies[kept, 0], energies[kept, 1]
+
+    def _loaded(self, rows: Array, absolute: bool = False) -> Array:
+        """The first time's loadings times rows by state, as rows by factor and noise."""
+        columns = self._columns(rows[None], np.zeros((1, 1), int), absolute)
+        return columns.reshape(self.count * self.noise_dim, rows.shape[1])
 
     def _growing(self, roots: list[Array], times: Array, varies: bool) -> Array:
         """The columns of blocks of ``times``, whose first steps have these roots.
@@ -153,9 +180,10 @@ class TimeInvariant:
 
     def _columns(self, roots: Array, times: Array, absolute: bool = False) -> Array:
         """The loadings of ``times`` ``(blocks or 1, length)`` times roots ``(blocks, n, m)``."""
-        columns = np.zeros(
-            (len(roots), times.shape[1], self.count, self.noise_dim, roots.shape[-1])
-        )
+        shape = (len(roots), times.shape[1], self.count, self.noise_dim, roots.shape[-1])
+        if self._rows is not None:
+            return roots[:, self._rows].reshape(len(roots), 1, *shape[2:]).repeat(shape[1], axis=1)
+        columns = np.zeros(shape)
         for group in self.groups:
             loadings = (
                 group.loadings[:, times] if group.loadings.shape[1] > 1 else group.loadings[:, None]
