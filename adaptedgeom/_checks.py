@@ -82,7 +82,7 @@ def option(value: Any, name: str, choices: Collection[str]) -> str:
     return value
 
 
-def generator(rng: Seed) -> np.random.Generator:
+def generator(rng: Seed) -> "np.random.Generator":
     """Return a generator for ``rng`` without touching NumPy's global one."""
     try:
         return np.random.default_rng(rng)

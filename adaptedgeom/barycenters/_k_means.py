@@ -73,7 +73,7 @@ def _first_squares(
     weights: Array,
     count: int,
     names: tuple[str, str],
-    rng: np.random.Generator,
+    rng: "np.random.Generator",
 ) -> Array:
     """The squared distances ``(K, m)`` to centers that k-means++ draws from the inputs."""
     squares, chances = np.empty((len(xs), count)), weights

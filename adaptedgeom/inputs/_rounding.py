@@ -4,7 +4,6 @@ None of this depends on the units.
 """
 
 import math
-from fractions import Fraction
 
 import numpy as np
 
@@ -52,6 +51,8 @@ def _fit_float32(values: Array) -> bool:
 
 def _common_step(values: Array) -> float:
     """The number of which all are multiples, up to ten million times the least, or else 0."""
+    from fractions import Fraction
+
     ratios = values / values[0]
     fractions = [Fraction(ratio).limit_denominator(10**7) for ratio in ratios]
     steps = math.lcm(*(fraction.denominator for fraction in fractions))

@@ -18,6 +18,7 @@ from adaptedgeom.storage._time_invariant import Chunk, TimeInvariant
 CHUNK_ENTRIES = 2**19
 #: Visiting each of very many inputs costs more than copying this many of its numbers.
 _SHORTEST_COPY = 2**10
+_SMALL_PASS = 2**12
 
 
 def distinct_chunks(
@@ -34,11 +35,17 @@ def distinct_chunks(
         yield Chunk(slice(0, 1), columns[None], lost[None] if lost.any() else None)
     elif systems is None:
         yield from (Chunk(*chunk) for chunk in _dense_chunks(storages, noise_dim, entries))
-    elif invariant := TimeInvariant.of(systems):
+    elif not _is_small(systems) and (invariant := TimeInvariant.of(systems)):
         yield from invariant.chunks(entries, share)
     else:
         for start, columns in backward_pass(systems, noise_dim, entries):
             yield Chunk(slice(start, start + len(columns)), columns)
+
+
+def _is_small(systems: Sequence[StateSpaceStorage]) -> bool:
+    """Whether the general pass would be done before steps to reuse had been found."""
+    n_terms = sum(len(system.terms) for system in systems)
+    return systems[0].n_times * systems[0].state_dim * max(n_terms**2, 8) < _SMALL_PASS
 
 
 def column_chunks(

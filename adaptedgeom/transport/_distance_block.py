@@ -1,5 +1,8 @@
 """One block of a matrix of squared distances, through matrix products."""
 
+from itertools import groupby
+from typing import Any
+
 import numpy as np
 
 from adaptedgeom._arrays import Array, transpose
@@ -17,12 +20,15 @@ def squared_distances(xs: list[P], ys: list[P] | None) -> Array:
     """The matrix for ``xs`` against ``ys``, or against themselves."""
     family, offset = Family(xs + (ys or [])), len(xs) if ys else 0
     sums = np.zeros((2, len(xs), len(family) - offset))
-    for rows, others, products, scales, energies in family.cross_products(offset or None):
-        values, part = nuclear_norm(products), np.empty((2, len(rows), len(others)))
-        values *= scales[1][:, None]
-        np.add.outer(*energies, out=part[0])
-        np.einsum("tij,ti->ij", values, scales[0], out=part[1])
-        _add_at(sums, rows, others - offset, part)
+    pieces = family.cross_products(offset or None)
+    for _, same_pairs in groupby(pieces, lambda p: (p.rows.tobytes(), p.others.tobytes())):
+        part: Any = None
+        for piece in same_pairs:
+            values = nuclear_norm(piece.products)
+            values *= piece.scales[1][:, None]
+            new = (*piece.energies, np.einsum("tij,ti->ij", values, piece.scales[0]))
+            part = new if part is None else [a + b for a, b in zip(part, new)]
+        _add_at(sums, piece.rows, piece.others - offset, (np.add.outer(*part[:2]), part[2]))
     totals, overlaps = sums if ys else np.maximum(sums, transpose(sums))
     result = totals - 2 * overlaps
 
@@ -47,14 +53,14 @@ def squared_distances(xs: list[P], ys: list[P] | None) -> Array:
     return result
 
 
-def _add_at(sums: Array, rows: Array, others: Array, part: Array) -> None:
+def _add_at(sums: Array, rows: Array, others: Array, parts: tuple[Array, Array]) -> None:
     """Add to these sorted rows and columns; through slices, which are faster, where they serve."""
-    if all(index[-1] - index[0] == len(index) - 1 for index in (rows, others)):
-        sums[:, rows[0] : rows[-1] + 1, others[0] : others[-1] + 1] += part
-    else:
-        places = (rows[:, None] * sums.shape[2] + others).ravel()
-        for whole, new in zip(sums, part):
-            whole.ravel()[places] += new.ravel()
+    contiguous = all(index[-1] - index[0] == len(index) - 1 for index in (rows, others))
+    for whole, part in zip(sums, parts):
+        if contiguous:
+            whole[rows[0] : rows[-1] + 1, others[0] : others[-1] + 1] += part
+        else:
+            whole.ravel()[(rows[:, None] * whole.shape[1] + others).ravel()] += part.ravel()
 
 
 def _exact_costs(columns: Array, first: Array, second: Array) -> Array:

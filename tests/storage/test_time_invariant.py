@@ -12,6 +12,13 @@ from adaptedgeom.storage._time_invariant import TimeInvariant
 from tests.helpers import dense, random_system, seeds
 
 
+@pytest.fixture(scope="module", autouse=True)
+def reuse_steps_in_small_problems_too():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("adaptedgeom.storage._columns._SMALL_PASS", 0)
+        yield
+
+
 def invariant_family(rng):
     """Some have a stationary start, a unit root, a change of volatility or several terms."""
     n_times, d, count = rng.integers(50, 130), rng.integers(1, 3), rng.choice([2, 4, 30])
