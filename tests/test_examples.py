@@ -44,7 +44,7 @@ def test_pages(page):
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("tutorials/*.py")), ids=lambda s: s.stem)
 def test_tutorials(script, capsys):
-    runpy.run_path(script, run_name="__main__")
+    runpy.run_path(str(script), run_name="__main__")
     titles = [ax.get_title() for n in plt.get_fignums() for ax in plt.figure(n).axes]
     assert titles
     shown = "\n".join([capsys.readouterr().out, *titles])

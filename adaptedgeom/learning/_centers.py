@@ -43,7 +43,7 @@ class NearestBarycenter(
     Attributes
     ----------
     classes_ : array of shape (n_classes,)
-    barycenters_ : list of processes
+    barycenters_ : list
         The centre of each class.
     temperature_ : float
         The mean squared distance from a training process to the barycenter of its class.
@@ -123,7 +123,7 @@ class KMeans(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin, Ob
 
     Attributes
     ----------
-    cluster_centers_ : list of processes
+    cluster_centers_ : list
     labels_ : array of shape (n,)
     inertia_ : float
         The sum of the squared distances to the nearest centre, times the sample weights.

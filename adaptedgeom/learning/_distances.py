@@ -22,7 +22,7 @@ class Distances(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ObjectEstimat
 
     Attributes
     ----------
-    processes_ : list of processes
+    processes_ : list
         The training set.
 
     Examples

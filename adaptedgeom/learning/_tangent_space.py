@@ -39,7 +39,7 @@ class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ObjectEsti
 
     Attributes
     ----------
-    reference_ : process
+    reference_ : FilteredGaussian or StationaryGaussian
         The unrestricted barycenter of what is kept of the training set.
     n_lags_ : int or None
         The number of lags, or ``None`` on a horizon.
