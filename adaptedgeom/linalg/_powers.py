@@ -1,8 +1,10 @@
 """Powers of stable matrices by repeated squaring, each rounded only once."""
 
+import math
+
 import numpy as np
 
-from adaptedgeom._arrays import Array, transpose
+from adaptedgeom._arrays import EPS, Array, transpose
 
 _MOST_SQUARINGS = 64
 
@@ -35,6 +37,17 @@ def squarings(matrices: Array, least: int = 1, most: int | None = None) -> list[
         high[np.abs(high) < 1e-100] = 0  # subnormal numbers are slow
         powers.append(high)
     return powers
+
+
+def plainly_fades(matrix: Array) -> bool:
+    """Whether a few squarings prove that all roots are below 0.9996, sooner than finding them."""
+    error = 0.0  # a bound on the rounding in the current power
+    for _ in range(9):
+        norm = math.sqrt(np.vdot(matrix, matrix))
+        if not 0.9 <= norm + error < 1e8:
+            return norm + error < 0.9
+        matrix, error = matrix.dot(matrix), (2 * norm + error) * error + len(matrix) * EPS * norm**2
+    return False
 
 
 def observability(

@@ -10,6 +10,7 @@ from adaptedgeom._arrays import Array, frozen
 from adaptedgeom._checks import flag, number, real_array
 from adaptedgeom._limits import check_overflow, count
 from adaptedgeom.inputs._labels import Labels
+from adaptedgeom.linalg._powers import plainly_fades
 from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.processes._system import System
@@ -219,6 +220,8 @@ def is_stable(transition: Array, continuous: bool) -> bool:
 
 def check_stable(transition: Array, continuous: bool, name: str) -> None:
     """Refuse a model that has no stationary law."""
+    if not continuous and plainly_fades(transition):
+        return
     excess, root = _excess(transition, continuous)
     if excess >= -_MARGIN:
         fault = "has a unit root" if excess < 1e-4 else "is unstable"

@@ -18,6 +18,8 @@ _CACHED_ENTRIES = 2**17
 _MOST_ENTRIES = 2**24
 #: The share of a cross product that may be left out, which is about its rounding.
 _NEGLIGIBLE = 1e-15
+#: On this share of a cross product, float32 errs by no more than the whole sum's rounding.
+_FAINT = 1e-8
 
 
 class CrossProducts(NamedTuple):
@@ -113,27 +115,38 @@ def _of_responses(
     """Models are sorted by how fast they forget, and each pair of strips stops where it may."""
     responses = Responses(storages)
     tails, width = _relative_tails(responses), BLOCK * responses.state_dim
+    size = responses.noise_dim
     order = np.argsort(np.log(tails + 1e-20).sum(axis=1), kind="stable")
     sides = [order] if n_first is None else [order[order < n_first], order[order >= n_first]]
     strips: list[list[_Strip]] = []
     for side, opposite in zip(sides, sides[::-1]):
-        places = (np.sort(side[i : i + _STRIP]) for i in range(0, len(side), _STRIP))
+        places = map(np.sort, np.split(side, _cuts(len(side))))
         slowest = tails[opposite].max(axis=0)
         strips.append([_Strip(storages, responses, index, tails, slowest) for index in places])
     for i, a in enumerate(strips[0]):
         for b in strips[-1][i if n_first is None else 0 :]:
             overlap = a.tails * b.tails
             if overlap[-1] <= _NEGLIGIBLE:
-                # Where little is left, float32 errs by no more than the whole sum's rounding.
-                middle, stop = (width * np.count_nonzero(overlap > t) for t in (1e-8, _NEGLIGIBLE))
+                middle, stop = (
+                    width * np.count_nonzero(overlap > t) for t in (_FAINT, _NEGLIGIBLE)
+                )
                 product = a.rows[:, :middle] @ b.rows[:, :middle].T
                 product += a.coarse[:, middle:stop] @ b.coarse[:, middle:stop].T
-                products = _entry_first(product, responses.noise_dim)
+                blocks = product.reshape(1, len(a.index), size, len(b.index), size)
+                products = blocks.transpose(2, 4, 0, 1, 3).copy()
                 yield CrossProducts.of_units(a.index, b.index, products, a.norms, b.norms)
             elif a is b:
                 yield from _of_columns(storages, a.index, None)
             else:
                 yield from _of_columns(storages, np.append(a.index, b.index), len(a.index))
+
+
+def _cuts(count: int) -> list[int]:
+    """Where strips begin. The few slowest models get one to themselves, so that they delay none."""
+    last = count - _STRIP // 4
+    return (
+        [*range(_STRIP, last, _STRIP), last] if count > 2 * _STRIP else [_STRIP][: count > _STRIP]
+    )
 
 
 def _relative_tails(responses: Responses) -> Array:
@@ -160,19 +173,22 @@ class _Strip:
         slowest: Array,
     ) -> None:
         self.index, self.tails = index, tails[index].max(axis=0)
-        n_blocks = np.count_nonzero(self.tails * np.maximum(self.tails, slowest) > _NEGLIGIBLE)
-        head, norms = responses.head(max(int(n_blocks), 1) * BLOCK, index)[None], None
+        overlap = self.tails * np.maximum(self.tails, slowest)
+        head = responses.head(max(int(np.count_nonzero(overlap > _NEGLIGIBLE)), 1) * BLOCK, index)
+        columns = head[None]
         if self.tails[-1] ** 2 > _NEGLIGIBLE:  # they outlast what is written
             [(_, columns)] = column_chunks([storages[k] for k in index])
-            norms = np.sqrt(squared_norm(columns))
-        units, self.norms = _unit_columns(head, norms)
-        self.rows = units.reshape(-1, units.shape[-1])
-        self.coarse = self.rows.astype(np.float32)
+        self.norms = np.sqrt(squared_norm(columns))
+        head *= 1 / np.where(self.norms > 0, self.norms, 1.0)[0, :, None, None]
+        rows = head.reshape(-1, head.shape[-1])
+        n_blocks = np.count_nonzero(overlap > _FAINT)
+        self.rows = rows[:, : n_blocks * BLOCK * responses.state_dim].copy()
+        self.coarse = rows.astype(np.float32)
 
 
-def _unit_columns(columns: Array, norms: Array | None = None) -> tuple[Array, Array]:
+def _unit_columns(columns: Array) -> tuple[Array, Array]:
     """Columns of norm one with axes (time, noise, factor, row), and the norms (time, factor)."""
-    norms = np.sqrt(squared_norm(columns)) if norms is None else norms
+    norms = np.sqrt(squared_norm(columns))
     factors = 1 / np.where(norms > 0, norms, 1.0)[:, None, :, None]
     return np.multiply(columns.swapaxes(1, 2), factors, order="C"), norms
 
@@ -181,12 +197,9 @@ def _products(a: Array, b: Array) -> Array:
     """Each entry of the cross products at each time is one matrix product."""
     count, size, n_rows, length = a.shape
     if count == 1 and length > 128:  # long rows: one large product is worth a transposition
-        return _entry_first(a.reshape(-1, length) @ b.reshape(-1, length).T, size)
+        product = a.reshape(-1, length) @ b.reshape(-1, length).T
+        return product.reshape(size, 1, n_rows, size, -1).transpose(0, 3, 1, 2, 4).copy()
     products = np.empty((size, size, count, n_rows, b.shape[2]))
     multiply = np.multiply if length == 1 else np.matmul
     multiply(a.swapaxes(0, 1)[:, None], transpose(b.swapaxes(0, 1))[None], out=products)
     return products
-
-
-def _entry_first(product: Array, size: int) -> Array:
-    return product.reshape(size, 1, len(product) // size, size, -1).transpose(0, 3, 1, 2, 4).copy()
