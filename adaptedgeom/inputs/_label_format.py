@@ -32,8 +32,8 @@ def encode(value: Any) -> Any:
         if isinstance(value, pandas.Timestamp | pandas.Period | pandas.Timedelta | pandas.Interval):
             return {"type": "element", "of": encode(pandas.Index([value]))}
     elif type(value) in (datetime.datetime, datetime.time):
-        text, zone = value.replace(tzinfo=None).isoformat(), _encode_zone(value.tzinfo)
-        return {"type": type(value).__name__, "text": text, "zone": zone, "fold": value.fold}
+        text, (zone, fold) = value.replace(tzinfo=None).isoformat(), _zone_and_fold(value)
+        return {"type": type(value).__name__, "text": text, "zone": zone, "fold": fold}
     elif type(value) is datetime.date:
         return {"type": "date", "text": value.isoformat()}
     elif type(value) is datetime.timedelta:
@@ -130,7 +130,8 @@ def _decode_index(record: dict[str, Any], most: int) -> Any:
         case "dates":
             index = pandas.Index(values)
             if record["zone"] is not None:
-                index = index.tz_localize("UTC").tz_convert(_decode_zone(record["zone"]))
+                zone = _decode_zone(record["zone"])  # by name, pandas uses its own kind of zone
+                index = index.tz_localize("UTC").tz_convert(getattr(zone, "key", zone))
             return _with_frequency(index, record["freq"])
     return pandas.Index(values, dtype=record["as"])
 
@@ -159,6 +160,17 @@ def _with_frequency(index: Any, freq: Any) -> Any:
         return type(index)(index, freq=freq)
     except ValueError:  # this pandas has no such name for it; the dates are whole without it
         return index
+
+
+def _zone_and_fold(value: Any) -> tuple[str | float | None, int]:
+    """What gives the same instant back. pytz tells a repeated hour by its zone, not by ``fold``."""
+    zone, offset = _encode_zone(value.tzinfo), value.utcoffset()
+    if offset is None:
+        return zone, value.fold
+    for fold in value.fold, 1 - value.fold:
+        if value.replace(tzinfo=_decode_zone(zone), fold=fold).utcoffset() == offset:
+            return zone, fold
+    return offset.total_seconds(), value.fold
 
 
 def _encode_zone(zone: Any) -> str | float | None:

@@ -3,6 +3,7 @@ import io
 import json
 import os
 import zipfile
+import zoneinfo
 
 import numpy as np
 import pandas as pd
@@ -34,7 +35,7 @@ TIMES = [
     [0.1, 1 / 3, 1e300],
     ["a", "bb", "c"],
     list(HOURS),
-    list(HOURS.to_pydatetime()),
+    [t.astimezone(zoneinfo.ZoneInfo("Europe/Berlin")) for t in HOURS.to_pydatetime()],
     list(HOURS.date),
     np.array(["2020-01", "2020-02", "2020-03"], "M8[M]"),
 ]
@@ -70,6 +71,10 @@ def test_numbers_and_storage_come_back_exactly(seed):
 
 @pytest.mark.parametrize("times", TIMES, ids=lambda times: type(times).__name__)
 def test_labels_come_back_exactly(times):
+    try:
+        list(times)
+    except AttributeError:
+        pytest.skip("pandas 2 cannot list dates in the zones of some dateutil installations")
     x = X.with_labels(names="π", times=times)
     y = read(written(x))
     assert (y.names, type(y.times), list(y.times)) == (("π",), type(x.times), list(x.times))
@@ -79,6 +84,19 @@ def test_labels_come_back_exactly(times):
         assert y.times.dtype == times.dtype or "tzfile" in str(times.dtype)
         if type(getattr(times, "freq", None)) is not pd.DateOffset:
             assert getattr(y.times, "freq", None) == getattr(times, "freq", None)
+
+
+@pytest.mark.parametrize("minutes", [120, 60, 53])
+def test_a_zone_that_holds_its_own_offset_keeps_the_instant(minutes):
+    class LikePytz(datetime.tzinfo):
+        zone = "Europe/Berlin"
+
+        def utcoffset(self, moment):
+            return datetime.timedelta(minutes=minutes)
+
+    repeated_hour = datetime.datetime(2020, 10, 25, 2, 30, tzinfo=LikePytz())
+    [key] = read(written({repeated_hour: X}))
+    assert key.isoformat() == repeated_hour.isoformat()
 
 
 def test_containers_and_keys_come_back(tmp_path):
