@@ -82,6 +82,11 @@ def option(value: Any, name: str, choices: Collection[str]) -> str:
     return value
 
 
+def is_auto(value: Any, name: str) -> bool:
+    """Whether ``value`` is ``"auto"``. Any other text is refused."""
+    return isinstance(value, str) and option(value, name, ["auto"]) == "auto"
+
+
 def generator(rng: Seed) -> "np.random.Generator":
     """Return a generator for ``rng`` without touching NumPy's global one."""
     try:

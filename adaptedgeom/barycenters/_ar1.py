@@ -9,12 +9,7 @@ from adaptedgeom._arrays import Array, frozen
 from adaptedgeom._checks import number
 from adaptedgeom.models._autoregressive import ar
 from adaptedgeom.processes._comparable import check_processes
-from adaptedgeom.processes._factor import (
-    column_energies,
-    impacts,
-    respond,
-    with_mean,
-)
+from adaptedgeom.processes._factor import column_energies, impacts, respond, with_mean
 from adaptedgeom.processes._family import align_processes
 from adaptedgeom.processes._filtered import FilteredGaussian
 

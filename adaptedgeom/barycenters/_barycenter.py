@@ -14,10 +14,7 @@ from adaptedgeom.barycenters._result import BarycenterResult, Status
 from adaptedgeom.inputs._weights import Weights
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several
-from adaptedgeom.processes._factor import (
-    difference_energies,
-    with_mean,
-)
+from adaptedgeom.processes._factor import difference_energies
 from adaptedgeom.processes._family import Family
 from adaptedgeom.solvers._sdp import import_cvxpy
 from adaptedgeom.solvers._solve import MAX_ITER, SOLVERS, Solution, solve
@@ -141,11 +138,8 @@ def assemble(
 ) -> dict[str, Any]:
     """The fields of a result, from the solution for the family's support."""
     support, values = family.support(), solution.values + fixed
-    process = support.combine(solution.mixers)
     return {
-        "process": process
-        if support is family
-        else with_mean(process, support.mean(), family.labels),
+        "process": support.combine(solution.mixers, labels=family.labels),
         "value": float(values.sum()),
         "lower_bound": float((solution.lower_bounds + fixed).sum()),
         "status": _status(solution, settings),

@@ -15,9 +15,7 @@ from adaptedgeom.inputs._matching import is_default, is_table, keys_and_values
 from adaptedgeom.inputs._weights import Weights
 from adaptedgeom.linalg._polar import polar
 from adaptedgeom.processes._comparable import Several, check_processes
-from adaptedgeom.processes._factor import (
-    paths_of,
-)
+from adaptedgeom.processes._factor import paths_of
 from adaptedgeom.processes._family import Family
 from adaptedgeom.processes._filtered import FilteredGaussian
 

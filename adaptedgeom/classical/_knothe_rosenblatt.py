@@ -8,9 +8,7 @@ from adaptedgeom.barycenters._result import BarycenterResult, Status
 from adaptedgeom.inputs._weights import Weights
 from adaptedgeom.linalg._triangular import DEPENDENT, row_basis
 from adaptedgeom.processes._comparable import Several, check_processes
-from adaptedgeom.processes._factor import (
-    impacts,
-)
+from adaptedgeom.processes._factor import impacts
 from adaptedgeom.processes._family import Family
 from adaptedgeom.processes._filtered import FilteredGaussian
 

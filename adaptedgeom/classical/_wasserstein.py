@@ -9,10 +9,7 @@ from adaptedgeom.inputs._labels import Labels
 from adaptedgeom.inputs._weights import Weights
 from adaptedgeom.linalg._triangular import triangularize
 from adaptedgeom.processes._comparable import Several, check_processes
-from adaptedgeom.processes._factor import (
-    from_block_columns,
-    with_mean,
-)
+from adaptedgeom.processes._factor import from_block_columns, with_mean
 from adaptedgeom.processes._family import Family
 from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.solvers._solve import MAX_ITER

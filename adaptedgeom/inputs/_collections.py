@@ -11,7 +11,7 @@ from adaptedgeom._exceptions import warn
 from adaptedgeom.inputs._axes import Axes
 from adaptedgeom.inputs._matching import is_table, keys_and_values
 from adaptedgeom.inputs._recordings import read_recording
-from adaptedgeom.inputs._roles import holds_times, path_then_time
+from adaptedgeom.inputs._roles import by_path, holds_times
 from adaptedgeom.inputs._time_order import time_order
 
 
@@ -72,8 +72,7 @@ def _joined(cells: Any, columns: Any) -> Any:
 
 def _split_frame(frame: Any) -> Any:
     if frame.index.nlevels == 2:
-        level = path_then_time(frame.index)[0]
-        return {key: part.droplevel(level) for key, part in frame.groupby(level=level, sort=False)}
+        return by_path(frame)
     if frame.size and is_table(frame.iloc[0, 0]):  # a series in each cell
         return [_joined(cells, frame.columns) for cells in frame.to_numpy()]
     if (

@@ -56,7 +56,8 @@ def _indexed(frame: Any, path: Hashable, time: Hashable) -> Any:
 
 def _read_long(frame: Any) -> tuple[Array, Labels]:
     """Rows are indexed by (path, time), in any order, and columns are variables."""
-    values = _numbers(frame.drop(columns=_saved_index(frame)))
+    frame = frame.drop(columns=_saved_index(frame))
+    values = _numbers(frame)
     keys = [frame.index.get_level_values(level) for level in (0, 1)]
     for key, role in zip(keys, ("path", "time")):
         if key.isna().any():
@@ -73,9 +74,7 @@ def _read_long(frame: Any) -> tuple[Array, Labels]:
             f"paths is ragged: path {paths[row]} has no row at time {times[column]}. Give every "
             "path the same times."
         )
-    return array, _labels(
-        frame.columns.drop(_saved_index(frame)), times.rename(keys[1].name), array
-    )
+    return array, _labels(frame.columns, times.rename(keys[1].name), array)
 
 
 def _chronological(time: Any, path: Any) -> tuple[Array, Any]:

@@ -9,7 +9,7 @@ from adaptedgeom._arrays import Array
 from adaptedgeom._checks import real_array
 from adaptedgeom.inputs._labels import Labels
 from adaptedgeom.inputs._matching import is_default, is_table, locate_times, mismatch
-from adaptedgeom.inputs._roles import path_then_time, variable_then_time
+from adaptedgeom.inputs._roles import by_path, variable_then_time
 from adaptedgeom.inputs._time_order import row_order
 
 
@@ -38,8 +38,7 @@ def read_observed_paths(paths: Any, labels: Labels, shape: tuple[int, ...]) -> t
     n_times, d = shape
     if is_table(paths) and paths.ndim == 2:
         if paths.index.nlevels == 2:
-            level = path_then_time(paths.index)[0]
-            paths = [part.droplevel(level) for _, part in paths.groupby(level=level, sort=False)]
+            paths = list(by_path(paths).values())
         elif paths.columns.nlevels == 2 or (d == 1 and paths.shape[1] > 1):  # a row for each path
             paths = [row.rename(None) for _, row in paths.iterrows()]
     if is_table(paths) or isinstance(paths, Mapping):

@@ -139,6 +139,12 @@ def path_then_time(index: Any) -> tuple[int, int]:
     return 0, 1
 
 
+def by_path(frame: Any) -> dict[Any, Any]:
+    """A long table's part for each path, indexed by time alone."""
+    level = path_then_time(frame.index)[0]
+    return {key: part.droplevel(level) for key, part in frame.groupby(level=level, sort=False)}
+
+
 def variable_then_time(index: Any, name: str, names: Any = None) -> tuple[Any, Any]:
     """The two levels of an index of pairs, as ``pivot`` makes them."""
     levels = [plain(index.get_level_values(level)) for level in (0, 1)]

@@ -8,7 +8,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_consistent_length, column_or_1d
 
 from adaptedgeom._arrays import Array
-from adaptedgeom.inputs._matching import keys_and_values, match
+from adaptedgeom.inputs._matching import is_table, keys_and_values, match
 from adaptedgeom.inputs._weights import normalized_weights
 from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._comparable import check_lists
@@ -35,7 +35,7 @@ def read_processes(X: Any, sample_weight: Any = None, fitted: Sequence[Process] 
             "before it in a pipeline."
         )
     if getattr(X, "ndim", 1) == 2 and X.shape[1] == 1:
-        X = X.iloc[:, 0] if hasattr(X, "iloc") else X[:, 0]
+        X = X.iloc[:, 0] if is_table(X) else X[:, 0]
     processes = check_lists(Process, **({"fitted": fitted} if len(fitted) else {}), X=X)[-1]
     keys = keys_and_values(X)[0]
     return Family(

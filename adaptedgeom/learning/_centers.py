@@ -14,7 +14,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted
 
 from adaptedgeom._arrays import Array
-from adaptedgeom._checks import integer, option, real_array
+from adaptedgeom._checks import integer, is_auto, real_array
 from adaptedgeom.barycenters._barycenter import barycenter
 from adaptedgeom.barycenters._k_means import k_means
 from adaptedgeom.barycenters._result import BarycenterResult
@@ -196,9 +196,8 @@ class KMeans(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin, Ob
 
 
 def _most_states(max_states: Any, family: Family) -> int:
-    if not isinstance(max_states, str):
+    if not is_auto(max_states, "max_states"):
         return integer(max_states, "max_states")
-    option(max_states, "max_states", ["auto"])
     return max(32, 2 * max(map(n_states, family.processes)))
 
 

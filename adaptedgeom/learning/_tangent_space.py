@@ -7,7 +7,7 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from adaptedgeom._arrays import Array, pad_to, transpose
-from adaptedgeom._checks import integer, option, real_array
+from adaptedgeom._checks import integer, is_auto, real_array
 from adaptedgeom._exceptions import warn
 from adaptedgeom._limits import check_dense_size, check_overflow
 from adaptedgeom.barycenters._barycenter import plain_barycenter
@@ -91,9 +91,7 @@ class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ObjectEsti
         return self._processes(columns, means, labels_of(self.reference_))
 
     def _fit(self, family: Family) -> Array:
-        if isinstance(self.n_lags, str):
-            option(self.n_lags, "n_lags", ["auto"])
-        n_lags = None if isinstance(self.n_lags, str) else integer(self.n_lags, "n_lags")
+        n_lags = None if is_auto(self.n_lags, "n_lags") else integer(self.n_lags, "n_lags")
         self._basis = _basis_for(family.support(), n_lags) if family.is_stationary else None
         columns, self._mean = self._columns(family), family.mean()
         n_times, _, height = columns.shape[1:]

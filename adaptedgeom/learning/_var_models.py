@@ -8,7 +8,7 @@ from sklearn.utils.multiclass import type_of_target
 from sklearn.utils.validation import check_is_fitted
 
 from adaptedgeom._arrays import Array
-from adaptedgeom._checks import flag, number, option
+from adaptedgeom._checks import flag, is_auto, number
 from adaptedgeom.inputs._axes import Axes
 from adaptedgeom.inputs._collections import read_recordings
 from adaptedgeom.inputs._labels import Labels
@@ -151,14 +151,12 @@ def _classes(y: Any, X: Any, count: int) -> Array | None:
 
 def _settings(name: str, value: Any, default: bool, free: bool) -> list[bool]:
     """The settings to try. The first wins a tie."""
-    if not isinstance(value, str):
+    if not is_auto(value, name):
         return [flag(value, name)]
-    option(value, name, ["auto"])
     return [default, not default] if free else [default]
 
 
 def _spread(value: Any, labelled: bool) -> float | None:
-    if isinstance(value, str):
-        option(value, "spread", ["auto"])
+    if is_auto(value, "spread"):
         return _SPREAD if labelled else None
     return value if value is None else number(value, "spread", 0, strict=True)

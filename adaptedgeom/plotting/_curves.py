@@ -16,12 +16,7 @@ from adaptedgeom.inputs._observations import read_path
 from adaptedgeom.plotting._axes import axes_or_new, chosen_variable, time_axis
 from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._comparable import check_lists, check_processes
-from adaptedgeom.processes._factor import (
-    deviations,
-    impacts,
-    labels_of,
-    respond,
-)
+from adaptedgeom.processes._factor import deviations, impacts, labels_of, respond
 from adaptedgeom.processes._family import Family
 from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.transport._geodesic import Geodesic

@@ -94,14 +94,14 @@ class Family(Generic[P]):
         """Those of the first ``n_first`` members with the others, or of each pair of members."""
         return cross_products(self._storages, n_first)
 
-    def combine(self, mixers: Array, mean: Array | None = None) -> P:
+    def combine(self, mixers: Array, mean: Array | None = None, labels: Labels | None = None) -> P:
         """The process with block columns ``sum_k w_k L^k_t @ mixers[t, k]``, ``(T, K, p, r)``.
 
-        It has the family's labels and, unless another is given, its :meth:`mean`.
+        Unless others are given, it has the family's :meth:`mean` and labels.
         """
         storage = combine(self._storages, mixers * self.weights[:, None, None])
         mean = self.mean() if mean is None else mean
-        return self.processes[0]._from_parts(storage, mean, self.labels)
+        return self.processes[0]._from_parts(storage, mean, labels or self.labels)
 
     def support(self) -> "Family[P]":
         """The members whose weight is not zero."""

@@ -215,15 +215,15 @@ class StationaryGaussian(Process):
 
 def is_stable(transition: Array, continuous: bool) -> bool:
     """Whether all roots lie clearly inside the stable region."""
+    if not continuous and plainly_fades(transition):
+        return True
     return _excess(transition, continuous)[0] < -_MARGIN
 
 
 def check_stable(transition: Array, continuous: bool, name: str) -> None:
     """Refuse a model that has no stationary law."""
-    if not continuous and plainly_fades(transition):
-        return
-    excess, root = _excess(transition, continuous)
-    if excess >= -_MARGIN:
+    if not is_stable(transition, continuous):
+        excess, root = _excess(transition, continuous)
         fault = "has a unit root" if excess < 1e-4 else "is unstable"
         measure = "real part" if continuous else "modulus"
         raise ValueError(

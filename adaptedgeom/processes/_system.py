@@ -37,10 +37,12 @@ class System:
         )
         size = self.transition.shape[1]
         self.loading = self._matrices(matrix(loading, "loading", self._states, None), "loading")
-        state_dim = self._matrices(observation, "observation").shape[1]
-        self.axes = Axes(Labels.checked(names, None, 1, state_dim))
-        observation = matrix(observation, "observation", self.axes, self._states)
         self.observation = self._matrices(observation, "observation")
+        state_dim = self.observation.shape[1]
+        self.axes = Axes(Labels.checked(names, None, 1, state_dim))
+        ordered = matrix(observation, "observation", self.axes, self._states)
+        if ordered is not observation:
+            self.observation = self._matrices(ordered, "observation")
         _expect(self.transition, "transition", (size, size), "be square")
         _expect(self.loading, "loading", (size, self.loading.shape[2]), "have a row for each state")
         _expect(self.observation, "observation", (state_dim, size), "have a column for each state")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from adaptedgeom._arrays import EPS, Array, transpose
-from adaptedgeom._checks import integer, option
+from adaptedgeom._checks import integer, is_auto
 from adaptedgeom._limits import check_dense_size, check_overflow
 from adaptedgeom.linalg._companion import companion
 from adaptedgeom.linalg._yule_walker import lagged_products, padded_batches, whittle
@@ -20,10 +20,7 @@ _FLOOR = 1e-11
 
 def checked_order(order: Any) -> int | None:
     """A number of lags, or ``None`` for ``"auto"``."""
-    if isinstance(order, str):
-        option(order, "order", ["auto"])
-        return None
-    return integer(order, "order", 0)
+    return None if is_auto(order, "order") else integer(order, "order", 0)
 
 
 def highest_order(lengths: Array, n_channels: int) -> int:

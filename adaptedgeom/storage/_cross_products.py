@@ -49,8 +49,12 @@ def cross_products(storages: Sequence[Any], n_first: int | None) -> Iterator[Cro
     """Of the first ``n_first`` factors with the others, or of all with all."""
     if isinstance(storages[0], StationaryStorage):
         return _of_responses(storages, n_first)
-    invariant = TimeInvariant.of(storages)
-    if invariant and not invariant.changes().any():
+    constant = TimeInvariant.may_serve(storages) and all(
+        len(term.loading) == 1 or (term.loading == term.loading[0]).all()
+        for storage in storages
+        for term in storage.terms
+    )
+    if constant and (invariant := TimeInvariant.of(storages)):
         return _by_summing_lags(invariant, n_first)
     return _of_columns(storages, np.arange(len(storages)), n_first)
 
@@ -143,10 +147,10 @@ def _of_responses(
 
 def _cuts(count: int) -> list[int]:
     """Where strips begin. The few slowest models get one to themselves, so that they delay none."""
+    if count <= 2 * _STRIP:
+        return list(range(_STRIP, count, _STRIP))
     last = count - _STRIP // 4
-    return (
-        [*range(_STRIP, last, _STRIP), last] if count > 2 * _STRIP else [_STRIP][: count > _STRIP]
-    )
+    return [*range(_STRIP, last, _STRIP), last]
 
 
 def _relative_tails(responses: Responses) -> Array:

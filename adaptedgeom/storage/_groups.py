@@ -6,20 +6,18 @@ import numpy as np
 
 from adaptedgeom._arrays import Array, pad_to, transpose
 from adaptedgeom.storage._state_space import StateSpaceStorage
-from adaptedgeom.storage._terms import Term
+from adaptedgeom.storage._terms import Term, distinct_dynamics
 
 
 class Group:
     """Terms of one shape. Equal dynamics share a state."""
 
     def __init__(self, members: list[tuple[int, Term]], noise_dim: int, offset: int) -> None:
-        distinct = {term.dynamics: term for _, term in members}
-        position = {key: i for i, key in enumerate(distinct)}
-        self.systems = np.array([position[term.dynamics] for _, term in members])
+        distinct, self.systems = distinct_dynamics([term for _, term in members])
         self.owners, self.firsts = np.unique([owner for owner, _ in members], return_index=True)
         # All transposed, with axes (term or system, time, ...).
-        self.transitions = transpose(np.array([term.transition for term in distinct.values()]))
-        self.observations = transpose(np.array([term.observation for term in distinct.values()]))
+        self.transitions = transpose(np.array([term.transition for term in distinct]))
+        self.observations = transpose(np.array([term.observation for term in distinct]))
         loadings = [pad_to(term.loading, noise_dim) for _, term in members]
         if len({len(each) for each in loadings}) > 1:
             loadings = list(np.broadcast_arrays(*loadings))

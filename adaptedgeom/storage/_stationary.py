@@ -8,7 +8,7 @@ import numpy as np
 from adaptedgeom._arrays import Array, pad_to, transpose
 from adaptedgeom._limits import check_dense_size, check_memory
 from adaptedgeom.linalg._responses import BLOCK, Systems, from_laguerre, laguerre, short_responses
-from adaptedgeom.storage._terms import Term, merged
+from adaptedgeom.storage._terms import Term, distinct_dynamics, merged
 
 _MANY_ROWS = 512
 
@@ -161,11 +161,9 @@ def _in_batches(
     batches = []
     for places in by_size.values():
         members = [terms[place] for place in places]
-        distinct = {term.dynamics: term for term in members}
-        position = {key: i for i, key in enumerate(distinct)}
-        which = np.array([position[term.dynamics] for term in members])
-        transitions = np.concatenate([term.transition for term in distinct.values()])
-        observations = np.concatenate([term.observation for term in distinct.values()])
+        distinct, which = distinct_dynamics(members)
+        transitions = np.concatenate([term.transition for term in distinct])
+        observations = np.concatenate([term.observation for term in distinct])
         width = noise_dim or members[0].loading.shape[-1]
         loadings = np.concatenate([pad_to(term.loading, width) for term in members])
         if rate is not None:

@@ -57,6 +57,13 @@ def with_loading(terms: Sequence[Term], loading: Array) -> list[Term]:
     return [term._replace(loading=part) for term, part in zip(terms, parts)]
 
 
+def distinct_dynamics(terms: Sequence[Term]) -> tuple[list[Term], Array]:
+    """One term for each dynamics, and the place among those of each of ``terms``."""
+    distinct = {term.dynamics: term for term in terms}
+    position = {key: i for i, key in enumerate(distinct)}
+    return list(distinct.values()), np.array([position[term.dynamics] for term in terms])
+
+
 def merged(terms: Iterable[Term]) -> tuple[Term, ...]:
     """The same sum with one term for each dynamics, and without the terms that no noise drives."""
     distinct: dict[bytes, Term] = {}

@@ -8,10 +8,7 @@ from adaptedgeom._checks import generator, real_array
 from adaptedgeom._limits import count
 from adaptedgeom.inputs._axes import by_label
 from adaptedgeom.processes._comparable import check_processes
-from adaptedgeom.processes._factor import (
-    labels_of,
-    paths_of,
-)
+from adaptedgeom.processes._factor import labels_of, paths_of
 from adaptedgeom.processes._family import Family, align_processes
 from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.transport._path_map import map_paths

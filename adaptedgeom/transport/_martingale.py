@@ -3,10 +3,7 @@
 import numpy as np
 
 from adaptedgeom.processes._comparable import check_processes
-from adaptedgeom.processes._factor import (
-    averaged_columns,
-    with_mean,
-)
+from adaptedgeom.processes._factor import averaged_columns, with_mean
 from adaptedgeom.processes._filtered import FilteredGaussian
 
 

@@ -6,13 +6,7 @@ from adaptedgeom._arrays import Array, squared_norm
 from adaptedgeom._limits import check_dense_size
 from adaptedgeom.linalg._rank import RANK_TOLERANCE
 from adaptedgeom.linalg._triangular import row_basis
-from adaptedgeom.processes._factor import (
-    block_columns,
-    impacts,
-    paths_of,
-    recover_noise,
-    respond,
-)
+from adaptedgeom.processes._factor import block_columns, impacts, paths_of, recover_noise, respond
 from adaptedgeom.processes._family import Family
 from adaptedgeom.processes._filtered import FilteredGaussian
 

@@ -13,7 +13,6 @@ from adaptedgeom.linalg._procrustes import align
 from adaptedgeom.linalg._rank import RANK_TOLERANCE
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several
-from adaptedgeom.processes._factor import with_mean
 from adaptedgeom.processes._family import Family
 
 
@@ -48,8 +47,8 @@ class Spline(Generic[P]):
         )
         shares = (self._grid == u).astype(float) if u in self._grid else self._shares(u)
         used = Family(self._family.processes, shares).support()
-        process = used.combine(self._rotations[:, shares != 0, : used.noise_dim])
-        return with_mean(process, used.mean(), self._family.labels)
+        rotations = self._rotations[:, shares != 0, : used.noise_dim]
+        return used.combine(rotations, labels=self._family.labels)
 
     def __repr__(self) -> str:
         return f"Spline({len(self._grid)} knots from {self.knots[0]} to {self.knots[-1]})"

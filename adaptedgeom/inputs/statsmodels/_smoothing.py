@@ -6,12 +6,13 @@ import numpy as np
 
 from adaptedgeom.inputs.statsmodels._fit import Fit, Forecast
 
+_PARAMETERS = ("smoothing_level", "smoothing_trend", "smoothing_seasonal", "damping_trend")
+
 
 def read_ets(fit: Fit) -> Forecast:
     results = fit.results
     _check_linear("ETSModel", error=results.error, trend=results.trend, seasonal=results.seasonal)
-    names = "smoothing_level", "smoothing_trend", "smoothing_seasonal", "damping_trend"
-    return _forecast(fit, results.mse, *(getattr(results, name, None) for name in names))
+    return _forecast(fit, results.mse, *(getattr(results, name, None) for name in _PARAMETERS))
 
 
 def read_holt_winters(fit: Fit) -> Forecast:
@@ -28,8 +29,7 @@ def read_holt_winters(fit: Fit) -> Forecast:
     if freedom <= 0:
         raise ValueError("results has no more observations than parameters; fit it to more.")
     errors = np.ravel(model.endog) - np.asarray(fit.results.fittedvalues)
-    names = "smoothing_level", "smoothing_trend", "smoothing_seasonal", "damping_trend"
-    return _forecast(fit, errors @ errors / freedom, *(params[name] for name in names))
+    return _forecast(fit, errors @ errors / freedom, *(params[name] for name in _PARAMETERS))
 
 
 def _check_linear(kind: str, **parts: str | None) -> None:

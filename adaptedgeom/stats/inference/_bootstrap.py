@@ -16,9 +16,7 @@ from adaptedgeom.barycenters._barycenter import barycenter
 from adaptedgeom.barycenters._by_time import rough_seconds
 from adaptedgeom.barycenters._result import BarycenterResult
 from adaptedgeom.processes._comparable import Several, check_lists
-from adaptedgeom.processes._factor import (
-    deviations,
-)
+from adaptedgeom.processes._factor import deviations
 from adaptedgeom.processes._family import Family
 from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.stats.inference._samples import check_size

@@ -13,11 +13,7 @@ from adaptedgeom._checks import number, option
 from adaptedgeom.barycenters._result import Status
 from adaptedgeom.inputs._axes import Axes
 from adaptedgeom.processes._comparable import check_processes
-from adaptedgeom.processes._factor import (
-    exposures,
-    labels_of,
-    with_mean,
-)
+from adaptedgeom.processes._factor import exposures, labels_of, with_mean
 from adaptedgeom.processes._family import blend
 from adaptedgeom.processes._filtered import FilteredGaussian
 
