@@ -17,9 +17,9 @@ from adaptedgeom.barycenters._coupling import MulticausalCoupling, multicausal_c
 from adaptedgeom.barycenters._diagnose import Diagnosis, diagnose
 from adaptedgeom.barycenters._optimality import Certificate, check_certificate, fixed_point_residual
 from adaptedgeom.barycenters._result import BarycenterResult, Status
-from adaptedgeom.processes._files import load, save
 from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.processes._stationary import StationaryGaussian
+from adaptedgeom.processes.files._records import load, save
 from adaptedgeom.storage._state_space import StateSpace
 from adaptedgeom.transport._coupling import BicausalCoupling, couple
 from adaptedgeom.transport._distance import distance

@@ -11,7 +11,7 @@ from adaptedgeom._exceptions import ConvergenceWarning, warn
 from adaptedgeom.barycenters._by_time import solve_by_time
 from adaptedgeom.barycenters._coupling import MulticausalCoupling
 from adaptedgeom.barycenters._result import BarycenterResult, Status
-from adaptedgeom.inputs._weights import Weights
+from adaptedgeom.inputs.labels._weights import Weights
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several
 from adaptedgeom.processes._factor import difference_energies

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from adaptedgeom._arrays import Array, Seed, frozen, pad_to, squared_norm, transpose
 from adaptedgeom._checks import generator, real_array
 from adaptedgeom._limits import check_dense_size, count
-from adaptedgeom.inputs._axes import Axes
-from adaptedgeom.inputs._labels import Labels
-from adaptedgeom.inputs._matching import is_default, is_table, keys_and_values
-from adaptedgeom.inputs._weights import Weights
+from adaptedgeom.inputs.labels._axes import Axes
+from adaptedgeom.inputs.labels._labels import Labels
+from adaptedgeom.inputs.labels._matching import is_default, is_table, keys_and_values
+from adaptedgeom.inputs.labels._weights import Weights
 from adaptedgeom.linalg._polar import polar
 from adaptedgeom.processes._comparable import Several, check_processes
 from adaptedgeom.processes._factor import paths_of

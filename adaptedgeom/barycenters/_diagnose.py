@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from adaptedgeom._arrays import Array, frozen, transpose
-from adaptedgeom.inputs._labels import Labels
-from adaptedgeom.inputs._weights import Weights
+from adaptedgeom.inputs.labels._labels import Labels
+from adaptedgeom.inputs.labels._weights import Weights
 from adaptedgeom.linalg._rank import numerical_rank
 from adaptedgeom.processes._comparable import Several
 from adaptedgeom.processes._family import Family

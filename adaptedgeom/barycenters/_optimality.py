@@ -8,7 +8,7 @@ import numpy as np
 from adaptedgeom._arrays import Array, frozen, squared_norm, transpose
 from adaptedgeom._checks import number
 from adaptedgeom.barycenters._coupling import MulticausalCoupling
-from adaptedgeom.inputs._weights import Weights
+from adaptedgeom.inputs.labels._weights import Weights
 from adaptedgeom.linalg._procrustes import align
 from adaptedgeom.processes._comparable import Several, check_against
 from adaptedgeom.processes._family import Family

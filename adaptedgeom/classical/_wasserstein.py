@@ -5,8 +5,8 @@ import dataclasses
 from adaptedgeom.barycenters._barycenter import checked_settings, solve_family
 from adaptedgeom.barycenters._coupling import MulticausalCoupling
 from adaptedgeom.barycenters._result import BarycenterResult
-from adaptedgeom.inputs._labels import Labels
-from adaptedgeom.inputs._weights import Weights
+from adaptedgeom.inputs.labels._labels import Labels
+from adaptedgeom.inputs.labels._weights import Weights
 from adaptedgeom.linalg._triangular import triangularize
 from adaptedgeom.processes._comparable import Several, check_processes
 from adaptedgeom.processes._factor import from_block_columns, with_mean

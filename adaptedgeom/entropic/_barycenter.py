@@ -13,7 +13,7 @@ from adaptedgeom.barycenters._by_time import solve_by_time
 from adaptedgeom.barycenters._result import BarycenterResult
 from adaptedgeom.entropic._local import checked_epsilon
 from adaptedgeom.entropic._solve import solve, thresholds
-from adaptedgeom.inputs._weights import Weights
+from adaptedgeom.inputs.labels._weights import Weights
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several
 from adaptedgeom.processes._family import Family

@@ -8,8 +8,8 @@ from adaptedgeom._arrays import Seed
 from adaptedgeom.barycenters._barycenter import checked_settings, solve_family
 from adaptedgeom.geometry._process_space import ProcessSpace
 from adaptedgeom.geometry._spaces import MartingaleSpace
-from adaptedgeom.inputs._matching import is_table
-from adaptedgeom.inputs._weights import Weights, normalized_weights
+from adaptedgeom.inputs.labels._matching import is_table
+from adaptedgeom.inputs.labels._weights import Weights, normalized_weights
 from adaptedgeom.processes._family import Family
 from adaptedgeom.solvers._solve import MAX_ITER
 

@@ -10,7 +10,7 @@ from autograd.tracer import getval, isbox
 from adaptedgeom._arrays import Array, transpose
 from adaptedgeom._checks import real_array
 from adaptedgeom._limits import check_dense_size, check_overflow
-from adaptedgeom.inputs._labels import Labels
+from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._basis import LagBasis
 from adaptedgeom.processes._factor import from_block_columns

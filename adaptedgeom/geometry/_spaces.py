@@ -12,7 +12,7 @@ from adaptedgeom._limits import check_dense_size
 from adaptedgeom.geometry._factors import MartingaleFactorSpace
 from adaptedgeom.geometry._layout import Layout
 from adaptedgeom.geometry._process_space import ProcessSpace
-from adaptedgeom.inputs._labels import Labels
+from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.processes._factor import block_columns
 from adaptedgeom.processes._filtered import FilteredGaussian
 

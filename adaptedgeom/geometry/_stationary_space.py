@@ -9,7 +9,7 @@ from adaptedgeom._exceptions import warn
 from adaptedgeom._limits import count
 from adaptedgeom.geometry._layout import ResponseLayout
 from adaptedgeom.geometry._process_space import ProcessSpace
-from adaptedgeom.inputs._labels import Labels
+from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.processes._basis import LagBasis
 from adaptedgeom.processes._stationary import StationaryGaussian
 

@@ -8,8 +8,8 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_consistent_length, column_or_1d
 
 from adaptedgeom._arrays import Array
-from adaptedgeom.inputs._matching import is_table, keys_and_values, match
-from adaptedgeom.inputs._weights import normalized_weights
+from adaptedgeom.inputs.labels._matching import is_table, keys_and_values, match
+from adaptedgeom.inputs.labels._weights import normalized_weights
 from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._comparable import check_lists
 from adaptedgeom.processes._family import Family

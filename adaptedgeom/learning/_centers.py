@@ -18,7 +18,7 @@ from adaptedgeom._checks import integer, is_auto, real_array
 from adaptedgeom.barycenters._barycenter import barycenter
 from adaptedgeom.barycenters._k_means import k_means
 from adaptedgeom.barycenters._result import BarycenterResult
-from adaptedgeom.inputs._matching import keys_and_values
+from adaptedgeom.inputs.labels._matching import keys_and_values
 from adaptedgeom.learning._base import ObjectEstimator, read_processes, read_targets
 from adaptedgeom.processes._factor import column_energies, n_states, with_fewer_states
 from adaptedgeom.processes._family import Family

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptedgeom._arrays import Array, transpose
-from adaptedgeom.linalg._yule_walker import padded_batches, whittle
+from adaptedgeom.linalg._whittle import padded_batches, whittle
 from adaptedgeom.stationary._yule_walker import Sample, highest_order
 
 #: The white noise, as a share of each channel's variance, below which whitening amplifies nothing.

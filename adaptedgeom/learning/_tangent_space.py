@@ -11,7 +11,7 @@ from adaptedgeom._checks import integer, is_auto, real_array
 from adaptedgeom._exceptions import warn
 from adaptedgeom._limits import check_dense_size, check_overflow
 from adaptedgeom.barycenters._barycenter import plain_barycenter
-from adaptedgeom.inputs._labels import Labels
+from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.learning._base import ObjectEstimator, read_processes
 from adaptedgeom.linalg._polar import polar
 from adaptedgeom.processes._basis import LagBasis

@@ -9,9 +9,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import flag, is_auto, number
-from adaptedgeom.inputs._axes import Axes
-from adaptedgeom.inputs._collections import read_recordings
-from adaptedgeom.inputs._labels import Labels
+from adaptedgeom.inputs.labels._axes import Axes
+from adaptedgeom.inputs.labels._labels import Labels
+from adaptedgeom.inputs.series._collections import read_recordings
 from adaptedgeom.learning._base import ObjectEstimator, read_targets
 from adaptedgeom.learning._preparation import Fits, preparations
 from adaptedgeom.learning._separation import radius, separation

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from adaptedgeom._arrays import Array, pad_to
 from adaptedgeom._checks import option, real_array
 from adaptedgeom._limits import count
-from adaptedgeom.inputs._axes import Axes
-from adaptedgeom.inputs._covariance import cholesky_factor, square_roots
-from adaptedgeom.inputs._labels import Labels
-from adaptedgeom.inputs._matching import is_table
+from adaptedgeom.inputs.covariances._roots import cholesky_factor, square_roots
+from adaptedgeom.inputs.labels._axes import Axes
+from adaptedgeom.inputs.labels._labels import Labels
+from adaptedgeom.inputs.labels._matching import is_table
 from adaptedgeom.linalg._cholesky import without_negative_part
 from adaptedgeom.linalg._companion import companion
 from adaptedgeom.processes._filtered import FilteredGaussian

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from adaptedgeom._checks import number
-from adaptedgeom.inputs._axes import Axes
+from adaptedgeom.inputs.labels._axes import Axes
 from adaptedgeom.models._autoregressive import ar, horizon, non_negative
 from adaptedgeom.processes._filtered import FilteredGaussian
 

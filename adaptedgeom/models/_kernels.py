@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import flag, number, real_array
 from adaptedgeom._limits import check_dense_size
-from adaptedgeom.inputs._covariance import cholesky_factor
-from adaptedgeom.inputs._grid import as_dates, read_grid
+from adaptedgeom.inputs.covariances._roots import cholesky_factor
+from adaptedgeom.inputs.times._grid import as_dates, read_grid
 from adaptedgeom.processes._filtered import FilteredGaussian
 
 

@@ -11,8 +11,8 @@ from matplotlib.colors import Normalize
 from adaptedgeom._arrays import Array, Seed
 from adaptedgeom._checks import number, option
 from adaptedgeom._limits import count
-from adaptedgeom.inputs._matching import keys_and_values
-from adaptedgeom.inputs._observations import read_path
+from adaptedgeom.inputs.labels._matching import keys_and_values
+from adaptedgeom.inputs.series._observations import read_path
 from adaptedgeom.plotting._axes import axes_or_new, chosen_variable, time_axis
 from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._comparable import check_lists, check_processes

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import integer, real_array
 from adaptedgeom.barycenters._result import BarycenterResult
-from adaptedgeom.inputs._matching import keys_and_values
+from adaptedgeom.inputs.labels._matching import keys_and_values
 from adaptedgeom.plotting._axes import axes_or_new, chosen_variable
 from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._basis import LagBasis

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import real_array
-from adaptedgeom.inputs._labels import Labels
-from adaptedgeom.inputs._matching import is_table, match
+from adaptedgeom.inputs.labels._labels import Labels
+from adaptedgeom.inputs.labels._matching import is_table, match
 from adaptedgeom.plotting._axes import axes_or_new, chosen_variable
 from adaptedgeom.processes._comparable import check_processes
 from adaptedgeom.processes._family import Family, align_processes, blend

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from adaptedgeom._arrays import Array
 from adaptedgeom._limits import check_overflow
-from adaptedgeom.inputs._axes import Axes
-from adaptedgeom.inputs._labels import Labels
-from adaptedgeom.inputs._maps import read_map, read_selection
+from adaptedgeom.inputs.labels._axes import Axes
+from adaptedgeom.inputs.labels._labels import Labels
+from adaptedgeom.inputs.labels._maps import read_map, read_selection
 from adaptedgeom.storage._operations import observe
 
 P = TypeVar("P", bound="Process")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptedgeom._arrays import Array, squared_norm
-from adaptedgeom.inputs._labels import Labels
+from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.linalg._responses import BLOCK
 from adaptedgeom.processes._factor import column_energies
 from adaptedgeom.processes._stationary import StationaryGaussian

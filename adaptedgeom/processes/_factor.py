@@ -1,7 +1,7 @@
 """One process as a linear map of its noise, for code that must not know how that is stored."""
 
 from adaptedgeom._arrays import Array, pad_to
-from adaptedgeom.inputs._labels import Labels
+from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.storage import _balancing, _columns, _summaries

@@ -7,9 +7,9 @@ from typing import Any, Generic
 import numpy as np
 
 from adaptedgeom._arrays import Array, pad_to, transpose
-from adaptedgeom.inputs._labels import Labels
-from adaptedgeom.inputs._matching import keys_and_values
-from adaptedgeom.inputs._weights import normalized_weights
+from adaptedgeom.inputs.labels._labels import Labels
+from adaptedgeom.inputs.labels._matching import keys_and_values
+from adaptedgeom.inputs.labels._weights import normalized_weights
 from adaptedgeom.linalg._procrustes import align
 from adaptedgeom.linalg._triangular import narrowed
 from adaptedgeom.processes._base import P, Process

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from adaptedgeom._arrays import Array, Seed, frozen
 from adaptedgeom._checks import flag, generator, integer, number, real_array
 from adaptedgeom._limits import check_dense_size, check_overflow, count
-from adaptedgeom.inputs._axes import Axes
-from adaptedgeom.inputs._covariance import cholesky_factor
-from adaptedgeom.inputs._labels import Labels
-from adaptedgeom.inputs._matching import is_table
-from adaptedgeom.inputs._observations import read_observed_paths, read_path
-from adaptedgeom.inputs._paths import estimate_factor, read_paths
+from adaptedgeom.inputs.covariances._roots import cholesky_factor
+from adaptedgeom.inputs.labels._axes import Axes
+from adaptedgeom.inputs.labels._labels import Labels
+from adaptedgeom.inputs.labels._matching import is_table
+from adaptedgeom.inputs.series._observations import read_observed_paths, read_path
+from adaptedgeom.inputs.series._paths import estimate_factor, read_paths
 from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._conditioning import conditional_law, log_densities
 from adaptedgeom.processes._system import System

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from adaptedgeom._arrays import Array, frozen
 from adaptedgeom._checks import flag, number, real_array
 from adaptedgeom._limits import check_overflow, count
-from adaptedgeom.inputs._labels import Labels
+from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.linalg._powers import plainly_fades
 from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._filtered import FilteredGaussian

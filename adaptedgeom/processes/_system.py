@@ -7,10 +7,10 @@ import numpy as np
 from adaptedgeom._arrays import Array, pad_to
 from adaptedgeom._checks import integer, real_array
 from adaptedgeom._limits import check_overflow, count
-from adaptedgeom.inputs._axes import Axes, matrix
-from adaptedgeom.inputs._covariance import square_roots
-from adaptedgeom.inputs._labels import Labels
-from adaptedgeom.inputs._matching import is_table
+from adaptedgeom.inputs.covariances._roots import square_roots
+from adaptedgeom.inputs.labels._axes import Axes, matrix
+from adaptedgeom.inputs.labels._labels import Labels
+from adaptedgeom.inputs.labels._matching import is_table
 from adaptedgeom.linalg._scan import linear_scan
 from adaptedgeom.storage._kalman import innovation_loadings
 from adaptedgeom.storage._state_space import StateSpaceStorage

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from adaptedgeom._exceptions import SingularCovarianceWarning, warn
-from adaptedgeom.inputs._axes import Axes
-from adaptedgeom.inputs._covariance import square_roots
-from adaptedgeom.inputs._labels import Labels
-from adaptedgeom.inputs._recordings import read_recording
+from adaptedgeom.inputs.covariances._roots import square_roots
+from adaptedgeom.inputs.labels._axes import Axes
+from adaptedgeom.inputs.labels._labels import Labels
+from adaptedgeom.inputs.series._recordings import read_recording
 from adaptedgeom.inputs.statsmodels._fit import MissingRegressorsError
 from adaptedgeom.inputs.statsmodels._read import read_results
 from adaptedgeom.processes._stationary import StationaryGaussian, check_stable, from_system

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import number, real_array
 from adaptedgeom._limits import check_overflow
-from adaptedgeom.inputs._axes import Axes
-from adaptedgeom.inputs._covariance import cholesky_factor
-from adaptedgeom.inputs._labels import Labels
+from adaptedgeom.inputs.covariances._roots import cholesky_factor
+from adaptedgeom.inputs.labels._axes import Axes
+from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.linalg._companion import companion
 from adaptedgeom.processes._stationary import StationaryGaussian, check_stable, from_system
 

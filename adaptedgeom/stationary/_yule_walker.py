@@ -10,7 +10,7 @@ from adaptedgeom._arrays import EPS, Array, transpose
 from adaptedgeom._checks import integer, is_auto
 from adaptedgeom._limits import check_dense_size, check_overflow
 from adaptedgeom.linalg._companion import companion
-from adaptedgeom.linalg._yule_walker import lagged_products, padded_batches, whittle
+from adaptedgeom.linalg._whittle import lagged_products, padded_batches, whittle
 
 #: A combination of standardised channels with less variance than this counts as constant.
 _COLLINEAR = 1e-12

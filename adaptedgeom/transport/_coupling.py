@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from adaptedgeom._arrays import Array, Seed, frozen, pad_to, transpose
 from adaptedgeom._checks import generator, real_array
 from adaptedgeom._limits import count
-from adaptedgeom.inputs._axes import by_label
+from adaptedgeom.inputs.labels._axes import by_label
 from adaptedgeom.processes._comparable import check_processes
 from adaptedgeom.processes._factor import labels_of, paths_of
 from adaptedgeom.processes._family import Family, align_processes

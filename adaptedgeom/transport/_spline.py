@@ -6,8 +6,8 @@ import numpy as np
 
 from adaptedgeom._arrays import Array, squared_norm, transpose
 from adaptedgeom._checks import number, option
-from adaptedgeom.inputs._grid import as_dates, read_grid
-from adaptedgeom.inputs._matching import keys_and_values, match
+from adaptedgeom.inputs.labels._matching import keys_and_values, match
+from adaptedgeom.inputs.times._grid import as_dates, read_grid
 from adaptedgeom.linalg._polar import polar
 from adaptedgeom.linalg._procrustes import align
 from adaptedgeom.linalg._rank import RANK_TOLERANCE

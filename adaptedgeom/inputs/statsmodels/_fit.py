@@ -8,14 +8,14 @@ import numpy as np
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import real_array
 from adaptedgeom._exceptions import warn
-from adaptedgeom.inputs._matching import (
+from adaptedgeom.inputs.labels._matching import (
     is_default,
     is_table,
     locate_times,
     match_names,
     match_times,
 )
-from adaptedgeom.inputs._time_order import is_dated, row_order
+from adaptedgeom.inputs.times._order import is_dated, row_order
 
 
 class Forecast(NamedTuple):

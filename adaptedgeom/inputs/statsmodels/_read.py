@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from adaptedgeom._limits import check_overflow
-from adaptedgeom.inputs._labels import Labels
+from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.inputs.statsmodels._fit import Fit, Forecast
 from adaptedgeom.inputs.statsmodels._regressions import read_ardl, read_autoreg, read_var, read_vecm
 from adaptedgeom.inputs.statsmodels._smoothing import read_ets, read_holt_winters

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from adaptedgeom._arrays import Array, pad_to
-from adaptedgeom.inputs._covariance import cholesky_factor
+from adaptedgeom.inputs.covariances._roots import cholesky_factor
 from adaptedgeom.inputs.statsmodels._fit import Fit, Forecast
 from adaptedgeom.linalg._companion import companion
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from adaptedgeom._arrays import Array, pad_to
-from adaptedgeom.inputs._covariance import square_roots
+from adaptedgeom.inputs.covariances._roots import square_roots
 from adaptedgeom.inputs.statsmodels._filter import final_state
 from adaptedgeom.inputs.statsmodels._fit import Fit, Forecast
 from adaptedgeom.linalg._scan import linear_scan

@@ -7,7 +7,7 @@ from typing import Any
 from adaptedgeom._arrays import Array, Seed, frozen
 from adaptedgeom._checks import integer
 from adaptedgeom.barycenters._k_means import k_means
-from adaptedgeom.inputs._weights import Weights
+from adaptedgeom.inputs.labels._weights import Weights
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several
 from adaptedgeom.processes._family import Family

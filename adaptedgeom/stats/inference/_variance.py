@@ -8,7 +8,7 @@ import numpy as np
 from adaptedgeom._arrays import Array, frozen
 from adaptedgeom.barycenters._barycenter import barycenter
 from adaptedgeom.barycenters._result import BarycenterResult
-from adaptedgeom.inputs._weights import Weights
+from adaptedgeom.inputs.labels._weights import Weights
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several
 from adaptedgeom.processes._family import Family

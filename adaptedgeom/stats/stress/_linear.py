@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import number, option
 from adaptedgeom.barycenters._result import Status
-from adaptedgeom.inputs._axes import Axes
+from adaptedgeom.inputs.labels._axes import Axes
 from adaptedgeom.processes._comparable import check_processes
 from adaptedgeom.processes._factor import exposures, labels_of, with_mean
 from adaptedgeom.processes._family import blend

@@ -7,17 +7,17 @@ import numpy as np
 
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import real_array
-from adaptedgeom.inputs._axes import Axes
-from adaptedgeom.inputs._labels import Labels
-from adaptedgeom.inputs._matching import is_default, is_table
-from adaptedgeom.inputs._roles import (
+from adaptedgeom.inputs.labels._axes import Axes
+from adaptedgeom.inputs.labels._labels import Labels
+from adaptedgeom.inputs.labels._matching import is_default, is_table
+from adaptedgeom.inputs.tables._roles import (
     holds_times,
     key_columns,
     path_then_time,
     variable_then_time,
     warn_if_transposed,
 )
-from adaptedgeom.inputs._time_order import plain, row_order, time_order
+from adaptedgeom.inputs.times._order import plain, row_order, time_order
 
 
 def read_frame(frame: Any, path: Hashable | None, time: Hashable | None) -> tuple[Array, Labels]:

@@ -7,9 +7,9 @@ import numpy as np
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import real_array
 from adaptedgeom._exceptions import warn
-from adaptedgeom.inputs._axes import Axes
-from adaptedgeom.inputs._matching import is_table
-from adaptedgeom.inputs._time_order import is_dated, plain, row_order
+from adaptedgeom.inputs.labels._axes import Axes
+from adaptedgeom.inputs.labels._matching import is_table
+from adaptedgeom.inputs.times._order import is_dated, plain, row_order
 
 
 def read_recording(series: Any, name: str, axes: Axes) -> Array:

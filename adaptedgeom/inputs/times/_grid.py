@@ -6,8 +6,8 @@ import numpy as np
 
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import real_array
-from adaptedgeom.inputs._matching import is_table, parse_iso_dates
-from adaptedgeom.inputs._time_order import is_dated, plain
+from adaptedgeom.inputs.labels._matching import is_table, parse_iso_dates
+from adaptedgeom.inputs.times._order import is_dated, plain
 
 
 def as_dates(times: Any) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 from adaptedgeom._arrays import EPS, Array, transpose
 from adaptedgeom._checks import real_array
 from adaptedgeom._exceptions import SingularCovarianceWarning, warn
-from adaptedgeom.inputs._rounding import cancellation_error, precision_of
+from adaptedgeom.inputs.covariances._rounding import cancellation_error, precision_of
 from adaptedgeom.linalg._cholesky import Cholesky, semidefinite_cholesky, without_negative_part
 
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import real_array
-from adaptedgeom.inputs._axes import Axes
-from adaptedgeom.inputs._labels import Labels
-from adaptedgeom.inputs._matching import is_default, is_table, match_names
+from adaptedgeom.inputs.labels._axes import Axes
+from adaptedgeom.inputs.labels._labels import Labels
+from adaptedgeom.inputs.labels._matching import is_default, is_table, match_names
 
 
 def read_selection(variables: Any, labels: Labels, d: int) -> tuple[list[int], Labels]:

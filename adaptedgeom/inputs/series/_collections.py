@@ -8,11 +8,11 @@ import numpy as np
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import real_array
 from adaptedgeom._exceptions import warn
-from adaptedgeom.inputs._axes import Axes
-from adaptedgeom.inputs._matching import is_table, keys_and_values
-from adaptedgeom.inputs._recordings import read_recording
-from adaptedgeom.inputs._roles import by_path, holds_times
-from adaptedgeom.inputs._time_order import time_order
+from adaptedgeom.inputs.labels._axes import Axes
+from adaptedgeom.inputs.labels._matching import is_table, keys_and_values
+from adaptedgeom.inputs.series._recordings import read_recording
+from adaptedgeom.inputs.tables._roles import by_path, holds_times
+from adaptedgeom.inputs.times._order import time_order
 
 
 def read_recordings(

@@ -8,16 +8,16 @@ import numpy as np
 
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import real_array
-from adaptedgeom.inputs._labels import Labels
-from adaptedgeom.inputs._matching import (
+from adaptedgeom.inputs.labels._labels import Labels
+from adaptedgeom.inputs.labels._matching import (
     is_default,
     is_table,
     match,
     match_names,
     match_times,
 )
-from adaptedgeom.inputs._roles import holds_times, variable_then_time
-from adaptedgeom.inputs._time_order import plain, row_order
+from adaptedgeom.inputs.tables._roles import holds_times, variable_then_time
+from adaptedgeom.inputs.times._order import plain, row_order
 
 
 class Axes:

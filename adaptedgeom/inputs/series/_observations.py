@@ -7,10 +7,10 @@ import numpy as np
 
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import real_array
-from adaptedgeom.inputs._labels import Labels
-from adaptedgeom.inputs._matching import is_default, is_table, locate_times, mismatch
-from adaptedgeom.inputs._roles import by_path, variable_then_time
-from adaptedgeom.inputs._time_order import row_order
+from adaptedgeom.inputs.labels._labels import Labels
+from adaptedgeom.inputs.labels._matching import is_default, is_table, locate_times, mismatch
+from adaptedgeom.inputs.tables._roles import by_path, variable_then_time
+from adaptedgeom.inputs.times._order import row_order
 
 
 def read_path(values: Any, name: str, labels: Labels, shape: tuple[int, ...]) -> Array:

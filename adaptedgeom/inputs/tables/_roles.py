@@ -4,8 +4,8 @@ import re
 from typing import Any
 
 from adaptedgeom._exceptions import warn
-from adaptedgeom.inputs._time_order import is_dated, plain
-from adaptedgeom.inputs._time_text import readings
+from adaptedgeom.inputs.times._order import is_dated, plain
+from adaptedgeom.inputs.times._text import readings
 
 _TIME_WORDS = frozenset(
     [

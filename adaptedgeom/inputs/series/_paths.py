@@ -9,9 +9,9 @@ from adaptedgeom._arrays import Array
 from adaptedgeom._checks import number, option, real_array
 from adaptedgeom._exceptions import SingularCovarianceWarning, warn
 from adaptedgeom._limits import check_dense_size
-from adaptedgeom.inputs._frames import read_frame, read_tables
-from adaptedgeom.inputs._labels import Labels
-from adaptedgeom.inputs._matching import is_table
+from adaptedgeom.inputs.labels._labels import Labels
+from adaptedgeom.inputs.labels._matching import is_table
+from adaptedgeom.inputs.tables._frames import read_frame, read_tables
 from adaptedgeom.linalg._triangular import triangularize
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from adaptedgeom._arrays import Array
-from adaptedgeom.inputs._time_order import is_dated, plain
+from adaptedgeom.inputs.times._order import is_dated, plain
 
 
 def is_table(value: Any) -> bool:

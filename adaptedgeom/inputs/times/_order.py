@@ -7,7 +7,7 @@ import numpy as np
 
 from adaptedgeom._arrays import Array
 from adaptedgeom._exceptions import warn
-from adaptedgeom.inputs._time_text import Reading, readings
+from adaptedgeom.inputs.times._text import Reading, readings
 
 _REMEDY = "convert them to numbers, to dates with pandas.to_datetime, or to an ordered categorical"
 _COUNTDOWN = re.compile(r"lag|ago|before|prior|minus|back|^t\s*-|^tm")

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import real_array
-from adaptedgeom.inputs._matching import is_table, keys_and_values, match
+from adaptedgeom.inputs.labels._matching import is_table, keys_and_values, match
 
 Weights: TypeAlias = "ArrayLike | Mapping[Any, float] | None"
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from adaptedgeom._arrays import Array
 from adaptedgeom._limits import check_overflow
-from adaptedgeom.inputs._labels import Labels
-from adaptedgeom.inputs._matching import keys_and_values
+from adaptedgeom.inputs.labels._labels import Labels
+from adaptedgeom.inputs.labels._matching import keys_and_values
 from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.processes._stationary import StationaryGaussian, check_stable
@@ -40,8 +40,8 @@ def save(path: Any, x_or_xs: Process | Iterable[Process] | Mapping[Any, Process]
     >>> ag.load(io.BytesIO(file.getvalue()))
     {'calm': FilteredGaussian(n_times=3, state_dim=1, noise_dim=1)}
     """
-    from adaptedgeom.inputs._label_format import encode
-    from adaptedgeom.storage._archive import write_archive
+    from adaptedgeom.processes.files._archive import write_archive
+    from adaptedgeom.processes.files._label_format import encode
 
     if isinstance(x_or_xs, str | os.PathLike):
         raise TypeError("x_or_xs is a file name; call save(path, x_or_xs), with the path first.")
@@ -76,8 +76,8 @@ def load(path: Any) -> Any:
     ValueError
         If the file is truncated, damaged, foreign or of a newer format; the message says which.
     """
-    from adaptedgeom.inputs._label_format import decode
-    from adaptedgeom.storage._archive import open_archive
+    from adaptedgeom.processes.files._archive import open_archive
+    from adaptedgeom.processes.files._label_format import decode
 
     with open_archive(path) as archive:
         records = archive.header["processes"]

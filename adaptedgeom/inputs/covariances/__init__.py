@@ -1,0 +1,1 @@
+"""Covariance matrices, as users compute, round and print them."""

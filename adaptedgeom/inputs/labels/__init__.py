@@ -1,0 +1,1 @@
+"""Names, keys and times, and the arguments that are matched to them."""

@@ -1,0 +1,1 @@
+"""Observed values: recordings, sample paths and the entries of one path."""

@@ -1,0 +1,1 @@
+"""The order, the spacing and the numbers of time labels."""

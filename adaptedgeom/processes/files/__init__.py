@@ -1,0 +1,1 @@
+"""The file format: its container, its records of processes, and its labels."""
