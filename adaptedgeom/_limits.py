@@ -10,8 +10,15 @@ import numpy as np
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import integer, number
 from adaptedgeom._exceptions import DenseSizeError, ProcessOverflowError
+from adaptedgeom._memory import granted_memory
 
-_dense_limit = 2**30
+_DEFAULT_LIMIT = 2**30
+#: Smaller arrays are not worth reading the system's files for.
+_ALWAYS_GRANTED = 2**24
+#: The largest sum of squares that can still be added to a few thousand others.
+_LARGEST_SQUARE = 1e304
+
+_dense_limit = _DEFAULT_LIMIT
 
 
 def set_dense_limit(n_bytes: float) -> int:
@@ -20,7 +27,8 @@ def set_dense_limit(n_bytes: float) -> int:
     The limit covers arrays that grow with the square of the horizon or of the number of inputs,
     such as ``x.factor`` and ``x.covariance()``. Beyond it they raise :class:`DenseSizeError`.
     Other arrays, such as sample paths and matrices of distances, may be as large as this limit or
-    as the machine's memory, whichever is more.
+    as the machine's memory, whichever is more. Until the limit is raised, no array may exceed what
+    the process and its container are allowed.
 
     Parameters
     ----------
@@ -62,13 +70,15 @@ def count(value: Any, name: str, each: int, minimum: int = 1) -> int:
 
 def check_overflow(array: Array) -> Array:
     """Return the array if its sum of squares is safely within float64."""
-    if not np.vdot(array, array) < 1e304:
+    if not np.vdot(array, array) < _LARGEST_SQUARE:
         raise ProcessOverflowError
     return array
 
 
 def _check_size(what: str, shape: tuple[int, ...], instead: str, limit: int) -> None:
     size = 8 * math.prod(shape)
+    if size > _ALWAYS_GRANTED and _dense_limit <= _DEFAULT_LIMIT:
+        limit = int(min(limit, granted_memory()))
     if size > limit:
         raise DenseSizeError(
             f"{what} would have shape {shape} and take {_readable(size)}, over the limit of "

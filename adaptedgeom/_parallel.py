@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import numbers
 import sys
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
@@ -44,21 +45,47 @@ def run_tasks(
             results = map(function, tasks)
         else:
             import joblib
-            from threadpoolctl import threadpool_limits
 
-            stack.enter_context(threadpool_limits(1, user_api="blas"))
-            pool = joblib.Parallel(n_jobs, prefer=prefer, return_as="generator", batch_size=1)
+            stack.enter_context(_ONE_BLAS_THREAD)
+            backend = joblib.parallel.get_active_backend(prefer=prefer)[0]
+            form = "generator" if backend.supports_return_generator else "list"
+            pool = joblib.Parallel(n_jobs, prefer=prefer, return_as=form, batch_size=1)
             # The Dask backend scatters large arguments, and scattered data dies with its worker.
             # It leaves a plain tuple in the task, which the scheduler can send out again.
-            choice = _acceleration.is_on()
+            choice = _acceleration.current_choice()
             running = pool(joblib.delayed(_call)((function, task, choice)) for task in tasks)
-            stack.push(lambda kind, error, traceback: _abort(running, error))
-            results = running
+            if form == "generator":
+                stack.push(lambda kind, error, traceback: _abort(running, error))
+            results = iter(running)
         if progress:
             from tqdm.auto import tqdm
 
             results = _counted(results, stack.enter_context(tqdm(total=total, unit=unit)), size)
         yield results
+
+
+class _OneBlasThread:
+    """BLAS has one setting for the whole process, so the last of overlapping calls restores it."""
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        from threadpoolctl import threadpool_limits
+
+        with self._lock:
+            if not self._users:
+                self._limits = threadpool_limits(1, user_api="blas")
+            self._users += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limits.restore_original_limits()
+
+
+_ONE_BLAS_THREAD = _OneBlasThread()
 
 
 def _worker_count(n_jobs: int | None) -> int:
@@ -73,7 +100,7 @@ def _worker_count(n_jobs: int | None) -> int:
     return int(joblib.effective_n_jobs(n_jobs))
 
 
-def _call(packed: tuple[Callable[[_Task], _Result], _Task, bool]) -> _Result:
+def _call(packed: tuple[Callable[[_Task], _Result], _Task, _acceleration.Choice]) -> _Result:
     function, task, choice = packed
     with _acceleration.following(choice):
         return function(task)

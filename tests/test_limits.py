@@ -1,8 +1,11 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
 import adaptedgeom as ag
-from adaptedgeom import _limits
+from adaptedgeom import _limits, _memory
 
 HUGE = 10**11
 X = ag.models.ar(0.5, 1.0, 4)
@@ -40,3 +43,26 @@ def test_the_limit_is_the_larger_of_the_memory_and_the_dense_limit(monkeypatch):
         X.sample(100)
     ag.set_dense_limit(10**6)
     assert np.isfinite(X.sample(100)).all()
+
+
+@pytest.mark.parametrize(
+    ("membership", "file"),
+    [("0::/a/b", "a/memory.max"), ("4:memory:/a", "memory/memory.limit_in_bytes")],
+)
+def test_the_limit_of_a_container_counts(tmp_path, monkeypatch, membership, file):
+    (tmp_path / "cgroup").write_text(membership)
+    (tmp_path / file).parent.mkdir()
+    (tmp_path / file).write_text(str(2**26))
+    monkeypatch.setattr(_memory, "_MEMBERSHIP", tmp_path / "cgroup")
+    monkeypatch.setattr(_memory, "_GROUPS", tmp_path)
+    with pytest.raises(ag.DenseSizeError, match="limit of 64 MiB"):
+        ag.models.ar(0.5, 1.0, 4000).covariance()
+
+
+def test_the_limit_of_the_process_counts():
+    script = (
+        "import resource, adaptedgeom as ag; resource.setrlimit(resource.RLIMIT_AS, (2**31,) * 2)"
+    )
+    script += "; ag.models.ar(0.5, 1.0, 1000).sample(300_000)"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert "DenseSizeError" in done.stderr

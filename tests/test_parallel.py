@@ -1,5 +1,6 @@
 """Several cores, a Dask cluster on loopback, progress bars and interruption."""
 
+import contextvars
 import os
 import signal
 import subprocess
@@ -10,6 +11,7 @@ import cloudpickle
 import joblib
 import numpy as np
 import pytest
+import threadpoolctl
 from distributed import Client, LocalCluster, SchedulerPlugin
 from numpy.testing import assert_array_equal
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -133,3 +135,22 @@ def test_a_dask_cluster(client, job, lose_a_worker):
     assert len(watcher.lost) == lose_a_worker
     assert len(watcher.sizes) > 4
     assert 8_000 < max(watcher.sizes) < 0.4 * len(cloudpickle.dumps(XS))
+
+
+def test_the_multiprocessing_backend():
+    xs = [ag.models.ar(k / 300, 1.0, 3) for k in range(300)]
+    with joblib.parallel_config("multiprocessing"):
+        assert np.array_equal(ag.pairwise_distances(xs, n_jobs=2), ag.pairwise_distances(xs))
+
+
+def test_overlapping_calls_restore_the_threads_of_blas():
+    options = {"n_jobs": 2, "progress": False, "total": 2, "unit": "", "prefer": "threads"}
+    with threadpoolctl.threadpool_limits(2, "blas"):
+        before = threadpoolctl.threadpool_info()
+        calls = [run_tasks(abs, [1, 2], **options) for _ in range(2)]
+        threads = [contextvars.copy_context() for _ in calls]
+        for thread, call in zip(threads, calls):
+            assert list(thread.run(call.__enter__)) == [1, 2]
+        for thread, call in zip(threads, calls):  # the first to start is the first to end
+            thread.run(call.__exit__, None, None, None)
+        assert threadpoolctl.threadpool_info() == before
