@@ -6,6 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from adaptedgeom import _acceleration
 from adaptedgeom._arrays import Array, pad_to, squared_norm
 from adaptedgeom._parallel import run_tasks
 from adaptedgeom.processes._family import Chunk, Family
@@ -20,6 +21,19 @@ _FOR_TRUNCATION = 1e-3
 
 
 def solve_by_time(
+    family: Family, solve: Solver, settings: Settings, n_jobs: int | None, progress: bool
+) -> Solution:
+    """The solution of all time steps. One that is not certified depends on no earlier call."""
+    if settings.max_rank is None:  # nearly always certified
+        warm = _acceleration.is_warm()
+        solution = _solve_all(family, solve, settings, n_jobs, progress)
+        if not warm or solution.certified.all():
+            return solution
+    with _acceleration.regardless_of_history():
+        return _solve_all(family, solve, settings, n_jobs, progress)
+
+
+def _solve_all(
     family: Family, solve: Solver, settings: Settings, n_jobs: int | None, progress: bool
 ) -> Solution:
     """Solve with the far lags cut off or, if the inputs are so close that those count, exactly."""

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from adaptedgeom import _limits
+from adaptedgeom import _acceleration, _limits
 from adaptedgeom._arrays import Array, Seed
 from adaptedgeom._checks import generator
 from adaptedgeom._parallel import run_tasks
@@ -34,15 +34,18 @@ def k_means(
     """
     seeds = generator(rng).integers(2**63, size=_limits.count(n_init, "n_init", 1))
     run = functools.partial(_lloyd, family.for_repeated_use(), family.weights, count, names)
-    with run_tasks(
-        run,
-        seeds,
-        n_jobs=n_jobs,
-        progress=progress,
-        total=n_init,
-        unit="start",
-        seconds=len(seeds) * count * rough_seconds(family),
-    ) as results:
+    with (
+        _acceleration.regardless_of_history(),
+        run_tasks(
+            run,
+            seeds,
+            n_jobs=n_jobs,
+            progress=progress,
+            total=n_init,
+            unit="start",
+            seconds=len(seeds) * count * rough_seconds(family),
+        ) as results,
+    ):
         _, labels = min(results, key=lambda result: result[0])
     masses = np.bincount(labels, family.weights, count)
     order = np.argsort(-masses, kind="stable")

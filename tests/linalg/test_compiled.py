@@ -149,3 +149,41 @@ def test_no_folder_need_be_writable(tmp_path):
     blocked.touch()  # a file in the way stops even the superuser
     folders = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
     assert run(LARGE, tmp_path, **folders) == "True"
+
+
+def test_the_cache_neither_goes_stale_nor_stops_a_result(tmp_path):
+    ignored = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(ROOT / "adaptedgeom", tmp_path / "adaptedgeom", ignore=ignored)
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    script = """
+import numpy as np
+from adaptedgeom.linalg import compiled
+compiled.cholesky(4 * np.ones((1, 1, 1)), np.ones(1, bool), inverse := np.ones((1, 1, 1)))
+print(inverse.item(), len(compiled.cholesky.stats.cache_hits))
+"""
+    assert run(script, tmp_path, **cache) == "0.5 0"
+    for suffix, length in ("nbi", 0), ("nbc", 100):
+        [file] = tmp_path.glob(f"cache/*/*.{suffix}")
+        os.truncate(file, length)
+        assert run(script, tmp_path, **cache) == "0.5 0"
+    assert run(script, tmp_path, **cache) == "0.5 1"
+    helpers = tmp_path / "adaptedgeom/linalg/compiled/_lanes.py"
+    helpers.write_text(
+        helpers.read_text().replace('_llvm_function("sqrt")', '_llvm_function("fabs")')
+    )
+    full_disk = "import resource, signal; signal.signal(signal.SIGXFSZ, signal.SIG_IGN); "
+    full_disk += "resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))"
+    assert run(full_disk + script, tmp_path, **cache, PYTHONDONTWRITEBYTECODE="1") == "0.25 0"
+
+
+@pytest.mark.parametrize("options", [{"kind": "restricted"}, {"max_iter": 3}])
+@pytest.mark.filterwarnings("ignore::adaptedgeom.ConvergenceWarning")
+def test_an_uncertified_result_does_not_depend_on_earlier_calls(monkeypatch, options):
+    monkeypatch.setenv(_acceleration.VARIABLE, "auto")
+    xs, found = workload("random", 9, 4, 2), []
+    for history in 0, 100:
+        monkeypatch.setattr(_acceleration, "_calls", history)
+        monkeypatch.setattr(_acceleration, "_seconds", history)
+        found.append(ag.barycenter(xs, rng=0, **options))
+    assert not found[0].certified
+    assert_array_equal(found[0].process.factor, found[1].process.factor)

@@ -4,6 +4,7 @@ Small matrices have loops too short for a compiler to vectorise. With this type 
 for one matrix and runs on eight, in whatever vector instructions the processor has.
 """
 
+import contextlib
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -12,6 +13,8 @@ import numba
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, overload, register_model
+
+from adaptedgeom.linalg.compiled._cache import KernelCache
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -33,11 +36,10 @@ class _Model(models.PrimitiveModel):
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile at the first call, and keep the code on disk if any folder for that is writable."""
-    options = {"nogil": True, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:
-        return numba.njit(**options)(function)
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    with contextlib.suppress(RuntimeError, OSError):
+        compiled._cache = KernelCache(function)  # noqa: SLF001 (numba has no public way)
+    return compiled
 
 
 #: For what kernels call. It allocates nothing, so it need not count references.

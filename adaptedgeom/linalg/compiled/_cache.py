@@ -1,0 +1,40 @@
+"""Compiled code on disk, which may save time but never changes or stops a result.
+
+numba's own cache watches only the file that defines a kernel, not the helpers that it calls, and
+lets every fault of its files through.
+"""
+
+import contextlib
+import functools
+import hashlib
+from pathlib import Path
+from typing import Any
+
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+
+class KernelCache(FunctionCache):
+    """Its files are named after the source of all kernels, so no upgrade can meet old code."""
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        name = f"{self._impl.filename_base}.{_source_digest()}"
+        self._cache_file = IndexDataCacheFile(self.cache_path, name, _source_digest())
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling a damaged file can raise anything
+            with contextlib.suppress(OSError):
+                self.flush()  # so that the next save starts afresh
+            return None
+
+    def save_overload(self, signature: Any, data: Any) -> None:
+        with contextlib.suppress(Exception):  # a full disk, or an index that stays damaged
+            super().save_overload(signature, data)
+
+
+@functools.cache
+def _source_digest() -> str:
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    return hashlib.blake2b(b"".join(map(Path.read_bytes, sources)), digest_size=8).hexdigest()
