@@ -13,6 +13,7 @@ from adaptedgeom.inputs.covariances._roots import cholesky_factor, square_roots
 from adaptedgeom.inputs.labels._axes import Axes
 from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.inputs.labels._matching import is_table
+from adaptedgeom.inputs.tables._blanks import without_blanks
 from adaptedgeom.linalg._cholesky import without_negative_part
 from adaptedgeom.linalg._companion import companion
 from adaptedgeom.processes._filtered import FilteredGaussian
@@ -109,7 +110,7 @@ def var(
     >>> ag.models.var([[[0.5, 0.1], [0.0, 0.3]]], np.eye(2), n_times=8, names=["gdp", "cpi"])
     FilteredGaussian(n_times=8, state_dim=2, noise_dim=2, names=('gdp', 'cpi'))
     """
-    n_times, lags = horizon(n_times), real_array(coefs, "coefs")
+    n_times, lags = horizon(n_times), real_array(without_blanks(coefs), "coefs")
     square = 2 <= lags.ndim <= 4 and lags.shape[-1] == lags.shape[-2] > 0
     if not square or (lags.ndim == 4 and len(lags) != n_times):
         raise ValueError(

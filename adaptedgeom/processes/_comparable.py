@@ -7,7 +7,9 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
+from adaptedgeom._exceptions import warn
 from adaptedgeom.inputs.labels._matching import keys_and_values
+from adaptedgeom.inputs.times._overlap import find_shift
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.processes._stationary import StationaryGaussian
@@ -80,6 +82,21 @@ def _check_comparable(
                     f"{processes[named].names}. Put them in the same order with x.select(names); "
                     "if only the names differ, rename with x.with_labels(names=...)."
                 )
+    _warn_if_shifted(processes, describe)
+
+
+def _warn_if_shifted(processes: Sequence[Any], describe: Callable[[int], str]) -> None:
+    if found := find_shift([x._labels.times for x in processes]):
+        early, late, shift = found
+        first, second = processes[early], processes[late]
+        warn(
+            f"{describe(early)} starts at {first.times[0]} and {describe(late)} at "
+            f"{second.times[0]}, so their times overlap but are shifted, and processes are "
+            f"compared by position. Cut them to their common times with window({shift}, None) on "
+            f"the first and window(0, {first.n_times - shift}) on the second; or, to compare them "
+            "by the number of steps ahead, drop the labels with with_labels(times=None).",
+            UserWarning,
+        )
 
 
 def _time_of(x: Any) -> str:

@@ -16,6 +16,7 @@ from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.inputs.labels._matching import is_table
 from adaptedgeom.inputs.series._observations import read_observed_paths, read_path
 from adaptedgeom.inputs.series._paths import estimate_factor, read_paths
+from adaptedgeom.inputs.tables._blanks import without_blanks
 from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._conditioning import conditional_law, log_densities
 from adaptedgeom.processes._system import System
@@ -78,6 +79,7 @@ class FilteredGaussian(Process):
         names: Sequence[str] | None = None,
         times: Any = None,
     ) -> None:
+        factor = without_blanks(factor)
         matrix = real_array(factor, "factor", copy=False)
         state_dim = integer(state_dim, "state_dim")
         if mean is None and names is None and times is None and type(factor) is np.ndarray:
@@ -134,6 +136,7 @@ class FilteredGaussian(Process):
                [1., 0.]])
         """
         nugget, state_dim = number(nugget, "nugget", 0), integer(state_dim, "state_dim")
+        cov = without_blanks(cov)
         shape = real_array(cov, "cov", copy=False).shape or (1,)
         if shape[0] % state_dim:
             raise ValueError(

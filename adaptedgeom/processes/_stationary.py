@@ -10,6 +10,7 @@ from adaptedgeom._arrays import Array, frozen
 from adaptedgeom._checks import flag, number, real_array
 from adaptedgeom._limits import check_overflow, count
 from adaptedgeom.inputs.labels._labels import Labels
+from adaptedgeom.inputs.tables._blanks import without_blanks
 from adaptedgeom.linalg._powers import plainly_fades
 from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._filtered import FilteredGaussian
@@ -62,7 +63,7 @@ class StationaryGaussian(Process):
         names: Sequence[str] | None = None,
     ) -> None:
         for name, value in zip(StateSpace._fields, (transition, loading, observation)):
-            if real_array(value, name, copy=False).ndim > 2:
+            if real_array(without_blanks(value), name, copy=False).ndim > 2:
                 raise ValueError(
                     f"{name} has an axis of time; give one matrix, or use "
                     "FilteredGaussian.from_state_space for a model that varies."

@@ -11,6 +11,7 @@ from adaptedgeom.inputs.covariances._roots import square_roots
 from adaptedgeom.inputs.labels._axes import Axes, matrix
 from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.inputs.labels._matching import is_table
+from adaptedgeom.inputs.tables._blanks import without_blanks
 from adaptedgeom.linalg._scan import linear_scan
 from adaptedgeom.storage._kalman import innovation_loadings
 from adaptedgeom.storage._state_space import StateSpaceStorage
@@ -113,7 +114,7 @@ class System:
         return StateSpaceStorage([Term.of(transition, loading, observation)], self.n_times)
 
     def _matrices(self, value: Any, name: str) -> Array:
-        array = real_array(value, name)
+        array = real_array(without_blanks(value), name)
         if array.ndim not in (0, 2, 3) or not array.size:
             raise ValueError(
                 f"{name} has shape {array.shape}; give a matrix, or one for each time along a "

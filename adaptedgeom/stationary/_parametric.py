@@ -13,6 +13,7 @@ from adaptedgeom._limits import check_overflow
 from adaptedgeom.inputs.covariances._roots import cholesky_factor
 from adaptedgeom.inputs.labels._axes import Axes
 from adaptedgeom.inputs.labels._labels import Labels
+from adaptedgeom.inputs.tables._blanks import without_blanks
 from adaptedgeom.linalg._companion import companion
 from adaptedgeom.processes._stationary import StationaryGaussian, check_stable, from_system
 
@@ -62,7 +63,7 @@ def var(
     >>> ag.stationary.var([[0.5, 0.1], [0.0, 0.3]], np.eye(2), names=["gdp", "cpi"])
     StationaryGaussian(state_dim=2, noise_dim=2, n_states=2, names=('gdp', 'cpi'))
     """
-    lags = real_array(coefs, "coefs", copy=False)
+    lags = real_array(without_blanks(coefs), "coefs", copy=False)
     if lags.ndim not in (2, 3) or not lags.shape[-1] == lags.shape[-2] > 0:
         raise ValueError(f"coefs has shape {lags.shape}; give (p, d, d), or (d, d) for one lag.")
     size = lags.shape[-1]

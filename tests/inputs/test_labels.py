@@ -40,9 +40,9 @@ def test_position_counts_only_where_one_side_has_no_keys():
     xs = list(MODELS.values())
     assert_allclose(ag.barycenter(xs, pd.Series(WEIGHTS)).weights, [0.25, 0, 0.75])
     assert_allclose(ag.barycenter(MODELS, pd.Series([1, 0, 3])).weights, [0.25, 0, 0.75])
-    assert_allclose(
-        ag.barycenter(pd.Series(xs), pd.Series([1, 0, 3])[::-1]).weights, [0.25, 0, 0.75]
-    )
+    with pytest.warns(UserWarning, match="matched by label"):
+        result = ag.barycenter(pd.Series(xs), pd.Series([1, 0, 3])[::-1])
+    assert_allclose(result.weights, [0.25, 0, 0.75])
     for weights in {"a": 1, "b": 1, "z": 1}, {"a": 1}, pd.Series(1, ["a", "a", "b"]):
         with pytest.raises(ValueError, match="labels of weights.*keys"):
             ag.barycenter(MODELS, weights)

@@ -278,9 +278,21 @@ def test_exponential_smoothing(options):
     smoothing = {"smoothing_level": 0.6, "smoothing_trend": 0.3, "smoothing_seasonal": 0.2}
     holt = quietly(lambda: tsa.ExponentialSmoothing(PAST.unemp, **options).fit(**smoothing))
     x = from_statsmodels(holt, 10)
-    responses = holt.simulate(10, repetitions=11, random_errors=np.eye(10, 11)).to_numpy()
+    # The fit's own recursion, on data that follow its one-step forecasts but for one shock.
+    path, start = list(PAST.unemp), {"seasonal_periods": 4, "initialization_method": "heuristic"}
+
+    fixed = {"optimized": False, "damping_trend": holt.params["damping_trend"]}
+
+    def go_on(values):
+        model = tsa.ExponentialSmoothing(np.array(values), **options | start)
+        return quietly(lambda: model.fit(**fixed | smoothing).forecast(1)[0])
+
+    paths = [[*path, go_on(path) + shock] for shock in (1.0, 0.0)]
+    for _ in range(9):
+        paths = [[*each, go_on(each)] for each in paths]
+    response = np.subtract(*paths)[-10:]
     assert_allclose(x.mean.ravel(), holt.forecast(10))
-    assert_allclose(x.factor / x.factor[0, 0], responses[:, :10] - responses[:, 10:], atol=1e-12)
+    assert_allclose(x.factor[:, 0] / x.factor[0, 0], response, atol=1e-10)
     errors = quietly(lambda: holt.simulate(1, repetitions=20_000, random_state=0))
     assert np.std(errors.to_numpy()) == pytest.approx(x.factor[0, 0], rel=0.02)
 
@@ -316,3 +328,30 @@ def test_a_standardised_factor_model_is_in_the_datas_units():
     assert_allclose(x.mean, forecast.predicted_mean)
     assert_allclose(x.to_frame()["std"], forecast.se_mean, rtol=1e-6)
     assert x.names == ("infl", "tbilrate", "m1")
+
+
+@pytest.mark.parametrize("n_new", [1, 2])
+@pytest.mark.parametrize(
+    ("build", "has_exog"),
+    [
+        (lambda y, x: tsa.SARIMAX(y[:, 0], order=(1, 0, 0), trend="ct"), False),
+        (lambda y, x: tsa.SARIMAX(y[:, 0], x, order=(1, 0, 1), trend="t"), True),
+        (lambda y, x: tsa.ARIMA(y[:, 0], order=(1, 0, 0), trend="ct"), False),
+        (lambda y, x: tsa.VARMAX(y, order=(1, 0), trend="ct"), False),
+        (lambda y, x: tsa.VARMAX(y, x, order=(1, 0), trend="c"), True),
+        (lambda y, x: tsa.VARMAX(y, x, order=(1, 0), trend="ct"), True),
+    ],
+)
+def test_extend_agrees_with_append(build, has_exog, n_new, rng):
+    y, x = rng.normal(size=(60, 2)) + 0.1 * np.arange(60)[:, None], rng.normal(size=(65, 1))
+    n = 60 - n_new
+    model = build(y[:n], x[:n])
+    results = quietly(lambda: model.smooth(model.start_params))
+    new = (y[n:] if model.k_endog == 2 else y[n:, 0], x[n:60] if has_exog else None)
+    extended, appended = quietly(lambda: (results.extend(*new), results.append(*new)))
+    future = x[60:] if has_exog else None
+    found = from_statsmodels(extended, 5, exog=future)
+    assert_allclose(found.mean, quietly(lambda: appended.forecast(5, exog=future)).reshape(5, -1))
+    assert ag.distance(found, from_statsmodels(appended, 5, exog=future)) < 1e-7
+    with pytest.raises(ValueError, match="not stationary"):
+        ag.stationary.from_statsmodels(extended)

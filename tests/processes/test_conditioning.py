@@ -99,7 +99,7 @@ def test_the_scores_of_the_parts_add_up():
         (lambda: X.condition(FUTURE.assign(m1=1)), "labels of values"),
         (lambda: X.condition(np.ones((9, 2))), "values has shape"),
         (lambda: X.condition([[np.inf, 0]]), "infinite"),
-        (lambda: X.logpdf(np.ones((3, 7, 2))), "paths has shape"),
+        (lambda: X.logpdf(np.ones((3, 9, 2))), "paths has shape"),
         (lambda: ag.models.ar(0.5, 1, 9).condition(pd.Series({5: 1.0})), "unclear"),
         (lambda: ag.models.ar(0.5, 1, 10**5).condition([np.nan, 1]), "gaps.*set_dense_limit"),
         (lambda: ag.models.arma([], 3.0, 1, 900).logpdf(np.ones(900)), "not invertible"),

@@ -4,6 +4,7 @@ import json
 import os
 import zipfile
 import zoneinfo
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -191,3 +192,22 @@ def test_a_file_of_version_1_opens_for_ever():
     expected = ag.stationary.var([[0.5, 0.1], [0, 0.3]], np.eye(2), [1, 2], names=["gdp", "cpi"])
     assert (discrete.names, ag.distance(discrete, expected)) == (expected.names, 0)
     assert ag.distance(continuous, ag.stationary.ornstein_uhlenbeck(2, 3)) == 0
+
+
+def test_a_read_only_file_is_kept(tmp_path):
+    path = tmp_path / "kept.npz"
+    path.write_bytes(b"old")
+    path.chmod(0o444)
+    with pytest.raises(PermissionError, match="read-only"):
+        ag.save(path, ag.models.ar(0.5, 1.0, 3))
+    assert path.read_bytes() == b"old"
+
+
+def test_a_pipe_is_written_to(tmp_path):
+    x, pipe = ag.models.ar(0.5, 1.0, 3), tmp_path / "pipe"
+    os.mkfifo(pipe)
+    with ThreadPoolExecutor(1) as pool:
+        loaded = pool.submit(ag.load, pipe)
+        ag.save(pipe, x)
+        assert ag.distance(loaded.result(10), x) == 0
+    assert pipe.is_fifo()

@@ -16,6 +16,7 @@ from adaptedgeom.inputs.labels._matching import (
     match_names,
     match_times,
 )
+from adaptedgeom.inputs.tables._blanks import without_blanks
 from adaptedgeom.inputs.tables._roles import holds_times, variable_then_time
 from adaptedgeom.inputs.times._order import plain, row_order
 
@@ -86,6 +87,8 @@ class Axes:
 
             nested = any(np.ndim(each) for each in value.values())
             value = pandas.DataFrame(value) if nested else pandas.Series(value)
+        if is_table(value):
+            value = without_blanks(value, keep_rows=len(value) in (n_times, width, n_times * width))
         array = real_array(value, name)
         if array.shape == (n_times, width):
             if is_table(value):
@@ -115,6 +118,7 @@ class Axes:
             return value
         if isinstance(value, list | tuple) and any(map(is_table, value)):
             return [self.square(each, name, width) for each in value]
+        value = without_blanks(value)
         if not is_table(value) or value.ndim != 2 or value.shape[0] != value.shape[1]:
             return value
         if len(value) % (width or 1) or (
@@ -140,6 +144,7 @@ def matrix(value: Any, name: str, rows: Axes | None, columns: Axes | None) -> An
         return [matrix(each, name, rows, columns) for each in value]
     if not is_table(value) or value.ndim != 2:
         return value
+    value = without_blanks(value)
     down, across = (
         slice(None) if axes is None else axes.variables(index, name)
         for axes, index in ((rows, value.index), (columns, value.columns))

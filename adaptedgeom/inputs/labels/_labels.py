@@ -8,6 +8,15 @@ import numpy as np
 from adaptedgeom._arrays import frozen
 
 
+class Quarterly(str):
+    """The name of a variable of a monthly process that is observed in each quarter's last month."""
+
+    __slots__ = ()
+
+    def __str__(self) -> str:  # so that it stays one wherever names are made text
+        return self
+
+
 class Labels(NamedTuple):
     """Either may be ``None``."""
 

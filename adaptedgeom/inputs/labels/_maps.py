@@ -10,6 +10,7 @@ from adaptedgeom._checks import real_array
 from adaptedgeom.inputs.labels._axes import Axes
 from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.inputs.labels._matching import is_default, is_table, match_names
+from adaptedgeom.inputs.tables._blanks import without_blanks
 
 
 def read_selection(variables: Any, labels: Labels, d: int) -> tuple[list[int], Labels]:
@@ -28,6 +29,7 @@ def read_selection(variables: Any, labels: Labels, d: int) -> tuple[list[int], L
 
 def read_map(matrix: Any, labels: Labels, n_times: int, d: int) -> tuple[Array, Labels]:
     """Matrices ``(T or 1, e, d)``, and the labels of their results."""
+    matrix = without_blanks(matrix)
     if isinstance(matrix, Mapping) or (is_table(matrix) and matrix.ndim == 1):
         if len(matrix) != d:
             raise ValueError(

@@ -1,12 +1,32 @@
 """Matching by label. Position counts only where one side has no labels."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from operator import is_
 from typing import Any
 
 import numpy as np
 
 from adaptedgeom._arrays import Array
-from adaptedgeom.inputs.times._order import is_dated, plain
+from adaptedgeom._exceptions import warn
+from adaptedgeom.inputs.times._order import as_times, is_dated, plain
+from adaptedgeom.inputs.times._spacing import OFF_GRID
+
+
+class RowNumbers(list[Any]):
+    """The keys of a table that has pandas' default index, so that nobody chose them."""
+
+
+class KeyedList(list[Any]):
+    """A list that remembers the keys of what it was made from, for as long as it is not changed."""
+
+    def __init__(self, values: Iterable[Any] = (), labels: Sequence[Any] | None = None) -> None:
+        super().__init__(values)
+        self._made_from, self._labels = tuple(self), labels
+
+    @property
+    def labels(self) -> Any:
+        unchanged = len(self) == len(self._made_from) and all(map(is_, self, self._made_from))
+        return self._labels if unchanged else None
 
 
 def is_table(value: Any) -> bool:
@@ -28,12 +48,38 @@ def keys_and_values(items: Iterable[Any]) -> tuple[list[Any] | None, Any]:
         return list(items), list(items.values())
     series: Any = items
     if is_table(series) and series.ndim == 1:
-        return list(series.index), series.to_numpy()
+        return keys_of(series.index), series.to_numpy()
     return None, items
+
+
+def keys_of(labels: Any) -> list[Any]:
+    """Labels as a list, which tells whether they are a default index."""
+    unnamed = hasattr(labels, "names") and labels.names == [None]
+    if isinstance(labels, RowNumbers) or (unnamed and is_default(labels)):
+        return RowNumbers(labels)
+    return list(labels)
+
+
+def is_ambiguous(given: Sequence[Any], wanted: Sequence[Any]) -> bool:
+    """Whether one is a default index and the other a permutation of it."""
+    numbered = any(isinstance(keys_of(labels), RowNumbers) for labels in (given, wanted))
+    return numbered and list(given) != list(wanted) and set(given) == set(wanted)
+
+
+def warn_of_ambiguity(name: str, what: str, chosen: str) -> None:
+    """Say which of the two readings is taken."""
+    warn(
+        f"the labels of {name} and the {what} are the same numbers in different orders, and one of "
+        f"them is pandas' default 0, 1, 2, ..., which may mean no labels. They are matched by "
+        f"{chosen}. To go by position, pass to_numpy(); to go by label, sort both with sort_index.",
+        UserWarning,
+    )
 
 
 def match(given: Sequence[Any], wanted: Sequence[Any], name: str, what: str) -> Array:
     """The position in ``given`` of each of as many ``wanted`` labels."""
+    if is_ambiguous(given, wanted):
+        warn_of_ambiguity(name, what, "label")
     given, wanted = list(given), list(wanted)
     position = {label: i for i, label in enumerate(given)}
     if given != wanted and len(position) == len(wanted) and set(position) == set(wanted):
@@ -48,6 +94,8 @@ def match_names(given: Any, names: Sequence[str] | None, name: str) -> Array:
     texts = [str(label) for label in given]
     if names is None or len(texts) == 1 or (is_default(given) and set(texts) != set(names)):
         return np.arange(len(texts))
+    if texts != list(names) and isinstance(keys_of(given), RowNumbers):
+        warn_of_ambiguity(name, "variables", "label")
     return match(texts, names, name, "variables")
 
 
@@ -60,14 +108,21 @@ def locate_times(given: Any, times: Any) -> Array:
 
     given, times = plain(given), plain(pandas.Index(times))
     if is_dated(given) or is_dated(times):
-        given, times = parse_iso_dates(given), parse_iso_dates(times)
+        given, times = as_times(given), as_times(times)
         if isinstance(times, pandas.PeriodIndex) and isinstance(given, pandas.DatetimeIndex):
             given = given.tz_localize(None).to_period(times.freq)
         elif isinstance(given, pandas.PeriodIndex) and isinstance(times, pandas.DatetimeIndex):
             times = times.tz_localize(None).to_period(given.freq)
     if given.equals(times):
         return np.arange(len(times))
-    return np.asarray(times.get_indexer(given)) if times.is_unique else np.full(len(given), -1)
+    if not times.is_unique:
+        return np.full(len(given), -1)
+    fractional = times.dtype.kind == "f" and (times % 1).any() and given.dtype.kind in "fiu"
+    if fractional and len(times) > 1 and times.is_monotonic_increasing:
+        steps = np.diff(times)
+        if np.ptp(steps) <= OFF_GRID * steps.min():  # labels of a grid differ by their rounding
+            return np.asarray(times.get_indexer(given, "nearest", tolerance=OFF_GRID * steps.min()))
+    return np.asarray(times.get_indexer(given))
 
 
 def match_times(given: Any, times: Any, name: str) -> Array:
@@ -91,21 +146,7 @@ def mismatch(given: Any, wanted: Any, name: str, what: str) -> ValueError:
 
 
 def _kind(index: Any) -> str:
-    return "date" if is_dated(parse_iso_dates(plain(index))) else plain(index).inferred_type
-
-
-def parse_iso_dates(index: Any) -> Any:
-    """Dates for ISO text and for Python's dates, and any other index as it is."""
-    import pandas
-
-    if index.inferred_type in ("date", "datetime") or (
-        index.inferred_type == "string" and index.str.match(r"\d{4}-\d\d").all()
-    ):
-        try:
-            return pandas.to_datetime(index, format="ISO8601")
-        except ValueError:
-            pass
-    return index
+    return "date" if is_dated(as_times(index)) else plain(index).inferred_type
 
 
 def _brief(labels: Any) -> str:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import real_array
 from adaptedgeom.inputs.labels._matching import is_table, keys_and_values, match
+from adaptedgeom.inputs.tables._blanks import without_blanks
 
 Weights: TypeAlias = "ArrayLike | Mapping[Any, float] | None"
 
@@ -22,6 +23,8 @@ def normalized_weights(
     """
     if weights is None:
         return np.full(count, 1 / count)
+    if is_table(weights):
+        weights = without_blanks(weights, keep_rows=len(weights) == count)
     if is_table(weights) and weights.ndim == 2 and weights.shape[1] == 1:
         weights = weights.iloc[:, 0]
     labels, values = keys_and_values(weights)

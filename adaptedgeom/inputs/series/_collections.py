@@ -1,6 +1,6 @@
 """Collections of recordings, in the layouts of NumPy, pandas, aeon, sktime and pyRiemann."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -9,82 +9,76 @@ from adaptedgeom._arrays import Array
 from adaptedgeom._checks import real_array
 from adaptedgeom._exceptions import warn
 from adaptedgeom.inputs.labels._axes import Axes
-from adaptedgeom.inputs.labels._matching import is_table, keys_and_values
-from adaptedgeom.inputs.series._recordings import read_recording
-from adaptedgeom.inputs.tables._roles import by_path, holds_times
-from adaptedgeom.inputs.times._order import time_order
+from adaptedgeom.inputs.labels._matching import KeyedList, is_table, keys_and_values
+from adaptedgeom.inputs.series._recordings import as_recording, read_recording
+from adaptedgeom.inputs.tables._panels import split_panel
+
+#: An array with at most this many columns, and this many rows for each, is likely transposed.
+_FEW_TIMES, _ROWS_FOR_EACH = 10, 20
 
 
 def read_recordings(
-    data: Any, channels_first: bool, axes: Axes, n_channels: int | None
-) -> list[Array]:
+    data: Any,
+    channels_first: bool,
+    axes: Axes,
+    n_channels: int | None,
+    path: Hashable | None = None,
+    time: Hashable | None = None,
+) -> KeyedList:
     """Series ``(T_k, d)`` from the argument ``X``. ``n_channels`` is ``d``, if that is known."""
-    if is_table(data) and (data.ndim == 2 or data.index.nlevels == 2):
-        data = _split_frame(data)
     if not isinstance(data, Iterable) or isinstance(data, str):
         raise TypeError(f"X must be an array or a list of series, got {type(data).__name__}.")
-    keys, items = keys_and_values(data)
+    keys: list[Any] | None
+    if is_panel(data):
+        keys, items = split_panel(data, path, time)
+    elif path is not None or time is not None:
+        raise ValueError("path= and time= name columns of a pandas frame; omit them for this X.")
+    else:
+        keys, items = keys_and_values(data)
     if isinstance(items, np.ndarray) and items.dtype.kind != "O":
-        items = real_array(items, "X", copy=False, gaps=True)
-        if items.ndim not in (2, 3):
-            raise ValueError(
-                f"X has shape {items.shape}; give (n, T) or (n, T, d) for n series. For a single "
-                "one, use [series] or stationary.fit_var."
-            )
-        if items.ndim == 2 and n_channels is None and items.shape[1] <= min(10, len(items) / 20):
-            warn(
-                f"X has shape {items.shape}, which is read as {len(items)} very short series. If "
-                "it is transposed, with a column for each series, pass X.T.",
-                UserWarning,
-            )
-        items = (
-            items[:, :, None]
-            if items.ndim == 2
-            else items.swapaxes(1, 2)
-            if channels_first
-            else items
-        )
+        items = _as_block(items, channels_first, n_channels)
         whole = items.shape[1] > 1 and items.size and not np.isnan(items).any()
     else:
-        items = [np.transpose(x) if channels_first and not is_table(x) else x for x in items]
+        items = [as_recording(x) if is_table(x) else _turned(x, channels_first) for x in items]
         whole = False
     if not len(items):
         raise ValueError("X is empty; give at least one series.")
-    _check_shapes(
-        {np.shape(each) for each in (items[:1] if whole else items)}, channels_first, n_channels
+    shapes = {np.shape(each) for each in (items[:1] if whole else items)}
+    _check_shapes(shapes, channels_first, n_channels)
+    if not whole:
+        named = zip(keys or range(len(items)), items)
+        items = [read_recording(x, f"X[{key!r}]", axes) for key, x in named]
+    return KeyedList(items, keys)
+
+
+def is_panel(data: Any) -> bool:
+    """Whether this is one table that holds all the recordings."""
+    return is_table(data) and (
+        data.ndim == 2 or (data.index.nlevels > 1 and data.dtype.kind != "O")
     )
-    if whole:
-        return list(items)
-    return [
-        read_recording(x, f"X[{key!r}]", axes) for key, x in zip(keys or range(len(items)), items)
-    ]
 
 
-def _joined(cells: Any, columns: Any) -> Any:
-    import pandas
-
-    if all(cell.index.equals(cells[0].index) for cell in cells):  # far faster than aligning them
-        return pandas.DataFrame(
-            np.transpose([c.to_numpy() for c in cells]), cells[0].index, columns
-        )
-    return pandas.DataFrame(dict(zip(columns, cells)))
+def _turned(series: Any, channels_first: bool) -> Any:
+    return np.transpose(series) if channels_first else series
 
 
-def _split_frame(frame: Any) -> Any:
-    if frame.index.nlevels == 2:
-        return by_path(frame)
-    if frame.size and is_table(frame.iloc[0, 0]):  # a series in each cell
-        return [_joined(cells, frame.columns) for cells in frame.to_numpy()]
-    if (
-        holds_times(frame.index)
-        and frame.columns.inferred_type == "string"
-        and not holds_times(frame.columns)
-    ):
+def _as_block(items: Array, channels_first: bool, n_channels: int | None) -> Array:
+    """An array of series of one length, as ``(n, T, d)``."""
+    block = real_array(items, "X", copy=False, gaps=True)
+    if block.ndim == 3:
+        return block.swapaxes(1, 2) if channels_first else block
+    if block.ndim != 2:
         raise ValueError(
-            "X has times down its rows and names across, so it looks transposed: each row would be "
-            "a series. Pass X.T for a series in each column, or [X] for one with several channels."
+            f"X has shape {block.shape}; give (n, T) or (n, T, d) for n series. For a single "
+            "one, use [series] or stationary.fit_var."
         )
-    return real_array(frame.iloc[:, time_order(frame.columns, "X")], "X", gaps=True)
+    if n_channels is None and block.shape[1] <= min(_FEW_TIMES, len(block) / _ROWS_FOR_EACH):
+        warn(
+            f"X has shape {block.shape}, which is read as {len(block)} very short series. If "
+            "it is transposed, with a column for each series, pass X.T.",
+            UserWarning,
+        )
+    return block[:, :, None]
 
 
 def _check_shapes(

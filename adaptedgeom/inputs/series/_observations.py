@@ -7,10 +7,12 @@ import numpy as np
 
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import real_array
-from adaptedgeom.inputs.labels._labels import Labels
+from adaptedgeom.inputs.labels._labels import Labels, Quarterly
 from adaptedgeom.inputs.labels._matching import is_default, is_table, locate_times, mismatch
+from adaptedgeom.inputs.tables._blanks import without_blanks
 from adaptedgeom.inputs.tables._roles import by_path, variable_then_time
-from adaptedgeom.inputs.times._order import row_order
+from adaptedgeom.inputs.times._order import as_times, row_order
+from adaptedgeom.inputs.times._spacing import first_skip
 
 
 def read_path(values: Any, name: str, labels: Labels, shape: tuple[int, ...]) -> Array:
@@ -20,6 +22,12 @@ def read_path(values: Any, name: str, labels: Labels, shape: tuple[int, ...]) ->
 
         nested = any(np.ndim(each) or isinstance(each, Mapping) for each in values.values())
         columns = {key: pandas.Series(each, dtype=float) for key, each in values.items()}
+        if nested and any(isinstance(each, Quarterly) for each in labels.names or ()):
+            # Months and quarters do not fit in one index.
+            parts = [
+                _read_table(c.to_frame(key), name, labels, shape) for key, c in columns.items()
+            ]
+            return np.fmax.reduce(parts)
         values = pandas.DataFrame(columns) if nested else pandas.Series(values)
     if is_table(values):
         return _read_table(values, name, labels, shape)
@@ -37,6 +45,7 @@ def read_observed_paths(paths: Any, labels: Labels, shape: tuple[int, ...]) -> t
     """Paths ``(n, T, d)``, and whether a single one was given."""
     n_times, d = shape
     if is_table(paths) and paths.ndim == 2:
+        paths = without_blanks(paths, keep_rows=True, keep_columns=True)
         if paths.index.nlevels == 2:
             paths = list(by_path(paths).values())
         elif paths.columns.nlevels == 2 or (d == 1 and paths.shape[1] > 1):  # a row for each path
@@ -46,18 +55,32 @@ def read_observed_paths(paths: Any, labels: Labels, shape: tuple[int, ...]) -> t
     if isinstance(paths, list | tuple) and any(map(is_table, paths)):
         arrays = [read_path(each, f"paths[{k}]", labels, shape) for k, each in enumerate(paths)]
         return np.array(arrays), False
-    array, forms = real_array(paths, "paths", copy=False, gaps=True), [shape, shape[: 1 + (d > 1)]]
-    if array.shape[1:] not in forms and array.shape not in forms:
+    array = real_array(paths, "paths", copy=False, gaps=True)
+    if d == 1 and _lacks_variables(array, n_times):
+        array = array[..., None]
+    if array.ndim not in (2, 3) or array.shape[-1] != d or array.shape[-2] > n_times:
         raise ValueError(
-            f"paths has shape {array.shape}; give (n_paths, {n_times}, {d}), or ({n_times}, {d}) "
-            "for one path, with NaN for what is not observed."
+            f"paths has shape {np.shape(paths)}; give (n_paths, n, {d}), or (n, {d}) for one path, "
+            f"for the first n <= {n_times} times, with NaN for what is not observed."
         )
-    return array.reshape(-1, n_times, d), array.shape in forms
+    result = np.full((*array.shape[:-2], n_times, d), np.nan)
+    result[..., : array.shape[-2], :] = array
+    return result.reshape(-1, n_times, d), array.ndim == 2
+
+
+def _lacks_variables(array: Array, n_times: int) -> bool:
+    """Whether values of one variable come without its axis. A single column is that axis."""
+    if array.ndim == 2 and array.shape[1] == 1:
+        return n_times == 1 and len(array) > 1
+    return array.ndim in (1, 2)
 
 
 def _read_table(table: Any, name: str, labels: Labels, shape: tuple[int, ...]) -> Array:
     n_times, d = shape
-    names = labels.variable_names(d)
+    names, table = (
+        labels.variable_names(d),
+        without_blanks(table, keep_rows=True, keep_columns=True),
+    )
     if table.ndim == 1:
         if table.index.nlevels == 2:
             variable, time = variable_then_time(table.index, name, labels.names)
@@ -66,6 +89,8 @@ def _read_table(table: Any, name: str, labels: Labels, shape: tuple[int, ...]) -
             table = table.to_frame(0 if table.name is None else table.name).T
         else:
             table = table.to_frame()
+    if table.shape[1] != d:  # else the columns may go by position
+        table = without_blanks(table, keep_rows=True)
     values, result = real_array(table, name, gaps=True), np.full(shape, np.nan)
     texts = [str(column) for column in table.columns]
     if set(texts) <= set(names) and len(set(texts)) == len(texts):
@@ -74,25 +99,39 @@ def _read_table(table: Any, name: str, labels: Labels, shape: tuple[int, ...]) -
         columns = list(range(d))
     else:
         raise mismatch(table.columns, names, name, "variables")
-    result[_rows(table.index, name, labels.times, n_times)[:, None], columns] = values
+    if labels.times is None or is_default(table.index):
+        result[_rows(table.index, name, labels.times, n_times)[:, None], columns] = values
+        return result
+    for column, series in zip(columns, values.T):
+        seen = ~np.isnan(series)
+        index = table.index[seen]
+        if isinstance(names[column], Quarterly):
+            index = _in_last_months(index)
+        if seen.any():
+            result[_rows(index, name, labels.times, n_times, labelled=True), column] = series[seen]
     return result
 
 
-def _rows(index: Any, name: str, times: Any, n_times: int) -> Array:
+def _in_last_months(index: Any) -> Any:
+    """The last month of each quarter, which is given by name or by any date in it."""
+    times = as_times(index)
+    if times.dtype.kind == "M":
+        times = times.tz_localize(None).to_period("Q")
+    quarters = times.inferred_type == "period" and times.freqstr.startswith("Q")
+    return times.asfreq("M", "end") if quarters and times.is_unique else index
+
+
+def _rows(index: Any, name: str, times: Any, n_times: int, labelled: bool = False) -> Array:
+    """The position in time of each row. Unless ``labelled``, a default index means no labels."""
     if index.has_duplicates:
         raise ValueError(f"{name} repeats the time {index[index.duplicated()][0]}; keep one row.")
     if times is not None:
         rows = locate_times(index, times)
-        numbered = type(index).__name__ == "RangeIndex" and is_default(index)
+        numbered = not labelled and type(index).__name__ == "RangeIndex" and is_default(index)
         if not numbered and (rows >= 0).all() and len(set(rows)) == len(rows):
             return rows
-        if not is_default(index):
-            stray = index[rows < 0] if (rows < 0).any() else index
-            raise ValueError(
-                f"{name} has the time {stray[0]}, which is not, or not alone, one of the "
-                f"process's times, {times[0]} to {times[-1]}. Keep only rows of those times, or "
-                "pass a plain array to go by position."
-            )
+        if labelled or not is_default(index):
+            raise _stray_time(index, rows, name, times)
     elif (
         index.dtype.kind in "iu"
         and not is_default(index)
@@ -107,4 +146,26 @@ def _rows(index: Any, name: str, times: Any, n_times: int) -> Array:
         raise ValueError(
             f"{name} has {len(index)} rows; give at most {n_times}, one for each time."
         )
-    return np.argsort(row_order(index, name))
+    order = row_order(index, name)
+    if (skip := first_skip(index[order])) is not None:
+        raise ValueError(
+            f"the labels of {name} skip from {index[order][skip]} to {index[order][skip + 1]}, but "
+            "the process has no times to place them on. Give it some with with_labels(times=...), "
+            "or pass a plain array of the first times, with NaN for those that are skipped."
+        )
+    return np.argsort(order)
+
+
+def _stray_time(index: Any, rows: Array, name: str, times: Any) -> ValueError:
+    if (rows < 0).any():
+        return ValueError(
+            f"{name} has the time {index[rows < 0][0]}, which is not one of the process's times, "
+            f"{times[0]} to {times[-1]}. Keep only rows of those times, or pass a plain array to "
+            "go by position."
+        )
+    crowded = np.bincount(rows).argmax()
+    first, second = index[rows == crowded][:2]
+    return ValueError(
+        f"{name} has the times {first} and {second}, which both fall in the process's time "
+        f"{times[crowded]}. Resample it to one row for each time."
+    )

@@ -11,6 +11,7 @@ from adaptedgeom._exceptions import SingularCovarianceWarning, warn
 from adaptedgeom._limits import check_dense_size
 from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.inputs.labels._matching import is_table
+from adaptedgeom.inputs.tables._blanks import without_blanks
 from adaptedgeom.inputs.tables._frames import read_frame, read_tables
 from adaptedgeom.linalg._triangular import triangularize
 
@@ -23,6 +24,8 @@ def read_paths(paths: Any, path: Hashable | None, time: Hashable | None) -> tupl
         raise ValueError("path= and time= name columns of a pandas frame; omit them for an array.")
     else:
         paths, labels = list(paths.values()) if isinstance(paths, Mapping) else paths, Labels()
+        if isinstance(paths, list | tuple):
+            paths = [without_blanks(each) for each in paths]
         _check_not_ragged(paths)
         if isinstance(paths, list | tuple) and any(map(is_table, paths)):
             paths, labels = read_tables(list(paths))

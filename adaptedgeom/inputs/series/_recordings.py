@@ -8,15 +8,28 @@ from adaptedgeom._arrays import Array
 from adaptedgeom._checks import real_array
 from adaptedgeom._exceptions import warn
 from adaptedgeom.inputs.labels._axes import Axes
-from adaptedgeom.inputs.labels._matching import is_table
+from adaptedgeom.inputs.labels._matching import is_default, is_table
+from adaptedgeom.inputs.tables._blanks import without_blanks
+from adaptedgeom.inputs.tables._frames import saved_index
+from adaptedgeom.inputs.tables._roles import time_column
 from adaptedgeom.inputs.times._order import is_dated, plain, row_order
+
+
+def as_recording(table: Any) -> Any:
+    """A frame with a column for each channel, and its times as its index."""
+    frame = table if table.ndim == 2 else table.to_frame()
+    frame = without_blanks(frame, keep_rows=True)
+    if is_default(frame.index) and (column := time_column(filled := without_blanks(frame))):
+        frame = filled.drop(columns=saved_index(filled)).set_index(column)
+        return frame.sort_index() if frame.index.dtype.kind in "fiu" else frame
+    return frame
 
 
 def read_recording(series: Any, name: str, axes: Axes) -> Array:
     """One series ``(T, d)`` in the order of time and of the ``axes``, less its missing ends."""
     index = None
     if is_table(series):
-        series = series if series.ndim == 2 else series.to_frame()
+        series = as_recording(series)
         for column, dtype in series.dtypes.items():
             if dtype.kind not in "fiub":
                 raise ValueError(

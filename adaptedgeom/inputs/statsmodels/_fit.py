@@ -8,6 +8,7 @@ import numpy as np
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import real_array
 from adaptedgeom._exceptions import warn
+from adaptedgeom.inputs.labels._labels import Quarterly
 from adaptedgeom.inputs.labels._matching import (
     is_default,
     is_table,
@@ -15,7 +16,9 @@ from adaptedgeom.inputs.labels._matching import (
     match_names,
     match_times,
 )
+from adaptedgeom.inputs.tables._blanks import without_blanks
 from adaptedgeom.inputs.times._order import is_dated, row_order
+from adaptedgeom.inputs.times._spacing import continued
 
 
 class Forecast(NamedTuple):
@@ -39,10 +42,14 @@ class Fit:
         self.kind, self.n_times, self._given = kind, n_times, dict(regressors)
         self.times = _future_times(model, n_times)
         self.names = _names(model.data.orig_endog)
+        if self.names and kind == "DynamicFactorMQ":
+            self.names[model.k_endog_M :] = map(Quarterly, self.names[model.k_endog_M :])
         # The law needs no dates, but statsmodels forecasts only along an index that it can extend.
         self.results = copy.copy(getattr(results, "_results", results))
         self.model = self.results.model = copy.copy(model)
         self.model._index_generated = False
+        if kind == "ARIMA":  # after ``extend``, its own forecasts start the trend afresh
+            self.model.trend_offset = model._spec_arima.trend_offset
 
     def regressors(self, name: str, past: Any) -> Array | None:
         """The future values of the regressors whose past ones are given, if there are any."""
@@ -54,7 +61,7 @@ class Fit:
                 f"the model has regressors; pass their future values as {name}, {shape}."
             )
         if is_table(future):
-            future = self._in_order(future, name, _names(past))
+            future = self._in_order(without_blanks(future), name, _names(past))
         array = real_array(future, name)
         if array.shape != shape and (shape[1] > 1 or array.shape != shape[:1]):
             raise ValueError(
@@ -107,7 +114,7 @@ def _names(data: Any) -> list[str] | None:
 
 
 def _future_times(model: Any, n_times: int) -> Any:
-    """The continuation of the sample's index, if statsmodels found it to be regular."""
+    """The continuation of the sample's index, if it is evenly spaced."""
     labels = model.data.row_labels
     if labels is not None and is_dated(labels) and not labels.is_monotonic_increasing:
         warn(
@@ -115,8 +122,10 @@ def _future_times(model: Any, n_times: int) -> Any:
             "follow its latest date. Sort the data with sort_index(), and refit.",
             UserWarning,
         )
-    if labels is None or model._index_generated:
+    if labels is None:
         return None
+    if model._index_generated:  # statsmodels continues only ranges, and dates that it knows
+        return continued(labels, n_times)
     if model._index_int64:  # differencing renumbers such an index
         import pandas
 

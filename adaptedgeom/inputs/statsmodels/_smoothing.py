@@ -16,7 +16,11 @@ def read_ets(fit: Fit) -> Forecast:
 
 
 def read_holt_winters(fit: Fit) -> Forecast:
-    """This class has no forecast variances, so the noise is that of its ``simulate``."""
+    """This class has no forecast variances, so the noise follows the recursion of its fit.
+
+    There the slope follows the change of the level, so a shock moves it by the product of their
+    two rates. statsmodels' ``simulate`` leaves out the level's.
+    """
     model, params = fit.model, fit.results.params
     _check_linear("ExponentialSmoothing", trend=model.trend, seasonal=model.seasonal)
     if params["use_boxcox"] is not False and params["lamda"] is not None:
@@ -29,7 +33,9 @@ def read_holt_winters(fit: Fit) -> Forecast:
     if freedom <= 0:
         raise ValueError("results has no more observations than parameters; fit it to more.")
     errors = np.ravel(model.endog) - np.asarray(fit.results.fittedvalues)
-    return _forecast(fit, errors @ errors / freedom, *(params[name] for name in _PARAMETERS))
+    level, trend, seasonal, damping = (params[name] for name in _PARAMETERS)
+    slope = level * trend if model.has_trend else None
+    return _forecast(fit, errors @ errors / freedom, level, slope, seasonal, damping)
 
 
 def _check_linear(kind: str, **parts: str | None) -> None:

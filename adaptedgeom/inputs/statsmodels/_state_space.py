@@ -31,7 +31,7 @@ def read_state_space(fit: Fit) -> Forecast:
     inputs = np.broadcast_to(drift, (fit.n_times, len(state))).copy()
     inputs[0] += transition @ state
     mean = offset + (design @ linear_scan(transition[None], inputs[:, :, None]))[:, :, 0]
-    intercepts = None if varying else (drift[0], offset[0])
+    intercepts = None if varying or _has_trend(model) else (drift[0], offset[0])
     design = design[0] if (design == design[0]).all() else design
     forecast = Forecast(transition, loading, design, mean, noise, covariance, intercepts)
     if fit.kind == "DynamicFactorMQ" and model.standardize:
@@ -44,7 +44,17 @@ def read_state_space(fit: Fit) -> Forecast:
 
 
 def _varies(matrices: Array) -> bool:
-    return bool((matrices != matrices[..., :1]).any())
+    return bool((matrices[..., 1:] != matrices[..., :1]).any())
+
+
+def _has_trend(model: Any) -> bool:
+    """Beyond a constant. The matrices of a single observation, as after ``extend``, hide that."""
+    from statsmodels.tsa.arima.model import ARIMA
+
+    polynomial = getattr(model, "polynomial_trend", ())
+    if isinstance(model, ARIMA):
+        polynomial = model._spec_arima.trend_poly
+    return bool(np.any(polynomial[1:]))
 
 
 def _future(fit: Fit) -> tuple[Array, Array, Array]:
@@ -57,7 +67,7 @@ def _future(fit: Fit) -> tuple[Array, Array, Array]:
         exog = fit.regressors(
             "exog", model._input_exog if fit.kind == "ARIMA" else model.data.orig_exog
         )
-        if model.exog is not None or not past.time_invariant:
+        if model.exog is not None or not past.time_invariant or _has_trend(model):
             future |= model._get_extension_time_varying_matrices(
                 fit.results.params, exog, fit.n_times, transformed=True, includes_fixed=True
             )
@@ -67,10 +77,7 @@ def _future(fit: Fit) -> tuple[Array, Array, Array]:
                 last_drift = model.ssm.state_intercept[:, -1:].copy()
     design, offset, drift = (np.moveaxis(future[name], -1, 0) for name in _MAY_VARY)
     # statsmodels dates the state's intercept by the time that it leaves.
-    if past.state_intercept.shape[-1] > 1:
-        drift = np.vstack(
-            [last_drift.T, np.broadcast_to(drift, (fit.n_times, drift.shape[1]))[:-1]]
-        )
+    drift = np.vstack([last_drift.T, np.broadcast_to(drift, (fit.n_times, drift.shape[1]))[:-1]])
     return design, offset, drift
 
 

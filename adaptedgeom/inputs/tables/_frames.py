@@ -10,6 +10,7 @@ from adaptedgeom._checks import real_array
 from adaptedgeom.inputs.labels._axes import Axes
 from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.inputs.labels._matching import is_default, is_table
+from adaptedgeom.inputs.tables._blanks import without_blanks
 from adaptedgeom.inputs.tables._roles import (
     holds_times,
     key_columns,
@@ -24,8 +25,7 @@ def read_frame(frame: Any, path: Hashable | None, time: Hashable | None) -> tupl
     """An array ``(n, T, d)`` and its labels."""
     if (path is None) != (time is None):
         raise ValueError("give both path= and time= for a long frame, or neither for a wide one.")
-    if frame.ndim == 1:
-        frame = frame.to_frame()
+    frame = without_blanks(frame.to_frame() if frame.ndim == 1 else frame)
     if frame.empty:
         raise ValueError("paths is an empty frame; give at least two paths.")
     if path is None and frame.index.nlevels == 1:
@@ -33,7 +33,7 @@ def read_frame(frame: Any, path: Hashable | None, time: Hashable | None) -> tupl
         if path is not None and time is None:
             frame, path = frame.set_index(path), None
     if path is not None:
-        return _read_long(_indexed(frame, path, time))
+        return _read_long(indexed(frame, path, time, "paths"))
     if frame.index.nlevels == 2:
         return _read_long(frame.reorder_levels(list(path_then_time(frame.index))))
     if frame.index.nlevels > 2 or frame.columns.nlevels > 2:
@@ -43,41 +43,64 @@ def read_frame(frame: Any, path: Hashable | None, time: Hashable | None) -> tupl
     return _read_wide(frame)
 
 
-def _indexed(frame: Any, path: Hashable, time: Hashable) -> Any:
+def indexed(frame: Any, path: Hashable, time: Hashable, name: str) -> Any:
+    """A long frame with these two of its columns or levels as its index."""
     levels = [key for key in (path, time) if key in frame.index.names and key not in frame]
     frame = frame.reset_index(levels) if levels else frame
     for argument, key in ("path", path), ("time", time):
         if key not in frame:
             raise ValueError(
-                f"{argument}={key!r} is not a column of paths; choose from {list(frame.columns)}."
+                f"{argument}={key!r} is not a column of {name}; choose from {list(frame.columns)}."
             )
     return frame.set_index([path, time])
 
 
 def _read_long(frame: Any) -> tuple[Array, Labels]:
     """Rows are indexed by (path, time), in any order, and columns are variables."""
-    frame = frame.drop(columns=_saved_index(frame))
+    frame = frame.drop(columns=saved_index(frame))
     values = _numbers(frame)
-    keys = [frame.index.get_level_values(level) for level in (0, 1)]
-    for key, role in zip(keys, ("path", "time")):
-        if key.isna().any():
-            raise ValueError(f"paths has no {role} label in row {key.isna().argmax()}; fill it in.")
-    if frame.index.has_duplicates:
-        path, time = (key[frame.index.duplicated().argmax()] for key in keys)
-        raise ValueError(f"paths has several rows for path {path} at time {time}; keep one.")
-    (rows, paths), (columns, times) = keys[0].factorize(), _chronological(keys[1], keys[0])
+    rows, paths, columns, times = long_places(frame.index, "paths")
     array = np.full((len(paths), len(times), values.shape[1]), np.nan)
     array[rows, columns] = values
     if len(values) < len(paths) * len(times):
         row, column = np.argwhere(np.isnan(array[:, :, 0]))[0]
+        remedy = spelling_advice(paths, "paths") or spelling_advice(times, "times")
         raise ValueError(
-            f"paths is ragged: path {paths[row]} has no row at time {times[column]}. Give every "
-            "path the same times."
+            f"paths is ragged: path {paths[row]} has no row at time {times[column]}. "
+            + (remedy or "Give every path the same times.")
         )
-    return array, _labels(frame.columns, times.rename(keys[1].name), array)
+    return array, _labels(frame.columns, times.rename(frame.index.names[1]), array)
 
 
-def _chronological(time: Any, path: Any) -> tuple[Array, Any]:
+def long_places(index: Any, name: str) -> tuple[Array, Any, Array, Any]:
+    """Of (path, time) pairs: each one's path, the paths, each one's time, and the sorted times."""
+    keys = [index.get_level_values(level) for level in (0, 1)]
+    for key, role in zip(keys, ("path", "time")):
+        if key.isna().any():
+            raise ValueError(
+                f"{name} has no {role} label in row {key.isna().argmax()}; fill it in."
+            )
+    if index.has_duplicates:
+        path, time = (key[index.duplicated().argmax()] for key in keys)
+        raise ValueError(f"{name} has several rows for path {path} at time {time}; keep one.")
+    (owners, paths), (steps, times) = keys[0].factorize(), _chronological(keys[1], keys[0], name)
+    return owners, paths, steps, times
+
+
+def spelling_advice(labels: Any, what: str) -> str | None:
+    """What to say if two labels differ only in case or in spaces."""
+    seen: dict[str, str] = {}
+    for label in (label for label in labels if isinstance(label, str)):
+        twin = seen.setdefault("".join(label.split()).casefold(), label)
+        if twin != label:
+            return (
+                f"{twin!r} and {label!r} count as two {what}; if they are one, spell them alike, "
+                "for example with .str.strip().str.lower()."
+            )
+    return None
+
+
+def _chronological(time: Any, path: Any, name: str) -> tuple[Array, Any]:
     """The number of each row's time, and the times in order."""
     codes, times = plain(time).factorize()
     # Rows may come in any order. Text that every path lists alike may be in the order meant.
@@ -88,7 +111,7 @@ def _chronological(time: Any, path: Any) -> tuple[Array, Any]:
         stated = np.argsort(time.categories.get_indexer(times))  # someone chose this order
         codes, times = np.argsort(stated)[codes], times[stated]
         listed = times.inferred_type == "string"
-    order = time_order(times, "paths", listed=listed)
+    order = time_order(times, name, listed=listed)
     return np.argsort(order)[codes], times[order]
 
 
@@ -107,7 +130,10 @@ def _read_wide(frame: Any) -> tuple[Array, Labels]:
         array[:, times.get_indexer(time), names.get_indexer(variable)] = values
         if np.isnan(array[0]).any():
             t, i = np.argwhere(np.isnan(array[0]))[0]
-            raise ValueError(f"paths is ragged: no column holds {names[i]!r} at time {times[t]}.")
+            remedy = spelling_advice(names, "variables") or "Give every variable the same times."
+            raise ValueError(
+                f"paths is ragged: no column holds {names[i]!r} at time {times[t]}. {remedy}"
+            )
     order = time_order(times, "paths", doubt_words=not holds_times(frame.index))
     return array[:, order], _labels(names, times[order], array)
 
@@ -147,9 +173,10 @@ def _are_row_numbers(index: Any) -> bool:
     return bool(index.dtype.kind in "iu" and index.name is None)
 
 
-def _saved_index(frame: Any) -> list[str]:
+def saved_index(frame: Any) -> list[str]:
     """The column that ``to_csv`` adds and ``read_csv`` leaves unnamed, which is no variable."""
-    return [c for c in frame.columns[:1] if c == "Unnamed: 0" and frame[c].dtype.kind == "i"]
+    first = [c for c in frame.columns[:1] if c == "Unnamed: 0" and frame[c].dtype.kind in "if"]
+    return [c for c in first if (frame[c] % 1 == 0).all()]
 
 
 def _numbers(frame: Any) -> Array:
@@ -162,9 +189,10 @@ def _numbers(frame: Any) -> Array:
     values = frame.to_numpy(dtype=np.float64, na_value=np.nan)
     if not np.isfinite(values).all():
         row, column = np.argwhere(~np.isfinite(values))[0]
+        twins = spelling_advice(frame.index, "paths") or spelling_advice(frame.columns, "columns")
         raise ValueError(
             f"paths has a missing or infinite value in row {_plain(frame.index, row)!r}, column "
-            f"{_plain(frame.columns, column)!r}; fill it, or drop that path."
+            f"{_plain(frame.columns, column)!r}; fill it, or drop that path. {twins or ''}".strip()
         )
     return values
 

@@ -3,8 +3,11 @@
 import re
 from typing import Any
 
+import numpy as np
+
 from adaptedgeom._exceptions import warn
 from adaptedgeom.inputs.times._order import is_dated, plain
+from adaptedgeom.inputs.times._spacing import OFF_GRID
 from adaptedgeom.inputs.times._text import readings
 
 _TIME_WORDS = frozenset(
@@ -114,7 +117,7 @@ def holds_times(index: Any) -> bool:
     return any(each.stem is None or names_a_time(each.stem) for each in found)
 
 
-def path_then_time(index: Any) -> tuple[int, int]:
+def path_then_time(index: Any, name: str = "paths") -> tuple[int, int]:
     """The levels of a long frame's index that hold the path and the time."""
     first, second = (plain(index.get_level_values(level)) for level in (0, 1))
     if names_a_path(first.name):
@@ -130,7 +133,7 @@ def path_then_time(index: Any) -> tuple[int, int]:
     if _words(first.name) & {"t", "time", "step", "timestep"}:
         return 1, 0
     cause = (
-        f"the first level of the index of paths looks like times, and it is unclear what the "
+        f"the first level of the index of {name} looks like times, and it is unclear what the "
         f"second, {second.name!r}, holds"
     )
     if second.name is not None:
@@ -163,7 +166,7 @@ def variable_then_time(index: Any, name: str, names: Any = None) -> tuple[Any, A
     )
 
 
-def key_columns(frame: Any) -> tuple[Any, Any]:
+def key_columns(frame: Any, name: str = "paths") -> tuple[Any, Any]:
     """The columns or the index that plainly hold the path and the time, or ``None`` for each."""
     if frame.columns.nlevels > 1 or frame.columns.has_duplicates:
         return None, None
@@ -177,17 +180,45 @@ def key_columns(frame: Any) -> tuple[Any, Any]:
     times = [c for c, v in repeating.items() if names_a_time(c) or v.dtype.kind == "M"]
     if len(paths) == len(times) == 1 and paths != times:
         return paths[0], times[0]
+    if named := _named_pair(keys):
+        return named
     pairs = [(a, b) for a in list(repeating)[:12] for b in list(repeating)[:12] if a != b]
     for a, b in pairs:
         labels = set(zip(repeating[a], repeating[b]))
         cells = repeating[a].nunique() * repeating[b].nunique()
         if len(labels) == len(frame) >= 6 and (cells == len(frame) or a in paths or b in times):
             raise ValueError(
-                f"paths looks like a long frame: each pair of its columns {a!r} and {b!r} occurs "
+                f"{name} looks like a long frame: each pair of its columns {a!r} and {b!r} occurs "
                 f"once. If so, {_NAME_THEM}; if its columns are times, pass to_numpy()."
             )
     whole = [c for c in keys if c in frame and _labels_the_rows(frame, c)]
     return (whole[0] if len(whole) == 1 else None), None
+
+
+def _named_pair(keys: dict[Any, Any]) -> tuple[Any, Any] | None:
+    """The two columns of a long frame with one path, or whose paths have times of their own."""
+    paths = [c for c, v in keys.items() if names_a_path(c) and v.nunique() <= len(v) // 2]
+    times = [c for c, v in keys.items() if names_a_time(c) or v.dtype.kind == "M"]
+    if len(paths) != 1 or len(times) != 1 or paths == times:
+        return None
+    path, time = keys[paths[0]], keys[times[0]]
+    return (paths[0], times[0]) if len(set(zip(path, time))) == len(path) else None
+
+
+def time_column(frame: Any) -> Any:
+    """The column of one recording that plainly holds its times, or ``None``."""
+    if frame.columns.has_duplicates or frame.shape[1] < 2:
+        return None
+    named = [c for c in frame.columns if frame[c].dtype.kind == "M" or names_a_time(c)]
+    # A measurement may be named like a time, but it does not rise in even steps.
+    found = [c for c in named if frame[c].dtype.kind not in "fiub" or _is_a_clock(frame[c])]
+    return found[0] if len(found) == 1 and frame[found[0]].is_unique else None
+
+
+def _is_a_clock(column: Any) -> bool:
+    steps = np.diff(np.sort(column.dropna().to_numpy(dtype=float)))
+    even = len(steps) > 1 and np.isclose(np.median(steps), steps.min(), rtol=OFF_GRID)
+    return bool(even and steps.min() > 0)
 
 
 def warn_if_transposed(frame: Any) -> None:

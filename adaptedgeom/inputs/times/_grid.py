@@ -6,8 +6,8 @@ import numpy as np
 
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import real_array
-from adaptedgeom.inputs.labels._matching import is_table, parse_iso_dates
-from adaptedgeom.inputs.times._order import is_dated, plain
+from adaptedgeom.inputs.labels._matching import is_table
+from adaptedgeom.inputs.times._order import as_times, is_dated, plain
 
 
 def as_dates(times: Any) -> Any:
@@ -22,7 +22,7 @@ def as_dates(times: Any) -> Any:
         times = times.iloc[:, 0] if is_table(times) else np.asarray(times)[:, 0]
     index = plain(pandas.Index(times)) if np.ndim(times) == 1 else None
     if index is not None and index.inferred_type == "string":
-        index = parse_iso_dates(index)
+        index = as_times(index)
     return index if index is not None and (is_dated(index) or index.dtype.kind == "m") else None
 
 

@@ -1,5 +1,6 @@
 """The order of a table's times, which says when information arrives."""
 
+import contextlib
 import re
 from typing import Any
 
@@ -23,6 +24,22 @@ def plain(index: Any) -> Any:
 def is_dated(index: Any) -> bool:
     """Whether the labels are dates or periods."""
     return plain(index).inferred_type in ("datetime64", "datetime", "date", "period")
+
+
+def as_times(index: Any) -> Any:
+    """Dates for ISO text and Python's dates, periods for "2004Q1"; any other index as it is."""
+    import pandas
+
+    index = plain(index)
+    text = index.inferred_type == "string" and not index.hasnans
+    with contextlib.suppress(ValueError):
+        if text and index.str.fullmatch(r"\d{4}-?Q[1-4]").all():
+            return pandas.PeriodIndex(index, freq="Q", name=index.name)
+        if index.inferred_type in ("date", "datetime") or (
+            text and index.str.match(r"\d{4}-\d\d").all()
+        ):
+            return pandas.to_datetime(index, format="ISO8601")
+    return index
 
 
 def time_order(index: Any, name: str, *, listed: bool = True, doubt_words: bool = True) -> Array:

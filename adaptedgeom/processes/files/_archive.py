@@ -1,10 +1,12 @@
 """The ``.npz`` container: written atomically, and read without trusting what it declares."""
 
 import contextlib
+import io
 import json
 import math
 import os
 import shutil
+import stat
 import uuid
 import zipfile
 import zlib
@@ -30,7 +32,15 @@ def write_archive(path: Any, header: dict[str, Any], arrays: dict[str, Array]) -
     if hasattr(path, "write"):
         np.savez(path, **members)
         return
-    target = os.path.realpath(_checked(path))
+    path = _checked(path)
+    if os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path)):
+        _write_to_stream(path, members)
+        return
+    target = os.path.realpath(path)
+    if os.path.isfile(target) and _is_read_only(target):
+        raise PermissionError(
+            f"path, {target}, is read-only; make it writable, or choose another name."
+        )
     if not os.path.isdir(os.path.dirname(target)):
         raise FileNotFoundError(
             f"the folder of path, {os.path.dirname(target)}, does not exist; create it."
@@ -49,6 +59,20 @@ def write_archive(path: Any, header: dict[str, Any], arrays: dict[str, Array]) -
     finally:
         with contextlib.suppress(FileNotFoundError):
             os.remove(temporary)
+
+
+def _is_read_only(path: str) -> bool:
+    """Renaming asks only the folder's permission, and the superuser is refused nothing."""
+    writable = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
+    return not (os.access(path, os.W_OK) and os.stat(path).st_mode & writable)
+
+
+def _write_to_stream(path: str, members: dict[str, Any]) -> None:
+    """A pipe or a device cannot be replaced, and a zip file needs to know its own positions."""
+    buffer = io.BytesIO()
+    np.savez(buffer, **members)
+    with open(path, "wb") as stream:
+        stream.write(buffer.getbuffer())
 
 
 class Archive:
@@ -99,6 +123,7 @@ def open_archive(path: Any) -> Iterator[Archive]:
             path if hasattr(path, "read") else stack.enter_context(open(_checked(path), "rb"))
         )
         name = "the file" if file is path else os.fsdecode(path)
+        file = file if file.seekable() else io.BytesIO(file.read())
         start, size = file.read(30 + len(_HEADER)), file.seek(0, os.SEEK_END)
         try:
             members = stack.enter_context(zipfile.ZipFile(file))

@@ -139,7 +139,9 @@ def _decode_index(record: dict[str, Any], most: int) -> Any:
 def _period_type(freq: str) -> Any:
     import pandas
 
-    renamed = re.sub(r"^(\d*)([A-Z])(?=-|$)", lambda m: m[1] + _RENAMED.get(m[2], m[2]), freq)
+    recent = tuple(map(int, pandas.__version__.split(".")[:2])) >= (2, 2)
+    names = _RENAMED if recent else {new: old for old, new in _RENAMED.items()}
+    renamed = re.sub(r"^(\d*)([A-Za-z]+)", lambda m: m[1] + names.get(m[2], m[2]), freq)
     return pandas.PeriodDtype(renamed)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from adaptedgeom._arrays import Array
 from adaptedgeom._limits import check_overflow
-from adaptedgeom.inputs.labels._labels import Labels
+from adaptedgeom.inputs.labels._labels import Labels, Quarterly
 from adaptedgeom.inputs.labels._matching import keys_and_values
 from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._filtered import FilteredGaussian
@@ -28,7 +28,8 @@ def save(path: Any, x_or_xs: Process | Iterable[Process] | Mapping[Any, Process]
     Parameters
     ----------
     path : str, path or binary file
-        Used as given: no suffix is added.
+        Used as given: no suffix is added. A read-only file is refused, and a pipe or a device is
+        written to.
     x_or_xs : process, or list, dict or series of processes
         They need not be comparable. A series comes back as a dict.
 
@@ -95,6 +96,8 @@ def load(path: Any) -> Any:
 def _take_apart(x: Process) -> tuple[dict[str, Any], dict[str, Array]]:
     storage, arrays = x._storage, {"mean": x._mean}
     record: dict[str, Any] = {"names": x.names}
+    if quarterly := [name for name in x.names or () if isinstance(name, Quarterly)]:
+        record["quarterly"] = quarterly
     if isinstance(x, FilteredGaussian) and isinstance(storage, DenseStorage):
         return record | {"storage": "dense"}, arrays | {"factor": x.factor}
     for j, term in enumerate(storage.terms):
@@ -110,7 +113,10 @@ def _assemble(
 ) -> Process:
     mean = check_overflow(archive.array(f"{k}/mean", 2))
     n_times, d = mean.shape
-    labels = Labels.checked(record["names"], decode(record["times"], n_times), n_times, d)
+    names = record["names"]
+    if "quarterly" in record:
+        names = [Quarterly(name) if name in record["quarterly"] else name for name in names]
+    labels = Labels.checked(names, decode(record["times"], n_times), n_times, d)
     if record["storage"] == "dense":
         storage = DenseStorage.from_factor(archive.array(f"{k}/factor", 2), d)
         if storage.n_times != n_times:
