@@ -10,6 +10,7 @@ from sklearn.base import (
     ClusterMixin,
     TransformerMixin,
 )
+from sklearn.metrics import accuracy_score
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted
 
@@ -19,7 +20,13 @@ from adaptedgeom.barycenters._barycenter import barycenter
 from adaptedgeom.barycenters._k_means import k_means
 from adaptedgeom.barycenters._result import BarycenterResult
 from adaptedgeom.inputs.labels._matching import keys_and_values
-from adaptedgeom.learning._base import ObjectEstimator, read_processes, read_targets
+from adaptedgeom.learning._base import (
+    ObjectEstimator,
+    by_position,
+    check_same_order,
+    read_processes,
+    read_targets,
+)
 from adaptedgeom.processes._factor import column_energies, n_states, with_fewer_states
 from adaptedgeom.processes._family import Family
 from adaptedgeom.stationary._reduction import truncated
@@ -79,6 +86,20 @@ class NearestBarycenter(
         self.barycenters_ = [_center(result, most) for result in results]
         self.temperature_ = float(masses @ [result.value for result in results])
         return self
+
+    def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Array:
+        """``fit``, then ``transform``. If ``X`` and ``y`` have keys, their order must agree."""
+        check_same_order(X, y)
+        self.fit(X, by_position(y), **fit_params)
+        return self._distances(X)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The accuracy, with ``y`` and the weights matched to the keys of ``X``."""
+        weights = None if sample_weight is None else read_processes(X, sample_weight).weights
+        guesses = self.predict(X)
+        return float(
+            accuracy_score(read_targets(y, X, len(guesses)), guesses, sample_weight=weights)
+        )
 
     def transform(self, X: Any) -> Array:
         """The distance to each class's centre, of shape ``(len(X), n_classes)``."""
@@ -176,6 +197,12 @@ class KMeans(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin, Ob
             _inertia(distances, family, sample_weight),
         )
         return self
+
+    def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Array:
+        """``fit``, then ``transform``. If ``X`` and ``y`` have keys, their order must agree."""
+        check_same_order(X, y)
+        self.fit(X, **fit_params)
+        return self._distances(X)[0]
 
     def transform(self, X: Any) -> Array:
         """The distance to each centre, of shape ``(len(X), n_clusters)``."""

@@ -6,7 +6,7 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from adaptedgeom._arrays import Array
-from adaptedgeom.learning._base import ObjectEstimator, read_processes
+from adaptedgeom.learning._base import ObjectEstimator, check_same_order, read_processes
 from adaptedgeom.transport._pairwise import pairwise_distances
 
 
@@ -53,4 +53,5 @@ class Distances(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ObjectEstimat
 
     def fit_transform(self, X: Any, y: Any = None) -> Array:
         """The symmetric matrix of the training set, in half the time."""
+        check_same_order(X, y)
         return pairwise_distances(self.fit(X).processes_, n_jobs=self.n_jobs)

@@ -80,6 +80,12 @@ class Preparation(NamedTuple):
         series = series if self.taps is None else filtered(series, self.taps)
         return self.finish(Fits.of(Sample(series, self.order), self.order))
 
+    def left_out(self) -> Array:
+        """The channels that get no weight, because they were flat."""
+        if self.taps is not None:
+            return np.flatnonzero(~self.taps.any(axis=(0, 1)))
+        return np.flatnonzero(np.zeros(0) if self.factors is None else self.factors == 0)
+
     def finish(self, fits: Fits) -> Fits:
         fits = fits if self.factors is None else fits.scaled(self.factors)
         return fits if self.typical is None else fits.with_log_size(self.typical)
@@ -117,10 +123,13 @@ def preparations(
 
 
 def pooled_deviations(sample: Sample) -> Array:
-    """Each channel's standard deviation within the series or, if it has none, between them."""
+    """Each channel's standard deviation within the series or, if it has none, between them.
+
+    A channel that is flat throughout has no scale. Its deviation is infinite, which leaves it out.
+    """
     within, between = np.sqrt(np.mean(sample.deviations**2, axis=0)), sample.means.std(axis=0)
     varies = between > 1e-12 * np.abs(sample.means).max(axis=0)
-    return np.where(within > 0, within, np.where(varies, between, 1.0))
+    return np.where(within > 0, within, np.where(varies, between, np.inf))
 
 
 def whitening_filter(sample: Sample, order: int) -> Array:

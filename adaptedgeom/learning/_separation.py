@@ -1,32 +1,98 @@
-"""How a training set lies in a space of features, for choosing between such spaces."""
+"""How well a space of features serves the training targets, for choosing between such spaces."""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from adaptedgeom._arrays import Array
+
+#: A spread below this share of the largest feature is rounding.
+_ROUNDING = 1e-12
+#: The penalty of ridge regression, for features at radius one.
+_RIDGE = 0.1
+#: Numbers that take at most this many values, each of them repeatedly, only name classes.
+_MOST_CODES = 12
+
+
+class Targets(NamedTuple):
+    """The targets as classes, as quantities, or as both where that is open.
+
+    Which it is depends on how often values repeat, and never on whether they are whole numbers.
+    """
+
+    #: The number of each sample's class, ``(n,)``.
+    classes: Array | None
+    #: ``(n, k)``.
+    quantities: Array | None
+
+    @classmethod
+    def of(cls, y: Any) -> "Targets | None":
+        """``None`` if the targets ``(n,)`` or ``(n, k)`` tell no samples apart."""
+        numeric = y.dtype.kind in "fiub"
+        if y.ndim > 1:
+            return cls(None, y.astype(float)) if numeric and np.ptp(y * 1.0, axis=0).any() else None
+        values, codes = np.unique(y, return_inverse=True)
+        repeated = 2 * len(values) <= len(y) if numeric else len(values) < len(y)
+        ordered = numeric and len(values) > (_MOST_CODES if repeated else 1)
+        if len(values) < 2 or not (repeated or ordered):
+            return None
+        return cls(codes if repeated else None, y.astype(float)[:, None] if ordered else None)
+
+    def score(self, features: Array, index: Array) -> float:
+        """For the samples at ``index``, leaving one out: 1 is perfect, and 0 is guessing."""
+        centered = (features - features.mean(axis=0)) / (radius(features) or np.inf)
+        gram, scores = centered @ centered.T, []
+        if self.classes is not None:
+            scores.append(_separation(gram, self.classes[index]))
+        if self.quantities is not None:
+            scores.append(_explained_share(gram, self.quantities[index]))
+        return max(scores)
 
 
 def radius(features: Array) -> float:
     """The typical distance from the middle, which outliers do not rule; 0 if it is rounding."""
     distances = np.linalg.norm(features - np.median(features, axis=0), axis=1)
     typical = float(np.median(distances) or distances.mean())
-    return typical if typical > 1e-12 * np.abs(features).max() else 0.0
+    return typical if typical > _ROUNDING * np.abs(features).max() else 0.0
 
 
-def separation(features: Array, codes: Array) -> float:
-    """How well the classes are told apart, leaving one out, by three simple classifiers.
-
-    It is the mean accuracy of the nearest neighbour, the nearest class mean and ridge regression.
-    """
-    centered = (features - features.mean(axis=0)) / (radius(features) or np.inf)
-    gram, codes = centered @ centered.T, np.unique(codes, return_inverse=True)[1]
+def _separation(gram: Array, classes: Array) -> float:
+    """The mean accuracy of three simple classifiers, beyond that of naming the largest class."""
+    codes = np.unique(classes, return_inverse=True)[1]
     members = np.eye(codes.max() + 1)[codes]
-    counts, norms = members.sum(axis=0), np.diagonal(gram)
-    squares = norms - 2 * gram
+    guesses = [
+        codes[_nearest_neighbours(gram)],
+        _nearest_class_means(gram, members),
+        _ridge_predictions(gram, members).argmax(axis=1),
+    ]
+    accuracy, chance = np.mean([guess == codes for guess in guesses]), members.mean(axis=0).max()
+    return float((accuracy - chance) / (1 - chance)) if chance < 1 else 0.0
+
+
+def _explained_share(gram: Array, quantities: Array) -> float:
+    spreads = quantities.std(axis=0)
+    standard = (quantities - quantities.mean(axis=0)) / np.where(spreads > 0, spreads, 1.0)
+    return float(1 - np.mean((standard - _ridge_predictions(gram, standard)) ** 2))
+
+
+def _nearest_neighbours(gram: Array) -> Array:
+    squares = np.diagonal(gram) - 2 * gram  # less a constant in each row
     np.fill_diagonal(squares, np.inf)
-    sums = gram @ members / counts
-    to_means = norms[:, None] - 2 * sums + (members * sums).sum(axis=0) / counts
-    to_means *= np.where(members > 0, counts / np.maximum(counts - 1, 1e-9), 1) ** 2
-    inverse = np.linalg.inv(gram + 1 + (0.1 + 1e-12 * norms.max()) * np.eye(len(gram)))
-    fitted = members - inverse @ members / np.diagonal(inverse)[:, None]
-    guesses = codes[squares.argmin(axis=1)], to_means.argmin(axis=1), fitted.argmax(axis=1)
-    return float(np.mean([guess == codes for guess in guesses]))
+    return squares.argmin(axis=1)
+
+
+def _nearest_class_means(gram: Array, members: Array) -> Array:
+    counts = members.sum(axis=0)
+    with_means = gram @ members / counts
+    squared_means = (members * with_means).sum(axis=0) / counts
+    squares = np.diagonal(gram)[:, None] - 2 * with_means + squared_means
+    # Leaving a sample out moves its own class's mean away from it, or removes the class.
+    left_out = np.where(counts > 1, squares * (counts / np.maximum(counts - 1, 1)) ** 2, np.inf)
+    return np.where(members > 0, left_out, squares).argmin(axis=1)
+
+
+def _ridge_predictions(gram: Array, targets: Array) -> Array:
+    """Each sample's, from all the others. The constant in the kernel is the intercept."""
+    penalty = _RIDGE + _ROUNDING * np.diagonal(gram).max()
+    inverse = np.linalg.inv(gram + 1 + penalty * np.eye(len(gram)))
+    return targets - inverse @ targets / np.diagonal(inverse)[:, None]

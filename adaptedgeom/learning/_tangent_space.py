@@ -12,7 +12,7 @@ from adaptedgeom._exceptions import warn
 from adaptedgeom._limits import check_dense_size, check_overflow
 from adaptedgeom.barycenters._barycenter import plain_barycenter
 from adaptedgeom.inputs.labels._labels import Labels
-from adaptedgeom.learning._base import ObjectEstimator, read_processes
+from adaptedgeom.learning._base import ObjectEstimator, check_same_order, read_processes
 from adaptedgeom.linalg._polar import polar
 from adaptedgeom.processes._basis import LagBasis
 from adaptedgeom.processes._factor import block_columns, from_block_columns, labels_of
@@ -62,7 +62,8 @@ class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ObjectEsti
         return self
 
     def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Array:
-        """``fit``, then ``transform``."""
+        """``fit``, then ``transform``. If ``X`` and ``y`` have keys, their order must agree."""
+        check_same_order(X, y)
         family = read_processes(X, sample_weight)
         return self._vectors(self._fit(family), family.means)
 

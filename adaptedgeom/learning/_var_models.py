@@ -1,20 +1,29 @@
 """From recordings to stationary processes."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
+from sklearn import get_config
 from sklearn.base import TransformerMixin
-from sklearn.utils.multiclass import type_of_target
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_consistent_length, check_is_fitted
 
 from adaptedgeom._arrays import Array
-from adaptedgeom._checks import flag, is_auto, number
+from adaptedgeom._checks import flag, is_auto, number, option
+from adaptedgeom._exceptions import warn
 from adaptedgeom.inputs.labels._axes import Axes
 from adaptedgeom.inputs.labels._labels import Labels
+from adaptedgeom.inputs.labels._matching import KeyedList
 from adaptedgeom.inputs.series._collections import read_recordings
-from adaptedgeom.learning._base import ObjectEstimator, read_targets
+from adaptedgeom.learning._base import (
+    ObjectEstimator,
+    by_position,
+    check_same_order,
+    in_order,
+    read_targets,
+)
 from adaptedgeom.learning._preparation import Fits, preparations
-from adaptedgeom.learning._separation import radius, separation
+from adaptedgeom.learning._separation import Targets, radius
 from adaptedgeom.processes._stationary import StationaryGaussian, from_system
 from adaptedgeom.stationary._yule_walker import checked_order
 
@@ -22,7 +31,7 @@ _MOST_COMPARED = 300
 _SPREAD = 10.0
 
 
-class VARModels(TransformerMixin, ObjectEstimator):
+class VARModels(TransformerMixin, ObjectEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Fits a stable vector autoregression to each series, and returns stationary processes.
 
     The fit is that of :func:`~adaptedgeom.stationary.fit_var`, in batch. Series with several
@@ -80,7 +89,10 @@ class VARModels(TransformerMixin, ObjectEstimator):
         whiten: bool | str = "auto",
         log_size: bool | str = "auto",
         spread: float | str | None = "auto",
+        path: Hashable | None = None,
+        time: Hashable | None = None,
     ) -> None:
+        self.path, self.time = path, time
         self.order, self.channels_first = order, channels_first
         self.scale, self.whiten, self.log_size, self.spread = scale, whiten, log_size, spread
 
@@ -90,26 +102,62 @@ class VARModels(TransformerMixin, ObjectEstimator):
         ``X`` is an array ``(n, T)`` or ``(n, T, d)``, a list of arrays or frames of any lengths, or
         a frame indexed by series and time. NaN may pad either end of a series; a gap is refused.
         """
-        self._fit(X, y)
+        self._fit(self._read(X, axes := Axes(), None), axes, y)
         return self
 
-    def fit_transform(self, X: Any, y: Any = None) -> list[StationaryGaussian]:
-        """``fit``, then ``transform``."""
-        return self._processes(self._fit(X, y))
+    def fit_transform(self, X: Any, y: Any = None) -> Any:
+        """``fit``, then ``transform``. If ``X`` and ``y`` have keys, their order must agree."""
+        series = self._read(X, axes := Axes(), None)
+        check_same_order(series, y)
+        return self._output(self._fit(series, axes, by_position(y)), series.labels)
 
-    def transform(self, X: Any) -> list[StationaryGaussian]:
-        """A process for each series."""
+    def transform(self, X: Any) -> Any:
+        """A list with a process for each series."""
         check_is_fitted(self)
-        series = read_recordings(
-            X, self.channels_first, Axes(Labels(self._names)), self.n_channels_
-        )
-        return self._processes(self._preparation.apply(series))
+        series = self._read(X, Axes(Labels(self._names)), self.n_channels_)
+        self._warn_of_new_movement(series)
+        return self._output(self._preparation.apply(series), series.labels)
 
-    def _fit(self, X: Any, y: Any) -> Fits:
-        order, axes = checked_order(self.order), Axes()
-        series = read_recordings(X, flag(self.channels_first, "channels_first"), axes, None)
-        d, codes = series[0].shape[1], _classes(y, X, len(series))
-        labelled = codes is not None
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """The name of the one column, which holds the models."""
+        check_is_fitted(self)
+        return np.array(["model"], dtype=object)
+
+    def set_output(self, *, transform: str | None = None) -> "VARModels":
+        """With ``"pandas"``, the models come as a frame of one column, indexed by their keys."""
+        if transform is not None:
+            form = option(transform, "transform", ("default", "pandas", "polars"))
+            self._sklearn_output_config = {"transform": form}  # which clones keep
+        return self
+
+    def _read(self, X: Any, axes: Axes, n_channels: int | None) -> KeyedList:
+        channels_first = flag(self.channels_first, "channels_first")
+        return read_recordings(X, channels_first, axes, n_channels, self.path, self.time)
+
+    def _output(self, fits: Fits, keys: Any) -> Any:
+        models = KeyedList(self._processes(fits), keys)
+        own = getattr(self, "_sklearn_output_config", {})
+        if own.get("transform", get_config()["transform_output"]) != "pandas":
+            return models
+        import pandas
+
+        return pandas.DataFrame(
+            {"model": list(models)}, None if keys is None else pandas.Index(keys)
+        )
+
+    def _warn_of_new_movement(self, series: list[Array]) -> None:
+        moving = [i for i in self._left_out if any(np.nanstd(each[:, i]) > 0 for each in series)]
+        if moving:
+            names = Labels(self._names).variable_names(self.n_channels_)
+            warn(
+                f"the channels {[names[i] for i in moving]} of X were flat in training, so they "
+                "have no scale and are left out. To use them, fit on series in which they move.",
+                UserWarning,
+            )
+
+    def _fit(self, series: KeyedList, axes: Axes, y: Any) -> Fits:
+        order, d, targets = checked_order(self.order), series[0].shape[1], _targets(y, series)
+        labelled = targets is not None
         spread = _spread(self.spread, labelled)
         options = (
             _settings("whiten", self.whiten, False, labelled),
@@ -119,13 +167,12 @@ class VARModels(TransformerMixin, ObjectEstimator):
         some = np.unique(np.linspace(0, len(series) - 1, _MOST_COMPARED).astype(int))
         preparation, fits = max(
             preparations(series, order, *options),
-            key=lambda pair: (
-                0 if codes is None else separation(pair[1].features(some), codes[some])
-            ),
+            key=lambda pair: 0 if targets is None else targets.score(pair[1].features(some), some),
         )
         self._preparation, self._names, self.n_channels_ = preparation, axes.names, d
         self._gain = 1.0 if spread is None else spread / (radius(fits.features(some)) or spread)
         self.order_, self.filter_ = preparation.order, preparation.taps
+        self._left_out = preparation.left_out()
         self.whiten_, self.log_size_ = self.filter_ is not None, preparation.typical is not None
         self.scale_ = self.whiten_ or preparation.factors is not None
         return fits
@@ -138,15 +185,13 @@ class VARModels(TransformerMixin, ObjectEstimator):
         return [from_system(parts[:3], parts[3], False, labels) for parts in zip(*fits)]
 
 
-def _classes(y: Any, X: Any, count: int) -> Array | None:
-    """The number of each series' class, if ``y`` holds at least two classes."""
-    if y is None or np.ndim(y) > 1 and np.shape(y)[1] > 1:
+def _targets(y: Any, series: KeyedList) -> Targets | None:
+    if y is None:
         return None
-    targets = read_targets(y, X, count)
-    if type_of_target(targets) not in ("binary", "multiclass"):
-        return None
-    classes, codes = np.unique(targets, return_inverse=True)
-    return codes if 1 < len(classes) < count else None
+    if np.ndim(y) > 1 and np.shape(y)[1] > 1:
+        check_consistent_length(series, y)
+        return Targets.of(np.asarray(in_order(y, series, "y")))
+    return Targets.of(read_targets(y, series, len(series)))
 
 
 def _settings(name: str, value: Any, default: bool, free: bool) -> list[bool]:
