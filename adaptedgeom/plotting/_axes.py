@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from adaptedgeom._arrays import Array
 from adaptedgeom.inputs.labels._labels import Labels
+from adaptedgeom.inputs.times._order import as_times, is_dated
 
 
 def axes_or_new(ax: Axes | None) -> Axes:
@@ -25,20 +26,47 @@ def axes_or_new(ax: Axes | None) -> Axes:
 def time_axis(ax: Axes, labels: Labels, n_times: int) -> Array:
     """Label the horizontal axis, and return the position of each time on it."""
     index = labels.time_index(n_times)
+    if _counts_periods(ax) and is_dated(index):
+        return _widened(ax, positions(ax, index))
     ax.set_xlabel(str(index.name))
-    if hasattr(index, "to_timestamp"):
-        index = index.to_timestamp()
-    if index.dtype.kind == "M":
+    if is_dated(index) and as_times(index).inferred_type in ("period", "datetime64"):
         locator = dates.AutoDateLocator(minticks=3, maxticks=7)
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
-        return np.asarray(index)
+        return _widened(ax, positions(ax, index))
     if index.dtype.kind != "f" or not np.any(np.asarray(index) % 1):
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     if index.dtype.kind in "fiu":
-        return np.asarray(index)
+        return _widened(ax, np.asarray(index))
     ax.xaxis.set_major_formatter(lambda t, _: str(index[int(t)]) if 0 <= t < n_times else "")
     return np.arange(n_times)
+
+
+def positions(ax: Axes, index: Any) -> Array:
+    """Where numbers, dates or periods lie on the horizontal axis."""
+    index = as_times(index)
+    if not is_dated(index):
+        return np.asarray(index)
+    if not _counts_periods(ax):
+        return np.asarray(index.to_timestamp() if hasattr(index, "to_timestamp") else index)
+    stamps = index.to_timestamp() if hasattr(index, "to_timestamp") else index.tz_localize(None)
+    ordinals = np.asarray(ax.xaxis.convert_units(stamps), dtype=float)
+    # Times that are finer than the axis's periods share them evenly.
+    _, firsts, which, counts = np.unique(ordinals, True, True, True)
+    return ordinals + (np.arange(len(index)) - firsts[which]) / counts[which]
+
+
+def _counts_periods(ax: Axes) -> bool:
+    """pandas plots evenly spaced dates as the numbers of their periods."""
+    return getattr(ax, "freq", None) is not None
+
+
+def _widened(ax: Axes, times: Array) -> Array:
+    """pandas also fixes the limits of its axis, which would leave new times outside."""
+    if not ax.get_autoscalex_on() and ax.has_data():
+        new = ax.xaxis.convert_units(times)
+        ax.set_xlim(min(*ax.get_xlim(), np.min(new)), max(*ax.get_xlim(), np.max(new)))
+    return times
 
 
 def chosen_variable(labels: Labels, state_dim: int, variable: Any) -> tuple[int, str]:

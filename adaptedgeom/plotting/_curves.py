@@ -11,9 +11,11 @@ from matplotlib.colors import Normalize
 from adaptedgeom._arrays import Array, Seed
 from adaptedgeom._checks import number, option
 from adaptedgeom._limits import count
-from adaptedgeom.inputs.labels._matching import keys_and_values
+from adaptedgeom.inputs.labels._matching import is_default, is_table, keys_and_values
 from adaptedgeom.inputs.series._observations import read_path
-from adaptedgeom.plotting._axes import axes_or_new, chosen_variable, time_axis
+from adaptedgeom.inputs.tables._blanks import without_blanks
+from adaptedgeom.inputs.times._overlap import side_of_horizon
+from adaptedgeom.plotting._axes import axes_or_new, chosen_variable, positions, time_axis
 from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._comparable import check_lists, check_processes
 from adaptedgeom.processes._factor import deviations, impacts, labels_of, respond
@@ -60,23 +62,26 @@ def plot_fan(
     """A fan chart: the mean, within a band between two quantiles for each of the ``levels``.
 
     A level of 0.8 spans the 10% to the 90% quantile at each time. ``realised`` adds what happened,
-    given as to :meth:`~adaptedgeom.FilteredGaussian.condition` or for this variable alone.
+    given as to :meth:`~adaptedgeom.FilteredGaussian.condition` or for this variable alone. A table
+    may also hold the history, and what came after the horizon.
     """
     check_processes(x=x)
     position, name = chosen_variable(labels_of(x), x.state_dim, variable)
     chances = np.array([number(level, "levels", 0, 1, strict=True) for level in np.ravel(levels)])
     shown = x.select(position)
     bands = shown.quantile(np.transpose([1 - chances, 1 + chances]) / 2)[..., 0]
+    outside: list[Any] = []
     if realised is not None:
+        realised, outside = _split_by_horizon(realised, x, position)
         named = getattr(realised, "name", None) in (x.names or ())
         whole = named or np.ndim(realised) != 1
-        of = x if whole else shown
-        realised = read_path(realised, "realised", labels_of(of), of.mean.shape)[
-            :, position * whole
-        ]
+        of, column = (x, position) if whole else (shown, 0)
+        realised = read_path(realised, "realised", labels_of(of), of.mean.shape)[:, column]
     ax = axes_or_new(ax)
     times = time_axis(ax, labels_of(x), x.n_times)
     [line] = ax.plot(times, shown.mean[:, 0], **style)
+    for part in outside:
+        ax.plot(positions(ax, part.index), part.to_numpy(dtype=float), color="C3", linewidth=1)
     for low, high in bands:
         ax.fill_between(times, low, high, color=line.get_color(), alpha=0.15, lw=0)
     if realised is not None:
@@ -123,6 +128,25 @@ def plot_geodesic(
         line.set_color(colour)
     ax.figure.colorbar(colours, ax=ax, label="share of the way")
     return ax
+
+
+def _split_by_horizon(realised: Any, x: FilteredGaussian, position: int) -> tuple[Any, list[Any]]:
+    """The rows within the horizon, and one variable's values before it and after it."""
+    if not is_table(realised) or x.times is None or realised.index.nlevels > 1:
+        return realised, []
+    table = without_blanks(realised, keep_rows=True, keep_columns=True)
+    if is_default(table.index) and len(table) <= x.n_times:
+        return realised, []
+    sides = side_of_horizon(table.index, x.times)
+    if not sides.any():
+        return realised, []
+    series = table
+    if table.ndim == 2:
+        names = [str(column) for column in table.columns]
+        name = labels_of(x).variable_names(x.state_dim)[position]
+        series = table.iloc[:, names.index(name) if name in names else position]
+    parts = (series[sides == side].dropna().sort_index() for side in (-1, 1))
+    return table[sides == 0], [part for part in parts if len(part)]
 
 
 def _std(x: FilteredGaussian, position: int) -> Array:

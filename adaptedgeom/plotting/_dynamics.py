@@ -15,7 +15,7 @@ from adaptedgeom.plotting._axes import axes_or_new, chosen_variable
 from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._basis import LagBasis
 from adaptedgeom.processes._comparable import check_lists
-from adaptedgeom.processes._family import Family
+from adaptedgeom.processes._family import Family, align_processes, blend
 from adaptedgeom.processes._stationary import StationaryGaussian
 
 _POINTS = 201
@@ -34,7 +34,8 @@ def plot_impulse_response(
 
     ``xs`` is a stationary process, a list or a dict of them, or the result of their
     :func:`~adaptedgeom.barycenter`. A result shows the inputs in grey behind the barycenter, all
-    responding to its noise.
+    responding to its noise. Several models respond to the noise of the first, under the coupling
+    that attains their distance from it.
     """
     models = _Models(xs, variable, aligned=True)
     noise_dim = min(x.noise_dim for x in models.processes)
@@ -108,7 +109,13 @@ class _Models:
         xs = [xs] if isinstance(xs, Process) else xs
         family = Family(check_lists(StationaryGaussian, xs=xs)[0])
         position, self.name = chosen_variable(family.labels, family.state_dim, variable)
-        self.processes = [x.select(position) for x in family.processes]
+        members = family.processes
+        if aligned and not self._has_center:
+            members = members[:1] + [
+                blend(members[0], x, (0, 1), align_processes(members[0], x)[0], x.mean[None])
+                for x in members[1:]
+            ]
+        self.processes = [x.select(position) for x in members]
         self._keys = keys_and_values(xs)[0] or []
 
     def basis(self) -> LagBasis:

@@ -12,6 +12,7 @@ from adaptedgeom._arrays import Array
 from adaptedgeom._checks import real_array
 from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.inputs.labels._matching import is_table, match
+from adaptedgeom.inputs.tables._blanks import without_blanks
 from adaptedgeom.plotting._axes import axes_or_new, chosen_variable
 from adaptedgeom.processes._comparable import check_processes
 from adaptedgeom.processes._family import Family, align_processes, blend
@@ -64,6 +65,7 @@ def plot_distances(
     **style: Any,
 ) -> Axes:
     """A matrix from :func:`~adaptedgeom.pairwise_distances`, with a label for each model."""
+    distances = without_blanks(distances)
     matrix = real_array(distances, "distances", copy=False)
     if matrix.ndim != 2:
         raise ValueError(f"distances has shape {matrix.shape}; give a matrix of distances.")

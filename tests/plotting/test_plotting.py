@@ -145,3 +145,26 @@ def test_a_result_shows_its_inputs_responding_to_the_barycenters_noise():
     assert np.allclose(line.get_ydata(), np.exp(-line.get_xdata()))
     [line] = plotting.plot_spectrum({"slow": xs[0]}).lines
     assert np.allclose(line.get_ydata(), 1 / (1 + (2 * np.pi * line.get_xdata()) ** 2))
+
+
+@pytest.mark.parametrize("dated", [False, True])
+@pytest.mark.parametrize("freq", ["Y", "Q", "D"])
+def test_a_fan_continues_the_plot_of_its_history(freq, dated):
+    index = pd.period_range("2000", periods=30, freq=freq)
+    history = pd.Series(np.arange(30.0), index.to_timestamp() if dated else index)
+    x = ag.models.ar(0.5, 1.0, 10).with_labels(times=history.index[20:])
+    ax = plotting.plot_fan(x, ax=history[:20].plot(ax=plt.subplots()[1]))
+    past, future = (line.get_xdata(orig=False) for line in ax.lines)
+    assert_allclose(future, past[-1] + np.arange(1, 11))
+    assert ax.get_xlim()[0] <= past[0] < future[-1] <= ax.get_xlim()[1]
+    lines = plotting.plot_fan(x, realised=history).lines
+    assert_allclose(np.concatenate([line.get_ydata() for line in lines[1:]]), history)
+
+
+def test_responses_of_several_models_are_to_one_shock():
+    x = ag.stationary.var(0.5 * np.eye(2), np.eye(2))
+    y = ag.StationaryGaussian(0.8 * np.eye(2), [[0, -2], [2, 0]], np.eye(2))
+    lines = plotting.plot_impulse_response([x, ag.geodesic(y, x)(0.5), y]).lines
+    first, middle, last = (line.get_ydata() for line in lines)
+    assert_allclose(middle, (first + last) / 2, atol=1e-12)
+    assert last[0] == pytest.approx(2)
