@@ -87,6 +87,16 @@ def random_stationary(rng, d=2, n=3, r=None, continuous=False, radius=0.9):
     return ag.StationaryGaussian(*matrices, rng.normal(size=d), continuous)
 
 
+#: A random process of each kind and storage, of which several are comparable.
+KINDS = {
+    "dense": lambda rng: random_process(rng, r=rng.integers(1, 4)),
+    "state space": lambda rng: random_system(rng, 9),
+    "long": lambda rng: random_system(rng, 300, radius=0.6),
+    "discrete": lambda rng: random_stationary(rng, r=rng.integers(2, 4), radius=0.7),
+    "continuous": lambda rng: random_stationary(rng, continuous=True, radius=0.5),
+}
+
+
 def scipy_cross_product(x, y):
     """Of two stationary impulse responses, from SciPy's Lyapunov and Sylvester solvers."""
     (f, g, h), (a, b, c) = x.state_space, y.state_space

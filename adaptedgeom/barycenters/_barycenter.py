@@ -1,6 +1,5 @@
 """Split by time, solve, assemble."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -81,24 +80,21 @@ def barycenter(
            [0., 1.]])
     """
     family = Family.checked(xs, weights, Process)
+    settings = checked_settings(
+        family.state_dim, max_rank_of(kind, family), solver, tol, max_iter, rng
+    )
+    return solve_family(family, kind, settings, n_jobs, progress)
+
+
+def max_rank_of(kind: str, family: Family) -> int | None:
+    """The most noises that a user's kind of barycenter may have."""
     max_rank = None if option(kind, "kind", KINDS) == "unrestricted" else family.state_dim
     if kind == "martingale" and family.is_stationary:
         raise ValueError(
             'kind="martingale" needs a finite horizon, since a stationary martingale is constant; '
             "choose one with on_horizon(n_times)."
         )
-    settings = checked_settings(family.state_dim, max_rank, solver, tol, max_iter, rng)
-    return solve_family(family, kind, settings, n_jobs, progress)
-
-
-def plain_barycenter(xs: Sequence[P], weights: Array) -> BarycenterResult[P]:
-    """The unrestricted barycenter of checked inputs, with no more noises than it or they have.
-
-    This suits stand-ins for stationary processes, which have a variable for each lag.
-    """
-    family = Family(xs, weights / weights.sum())
-    settings = Settings("auto", 1e-9, MAX_ITER, min(family.state_dim, family.noise_dim))
-    return solve_family(family, "unrestricted", settings)
+    return max_rank
 
 
 def checked_settings(
@@ -142,7 +138,7 @@ def assemble(
         "process": support.combine(solution.mixers, labels=family.labels),
         "value": float(values.sum()),
         "lower_bound": float((solution.lower_bounds + fixed).sum()),
-        "status": _status(solution, settings),
+        "status": status_of(solution, settings),
         "weights": frozen(family.weights),
         "values": frozen(values),
         "gaps": frozen(solution.values - solution.lower_bounds),
@@ -153,7 +149,8 @@ def assemble(
     }
 
 
-def _status(solution: Solution, settings: Settings) -> Status:
+def status_of(solution: Solution, settings: Settings) -> Status:
+    """How the solver ended, with a warning if it ran out of iterations."""
     if solution.certified.all():
         return Status.CERTIFIED
     if solution.converged.all():

@@ -1,7 +1,7 @@
 """The local problems of a family, solved chunk by chunk and put in the order of time."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -10,7 +10,7 @@ from adaptedgeom import _acceleration
 from adaptedgeom._arrays import Array, pad_to, squared_norm
 from adaptedgeom._parallel import run_tasks
 from adaptedgeom.processes._family import Chunk, Family
-from adaptedgeom.solvers._solve import Solution
+from adaptedgeom.solvers._solve import TOL, Solution
 from adaptedgeom.solvers._staircase import Settings
 
 #: From the columns of some steps and the weights.
@@ -18,26 +18,26 @@ Solver: TypeAlias = Callable[[Array, Array, Settings], Solution]
 
 #: The share of the tolerance that may go to cutting far lags off the columns.
 _FOR_TRUNCATION = 1e-3
+#: A cut is undone if the bound on what it lost exceeds these shares of the tolerance or the value.
+_MOST_OF_TOL, _MOST_OF_VALUE = 0.01, 1e-7
 
 
 def solve_by_time(
-    family: Family, solve: Solver, settings: Settings, n_jobs: int | None, progress: bool
+    family: Family,
+    solve: Solver,
+    settings: Settings,
+    n_jobs: int | None,
+    progress: bool,
+    *,
+    exact: bool = False,
 ) -> Solution:
-    """The solution of all time steps. One that is not certified depends on no earlier call."""
-    if settings.max_rank is None:  # nearly always certified
-        warm = _acceleration.is_warm()
-        solution = _solve_all(family, solve, settings, n_jobs, progress)
-        if not warm or solution.certified.all():
-            return solution
-    with _acceleration.regardless_of_history():
-        return _solve_all(family, solve, settings, n_jobs, progress)
+    """The solution of all time steps. One that is not certified depends on no earlier call.
 
+    Far lags are cut off, unless the columns are to be ``exact`` or the inputs are so close that
+    those lags count.
+    """
 
-def _solve_all(
-    family: Family, solve: Solver, settings: Settings, n_jobs: int | None, progress: bool
-) -> Solution:
-    """Solve with the far lags cut off or, if the inputs are so close that those count, exactly."""
-    for share in min(settings.tol, 1e-9) * _FOR_TRUNCATION, 0.0:
+    def attempt(share: float) -> Solution:
         with run_tasks(
             functools.partial(_solve_chunk, solve, family.weights, settings),
             family.distinct_columns(share),
@@ -49,8 +49,19 @@ def _solve_all(
             seconds=rough_seconds(family),
         ) as results:
             _, parts, accurate = zip(*sorted(results, key=lambda result: result[0]))
-        if all(accurate):
-            break
+        return _joined(parts) if all(accurate) else attempt(0.0)
+
+    share = 0.0 if exact else min(settings.tol, TOL) * _FOR_TRUNCATION
+    if settings.max_rank is None:  # nearly always certified
+        warm, solution = _acceleration.is_warm(), attempt(share)
+        if not warm or solution.certified.all():
+            return solution
+    with _acceleration.regardless_of_history():
+        return attempt(share)
+
+
+def _joined(parts: Sequence[Solution]) -> Solution:
+    """The solutions of successive times as one."""
     if len(parts) == 1:
         return parts[0]
     mixers, *by_time, histories = zip(*parts)
@@ -77,11 +88,12 @@ def _solve_chunk(
     if chunk.lost is None:
         solution = solve(chunk.columns, weights, settings)
     else:
-        solution = solve(chunk.columns, weights, settings._replace(tol=0.99 * settings.tol))
+        tol = (1 - _MOST_OF_TOL) * settings.tol
+        solution = solve(chunk.columns, weights, settings._replace(tol=tol))
         lost, energies = chunk.lost @ weights, squared_norm(chunk.columns) @ weights
         accurate = (
-            lost.sum() <= 1e-7 * solution.values.sum()
-            and (lost <= 0.01 * settings.tol * energies).all()
+            lost.sum() <= _MOST_OF_VALUE * solution.values.sum()
+            and (lost <= _MOST_OF_TOL * settings.tol * energies).all()
         )
         solution = solution._replace(
             values=solution.values + lost, history=solution.history + lost.sum()

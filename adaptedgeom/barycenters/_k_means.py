@@ -9,13 +9,16 @@ from adaptedgeom import _acceleration, _limits
 from adaptedgeom._arrays import Array, Seed
 from adaptedgeom._checks import generator
 from adaptedgeom._parallel import run_tasks
-from adaptedgeom.barycenters._barycenter import barycenter, plain_barycenter
+from adaptedgeom.barycenters._aligned import aligned_to_barycenter
+from adaptedgeom.barycenters._barycenter import barycenter
 from adaptedgeom.barycenters._by_time import rough_seconds
 from adaptedgeom.barycenters._result import BarycenterResult
+from adaptedgeom.processes._aligned import Aligned
 from adaptedgeom.processes._factor import column_energies
 from adaptedgeom.processes._family import Family
-from adaptedgeom.processes._filtered import FilteredGaussian
-from adaptedgeom.transport._pairwise import pairwise_distances
+
+#: Members count as one if their squared distance is below this share of their energy.
+_SAME = 1e-24
 
 
 def k_means(
@@ -33,7 +36,7 @@ def k_means(
     The best of ``n_init`` starts wins. ``names`` are the user's for the family and the count.
     """
     seeds = generator(rng).integers(2**63, size=_limits.count(n_init, "n_init", 1))
-    run = functools.partial(_lloyd, family.for_repeated_use(), family.weights, count, names)
+    run = functools.partial(_lloyd, family.held(), count, names)
     with (
         _acceleration.regardless_of_history(),
         run_tasks(
@@ -53,18 +56,18 @@ def k_means(
     return np.argsort(order)[labels], masses[order], groups
 
 
-def _lloyd(
-    xs: list[FilteredGaussian], weights: Array, count: int, names: tuple[str, str], seed: int
-) -> tuple[float, Array]:
+def _lloyd(family: Family, count: int, names: tuple[str, str], seed: int) -> tuple[float, Array]:
     """Lloyd's iteration, for as long as it lowers the error and leaves no group empty."""
-    squares = _first_squares(xs, weights, count, names, np.random.default_rng(seed))
-    error, labels = math.inf, np.full(len(xs), -1)
+    weights, error, labels = family.weights, math.inf, np.full(len(family), -1)
+    squares = _first_squares(family, count, names, np.random.default_rng(seed))
     while not np.array_equal(nearest := squares.argmin(axis=1), labels):
         if not np.bincount(nearest, weights, count).all():
             break
-        centers = [plain_barycenter(xs, weights * (nearest == j)).process for j in range(count)]
-        squares = pairwise_distances(xs, centers) ** 2
-        lower = float(weights @ squares[np.arange(len(xs)), nearest])
+        for j in range(count):
+            if not np.array_equal(nearest == j, labels == j):
+                aligned, _ = aligned_to_barycenter(family, weights * (nearest == j))
+                squares[:, j] = aligned.squared_distances
+        lower = float(weights @ squares[np.arange(len(family)), nearest])
         if lower >= error:
             break
         error, labels = lower, nearest
@@ -72,22 +75,19 @@ def _lloyd(
 
 
 def _first_squares(
-    xs: list[FilteredGaussian],
-    weights: Array,
-    count: int,
-    names: tuple[str, str],
-    rng: "np.random.Generator",
+    family: Family, count: int, names: tuple[str, str], rng: "np.random.Generator"
 ) -> Array:
     """The squared distances ``(K, m)`` to centers that k-means++ draws from the inputs."""
-    squares, chances = np.empty((len(xs), count)), weights
+    squares, chances = np.empty((len(family), count)), family.weights
     for j in range(count):
         if not chances.any():
             raise ValueError(
                 f"{names[0]} has only {j} distinct models of positive weight; use "
                 f"{names[1]} <= {j}."
             )
-        center = xs[rng.choice(len(xs), p=chances / chances.sum())]
-        squares[:, j] = pairwise_distances(xs, [center])[:, 0] ** 2
+        chosen = int(rng.choice(len(family), p=chances / chances.sum()))
+        squares[:, j] = Aligned.to_member(family, chosen).squared_distances
         least = squares[:, : j + 1].min(axis=1)
-        chances = weights * least * (least > 1e-24 * column_energies(center).sum())
+        distinct = least > _SAME * column_energies(family.processes[chosen]).sum()
+        chances = family.weights * least * distinct
     return squares

@@ -19,7 +19,7 @@ from adaptedgeom.inputs.labels._matching import (
 )
 from adaptedgeom.inputs.labels._weights import normalized_weights
 from adaptedgeom.processes._base import Process
-from adaptedgeom.processes._comparable import check_lists
+from adaptedgeom.processes._comparable import check_lists, check_processes
 from adaptedgeom.processes._family import Family
 
 
@@ -43,7 +43,10 @@ def read_processes(X: Any, sample_weight: Any = None, fitted: Sequence[Process] 
             "before it in a pipeline."
         )
     X = _one_column(X)
-    processes = check_lists(Process, **({"fitted": fitted} if len(fitted) else {}), X=X)[-1]
+    [processes] = check_lists(Process, X=X)
+    if len(fitted):
+        named = next((k for k, x in enumerate(processes) if x.names), 0)
+        check_processes(Process, **{"what fit saw": fitted[0], f"X[{named}]": processes[named]})
     weights = in_order(sample_weight, X, "sample_weight")
     return Family(processes, normalized_weights(weights, len(processes), None, "sample_weight"))
 

@@ -10,7 +10,7 @@ from adaptedgeom._arrays import Array, pad_to, transpose
 from adaptedgeom._checks import integer, is_auto, real_array
 from adaptedgeom._exceptions import warn
 from adaptedgeom._limits import check_dense_size, check_overflow
-from adaptedgeom.barycenters._barycenter import plain_barycenter
+from adaptedgeom.barycenters._aligned import aligned_to_barycenter
 from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.learning._base import ObjectEstimator, check_same_order, read_processes
 from adaptedgeom.linalg._polar import polar
@@ -18,8 +18,11 @@ from adaptedgeom.processes._basis import LagBasis
 from adaptedgeom.processes._factor import block_columns, from_block_columns, labels_of
 from adaptedgeom.processes._family import Family
 
-_USUAL_FEATURES = 2048
-_MOST_STATES = 2048
+#: Nothing but rounding is cut off a response, as long as that takes at most this many features.
+_USUAL_FEATURES, _NO_LOSS = 2048, 1e-12
+#: Beyond that, this share of the variance may go. A reference has one state for each row kept.
+_SMALL_LOSS, _MOST_STATES = 1e-3, 2048
+#: Losing this share of the variance is worth a warning.
 _VISIBLE_LOSS = 0.05
 
 
@@ -96,10 +99,8 @@ class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ObjectEsti
         self._basis = _basis_for(family.support(), n_lags) if family.is_stationary else None
         columns, self._mean = self._columns(family), family.mean()
         n_times, _, height = columns.shape[1:]
-        zero = np.zeros((n_times, height // n_times))
-        stand_ins = [from_block_columns(each, zero, Labels()) for each in columns]
-        base = block_columns(plain_barycenter(stand_ins, family.weights).process)
-        self._base = pad_to(base, max(base.shape[1], family.noise_dim), axis=1)
+        aligned, _ = aligned_to_barycenter(family.held(columns.swapaxes(0, 1)))
+        [self._base] = aligned.reference.columns
         starts = np.arange(n_times)[:, None, None] * (height // n_times)
         self._causal = np.broadcast_to(np.arange(height) >= starts, self._base.shape).copy()
         self._n_features_out = self._mean.size + int(self._causal.sum())
@@ -144,10 +145,12 @@ class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ObjectEsti
 
 def _basis_for(family: Family, n_lags: int | None) -> LagBasis:
     if n_lags is not None:
-        return LagBasis.that_holds(family.processes, 1.0, 1)._replace(n_lags=n_lags)
+        return LagBasis.for_(family.processes, n_lags)
     usual = max(1, _USUAL_FEATURES // (family.state_dim * max(family.noise_dim, 2)))
-    basis = LagBasis.that_holds(family.processes, 1e-12, usual)
+    basis = LagBasis.that_holds(family.processes, _NO_LOSS, usual)
     if basis.n_lags < usual:
         return basis
-    enough = LagBasis.that_holds(family.processes, 1e-3, max(1, _MOST_STATES // family.state_dim))
+    enough = LagBasis.that_holds(
+        family.processes, _SMALL_LOSS, max(1, _MOST_STATES // family.state_dim)
+    )
     return max(basis, enough)

@@ -10,7 +10,7 @@ from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.linalg._responses import BLOCK
 from adaptedgeom.processes._factor import column_energies
 from adaptedgeom.processes._stationary import StationaryGaussian
-from adaptedgeom.storage._stationary import Responses, finite_responses
+from adaptedgeom.storage._stationary import Responses, finite_responses, typical_rate
 
 
 class LagBasis(NamedTuple):
@@ -20,9 +20,17 @@ class LagBasis(NamedTuple):
     rate: float | None = None
 
     @classmethod
-    def that_holds(cls, xs: Sequence[StationaryGaussian], loss: float, most: int) -> "LagBasis":
+    def for_(cls, xs: Sequence[StationaryGaussian], n_lags: int) -> "LagBasis":
+        """This many lags, in continuous time at the rate that suits the processes."""
+        terms = [term for x in xs for term in x._storage.terms]
+        return cls(n_lags, typical_rate(terms) if xs[0].continuous else None)
+
+    @classmethod
+    def that_holds(
+        cls, xs: Sequence[StationaryGaussian], loss: float, most: int, rate: float | None = None
+    ) -> "LagBasis":
         """The fewest lags, up to ``most``, that lose about this share of the mean variance."""
-        responses = Responses([x._storage for x in xs])
+        responses = Responses([x._storage for x in xs], rate)
         n_blocks, allowed = 2, loss * np.sum(responses.norms() ** 2)
         while (tails := np.sum(responses.tails(n_blocks) ** 2, axis=0))[-1] > allowed / 2 and (
             n_blocks - 1

@@ -1,6 +1,10 @@
 """One process as a linear map of its noise, for code that must not know how that is stored."""
 
-from adaptedgeom._arrays import Array, pad_to
+from typing import Any
+
+import numpy as np
+
+from adaptedgeom._arrays import Array
 from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._filtered import FilteredGaussian
@@ -30,10 +34,9 @@ def from_block_columns(columns: Array, mean: Array, labels: Labels) -> FilteredG
     return FilteredGaussian._from_parts(DenseStorage(columns), mean, labels)
 
 
-def one_step_processes(columns: Array, means: Array) -> list[FilteredGaussian]:
-    """Processes of one time, from columns ``(K, r, m)`` and means ``(K, d)`` with ``d <= m``."""
-    means = pad_to(means, columns.shape[-1])
-    return [from_block_columns(c[None], mean[None], Labels()) for c, mean in zip(columns, means)]
+def densely_stored(x: FilteredGaussian) -> FilteredGaussian:
+    """The same process. The caller checks the size."""
+    return from_block_columns(block_columns(x), x._mean, x._labels)
 
 
 def n_states(x: Process) -> int:
@@ -44,7 +47,7 @@ def n_states(x: Process) -> int:
 def with_fewer_states(x: FilteredGaussian, most: int) -> FilteredGaussian:
     """A short process with its dense factor, and a long one truncated where that is possible."""
     if x._mean.size * x.n_times * x.noise_dim <= _SMALL_FACTOR:
-        return from_block_columns(block_columns(x), x._mean, x._labels)
+        return densely_stored(x)
     assert isinstance(x._storage, StateSpaceStorage)
     storage = _balancing.with_fewer_states(x._storage, most)
     return x if storage is None else x._from_parts(storage, x._mean, x._labels)
@@ -75,8 +78,10 @@ def exposures(x: FilteredGaussian, coefficients: Array) -> Array:
     return x._storage.apply_transposed(coefficients[:, :, None])[:, :, 0]
 
 
-def deviations(x: FilteredGaussian) -> Array:
-    """The standard deviation of each value, ``(T, d)``."""
+def deviations(x: Any) -> Array:
+    """The standard deviation of each value, in the shape of the mean."""
+    if not isinstance(x, FilteredGaussian):
+        return np.sqrt(np.diagonal(x.autocovariance(0)))
     return x._deviations()
 
 

@@ -1,5 +1,6 @@
 """Several processes, as all that distances and barycenters need of them."""
 
+import copy
 import functools
 from collections.abc import Iterator, Sequence
 from typing import Any, Generic
@@ -14,17 +15,22 @@ from adaptedgeom.linalg._procrustes import align
 from adaptedgeom.linalg._triangular import narrowed
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several, check_lists
-from adaptedgeom.processes._factor import one_step_processes
 from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.processes._stationary import StationaryGaussian
 from adaptedgeom.storage._columns import column_chunks, combine, distinct_chunks
 from adaptedgeom.storage._cross_products import CrossProducts, cross_products
-from adaptedgeom.storage._dense import DenseStorage
 from adaptedgeom.storage._operations import split_states
 from adaptedgeom.storage._state_space import StateSpaceStorage
 from adaptedgeom.storage._time_invariant import Chunk, TimeInvariant
 
-_SHORT_PATH = 128
+#: A family holds at most this many numbers of its columns, which is 256 MiB.
+_MOST_HELD = 2**25
+#: Up to this horizon, the lags of a whole tile of time-invariant models fit in memory.
+_LONGEST_TILE = 2**13
+#: The states of all members of a group whose columns are as tall as their stacked state.
+_STATES_IN_A_GROUP = 32
+#: The noises of a group of stationary members, whose responses are all written out at once.
+_NOISES_IN_A_GROUP = 1536
 
 
 class Family(Generic[P]):
@@ -39,6 +45,7 @@ class Family(Generic[P]):
         self.weights = np.full(len(processes), 1 / len(processes)) if weights is None else weights
         self.n_times, self.state_dim = processes[0]._mean.shape
         self._storages = [x._storage for x in processes]
+        self._held: list[Chunk] | None = None
 
     @staticmethod
     def checked(
@@ -88,7 +95,34 @@ class Family(Generic[P]):
         more steps equal. Cutting rows never raises a cost of transport, and lowers it by at most
         their energy.
         """
-        return distinct_chunks(self._storages, share=share)
+        return (
+            distinct_chunks(self._storages, share=share) if self._held is None else iter(self._held)
+        )
+
+    def held(self, columns: Array | None = None) -> "Family[P]":
+        """The same family for many passes: its exact chunks are formed once, if they fit in memory.
+
+        Given ``columns`` ``(T, K, p, m)``, it has those in their place, such as the first lags.
+        """
+        if self._held is not None and columns is None:
+            return self
+        family, chunks, size = self.with_weights(self.weights), [], 0
+        given = None if columns is None else [Chunk(slice(0, self.n_times), columns)]
+        for chunk in given or self.distinct_columns():
+            if self.is_stationary and not given:
+                chunk = chunk._replace(columns=_narrowed(chunk.columns))
+            chunks.append(chunk)
+            size += chunk.columns.size
+            if size > _MOST_HELD and chunk.times != slice(0, self.n_times):
+                return family
+        family._held = chunks
+        return family
+
+    def with_weights(self, weights: Array) -> "Family[P]":
+        """The same members, and what is held of them."""
+        family = copy.copy(self)
+        family.weights = weights
+        return family
 
     def cross_products(self, n_first: int | None = None) -> Iterator[CrossProducts]:
         """Those of the first ``n_first`` members with the others, or of each pair of members."""
@@ -108,7 +142,11 @@ class Family(Generic[P]):
         if self.weights.all():
             return self
         index = np.flatnonzero(self.weights)
-        return Family([self.processes[k] for k in index], self.weights[index])
+        family = Family([self.processes[k] for k in index], self.weights[index])
+        if self._held is not None:
+            size = family.noise_dim
+            family._held = [c._replace(columns=c.columns[:, index, :size]) for c in self._held]
+        return family
 
     def mean(self) -> Array:
         """The weighted average of the means, ``(T, d)``; exact where they are equal."""
@@ -119,38 +157,24 @@ class Family(Generic[P]):
         offsets = self.means - mean
         return np.einsum("k,ktd,ktd->t", self.weights, offsets, offsets)
 
-    def for_repeated_use(self) -> list[Any]:
-        """Processes with the same distances and barycenters, their columns formed once for all.
-
-        On a horizon these are the same processes. Stationary ones become single time steps.
-        """
-        if self.is_stationary:
-            [(_, [columns])] = self.columns()
-            rows = narrowed(columns.reshape(-1, columns.shape[-1]))
-            height = max(rows.shape[1], self.state_dim)
-            return one_step_processes(
-                pad_to(rows, height).reshape(*columns.shape[:2], -1), self.means[:, 0]
-            )
-        if self.n_times * self.state_dim > _SHORT_PATH:
-            return self.processes
-        return [
-            x._from_parts(DenseStorage(x._storage.transposed_columns()), x._mean, x._labels)
-            for x in self.processes
-        ]
-
     def group_size(self, most: int) -> int:
-        """How many members to read together, up to ``most``, for the cheapest cross products.
-
-        Long state-space columns are as tall as the stacked state, so that is kept small.
-        """
-        if self.is_stationary:
-            return 2 * most
-        if TimeInvariant.may_serve(self._storages) and self.n_times <= 2**13:
-            return most
+        """How many members to read together, about ``most``, for the cheapest cross products."""
+        if self.is_stationary:  # one step each, so more of them fit
+            return max(2, min(2 * most, _NOISES_IN_A_GROUP // self.noise_dim))
         sizes = [s.state_size for s in self._storages if isinstance(s, StateSpaceStorage)]
-        if self.n_times * self.state_dim <= most or len(sizes) < len(self):
+        some_are_dense = len(sizes) < len(self)
+        short = self.n_times * self.state_dim <= most
+        share_lags = TimeInvariant.may_serve(self._storages) and self.n_times <= _LONGEST_TILE
+        if some_are_dense or short or share_lags:
             return most
-        return max(2, 32 * len(sizes) // sum(sizes))
+        # The backward pass gives columns as tall as the stacked state, so that is kept small.
+        return max(2, _STATES_IN_A_GROUP * len(sizes) // sum(sizes))
+
+
+def _narrowed(columns: Array) -> Array:
+    """One step's columns, as short as their rank allows."""
+    rows = narrowed(columns.reshape(-1, columns.shape[-1]))
+    return pad_to(rows, max(rows.shape[1], 1)).reshape(*columns.shape[:-1], -1)
 
 
 def blend(x: P, y: P, shares: tuple[float, float], rotations: Array, mean: Array) -> P:

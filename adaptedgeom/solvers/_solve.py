@@ -15,7 +15,8 @@ from adaptedgeom.solvers._signs import can_enumerate, enumerate_signs
 from adaptedgeom.solvers._staircase import Settings, adopt_if_certified, climb, descend
 
 SOLVERS = ("auto", "alternating", "pymanopt", "sdp")
-MAX_ITER = 10_000
+#: The defaults of ``barycenter``.
+TOL, MAX_ITER = 1e-9, 10_000
 
 
 class Solution(NamedTuple):

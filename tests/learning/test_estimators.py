@@ -135,7 +135,8 @@ def test_the_estimator_checks_that_need_no_table(estimator):
         "valid_tag_types",
         "estimator_tags_renamed",
     ]:
-        getattr(estimator_checks, f"check_{name}")(type(estimator).__name__, estimator)
+        if hasattr(estimator_checks, f"check_{name}"):  # scikit-learn 1.3 has fewer
+            getattr(estimator_checks, f"check_{name}")(type(estimator).__name__, estimator)
     data, before = SERIES if isinstance(estimator, VARModels) else MODELS, estimator.get_params()
     with pytest.raises(NotFittedError):
         estimator.transform(data)

@@ -185,7 +185,11 @@ def test_a_file_of_version_1_opens_for_ever():
     assert_array_equal(dense.factor, [[1, 2, 0, 0], [3, 4, 5, 6]])
     assert_array_equal(dense.mean, [[0.1], [0.2]])
     assert list(map(str, dense.times)) == list(map(str, HOURS[1:]))
-    assert (dense.names, dense.times.name, dense.times.freqstr) == (("load",), "hour", "h")
+    assert (dense.names, dense.times.name, dense.times.freqstr) == (
+        ("load",),
+        "hour",
+        pd.offsets.Hour().freqstr,
+    )
     assert_allclose(system.factor, [[1.5, 0, 0], [0.5, 2, 0], [0.1875, 0.625, 2.5]])
     assert system.times.equals(pd.period_range("1990Q1", periods=3, freq="Q"))
     assert system.state_space.transition.shape == (3, 2, 2)

@@ -3,7 +3,7 @@
 import functools
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
@@ -12,26 +12,31 @@ from adaptedgeom import _limits
 from adaptedgeom._arrays import Array, Seed, frozen
 from adaptedgeom._checks import generator, number
 from adaptedgeom._parallel import run_tasks
-from adaptedgeom.barycenters._barycenter import barycenter
+from adaptedgeom.barycenters._barycenter import barycenter, max_rank_of, solve_family
 from adaptedgeom.barycenters._by_time import rough_seconds
 from adaptedgeom.barycenters._result import BarycenterResult
+from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._comparable import Several, check_lists
-from adaptedgeom.processes._factor import deviations
+from adaptedgeom.processes._factor import densely_stored, deviations
 from adaptedgeom.processes._family import Family
 from adaptedgeom.processes._filtered import FilteredGaussian
+from adaptedgeom.solvers._solve import MAX_ITER, TOL
+from adaptedgeom.solvers._staircase import Settings
 from adaptedgeom.stats.inference._samples import check_size
 from adaptedgeom.transport._distance import distance
 
 _FEWEST_MODELS = 5
 _RESAMPLES_PER_TASK = 20
+#: Up to this many values in a path, a resample's moments come faster from a dense factor.
+_SHORT_PATH = 128
 
 
 class Band(NamedTuple):
     """Pointwise confidence limits."""
 
-    #: The lower limits, ``(T, d)``.
+    #: The lower limits, ``(T, d)``, or ``(d,)`` for stationary models.
     low: Array
-    #: The upper limits, ``(T, d)``.
+    #: The upper limits, of the same shape.
     high: Array
 
 
@@ -56,7 +61,7 @@ class BootstrapResult:
 
 
 def bootstrap_barycenter(
-    xs: Several[FilteredGaussian],
+    xs: Several[Any],
     *,
     kind: str = "unrestricted",
     confidence_level: float = 0.95,
@@ -74,7 +79,7 @@ def bootstrap_barycenter(
 
     Parameters
     ----------
-    xs : sequence of at least 5 FilteredGaussian
+    xs : sequence of at least 5 processes
     kind : str
         As for :func:`~adaptedgeom.barycenter`.
     confidence_level : float, default 0.95
@@ -90,16 +95,18 @@ def bootstrap_barycenter(
     >>> round(result.radius, 1), result.std_band.low.shape
     (0.2, (4, 1))
     """
-    [models] = check_lists(xs=xs)
+    [models] = check_lists(Process, xs=xs)
     check_size(models, "xs", _FEWEST_MODELS, "a bootstrap")
     level = number(confidence_level, "confidence_level", 0, 1, strict=True)
     each, fewest = len(models) + 2 * models[0].mean.size, math.ceil(level / (1 - level) - 1e-9)
     n_resamples = _limits.count(n_resamples, "n_resamples", each, fewest)
     count, estimate = len(models), barycenter(models, kind=kind)
     counts = generator(rng).multinomial(count, np.full(count, 1 / count), size=n_resamples)
-    *models, center = Family([*models, estimate.process]).for_repeated_use()
+    center = estimate.process
+    if isinstance(center, FilteredGaussian) and center.mean.size <= _SHORT_PATH:
+        *models, center = map(densely_stored, [*models, center])
     with run_tasks(
-        functools.partial(_resample, models, center, kind),
+        functools.partial(_resample, Family(models).held(), center, kind),
         np.split(counts, range(_RESAMPLES_PER_TASK, n_resamples, _RESAMPLES_PER_TASK)),
         n_jobs=n_jobs,
         progress=progress,
@@ -131,9 +138,10 @@ def bootstrap_barycenter(
 
 
 def _resample(
-    xs: list[FilteredGaussian], center: FilteredGaussian, kind: str, counts: Array
+    family: Family, center: Any, kind: str, counts: Array
 ) -> list[tuple[float, Array, Array, bool]]:
-    results = (barycenter(xs, weights, kind) for weights in counts)
+    settings = Settings("auto", TOL, MAX_ITER, family.state_dim, max_rank_of(kind, family))
+    results = (solve_family(family.with_weights(c / c.sum()), kind, settings) for c in counts)
     return [
         (distance(r.process, center), r.process.mean, deviations(r.process), r.certified)
         for r in results

@@ -5,20 +5,22 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.optimize import nnls
 
-from adaptedgeom._arrays import Array, transpose
+from adaptedgeom._arrays import Array
 from adaptedgeom._checks import integer
 from adaptedgeom._exceptions import ConvergenceWarning, warn
-from adaptedgeom.barycenters._barycenter import barycenter, plain_barycenter
+from adaptedgeom.barycenters._aligned import aligned_to_barycenter
+from adaptedgeom.barycenters._barycenter import barycenter
 from adaptedgeom.barycenters._result import BarycenterResult, Status
-from adaptedgeom.linalg._procrustes import align
 from adaptedgeom.linalg._triangular import shorten
+from adaptedgeom.processes._aligned import Aligned, Point
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several, check_against, check_lists
 from adaptedgeom.processes._family import Family
-from adaptedgeom.processes._filtered import FilteredGaussian
-from adaptedgeom.transport._distance import distance
 
+#: The weight on the target that shows which way the barycenter would move.
 _NUDGE = 1e-4
+#: Weights are settled once no step of this size helps.
+_SMALLEST_STEP = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,19 +64,22 @@ def barycentric_coordinates(
     """
     [originals] = check_lists(Process, xs=xs)
     check_against(originals, Process, target=target)
-    *models, target = Family([*originals, target]).for_repeated_use()
-    best = plain_barycenter(models, _linear_fit(models, target, target, 0))
-    residual = distance(best.process, target)
-    status = Status.CONVERGED
+    family = Family([*originals, target]).held()
+
+    def at(weights: Array, on_target: float = 0.0) -> Aligned:
+        return aligned_to_barycenter(family, np.append(weights, on_target))[0]
+
+    at_target = Aligned.to_member(family, -1)
+    weights = _linear_fit(at_target, at_target.reference, 0)
+    best, status = at(weights), Status.CONVERGED
     for _ in range(integer(max_iter, "max_iter")):
         # A little weight on the target moves the barycenter along the inverse Hessian times the
         # logarithm. Aiming there gives the linear fit the gradient of the true squared distance.
-        nudged = plain_barycenter([*models, target], np.append(best.weights, _NUDGE)).process
-        step = _linear_fit(models, best.process, nudged, 1 / _NUDGE) - best.weights
-        while np.abs(step).max() > 1e-7:
-            trial = plain_barycenter(models, np.maximum(best.weights + step, 0))
-            if (closer := distance(trial.process, target)) < residual:
-                best, residual = trial, closer
+        step = _linear_fit(best, at(weights, _NUDGE).reference, 1 / _NUDGE) - weights
+        while np.abs(step).max() > _SMALLEST_STEP:
+            moved = np.maximum(weights + step, 0)
+            if (trial := at(moved)).squared_distances[-1] < best.squared_distances[-1]:
+                best, weights = trial, moved / moved.sum()
                 break
             step /= 3
         else:
@@ -86,24 +91,20 @@ def barycentric_coordinates(
             "not be a local minimum. Raise max_iter.",
             ConvergenceWarning,
         )
-    result = barycenter(originals, best.weights)
+    result, residual = barycenter(originals, weights), float(best.squared_distances[-1]) ** 0.5
     return BarycentricCoordinates(
-        best.weights, residual, result, status if result.certified else result.status
+        result.weights, residual, result, status if result.certified else result.status
     )
 
 
-def _linear_fit(
-    xs: list[FilteredGaussian], base: FilteredGaussian, aim: FilteredGaussian, stretch: float
-) -> Array:
-    """The weights that minimise ``|sum_k w_k log(x_k) - stretch * log(aim)|`` at ``base``."""
-    family = Family([base, *xs, aim])
-    logs = (family.means[1:] - family.means[0]).reshape(len(xs) + 1, -1)
-    for _, chunk in family.columns():
-        own, others = transpose(chunk[:, :1]), transpose(chunk[:, 1:])
-        part = (others @ align(others, own)[0] - own).swapaxes(0, 1)
-        logs = shorten(np.hstack([logs, part.reshape(len(logs), -1)]))
-    offsets = (logs[:-1] - stretch * logs[-1]).T
+def _linear_fit(base: Aligned, aim: Point, stretch: float) -> Array:
+    """The weights that minimise ``|sum_k w_k log(x_k) - stretch * log(aim)|`` at the reference."""
+    count = len(base.family) - 1  # the last member is the target
+    logs = np.zeros((count + 2, 0))
+    for part in base.logarithms(aim.aligned_to(base.reference)):
+        logs = shorten(np.hstack([logs, part]))  # unlike the Gram matrix, this keeps the digits
+    offsets = (logs[:count] - stretch * logs[-1]).T
     # The point of a simplex nearest to zero is a rescaled non-negative least squares solution.
-    system = np.vstack([offsets / (np.abs(offsets).max() or 1.0), np.ones(len(xs))])
-    weights = nnls(system, np.eye(len(system))[-1], maxiter=100 * len(xs))[0]
+    system = np.vstack([offsets / (np.abs(offsets).max() or 1.0), np.ones(count)])
+    weights = nnls(system, np.eye(len(system))[-1], maxiter=100 * count)[0]
     return weights / weights.sum()

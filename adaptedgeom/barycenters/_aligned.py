@@ -1,0 +1,31 @@
+"""A family aligned to its own barycenter, which is where the statistics start."""
+
+import numpy as np
+
+from adaptedgeom._arrays import Array, pad_to
+from adaptedgeom.barycenters._barycenter import status_of
+from adaptedgeom.barycenters._by_time import solve_by_time
+from adaptedgeom.barycenters._result import Status
+from adaptedgeom.processes._aligned import Aligned, Point, mix
+from adaptedgeom.processes._base import P
+from adaptedgeom.processes._family import Family
+from adaptedgeom.solvers._solve import MAX_ITER, TOL, solve
+from adaptedgeom.solvers._staircase import Settings
+
+
+def aligned_to_barycenter(
+    family: Family[P], weights: Array | None = None
+) -> tuple[Aligned[P], Status]:
+    """All members of a held family, aligned to its unrestricted barycenter under these weights."""
+    weights = family.weights if weights is None else weights / weights.sum()
+    support = family.with_weights(weights).support()
+    settings = Settings("auto", TOL, MAX_ITER, support.noise_dim)
+    solution = solve_by_time(support, solve, settings, None, False, exact=True)
+    used, columns, mixers = np.flatnonzero(weights), [], []
+    for chunk in family.distinct_columns():
+        steps = slice(chunk.times.start, chunk.times.start + len(chunk.columns))
+        mixers.append(pad_to(solution.mixers[steps], family.noise_dim, axis=2))
+        members = chunk.columns if weights.all() else chunk.columns[:, used]
+        columns.append(mix(members, mixers[-1] * weights[used, None, None]))
+    aligned = Aligned(family, Point(support.mean(), columns), mixers if weights.all() else None)
+    return aligned, status_of(solution, settings)

@@ -1,0 +1,125 @@
+"""A family aligned to a reference, which makes its members vectors of a flat space.
+
+Aligning rotates each member's noise onto the reference's. The differences from the reference are
+then its logarithms, and their inner products come from the columns that distances already use.
+Any signed combination of the aligned members is a process again, in their own storage.
+"""
+
+import functools
+from collections.abc import Iterator
+from typing import Generic, NamedTuple
+
+import numpy as np
+
+from adaptedgeom._arrays import Array, pad_to, transpose
+from adaptedgeom._limits import check_memory
+from adaptedgeom.linalg._polar import polar
+from adaptedgeom.processes._base import P
+from adaptedgeom.processes._family import Family
+
+
+class Point(NamedTuple):
+    """A process in the coordinates of one family's chunks, as all that distances need of it."""
+
+    #: ``(T, d)``.
+    mean: Array
+    #: The transposed columns ``(n, q, m)`` for each chunk.
+    columns: list[Array]
+
+    def aligned_to(self, other: "Point") -> "Point":
+        """The same process, with its noise rotated onto the other's."""
+        width = max(self.columns[0].shape[1], other.columns[0].shape[1])
+        pairs = (
+            (pad_to(a, width, 1), pad_to(b, width, 1)) for a, b in zip(self.columns, other.columns)
+        )
+        return Point(self.mean, [polar(b @ transpose(a)) @ a for a, b in pairs])
+
+
+class Aligned(Generic[P]):
+    """The members of a :meth:`~Family.held` family in the noise of a reference.
+
+    ``mixers`` has the rotations ``(n, K, p, q)`` for each chunk, and is found if it is left out.
+    """
+
+    def __init__(
+        self, family: Family[P], reference: Point, mixers: list[Array] | None = None
+    ) -> None:
+        width = max(family.noise_dim, *(columns.shape[1] for columns in reference.columns))
+        self.family = family
+        self.reference = Point(reference.mean, [pad_to(c, width, 1) for c in reference.columns])
+        if mixers is None:
+            pairs = zip(family.distinct_columns(), self.reference.columns)
+            mixers = [polar(cross_with(chunk.columns, own)) for chunk, own in pairs]
+        self.mixers = [pad_to(each, width) for each in mixers]
+
+    @classmethod
+    def to_member(cls, family: Family[P], index: int) -> "Aligned[P]":
+        """With one of the members as the reference."""
+        columns = [chunk.columns[:, index] for chunk in family.distinct_columns()]
+        return cls(family, Point(family.means[index], columns))
+
+    def logarithms(self, of: Point | None = None) -> Iterator[Array]:
+        """Yield pieces ``(K, n)`` of the members' differences from the reference.
+
+        Given a point in the reference's noise, its difference comes as one more row.
+        """
+        means = self.family.means if of is None else np.vstack([self.family.means, of.mean[None]])
+        yield (means - self.reference.mean).reshape(len(means), -1)
+        for i, chunk in enumerate(self.family.distinct_columns()):
+            own = self.reference.columns[i]
+            aligned = transpose(self.mixers[i]).swapaxes(0, 1) @ chunk.columns.swapaxes(0, 1)
+            if of is not None:
+                width = max(own.shape[1], of.columns[i].shape[1])
+                own, extra = pad_to(own, width, 1), pad_to(of.columns[i], width, 1)
+                aligned = np.concatenate([pad_to(aligned, width, 2), extra[None]])
+            aligned -= own
+            if chunk.repeats > 1:
+                aligned *= np.sqrt(chunk.repeats)
+            yield aligned.reshape(len(aligned), -1)
+
+    @functools.cached_property
+    def squared_distances(self) -> Array:
+        """From each member to the reference, ``(K,)``."""
+        return np.sum([np.einsum("kn,kn->k", part, part) for part in self.logarithms()], axis=0)
+
+    @functools.cached_property
+    def gram(self) -> Array:
+        """The inner products of the logarithms, ``(K, K)``."""
+        count = len(self.family)
+        check_memory("the Gram matrix", (count, count), "Use fewer processes")
+        gram = np.zeros((count, count))
+        for part in self.logarithms():
+            if part.any():
+                gram += part @ part.T
+        return gram
+
+    def combination(self, shares: Array) -> Point:
+        """``sum_k shares[k]`` times the aligned members."""
+        pairs = zip(self.family.distinct_columns(), self.mixers)
+        columns = [mix(chunk.columns, mixers * shares[:, None, None]) for chunk, mixers in pairs]
+        return Point(self._mean(shares), columns)
+
+    def process(self, shares: Array) -> P:
+        """The same combination as a process, in the members' storage."""
+        used = np.flatnonzero(shares) if shares.any() else np.zeros(1, dtype=int)
+        members = Family([self.family.processes[k] for k in used], shares[used])
+        mixers = np.empty((members.n_times, len(used), members.noise_dim, self.mixers[0].shape[-1]))
+        for chunk, part in zip(self.family.distinct_columns(), self.mixers):
+            mixers[chunk.times] = part[:, used, : members.noise_dim]
+        return members.combine(mixers, self._mean(shares), self.family.labels)
+
+    def _mean(self, shares: Array) -> Array:
+        offsets = self.family.means - self.reference.mean
+        return shares.sum() * self.reference.mean + np.einsum("k,ktd->td", shares, offsets)
+
+
+def cross_with(columns: Array, reference: Array) -> Array:
+    """The cross products ``(n, K, p, q)`` of columns ``(n, K, p, m)`` with ``(n, q, m)``."""
+    rows = columns.reshape(len(columns), -1, columns.shape[-1])
+    return (rows @ transpose(reference)).reshape(*columns.shape[:3], -1)
+
+
+def mix(columns: Array, mixers: Array) -> Array:
+    """The sum ``(n, q, m)`` of columns ``(n, K, p, m)`` under mixers ``(n, K, p, q)``."""
+    stacked = mixers.reshape(len(mixers), -1, mixers.shape[-1])
+    return transpose(stacked) @ columns.reshape(len(columns), -1, columns.shape[-1])
