@@ -9,6 +9,8 @@ import numpy as np
 
 from adaptedgeom._arrays import Array, Seed
 
+_KINDS = {"U": "text", "S": "bytes", "M": "dates", "m": "durations"}
+
 
 def real_array(value: Any, name: str, *, copy: bool = True, gaps: bool = False) -> Array:
     """Return ``value`` as a finite float64 array, with NaN for what is missing if ``gaps``."""
@@ -30,7 +32,8 @@ def real_array(value: Any, name: str, *, copy: bool = True, gaps: bool = False) 
         array = array.astype(np.float64, copy=copy)
     except (TypeError, ValueError):
         raise TypeError(
-            f"{name} must hold real numbers, got {type(value).__name__} of {array.dtype.name}."
+            f"{name} must hold real numbers, but it is a {type(value).__name__} that holds "
+            f"{_KINDS.get(array.dtype.kind, 'other objects')}; convert or drop those."
         ) from None
     usable = ~np.isinf(array) if gaps else np.isfinite(array)
     if not usable.all():
@@ -63,9 +66,20 @@ def number(
         raise TypeError(f"{name} must be a real number, got {value!r}.")
     result = float(value)
     if not (math.isfinite(result) and (low < result < high if strict else low <= result <= high)):
-        interval = f"({low:g}, {high:g})" if strict else f"[{low:g}, {high:g}]"
-        raise ValueError(f"{name} must be a finite number in {interval}, got {result:g}.")
+        raise ValueError(
+            f"{name} must be a finite number{_range(low, high, strict)}, got {result:g}."
+        )
     return result
+
+
+def _range(low: float, high: float, strict: bool) -> str:
+    if math.isfinite(low) and math.isfinite(high):
+        return f" in ({low:g}, {high:g})" if strict else f" in [{low:g}, {high:g}]"
+    if math.isfinite(low):
+        return f" above {low:g}" if strict else f" of at least {low:g}"
+    if math.isfinite(high):
+        return f" below {high:g}" if strict else f" of at most {high:g}"
+    return ""
 
 
 def flag(value: Any, name: str) -> bool:

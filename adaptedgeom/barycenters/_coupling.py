@@ -14,10 +14,11 @@ from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.inputs.labels._matching import is_default, is_table, keys_and_values
 from adaptedgeom.inputs.labels._weights import Weights
 from adaptedgeom.linalg._polar import polar
-from adaptedgeom.processes._comparable import Several, check_processes
+from adaptedgeom.processes._base import P, Process
+from adaptedgeom.processes._comparable import Several
 from adaptedgeom.processes._factor import paths_of
 from adaptedgeom.processes._family import Family
-from adaptedgeom.processes._filtered import FilteredGaussian
+from adaptedgeom.processes._sampling import check_horizon, stationary_paths
 
 _TOLERANCE = 1e-6
 
@@ -89,9 +90,16 @@ class MulticausalCoupling:
                 costs[times] += squared_norm(private) @ (weights * (1 - weights))
         return frozen(costs)
 
-    def sample(self, n_paths: int, rng: Seed = None) -> Array:
-        """Draw joint paths, of shape ``(K, n_paths, T, d)``."""
-        check_processes(**{"each coupled process": self._family.processes[0]})
+    def sample(
+        self, n_paths: int, rng: Seed = None, *, n_times: int | None = None, dt: float = 1.0
+    ) -> Array:
+        """Draw joint paths, of shape ``(K, n_paths, T, d)``.
+
+        Stationary processes need ``n_times`` and, in continuous time, take ``dt``.
+        """
+        check_horizon(self._family, n_times, dt)
+        if n_times is not None:
+            return stationary_paths(self._family, self._all_mixers(), n_paths, rng, n_times, dt)
         n_times, n_inputs, size, rank = self._mixers.shape
         each = n_times * (rank + n_inputs * self._family.state_dim)
         n_paths, random = count(n_paths, "n_paths", each), generator(rng)
@@ -107,6 +115,13 @@ class MulticausalCoupling:
     def __repr__(self) -> str:
         return f"MulticausalCoupling({len(self._family.processes)} processes, cost={self.cost:.6g})"
 
+    def _all_mixers(self) -> Array:
+        """With the noise that each input has to itself, after the common one."""
+        if self._private is None:
+            return self._mixers
+        own = np.einsum("tkij,kl->tkilj", self._private, np.eye(len(self._family)))
+        return np.concatenate([self._mixers, own.reshape(*own.shape[:3], -1)], axis=-1)
+
     @functools.cached_property
     def _private(self) -> Array | None:
         """Roots of the noise covariance that the common noise leaves over, if any."""
@@ -118,13 +133,13 @@ class MulticausalCoupling:
 
 
 def multicausal_coupling(
-    xs: Several[FilteredGaussian], correlations: ArrayLike, weights: Weights = None
+    xs: Several[P], correlations: ArrayLike, weights: Weights = None
 ) -> MulticausalCoupling:
     """The coupling in which the stacked noises have given correlation matrices.
 
     Parameters
     ----------
-    xs : sequence of K FilteredGaussian
+    xs : sequence of K processes
     correlations : array of shape (T, K*r, K*r), or (K*r, K*r) for all times
         Positive semidefinite, with an identity block on the diagonal for each input. Errors up
         to 1e-6, such as a conic solver leaves, are rounded off.
@@ -139,7 +154,7 @@ def multicausal_coupling(
     >>> ag.multicausal_coupling(xs, np.ones((2, 2)))  # one noise
     MulticausalCoupling(2 processes, cost=0.25)
     """
-    family = Family.checked(xs, weights)
+    family = Family.checked(xs, weights, Process)
     stops = np.cumsum([x.noise_dim for x in family.processes])
     if is_table(correlations) and stops[-1] == len(family):  # one noise for each input
         keys = keys_and_values(xs)[0]

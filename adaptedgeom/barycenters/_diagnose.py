@@ -9,9 +9,9 @@ from adaptedgeom._arrays import Array, frozen, transpose
 from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.inputs.labels._weights import Weights
 from adaptedgeom.linalg._rank import numerical_rank
+from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several
 from adaptedgeom.processes._family import Family
-from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.solvers._problems import truncate
 from adaptedgeom.solvers._uniqueness import FALSE, TRUE, Findings, examine
 
@@ -77,10 +77,14 @@ class Diagnosis:
         ]
         listed = ", ".join(labels + ["..."] * (len(where) > 4))
         word = "undecided" if overall is None else "no"
-        return f"{word}, at {len(where)} of {len(answers)} times ({listed})"
+        return (
+            word
+            if len(answers) == 1
+            else f"{word}, at {len(where)} of {len(answers)} times ({listed})"
+        )
 
 
-def diagnose(xs: Several[FilteredGaussian], weights: Weights = None) -> Diagnosis:
+def diagnose(xs: Several[P], weights: Weights = None) -> Diagnosis:
     """Decide what can be proved about the barycenter of ``xs``, overall and at each time.
 
     Strict regularity is decided directly. The other questions are answered from it, or from the
@@ -98,7 +102,7 @@ def diagnose(xs: Several[FilteredGaussian], weights: Weights = None) -> Diagnosi
     Unique Gaussian barycenter: no, at 1 of 2 times (0)
     Unique among all processes: no, at 1 of 2 times (0)
     """
-    family = Family.checked(xs, weights).support()
+    family = Family.checked(xs, weights, Process).support()
     state_dim = family.state_dim
     regular = np.empty(family.n_times, dtype=int)
     table = np.empty((len(Findings._fields), family.n_times))

@@ -10,9 +10,9 @@ from adaptedgeom._checks import number
 from adaptedgeom.barycenters._coupling import MulticausalCoupling
 from adaptedgeom.inputs.labels._weights import Weights
 from adaptedgeom.linalg._procrustes import align
+from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several, check_against
 from adaptedgeom.processes._family import Family
-from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.solvers._certificate import Dual
 from adaptedgeom.solvers._problems import LocalProblems
 
@@ -83,9 +83,7 @@ def check_certificate(coupling: MulticausalCoupling, *, tol: float = 1e-9) -> Ce
     )
 
 
-def fixed_point_residual(
-    candidate: FilteredGaussian, xs: Several[FilteredGaussian], weights: Weights = None
-) -> float:
+def fixed_point_residual(candidate: P, xs: Several[P], weights: Weights = None) -> float:
     r"""How far a candidate is from the weighted average of the inputs aligned to it.
 
     This is :math:`\|L - \sum_k λ_k L^k Q^k\|`, means included, with each :math:`Q^k` an optimal
@@ -98,9 +96,9 @@ def fixed_point_residual(
     >>> ag.fixed_point_residual(xs[0], xs)
     0.5
     """
-    family = Family.checked(xs, weights)
-    check_against(family.processes, candidate=candidate)
-    total = np.sum((candidate.mean - family.mean()) ** 2)
+    family = Family.checked(xs, weights, Process)
+    check_against(family.processes, Process, candidate=candidate)
+    total = np.sum((Family([candidate]).mean() - family.mean()) ** 2)
     for _, chunk in Family([candidate, *family.processes]).columns():
         own, others = transpose(chunk[:, :1]), transpose(chunk[:, 1:])
         average = np.einsum("k,nkmr->nmr", family.weights, others @ align(others, own)[0])

@@ -1,7 +1,5 @@
 """The optimal entropic coupling of two processes."""
 
-from typing import Any
-
 import numpy as np
 
 from adaptedgeom._arrays import Array, Seed, frozen, transpose
@@ -57,17 +55,8 @@ class EntropicCoupling:
 
         Stationary processes need ``n_times`` and, in continuous time, take ``dt``.
         """
-        pair, d = self._pair, self._pair.state_dim
-        if pair.is_stationary == (n_times is None) or (n_times is None and dt != 1):
-            raise ValueError(
-                "n_times and dt choose the horizon of stationary processes, as in on_horizon; give "
-                "n_times for those, and neither for others."
-            )
-        if n_times is None:
-            return MulticausalCoupling(pair, self._mixers).sample(n_paths, rng)
-        halves = [x.transform(np.eye(2 * d, d, -k * d)) for k, x in enumerate(pair.processes)]
-        joint: Any = Family(halves, np.ones(2)).combine(self._mixers, np.hstack(list(pair.means)))
-        return np.array(np.split(joint.on_horizon(n_times, dt).sample(n_paths, rng), 2, axis=-1))
+        joint = MulticausalCoupling(self._pair, self._mixers)
+        return joint.sample(n_paths, rng, n_times=n_times, dt=dt)
 
     def __repr__(self) -> str:
         return f"EntropicCoupling(cost={self.cost:.6g}, information={self.information:.6g})"

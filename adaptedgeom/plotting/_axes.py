@@ -1,5 +1,6 @@
 """Axes, and the labels of time and variables on them."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import matplotlib.dates as dates
@@ -9,7 +10,9 @@ from matplotlib.ticker import MaxNLocator
 
 from adaptedgeom._arrays import Array
 from adaptedgeom.inputs.labels._labels import Labels
+from adaptedgeom.inputs.labels._matching import is_table, keys_and_values
 from adaptedgeom.inputs.times._order import as_times, is_dated
+from adaptedgeom.processes._base import Process
 
 
 def axes_or_new(ax: Axes | None) -> Axes:
@@ -73,3 +76,20 @@ def chosen_variable(labels: Labels, state_dim: int, variable: Any) -> tuple[int,
     """The position and the name of a variable given by either."""
     position = labels.position(state_dim, variable)
     return position, labels.variable_names(state_dim)[position]
+
+
+def process_of(x: Any) -> Any:
+    """The process of a result, such as a barycenter's. Anything else comes back as it is."""
+    process = x if is_table(x) else getattr(x, "process", None)
+    return process if isinstance(process, Process) else x
+
+
+def processes_of(xs: Any) -> tuple[Any, list[Any]]:
+    """One process or result, or several, as something to iterate over; and their keys."""
+    xs = process_of(xs)
+    if isinstance(xs, Process) or not isinstance(xs, Iterable):
+        return [xs], []
+    keys, values = keys_and_values(xs)
+    members = [process_of(x) for x in values]
+    unique = keys and len(set(keys)) == len(keys)
+    return dict(zip(keys or (), members)) if unique else members, keys or []

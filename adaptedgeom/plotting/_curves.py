@@ -5,23 +5,25 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
 
 from adaptedgeom._arrays import Array, Seed
-from adaptedgeom._checks import number, option
-from adaptedgeom._limits import count
-from adaptedgeom.inputs.labels._matching import is_default, is_table, keys_and_values
+from adaptedgeom._checks import number
+from adaptedgeom.inputs.labels._matching import is_default, is_table
 from adaptedgeom.inputs.series._observations import read_path
 from adaptedgeom.inputs.tables._blanks import without_blanks
 from adaptedgeom.inputs.times._overlap import side_of_horizon
-from adaptedgeom.plotting._axes import axes_or_new, chosen_variable, positions, time_axis
-from adaptedgeom.processes._base import Process
+from adaptedgeom.plotting._axes import (
+    axes_or_new,
+    chosen_variable,
+    positions,
+    process_of,
+    processes_of,
+    time_axis,
+)
 from adaptedgeom.processes._comparable import check_lists, check_processes
 from adaptedgeom.processes._factor import deviations, impacts, labels_of, respond
 from adaptedgeom.processes._family import Family
 from adaptedgeom.processes._filtered import FilteredGaussian
-from adaptedgeom.transport._geodesic import Geodesic
 
 Processes: TypeAlias = (
     "FilteredGaussian | Iterable[FilteredGaussian] | Mapping[str, FilteredGaussian]"
@@ -38,7 +40,7 @@ def plot_paths(
     **style: Any,
 ) -> Axes:
     """Sample paths, in one colour. Processes drawn with one seed share their noise."""
-    check_processes(x=x)
+    check_processes(x=(x := process_of(x)))
     position, name = chosen_variable(labels_of(x), x.state_dim, variable)
     paths, ax = x.sample(n_paths, rng)[:, :, position], axes_or_new(ax)
     times = time_axis(ax, labels_of(x), x.n_times)
@@ -65,7 +67,7 @@ def plot_fan(
     given as to :meth:`~adaptedgeom.FilteredGaussian.condition` or for this variable alone. A table
     may also hold the history, and what came after the horizon.
     """
-    check_processes(x=x)
+    check_processes(x=(x := process_of(x)))
     position, name = chosen_variable(labels_of(x), x.state_dim, variable)
     chances = np.array([number(level, "levels", 0, 1, strict=True) for level in np.ravel(levels)])
     shown = x.select(position)
@@ -94,40 +96,16 @@ def plot_variance(
     xs: Processes, *, variable: int | str = 0, ax: Axes | None = None, **style: Any
 ) -> Axes:
     """The marginal variance of a process, or of several. The keys of a dict make a legend."""
-    return _plot_each(xs, lambda x, i: _std(x, i) ** 2, "variance of {}", variable, ax, style)
+    return plot_each(xs, lambda x, i: std(x, i) ** 2, "variance of {}", variable, ax, style)
 
 
 def plot_covariance_with_start(
     xs: Processes, *, variable: int | str = 0, ax: Axes | None = None, **style: Any
 ) -> Axes:
     """The covariance of a variable with its value at the first time; ``xs`` as for the variance."""
-    return _plot_each(xs, _with_start, "covariance of {} with its start", variable, ax, style)
-
-
-def plot_geodesic(
-    path: Geodesic,
-    show: str = "std",
-    *,
-    n_points: int = 7,
-    variable: int | str = 0,
-    ax: Axes | None = None,
-    **style: Any,
-) -> Axes:
-    """The ``"std"``, ``"mean"`` or ``"covariance"`` with the start, along a geodesic."""
-    if not isinstance(path, Geodesic):
-        raise TypeError(f"path must come from geodesic(x, y), got {type(path).__name__}.")
-    curve, title = {
-        "std": (_std, "standard deviation of {}"),
-        "mean": (lambda x, i: x.mean[:, i], "mean of {}"),
-        "covariance": (_with_start, "covariance of {} with its start"),
-    }[option(show, "show", ("std", "mean", "covariance"))]
-    colours = ScalarMappable(Normalize(0, 1), style.pop("cmap", "viridis"))
-    shares = np.linspace(0, 1, count(n_points, "n_points", 2**10, 2))
-    ax = _plot_each([path(u) for u in shares], curve, title, variable, ax, style)
-    for line, colour in zip(ax.lines[-len(shares) :], colours.to_rgba(shares)):
-        line.set_color(colour)
-    ax.figure.colorbar(colours, ax=ax, label="share of the way")
-    return ax
+    return plot_each(
+        xs, covariance_with_start, "covariance of {} with its start", variable, ax, style
+    )
 
 
 def _split_by_horizon(realised: Any, x: FilteredGaussian, position: int) -> tuple[Any, list[Any]]:
@@ -149,17 +127,17 @@ def _split_by_horizon(realised: Any, x: FilteredGaussian, position: int) -> tupl
     return table[sides == 0], [part for part in parts if len(part)]
 
 
-def _std(x: FilteredGaussian, position: int) -> Array:
+def std(x: FilteredGaussian, position: int) -> Array:
     return deviations(x)[:, position]
 
 
-def _with_start(x: FilteredGaussian, position: int) -> Array:
+def covariance_with_start(x: FilteredGaussian, position: int) -> Array:
     noise = np.zeros((x.n_times, x.noise_dim, 1))
     noise[0, :, 0] = impacts(x)[0, position]
     return respond(x, noise)[:, position, 0]
 
 
-def _plot_each(
+def plot_each(
     xs: Processes,
     curve: Callable[[FilteredGaussian, int], Array],
     title: str,
@@ -167,8 +145,9 @@ def _plot_each(
     ax: Axes | None,
     style: dict[str, Any],
 ) -> Axes:
-    members = [xs] if isinstance(xs, Process) else xs
-    [processes], keys = check_lists(xs=members), keys_and_values(members)[0] or []
+    """One curve over time for each process."""
+    members, keys = processes_of(xs)
+    [processes] = check_lists(xs=members)
     labels = Family(processes).labels
     position, name = chosen_variable(labels, processes[0].state_dim, variable)
     ax = axes_or_new(ax)

@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
+from scipy.integrate import cumulative_trapezoid
 
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import integer, real_array
 from adaptedgeom.barycenters._result import BarycenterResult
-from adaptedgeom.inputs.labels._matching import keys_and_values
-from adaptedgeom.plotting._axes import axes_or_new, chosen_variable
-from adaptedgeom.processes._base import Process
+from adaptedgeom.plotting._axes import axes_or_new, chosen_variable, processes_of
 from adaptedgeom.processes._basis import LagBasis
-from adaptedgeom.processes._comparable import check_lists
+from adaptedgeom.processes._comparable import check_lists, check_processes
 from adaptedgeom.processes._family import Family, align_processes, blend
 from adaptedgeom.processes._stationary import StationaryGaussian
 
@@ -94,19 +93,46 @@ def plot_spectrum(
     return ax
 
 
+def _forecast_deviation(x: StationaryGaussian, lags: Array) -> Array:
+    """Of the value so many lags ahead, given all noise so far."""
+    squares = np.sum(x.impulse_response(lags) ** 2, axis=(1, 2))
+    return np.sqrt(
+        cumulative_trapezoid(squares, lags, initial=0) if x.continuous else squares.cumsum()
+    )
+
+
+STATIONARY_CURVES: dict[str, tuple[Callable[[StationaryGaussian, Array], Array], str]] = {
+    "std": (_forecast_deviation, "standard deviation of a forecast of {}"),
+    "mean": (lambda x, lags: np.full(len(lags), x.mean[0]), "mean of {}"),
+    "covariance": (lambda x, lags: x.autocovariance(lags)[:, 0, 0], "autocovariance of {}"),
+}
+
+
+def plot_by_lag(
+    xs: Any, show: str, variable: int | str, ax: Axes | None, style: dict[str, Any]
+) -> Axes:
+    """One of the ``STATIONARY_CURVES`` for each process."""
+    models, (curve, title) = _Models(xs, variable), STATIONARY_CURVES[show]
+    grid = models.lags(None)
+    ax = models.draw(grid, lambda x: curve(x, grid), ax, style)
+    ax.set(xlabel="lag", ylabel=title.format(models.name))
+    return ax
+
+
 class _Models:
     """One variable of each process to draw, the barycenter last."""
 
     def __init__(self, xs: Any, variable: int | str, aligned: bool = False) -> None:
         self._has_center = isinstance(xs, BarycenterResult)
         if self._has_center:
+            check_processes(StationaryGaussian, **{"the process of xs": xs.process})
             inputs = zip(xs.coupling.processes, xs.coupling.loadings.swapaxes(0, 1), xs.weights)
             xs = [
                 Family([x]).combine(mixer[:, None, : x.noise_dim]) if aligned else x
                 for x, mixer, weight in inputs
                 if weight
             ] + [xs.process]
-        xs = [xs] if isinstance(xs, Process) else xs
+        xs, self._keys = processes_of(xs)
         family = Family(check_lists(StationaryGaussian, xs=xs)[0])
         position, self.name = chosen_variable(family.labels, family.state_dim, variable)
         members = family.processes
@@ -116,7 +142,6 @@ class _Models:
                 for x in members[1:]
             ]
         self.processes = [x.select(position) for x in members]
-        self._keys = keys_and_values(xs)[0] or []
 
     def basis(self) -> LagBasis:
         return LagBasis.that_holds(self.processes, 1e-3, 10_000)

@@ -13,7 +13,7 @@ from adaptedgeom._checks import real_array
 from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.inputs.labels._matching import is_table, match
 from adaptedgeom.inputs.tables._blanks import without_blanks
-from adaptedgeom.plotting._axes import axes_or_new, chosen_variable
+from adaptedgeom.plotting._axes import axes_or_new, chosen_variable, process_of
 from adaptedgeom.processes._comparable import check_processes
 from adaptedgeom.processes._family import Family, align_processes, blend
 from adaptedgeom.processes._filtered import FilteredGaussian
@@ -31,6 +31,7 @@ def plot_covariance(
     **style: Any,
 ) -> Axes:
     """The covariance of the path, less that of ``minus``; of all variables, or of one."""
+    x, minus = process_of(x), process_of(minus)
     labels = _shared_labels(x, minus)
     matrix = x.covariance() if minus is None else x.covariance() - minus.covariance()
     rows, title = _rows(x, labels, variable, "covariance" + " difference" * (minus is not None))
@@ -50,6 +51,7 @@ def plot_factor(
     The noise of ``minus`` is first aligned to that of ``x``, so the norm of the difference is
     their distance without the means.
     """
+    x, minus = process_of(x), process_of(minus)
     labels, shown = _shared_labels(x, minus), x
     if minus is not None:
         shown = blend(x, minus, (1, -1), align_processes(x, minus)[0], x.mean)

@@ -36,8 +36,8 @@ def check_lists(kind: type[Process] = FilteredGaussian, /, **lists: Several[P]) 
     for name, items in lists.items():
         if not isinstance(items, Iterable):
             raise TypeError(
-                f"{name} must be a list of {_noun(kind)}, got {type(items).__name__}; put a single "
-                "process in a list."
+                f"{name} must be a list or a dict of processes, got {type(items).__name__}; put a "
+                "single process in a list."
             )
         keys, values = keys_and_values(items)
         results.append(list(values))
@@ -58,11 +58,11 @@ def _check_comparable(
     named, first = None, processes[0]
     for index, x in enumerate(processes):
         if not issubclass(type(x), kind):
-            raise _wrong_kind(kind, x, describe(index))
+            raise _wrong_kind(type(first) if index else kind, x, describe(index))
         if _time_of(x) != _time_of(first):
             raise ValueError(
-                f"{describe(index)} is {_time_of(x)}, but {describe(0)} is {_time_of(first)}. Put "
-                "the stationary ones on one horizon with on_horizon(n_times, dt)."
+                f"{describe(index)} is {_time_of(x)}, but {describe(0)} is {_time_of(first)}. Use "
+                "one kind, or put the stationary ones on one horizon with on_horizon(n_times, dt)."
             )
         if x._mean.shape != first._mean.shape:
             if len(x._mean) != len(first._mean):
@@ -106,7 +106,7 @@ def _time_of(x: Any) -> str:
 
 
 def _noun(kind: type[Process]) -> str:
-    return "FilteredGaussian" if kind is Process else kind.__name__
+    return "FilteredGaussian or a StationaryGaussian" if kind is Process else kind.__name__
 
 
 def _wrong_kind(kind: type[Process], x: Any, name: str) -> TypeError:
@@ -115,12 +115,14 @@ def _wrong_kind(kind: type[Process], x: Any, name: str) -> TypeError:
             f"{name} is a StationaryGaussian, but this needs a finite horizon; choose one with "
             "on_horizon(n_times)."
         )
-    remedy = (
-        "Build one with adaptedgeom.stationary."
-        if kind is StationaryGaussian
-        else "Wrap a factor in FilteredGaussian(...), or use FilteredGaussian.from_covariance or "
-        "models.from_statsmodels."
-    )
-    if kind is Process:
-        remedy += " A StationaryGaussian serves too: see stationary.fit_var and learning.VARModels."
+    if isinstance(getattr(x, "process", None), Process):
+        remedy = "Pass its .process."
+    elif kind is StationaryGaussian:
+        remedy = "Build one with adaptedgeom.stationary."
+    else:
+        remedy = (
+            "Wrap a factor in FilteredGaussian(...), or use FilteredGaussian.from_covariance or "
+            "models.from_statsmodels."
+        )
+        remedy += " For recordings, use stationary.fit_var or learning.VARModels."
     return TypeError(f"{name} must be a {_noun(kind)}, got {type(x).__name__}. {remedy}")

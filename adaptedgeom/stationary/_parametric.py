@@ -18,6 +18,17 @@ from adaptedgeom.linalg._companion import companion
 from adaptedgeom.processes._stationary import StationaryGaussian, check_stable, from_system
 
 
+def ar(coefs: ArrayLike, sigma: float, mean: float = 0.0) -> StationaryGaussian:
+    r"""The autoregression :math:`X_t - μ = \sum_j α_j (X_{t-j} - μ) + σ ε_t`; see :func:`arma`.
+
+    Examples
+    --------
+    >>> ag.stationary.ar(0.6, 0.8).autocovariance([0, 1]).ravel()
+    array([1. , 0.6])
+    """
+    return arma(coefs, (), sigma, mean)
+
+
 def arma(
     coefs: ArrayLike, ma_coefs: ArrayLike, sigma: float, mean: float = 0.0
 ) -> StationaryGaussian:
@@ -95,16 +106,19 @@ def ornstein_uhlenbeck(rate: float, sigma: float, mean: float = 0.0) -> Stationa
     return StationaryGaussian(-rate, number(sigma, "sigma", 0), 1.0, mean, continuous=True)
 
 
-def matern(nu: float, length_scale: float, variance: float = 1.0) -> StationaryGaussian:
+def matern(
+    nu: float, length_scale: float, variance: float = 1.0, mean: float = 0.0
+) -> StationaryGaussian:
     """The process with a Matérn kernel, in continuous time and in its own filtration.
 
     Parameters
     ----------
-    nu : {0.5, 1.5, 2.5}
-        The smoothness.
+    nu : {0.5, 1.5, 2.5, ...}
+        The smoothness. The process has ``nu + 1/2`` states.
     length_scale : float
         As in scikit-learn's ``Matern``.
     variance : float, default 1
+    mean : float, default 0
 
     Examples
     --------
@@ -112,16 +126,22 @@ def matern(nu: float, length_scale: float, variance: float = 1.0) -> StationaryG
     >>> round(ag.distance(x, y) ** 2, 6)
     0.700962
     """
-    if number(nu, "nu") not in (0.5, 1.5, 2.5):
+    if nu == math.inf or number(nu, "nu", 0) % 1 != 0.5:
+        cause = (
+            "the RBF kernel, whose paths have no innovations"
+            if nu == math.inf
+            else "no half-integer"
+        )
         raise ValueError(
-            f"nu is {nu:g}; choose 0.5, 1.5 or 2.5, or use models.from_kernel on a grid of times."
+            f"nu is {nu:g}, which is {cause}; choose 0.5, 1.5, 2.5 and so on, or use "
+            "models.from_kernel on a grid of times."
         )
     order, rate = int(nu), math.sqrt(2 * nu) / number(length_scale, "length_scale", 0, strict=True)
     # A chain of equal decays, whose response is (rate u)^order exp(-rate u) / order!.
-    energy = math.comb(2 * order, order) / (2 * rate * 4**order)
+    energy = math.comb(2 * order, order) / 4**order / (2 * rate)
     loading = math.sqrt(number(variance, "variance", 0) / energy) * np.eye(order + 1, 1, -order)
     transition = rate * (np.eye(order + 1, k=1) - np.eye(order + 1))
-    return StationaryGaussian(transition, loading, np.eye(1, order + 1), continuous=True)
+    return StationaryGaussian(transition, loading, np.eye(1, order + 1), mean, continuous=True)
 
 
 def _scalar_lags(value: ArrayLike, name: str) -> Array:

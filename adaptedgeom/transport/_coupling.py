@@ -1,5 +1,7 @@
 """The optimal bicausal coupling of two processes."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -7,10 +9,12 @@ from adaptedgeom._arrays import Array, Seed, frozen, pad_to, transpose
 from adaptedgeom._checks import generator, real_array
 from adaptedgeom._limits import count
 from adaptedgeom.inputs.labels._axes import by_label
+from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import check_processes
 from adaptedgeom.processes._factor import labels_of, paths_of
 from adaptedgeom.processes._family import Family, align_processes
 from adaptedgeom.processes._filtered import FilteredGaussian
+from adaptedgeom.processes._sampling import check_horizon, stationary_paths
 from adaptedgeom.transport._path_map import map_paths
 
 
@@ -25,7 +29,7 @@ class BicausalCoupling:
         The part of the cost due to the means at each time and to the noise revealed then.
     """
 
-    def __init__(self, x: FilteredGaussian, y: FilteredGaussian) -> None:
+    def __init__(self, x: Any, y: Any) -> None:
         self._x, self._y = x, y
         self._rotations, costs = align_processes(x, y)
         self.cost_by_time = frozen(costs)
@@ -36,8 +40,17 @@ class BicausalCoupling:
         """The correlation of ``x``'s noise with ``y``'s at each time, ``(T, r_x, r_y)``."""
         return frozen(transpose(self._rotations)[:, : self._x.noise_dim, : self._y.noise_dim])
 
-    def sample(self, n_paths: int, rng: Seed = None) -> Array:
-        """Draw pairs of paths, of shape ``(2, n_paths, T, d)``."""
+    def sample(
+        self, n_paths: int, rng: Seed = None, *, n_times: int | None = None, dt: float = 1.0
+    ) -> Array:
+        """Draw pairs of paths, of shape ``(2, n_paths, T, d)``.
+
+        Stationary processes need ``n_times`` and, in continuous time, take ``dt``.
+        """
+        check_horizon(pair := Family([self._x, self._y]), n_times, dt)
+        if n_times is not None:
+            mixers = np.stack([np.eye(pair.noise_dim)[None], self._rotations], axis=1)
+            return stationary_paths(pair, mixers, n_paths, rng, n_times, dt)
         each = self._rotations[..., 0].size + 2 * self._x.mean.size
         shape = (*self._rotations.shape[:2], count(n_paths, "n_paths", each))
         noise = generator(rng).standard_normal(shape)
@@ -60,6 +73,12 @@ class BicausalCoupling:
             reveal, or if ``x`` cannot produce the paths.
         """
         x, y = self._x, self._y
+        if not isinstance(x, FilteredGaussian):
+            raise ValueError(
+                "no transport map exists for stationary processes, since each partner depends on "
+                "the whole past and paths hold only a stretch. Use sample(n_paths, n_times=...), "
+                "or couple the processes' on_horizon(n_times).in_own_filtration()."
+            )
         array = real_array(paths, "paths", copy=False)
         shapes = [x.mean.shape] + [(x.n_times,)] * (x.state_dim == 1)
         if not array.size or (array.shape not in shapes and array.shape[1:] not in shapes):
@@ -81,7 +100,7 @@ class BicausalCoupling:
         return f"BicausalCoupling(cost={self.cost:.6g})"
 
 
-def couple(x: FilteredGaussian, y: FilteredGaussian) -> BicausalCoupling:
+def couple(x: P, y: P) -> BicausalCoupling:
     """A coupling of ``x`` and ``y`` that attains their :func:`distance`.
 
     At each time, the noise of ``y`` is a rotation of the noise of ``x``, so neither process
@@ -95,5 +114,5 @@ def couple(x: FilteredGaussian, y: FilteredGaussian) -> BicausalCoupling:
     >>> coupling.transport([2.0, 1.0])
     array([ 2., -1.])
     """
-    check_processes(x=x, y=y)
+    check_processes(Process, x=x, y=y)
     return BicausalCoupling(x, y)

@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from adaptedgeom._arrays import Array
+from adaptedgeom._checks import flag
 from adaptedgeom._limits import check_memory
 from adaptedgeom._parallel import run_tasks
+from adaptedgeom.inputs.labels._matching import is_table, keys_and_values
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several, check_lists
 from adaptedgeom.processes._family import Family
@@ -30,7 +32,8 @@ def pairwise_distances(
     *,
     n_jobs: int | None = None,
     progress: bool = False,
-) -> Array:
+    as_frame: bool = False,
+) -> Any:
     """The :func:`distance` between each process of ``xs`` and each of ``ys``.
 
     Most pairs come from matrix products. Pairs so close that those lose digits are recomputed
@@ -44,6 +47,8 @@ def pairwise_distances(
         The number of joblib workers; -1 uses all. The result does not depend on it.
     progress : bool, default False
         Show a progress bar.
+    as_frame : bool, default False
+        Return a pandas frame, labelled by the keys of ``xs`` and ``ys``.
 
     Returns
     -------
@@ -87,7 +92,16 @@ def pairwise_distances(
             result[rows, columns] = distances
             if symmetric:
                 result[columns, rows] = distances.T
-    return result
+    return _labelled(result, xs, xs if ys is None else ys) if flag(as_frame, "as_frame") else result
+
+
+def _labelled(distances: Array, xs: Any, ys: Any) -> Any:
+    import pandas
+
+    rows, columns = (
+        each.index if is_table(each) else keys_and_values(each)[0] for each in (xs, ys)
+    )
+    return pandas.DataFrame(distances, rows, columns)
 
 
 def _seconds_a_pair(noise_dim: int) -> float:

@@ -57,5 +57,14 @@ def test_a_visible_loss_is_reported_with_the_remedy():
     with pytest.warns(UserWarning, match=r"n_lags=50 loses 36.6%.*n_lags=3\d\d"):
         StationarySpace(50).to_point(slow)
     assert np.isfinite(StationarySpace(400).to_point(slow)).all()
-    with pytest.raises(ValueError, match="continuous time.*on_horizon"):
-        StationarySpace(5).to_point(ag.stationary.matern(0.5, 1))
+    with pytest.raises(ValueError, match="continuous time.*another space"):
+        StationarySpace(5, continuous=False).to_point(ag.stationary.matern(0.5, 1))
+
+
+@pytest.mark.parametrize("options", [{}, {"rate": 2.0}])
+def test_continuous_time(options):
+    xs = [ag.stationary.matern(1.5, 1.0, mean=2.0), ag.stationary.ornstein_uhlenbeck(0.7, 1.0)]
+    space = StationarySpace(60, **options)
+    a, b = (space.to_point(x) for x in xs)
+    assert space.metric.dist(a, b) == pytest.approx(ag.distance(*xs))
+    assert ag.distance(space.to_process((a + b) / 2), ag.geodesic(*xs)(0.5)) < 1e-6

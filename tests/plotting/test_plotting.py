@@ -109,7 +109,7 @@ def test_results():
     [
         (lambda: plotting.plot_fan(X, variable="wages"), "unknown variable 'wages'"),
         (lambda: plotting.plot_fan(X, [95]), "levels must be"),
-        (lambda: plotting.plot_fan(RESULT), "x must be a FilteredGaussian"),
+        (lambda: plotting.plot_fan([RESULT]), "x must be a FilteredGaussian"),
         (lambda: plotting.plot_gaps(X), "result must come from"),
         (lambda: plotting.plot_geodesic(X), "path must come from"),
         (lambda: plotting.plot_distances(np.eye(3), "ab"), "labels has 2 entries"),

@@ -117,7 +117,9 @@ def locate_times(given: Any, times: Any) -> Array:
         return np.arange(len(times))
     if not times.is_unique:
         return np.full(len(given), -1)
-    fractional = times.dtype.kind == "f" and (times % 1).any() and given.dtype.kind in "fiu"
+    fractional = (
+        times.dtype.kind == "f" and (times.to_numpy() % 1).any() and given.dtype.kind in "fiu"
+    )
     if fractional and len(times) > 1 and times.is_monotonic_increasing:
         steps = np.diff(times)
         if np.ptp(steps) <= OFF_GRID * steps.min():  # labels of a grid differ by their rounding

@@ -1,0 +1,87 @@
+"""The models along a geodesic or a spline."""
+
+from typing import Any
+
+import matplotlib.dates as dates
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+
+from adaptedgeom._checks import option
+from adaptedgeom._limits import count
+from adaptedgeom.inputs.times._grid import as_dates
+from adaptedgeom.plotting._curves import covariance_with_start, plot_each, std
+from adaptedgeom.plotting._dynamics import STATIONARY_CURVES, plot_by_lag, plot_spectrum
+from adaptedgeom.processes._stationary import StationaryGaussian
+from adaptedgeom.transport._geodesic import Geodesic
+from adaptedgeom.transport._spline import Spline
+
+_CURVES = {
+    "std": (std, "standard deviation of {}"),
+    "mean": (lambda x, i: x.mean[:, i], "mean of {}"),
+    "covariance": (covariance_with_start, "covariance of {} with its start"),
+}
+#: About what a line takes to draw, in floats.
+_LINE = 2**10
+
+
+def plot_geodesic(
+    path: Geodesic | Spline,
+    show: str = "std",
+    *,
+    n_points: int = 7,
+    variable: int | str = 0,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Axes:
+    """The ``"std"``, ``"mean"`` or ``"covariance"`` with the start, along a geodesic or a spline.
+
+    Stationary models are drawn by lag, and their ``"std"`` is that of a forecast so far ahead. They
+    can also show their ``"spectrum"``.
+    """
+    if not isinstance(path, Geodesic | Spline):
+        raise TypeError(f"path must come from geodesic or spline, got {type(path).__name__}.")
+    n_points = count(n_points, "n_points", _LINE, 2)
+    knots = [0, 1] if isinstance(path, Geodesic) else path.knots
+    points = _between(knots, n_points)
+    title = "share of the way" if isinstance(path, Geodesic) else "knot"
+    return plot_series([path(u) for u in points], points, title, show, variable, ax, style)
+
+
+def plot_series(
+    xs: list[Any],
+    values: Any,
+    title: str,
+    show: str,
+    variable: int | str,
+    ax: Axes | None,
+    style: dict[str, Any],
+) -> Axes:
+    """A curve for each process, coloured by its number or date on a bar of this title."""
+    dated = np.asarray(values).dtype.kind not in "fiu"
+    numbers = dates.date2num(values) if dated else np.asarray(values)
+    colours = ScalarMappable(Normalize(numbers.min(), numbers.max()), style.pop("cmap", "viridis"))
+    if not isinstance(xs[0], StationaryGaussian):
+        ax = plot_each(xs, *_CURVES[option(show, "show", _CURVES)], variable, ax, style)
+    elif option(show, "show", [*STATIONARY_CURVES, "spectrum"]) == "spectrum":
+        ax = plot_spectrum(xs, variable=variable, ax=ax, **style)
+    else:
+        ax = plot_by_lag(xs, show, variable, ax, style)
+    for line, colour in zip(ax.lines[-len(xs) :], colours.to_rgba(numbers)):
+        line.set_color(colour)
+    bar = ax.figure.colorbar(colours, ax=ax, label=title)
+    if dated:
+        bar.ax.yaxis.set_major_locator(locator := dates.AutoDateLocator())
+        bar.ax.yaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    return ax
+
+
+def _between(knots: Any, n_points: int) -> Any:
+    index = as_dates(knots)
+    if index is None:
+        return np.linspace(knots[0], knots[-1], n_points)
+    import pandas
+
+    index = index.to_timestamp() if hasattr(index, "to_timestamp") else index
+    return pandas.date_range(index[0], index[-1], n_points)

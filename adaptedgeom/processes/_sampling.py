@@ -1,0 +1,32 @@
+"""Joint paths of coupled processes, on their horizon or, if stationary, on one that is chosen."""
+
+from typing import Any
+
+import numpy as np
+
+from adaptedgeom._arrays import Array, Seed
+from adaptedgeom.processes._family import Family
+
+
+def check_horizon(family: Family, n_times: int | None, dt: float) -> None:
+    """Refuse the arguments of ``sample`` that do not suit the kind of process."""
+    if family.is_stationary and n_times is None:
+        raise ValueError(
+            "n_times is missing, and stationary processes have no horizon of their own; give it, "
+            "with dt in continuous time, as in on_horizon."
+        )
+    if not family.is_stationary and (n_times is not None or dt != 1):
+        raise ValueError(
+            "n_times and dt choose the horizon of stationary processes, and these have their own; "
+            "leave both out."
+        )
+
+
+def stationary_paths(
+    family: Family, mixers: Array, n_paths: int, rng: Seed, n_times: int, dt: float
+) -> Array:
+    """Paths ``(K, n_paths, n_times, d)`` of members whose noises are mixtures of one."""
+    count, d = len(family), family.state_dim
+    placed = [x.transform(np.eye(count * d, d, -k * d)) for k, x in enumerate(family.processes)]
+    joint: Any = Family(placed, np.ones(count)).combine(mixers, np.hstack(list(family.means)))
+    return np.array(np.split(joint.on_horizon(n_times, dt).sample(n_paths, rng), count, axis=-1))
