@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-numpy test-autograd test-install lint docs bench clean
+.PHONY: demo test test-numpy test-autograd test-lowest test-install lint docs bench clean
 .PRECIOUS: $(VENV)/extra-%
 
 demo: $(VENV)/extra-demo
@@ -17,6 +17,9 @@ test-numpy: $(VENV)/extra-test
 
 test-autograd: $(VENV)/extra-test
 	GEOMSTATS_BACKEND=autograd $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 tests/geometry
+
+test-lowest:
+	$(MAKE) test VENV=$(VENV)-lowest PINS="--constraint tests/lowest.txt"
 
 test-install: $(VENV)/extra-test
 	$(BIN)/python -m pytest -m install tests/test_install.py
@@ -40,5 +43,5 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/extra-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check $(PINS) --editable ".[$*]"
 	@touch $@
