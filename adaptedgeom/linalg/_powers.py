@@ -5,8 +5,27 @@ import math
 import numpy as np
 
 from adaptedgeom._arrays import EPS, Array, transpose
+from adaptedgeom.linalg._rank import SMALL
 
+#: A root that has not faded after 2^64 lags is a unit root in float64.
 _MOST_SQUARINGS = 64
+#: Below these sizes a power has vanished, and its own rounding no longer counts.
+_VANISHED, _FADED = 1e-30, 1e-4
+#: A power beyond this size could overflow when it is squared.
+_HUGE = 1e140
+#: Lags below this share of a state's largest are set to zero, since subnormal numbers are slow.
+_FLUSHED = 1e-40
+#: The quick proof of stability: at most so many squarings, until the norm is below the first of
+#: these, or so large that rounding would rule.
+_FEW_SQUARINGS, _CONTRACTING, _HOPELESS = 9, 0.9, 1e8
+_MANTISSA = np.finfo(float).nmant
+
+
+def leading_bits(matrices: Array, n_terms: int) -> Array:
+    """Each matrix rounded so coarsely that sums of ``n_terms`` products of two such are exact."""
+    bits = (_MANTISSA - n_terms.bit_length()) // 2
+    shift = 2.0 ** (_MANTISSA + 1 - bits) * np.abs(matrices).max(axis=(-2, -1), keepdims=True)
+    return (matrices + shift) - shift
 
 
 def squarings(matrices: Array, least: int = 1, most: int | None = None) -> list[Array]:
@@ -16,25 +35,23 @@ def squarings(matrices: Array, least: int = 1, most: int | None = None) -> list[
     power is carried as the sum of two floats, and its leading bits are multiplied exactly.
     """
     high, low, powers = matrices, np.zeros(matrices.shape), [matrices]
-    headroom = 2.0 ** (53 - (52 - matrices.shape[-1].bit_length()) // 2)
-    while (largest := np.abs(high).max()) > 1e-30 or len(powers) < least:
-        if most is not None and (len(powers) >= most or largest > 1e140):
+    while (largest := np.abs(high).max()) > _VANISHED or len(powers) < least:
+        if most is not None and (len(powers) >= most or largest > _HUGE):
             break
-        if len(powers) == _MOST_SQUARINGS or largest > 1e140:
+        if len(powers) == _MOST_SQUARINGS or largest > _HUGE:
             raise ValueError(
                 "a model is too close to a unit root to be stationary in float64; use "
                 "adaptedgeom.models, on a finite horizon."
             )
-        if largest < 1e-4:  # its errors no longer count
+        if largest < _FADED:
             high = high @ high
         else:
-            shift = headroom * np.abs(high).max(axis=(-2, -1), keepdims=True)
-            leading = (high + shift) - shift
+            leading = leading_bits(high, matrices.shape[-1])
             rest = (high - leading) + low
             exact, small = leading @ leading, leading @ rest + rest @ high
             high = exact + small
             low = small - (high - exact)
-        high[np.abs(high) < 1e-100] = 0  # subnormal numbers are slow
+        high[np.abs(high) < SMALL] = 0  # subnormal numbers are slow
         powers.append(high)
     return powers
 
@@ -42,10 +59,10 @@ def squarings(matrices: Array, least: int = 1, most: int | None = None) -> list[
 def plainly_fades(matrix: Array) -> bool:
     """Whether a few squarings prove that all roots are below 0.9996, sooner than finding them."""
     error = 0.0  # a bound on the rounding in the current power
-    for _ in range(9):
+    for _ in range(_FEW_SQUARINGS):
         norm = math.sqrt(np.vdot(matrix, matrix))
-        if not 0.9 <= norm + error < 1e8:
-            return norm + error < 0.9
+        if not _CONTRACTING <= norm + error < _HOPELESS:
+            return norm + error < _CONTRACTING
         matrix, error = matrix.dot(matrix), (2 * norm + error) * error + len(matrix) * EPS * norm**2
     return False
 
@@ -59,7 +76,7 @@ def observability(
     or come near overflow.
     """
     powers = squarings(transpose(transitions).copy(), most=max((n_lags - 1).bit_length(), 1))
-    vanished = np.abs(powers[-1]).max() <= 1e-30
+    vanished = np.abs(powers[-1]).max() <= _VANISHED
     needed = min(n_lags, 2 ** (len(powers) - 1)) if vanished else n_lags
     count, d, size = observations.shape
     if count * size * needed * d > most_entries or needed > 2 ** len(powers):
@@ -72,10 +89,8 @@ def observability(
             np.matmul(power, result[..., : later.shape[-1]], out=later)
         sizes = np.abs(result)
         largest = sizes.max(axis=-1, keepdims=True)
-        result[sizes < 1e-40 * np.minimum(largest, np.abs(observations).max())] = (
-            0  # subnormals are slow
-        )
-    return result if largest.max() < 1e140 else None
+        result[sizes < _FLUSHED * np.minimum(largest, np.abs(observations).max())] = 0
+    return result if largest.max() < _HUGE else None
 
 
 def advance(transition: Array, states: Array, lags: Array) -> Array:

@@ -3,10 +3,14 @@
 import numpy as np
 
 from adaptedgeom._arrays import Array, pad_to, transpose
+from adaptedgeom.linalg._rank import ROUNDING
 
 #: A row counts as dependent when less than this share of its length is new.
 DEPENDENT = 1e-11
-_PIECE = 128
+#: Rows shorter than this cost less to carry along than to shorten.
+WORTH_SHORTENING = 128
+#: Compressing piece by piece pays while there are this many rows for each column that is kept.
+_ROWS_FOR_A_COLUMN = 4
 
 
 def shorten(rows: Array) -> Array:
@@ -72,8 +76,8 @@ def fewest_columns(root: Array, tolerance: float, scales: Array | None = None) -
 def narrowed(rows: Array) -> Array:
     """Rows with the same inner products, at most square, and far narrower if their rank is low."""
     scales, stop, root = np.linalg.norm(rows, axis=1), rows.shape[1], rows[:, :0]
-    while stop and len(rows) > 4 * max(_PIECE, root.shape[1]):  # from the end, where rank is lowest
-        start = max(stop - _PIECE - root.shape[1], 0)
-        root, stop = fewest_columns(np.hstack([rows[:, start:stop], root]), 1e-14, scales), start
+    while stop and len(rows) > _ROWS_FOR_A_COLUMN * max(WORTH_SHORTENING, root.shape[1]):
+        start = max(stop - WORTH_SHORTENING - root.shape[1], 0)  # the end has the lowest rank
+        root, stop = fewest_columns(np.hstack([rows[:, start:stop], root]), ROUNDING, scales), start
     root = np.hstack([rows[:, :stop], root])
     return shorten(root) if root.shape[1] > len(root) else root

@@ -17,11 +17,13 @@ from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several, check_lists
 from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.processes._stationary import StationaryGaussian
+from adaptedgeom.storage._chunk import Chunk
 from adaptedgeom.storage._columns import column_chunks, combine, distinct_chunks
-from adaptedgeom.storage._cross_products import CrossProducts, cross_products
+from adaptedgeom.storage._cross_products import cross_products
 from adaptedgeom.storage._operations import split_states
+from adaptedgeom.storage._products import CrossProducts
 from adaptedgeom.storage._state_space import StateSpaceStorage
-from adaptedgeom.storage._time_invariant import Chunk, TimeInvariant
+from adaptedgeom.storage._time_invariant import TimeInvariant
 
 #: A family holds at most this many numbers of its columns, which is 256 MiB.
 _MOST_HELD = 2**25
@@ -69,6 +71,11 @@ class Family(Generic[P]):
     def is_stationary(self) -> bool:
         """Whether the members have one block column of infinite height, so ``n_times`` is 1."""
         return isinstance(self.processes[0], StationaryGaussian)
+
+    @property
+    def is_time_invariant(self) -> bool:
+        """Whether the dynamics are constant on a long horizon, which makes steps alike."""
+        return TimeInvariant.may_serve(self._storages)
 
     @property
     def labels(self) -> Labels:
@@ -164,7 +171,7 @@ class Family(Generic[P]):
         sizes = [s.state_size for s in self._storages if isinstance(s, StateSpaceStorage)]
         some_are_dense = len(sizes) < len(self)
         short = self.n_times * self.state_dim <= most
-        share_lags = TimeInvariant.may_serve(self._storages) and self.n_times <= _LONGEST_TILE
+        share_lags = self.is_time_invariant and self.n_times <= _LONGEST_TILE
         if some_are_dense or short or share_lags:
             return most
         # The backward pass gives columns as tall as the stacked state, so that is kept small.

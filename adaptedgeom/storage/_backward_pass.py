@@ -13,14 +13,17 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from adaptedgeom._arrays import EPS, Array, pad_to
+from adaptedgeom._arrays import Array, pad_to
 from adaptedgeom._limits import check_overflow
+from adaptedgeom.linalg._rank import SUM_ROUNDING
 from adaptedgeom.linalg._triangular import fewest_columns, shorten
 from adaptedgeom.storage._groups import Group, group_terms
 from adaptedgeom.storage._state_space import StateSpaceStorage
 
-_FEWEST_ROWS = 16
-_SMALL_STATE = 64
+#: A block of time has at least this many rows, to be worth a call of BLAS.
+FEWEST_ROWS = 16
+#: Up to this many states, a QR decomposition shortens a tail; beyond, an SVD finds its lower rank.
+SMALL_STATE = 64
 
 
 def backward_pass(
@@ -30,23 +33,30 @@ def backward_pass(
     groups = group_terms(storages, noise_dim)
     n_states, state_dim, stop = groups[-1].states.stop, storages[0].state_dim, storages[0].n_times
     width = sum(len(group.systems) * max(noise_dim, group.size) for group in groups)
-    small, height = n_states <= _SMALL_STATE, stop * state_dim
-    length = -(-max(_FEWEST_ROWS, min(n_states, _SMALL_STATE)) // state_dim)
-    length = stop if stop <= 2 * length else length
-    tail, room = np.zeros((n_states, 0)), 2 * min(n_states, _SMALL_STATE)
+    small, height = n_states <= SMALL_STATE, stop * state_dim
+    block = _block_length(n_states, state_dim, stop)
+    # A tail is shortened once it has doubled, unless the whole column is hardly longer than that.
+    tail, room = np.zeros((n_states, 0)), 2 * min(n_states, SMALL_STATE)
     while stop:
         if tail.shape[1] > room and height > 2 * room:
-            tail = shorten(tail) if small else fewest_columns(check_overflow(tail), 8 * EPS)
+            tail = shorten(tail) if small else fewest_columns(check_overflow(tail), SUM_ROUNDING)
             room = max(room, 2 * tail.shape[1])
-        rows = length * state_dim + max(tail.shape[1], min(n_states, height) * small)
-        steps = min(stop, max(1, entries // (width * rows)))
-        n_blocks = max(1, steps // length) if small else 1
-        stop -= n_blocks * min(length, steps)
+        # A small state's tail is square by the next block, so several blocks fit in one chunk.
+        tail_rows = max(tail.shape[1], min(n_states, height)) if small else tail.shape[1]
+        steps = min(stop, max(1, entries // (width * (block * state_dim + tail_rows))))
+        n_blocks, length = max(1, steps // block) if small else 1, min(block, steps)
+        stop -= n_blocks * length
         with np.errstate(over="ignore", invalid="ignore"):
-            responses = [group.respond(stop, n_blocks, min(length, steps)) for group in groups]
+            responses = [group.respond(stop, n_blocks, length) for group in groups]
             tails, tail = _carry(groups, [first for _, first in responses], tail, n_blocks)
             columns = _assemble(groups, [noise for noise, _ in responses], tails, len(storages))
         yield stop, check_overflow(columns)
+
+
+def _block_length(n_states: int, state_dim: int, n_times: int) -> int:
+    """The times whose rows are about as many as the tail's; all of them if they are hardly more."""
+    length = -(-max(FEWEST_ROWS, min(n_states, SMALL_STATE)) // state_dim)
+    return n_times if n_times <= 2 * length else length
 
 
 def _carry(

@@ -8,17 +8,21 @@ import numpy as np
 from adaptedgeom._arrays import Array, pad_to, transpose
 from adaptedgeom.storage._backward_pass import backward_pass
 from adaptedgeom.storage._base import Storage
+from adaptedgeom.storage._chunk import Chunk
 from adaptedgeom.storage._dense import DenseStorage
+from adaptedgeom.storage._lag_walk import LagWalk
 from adaptedgeom.storage._state_space import StateSpaceStorage
 from adaptedgeom.storage._stationary import Responses, StationaryStorage
 from adaptedgeom.storage._terms import Term
-from adaptedgeom.storage._time_invariant import Chunk, TimeInvariant
+from adaptedgeom.storage._time_invariant import TimeInvariant
 
 #: Numbers in one chunk of columns. A chunk is also the unit of parallel work.
 CHUNK_ENTRIES = 2**19
 #: Visiting each of very many inputs costs more than copying this many of its numbers.
 _SHORTEST_COPY = 2**10
-_SMALL_PASS = 2**12
+#: A pass of less work than this is small. Its work is the values in a path times the terms squared,
+#: or times the fixed cost of a few terms.
+_SMALL_PASS, _FIXED_COST = 2**12, 8
 
 
 def distinct_chunks(
@@ -31,12 +35,12 @@ def distinct_chunks(
     entries = entries or CHUNK_ENTRIES
     noise_dim, systems = max(storage.noise_dim for storage in storages), _all_state_space(storages)
     if isinstance(storages[0], StationaryStorage):
-        columns, lost = Responses(storages).columns(share)
+        columns, lost = Responses(storages, share=share).columns()
         yield Chunk(slice(0, 1), columns[None], lost[None] if lost.any() else None)
     elif systems is None:
         yield from (Chunk(*chunk) for chunk in _dense_chunks(storages, noise_dim, entries))
     elif not _is_small(systems) and (invariant := TimeInvariant.of(systems)):
-        yield from invariant.chunks(entries, share)
+        yield from LagWalk(invariant, entries, share).chunks()
     else:
         for start, columns in backward_pass(systems, noise_dim, entries):
             yield Chunk(slice(start, start + len(columns)), columns)
@@ -45,7 +49,7 @@ def distinct_chunks(
 def _is_small(systems: Sequence[StateSpaceStorage]) -> bool:
     """Whether the general pass would be done before steps to reuse had been found."""
     n_terms = sum(len(system.terms) for system in systems)
-    return systems[0].n_times * systems[0].state_dim * max(n_terms**2, 8) < _SMALL_PASS
+    return systems[0].n_times * systems[0].state_dim * max(n_terms**2, _FIXED_COST) < _SMALL_PASS
 
 
 def column_chunks(
