@@ -7,10 +7,20 @@ import numpy as np
 
 from adaptedgeom._arrays import Array, pad_to, transpose
 from adaptedgeom._limits import check_dense_size, check_memory
-from adaptedgeom.linalg._responses import BLOCK, Systems, from_laguerre, laguerre, short_responses
+from adaptedgeom.linalg._laguerre import from_laguerre, laguerre
+from adaptedgeom.linalg._rank import NEGLIGIBLE_TAIL
+from adaptedgeom.linalg._recursion import FEWEST_STATES, order_of, respond
+from adaptedgeom.linalg._responses import BLOCK, Systems, Written, short_responses
 from adaptedgeom.storage._terms import Term, distinct_dynamics, merged
 
-_MANY_ROWS = 512
+#: Faint tails are looked for in columns of more rows than this, at steps of this many rows, and
+#: projected away if that leaves at most this share of the rows.
+_MANY_ROWS, _ROWS_IN_A_STEP, _WORTHWHILE_SHARE = 512, 64, 0.8
+#: The rounding allowed in a response, as a share of its norm: the first keeps four digits of
+#: processes 1e-9 apart, and the second ten digits of those that are far apart.
+_EXACT_ROUNDING, _ROUGH_ROUNDING = 1e-13, 1e-11
+#: A recursion goes on until its tail is this far below the share, since many tails may add up.
+_TAIL_MARGIN = 8
 
 
 class StationaryStorage:
@@ -35,29 +45,49 @@ class StationaryStorage:
 class Responses:
     """The impulse responses of several storages, with their terms in batches of equal size.
 
-    In continuous time, the "lags" are those of the Laguerre basis of the given rate.
+    In continuous time, the "lags" are those of the Laguerre basis of the given rate. The caller
+    does not need the last ``share`` of the energy.
     """
 
-    def __init__(self, storages: Sequence[StationaryStorage], rate: float | None = None) -> None:
+    def __init__(
+        self, storages: Sequence[StationaryStorage], rate: float | None = None, share: float = 0.0
+    ) -> None:
+        self._share = share
         self.count, self.state_dim = len(storages), storages[0].state_dim
         self.noise_dim = max(storage.noise_dim for storage in storages)
         terms = [term for storage in storages for term in storage.terms]
         owners = np.repeat(np.arange(self.count), [len(storage.terms) for storage in storages])
         self.rate = rate or (typical_rate(terms) if storages[0].continuous else None)
-        self.batches, places = _in_batches(terms, self.rate, self.noise_dim)
-        self.owners = [owners[index] for index in places]
         self._n_terms = np.bincount(owners)
+        written = {} if self.rate else self._written_out(terms)
+        others = np.array([j for j in range(len(terms)) if j not in written], dtype=int)
+        systems, places = _in_batches([terms[j] for j in others], self.rate, self.noise_dim)
+        self.batches: list[Systems | Written] = [*systems, *written.values()]
+        self.owners = [owners[others[index]] for index in places] + [owners[[j]] for j in written]
 
-    def columns(self, share: float = 0.0) -> tuple[Array, Array]:
+    def _written_out(self, terms: list[Term]) -> dict[int, Written]:
+        """The large autoregressions among the terms, by their places."""
+        tail = max((self._share / self._n_terms.max()) ** 0.5 / _TAIL_MARGIN, NEGLIGIBLE_TAIL)
+        rounding, result = _ROUGH_ROUNDING if self._share else _EXACT_ROUNDING, {}
+        for j in (j for j, term in enumerate(terms) if term.transition.shape[-1] >= FEWEST_STATES):
+            [transition], [loading], [observation], _ = terms[j]
+            if order := order_of(transition, loading, observation):
+                d = len(transition) // order
+                system = transition[:d], loading[:d], observation[:, :d]
+                if found := respond(*system, tail, rounding):
+                    result[j] = Written(pad_to(found[0], self.noise_dim, axis=0), found[1])
+        return result
+
+    def columns(self) -> tuple[Array, Array]:
         """Columns ``(K, p, m)`` with the true cross products, and a bound on the energy each loses.
 
-        The losses add up to about ``share`` of all the energy, at most.
+        The losses add up to about the share of all the energy, at most.
         """
-        if not share:
+        if not self._share:
             return self._summed(short_responses(self.batches)[0]), np.zeros(self.count)
         # By Cauchy and Schwarz, a sum of n terms has at most n times their energy.
         by_term = [self._n_terms[owners] for owners in self.owners]
-        budget = share * sum(batch.norms @ batch.norms for batch in self.batches) / 2
+        budget = self._share * sum(batch.norms @ batch.norms for batch in self.batches) / 2
         rows, losses = short_responses(self.batches, by_term, budget)
         columns, lost = _without_faint_tails(self._summed(rows), budget)
         return columns, lost + self._summed(losses) ** 2
@@ -77,6 +107,10 @@ class Responses:
             if len(some)
         ]
         return _add_up(parts, len(index))[..., : n_lags * self.state_dim]
+
+    def between(self, first: int, stop: int) -> Array:
+        """The lags of the blocks from ``first`` to ``stop``, ``(K, p, lags * d)``."""
+        return self._summed([batch.head(stop, first=first) for batch in self.batches])
 
     def tails(self, n_blocks: int) -> Array:
         """Upper bounds on the norm of each response from each block of lags on."""
@@ -134,14 +168,14 @@ def _without_faint_tails(columns: Array, budget: float) -> tuple[Array, Array]:
     count, size, length = columns.shape
     if not _MANY_ROWS < length < 2 * count * size:  # else the solver's own QR does better
         return columns, np.zeros(count)
-    starts = np.arange(0, length, 64)
+    starts = np.arange(0, length, _ROWS_IN_A_STEP)
     energies = np.add.reduceat(np.einsum("kpm,kpm->km", columns, columns), starts, axis=1)
     tails = np.cumsum(energies[:, ::-1], axis=1)[:, ::-1]
     sums = np.cumsum(np.sort(tails, axis=0), axis=0)
     n_faint = np.count_nonzero(sums <= budget, axis=0)
     heights = starts + size * (count - n_faint)
     best = int(heights.argmin())
-    if heights[best] > 0.8 * length or not n_faint[best]:
+    if heights[best] > _WORTHWHILE_SHARE * length or not n_faint[best]:
         return columns, np.zeros(count)
     rows, loud = columns.reshape(count * size, length), np.argsort(tails[:, best])[n_faint[best] :]
     late = rows[:, starts[best] :]
@@ -179,6 +213,9 @@ def _add_up(parts: list[tuple[Array, Array]], count: int) -> Array:
         return parts[0][1]
     result = np.zeros((count, *parts[0][1].shape[1:]))
     for owners, rows in parts:
+        if len(owners) == 1:
+            result[owners[0]] += rows[0]
+            continue
         distinct, firsts = np.unique(owners, return_index=True)
         result[distinct] += rows if len(distinct) == len(rows) else np.add.reduceat(rows, firsts)
     return result
