@@ -1,13 +1,17 @@
 """Moments of a stationary factor, and new factors from it."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from adaptedgeom._arrays import Array, transpose
 from adaptedgeom._limits import check_dense_size, check_memory
+from adaptedgeom.linalg import _exponentials
+from adaptedgeom.linalg._laguerre import laguerre
 from adaptedgeom.linalg._powers import advance
-from adaptedgeom.linalg._responses import laguerre
+from adaptedgeom.linalg._rank import ROUNDING
+from adaptedgeom.linalg._resolvent import transfer
 from adaptedgeom.linalg._triangular import fewest_columns, shorten
 from adaptedgeom.storage._kalman import steady_loading
 from adaptedgeom.storage._operations import started_from
@@ -15,7 +19,7 @@ from adaptedgeom.storage._state_space import StateSpaceStorage
 from adaptedgeom.storage._stationary import StationaryStorage, state_roots, typical_rate
 from adaptedgeom.storage._terms import Term, stack, with_loading
 
-_ROUNDING = 1e-14
+#: Beyond this many states, the wide loadings of a horizon are worth a check of their size.
 _MANY_STATES = 64
 
 
@@ -29,21 +33,18 @@ def autocovariance(storage: StationaryStorage, lags: Array) -> Array:
     root = state_roots(storage)
     observation = np.hstack([term.observation[0] for term in storage.terms])
     terms = with_loading(storage.terms, (root @ (observation @ root).T)[None])
-    result = _outputs(storage, terms, np.abs(lags))
+    distinct, which = np.unique(np.abs(lags), return_inverse=True)
+    result = _outputs(storage, terms, distinct)[which]
     later, earlier = (lags >= 0)[:, None, None], (lags <= 0)[:, None, None]
     return (later * result + earlier * transpose(result)) / (1.0 * later + earlier)
 
 
 def spectral_density(storage: StationaryStorage, frequencies: Array) -> Array:
     """At frequencies in cycles per unit of time."""
-    turns = 2j * np.pi * frequencies[:, None, None]
-    transfer = np.zeros((len(turns), storage.state_dim, storage.noise_dim), dtype=complex)
-    for [transition], loading, [observation], _ in storage.terms:
-        identity, batch = np.eye(len(transition)), max(1, 2**20 // transition.size)
-        for part in (slice(start, start + batch) for start in range(0, len(turns), batch)):
-            shift = turns[part] if storage.continuous else np.exp(turns[part])
-            transfer[part] += observation @ np.linalg.solve(shift * identity - transition, loading)
-    return transfer @ transpose(transfer).conj()
+    turns = 2j * np.pi * frequencies
+    points = turns if storage.continuous else np.exp(turns)
+    gains: Any = sum(transfer(f, g, h, points) for [f], [g], [h], _ in storage.terms)
+    return gains @ transpose(gains).conj()
 
 
 def innovations(storage: StationaryStorage) -> StationaryStorage:
@@ -61,7 +62,7 @@ def innovations(storage: StationaryStorage) -> StationaryStorage:
 
 def on_horizon(storage: StationaryStorage, n_times: int, dt: float) -> StateSpaceStorage:
     """A stretch of the process, whose first time reveals the past."""
-    first = fewest_columns(state_roots(storage), _ROUNDING)
+    first = fewest_columns(state_roots(storage), ROUNDING)
     if len(first) > _MANY_STATES:
         check_dense_size(
             "the loadings", (n_times, *first.shape), "Shrink the model with stationary.reduce"
@@ -72,16 +73,12 @@ def on_horizon(storage: StationaryStorage, n_times: int, dt: float) -> StateSpac
 
 
 def _outputs(storage: StationaryStorage, terms: Sequence[Term], lags: Array) -> Array:
-    from scipy.linalg import expm
-
     result = np.zeros((len(lags), storage.state_dim, terms[0].loading.shape[-1]))
     for [transition], [loading], [observation], _ in terms:
-        check_memory("the states", (len(lags), *loading.shape), "Use fewer lags")
         if storage.continuous:
-            batch = max(1, 2**20 // transition.size)
-            for part in (slice(start, start + batch) for start in range(0, len(lags), batch)):
-                result[part] += observation @ expm(lags[part, None, None] * transition) @ loading
+            result += _exponentials.responses(transition, loading, observation, lags)
         else:
+            check_memory("the states", (len(lags), *loading.shape), "Use fewer lags")
             result += observation @ advance(transition, loading, lags)
     return result
 
@@ -105,6 +102,6 @@ def _sampled(storage: StationaryStorage, dt: float) -> list[Term]:
             [expm(step * 2**level * term.transition) @ term.loading for term in terms]
         )
         root = shorten(np.concatenate([root, later], axis=2))
-    loading = fewest_columns(root[0], _ROUNDING)
+    loading = fewest_columns(root[0], ROUNDING)
     terms = with_loading(storage.terms, (loading if loading.size else root[0, :, :1])[None])
     return [Term.of(expm(dt * f), g, h) for f, g, h, _ in terms]
