@@ -1,13 +1,14 @@
 """The local problems of a family, solved chunk by chunk and put in the order of time."""
 
 import functools
-from collections.abc import Callable, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TypeAlias
 
 import numpy as np
 
 from adaptedgeom import _acceleration
-from adaptedgeom._arrays import Array, pad_to, squared_norm
+from adaptedgeom._arrays import Array, pad_to
 from adaptedgeom._parallel import run_tasks
 from adaptedgeom.processes._family import Chunk, Family
 from adaptedgeom.solvers._solve import TOL, Solution
@@ -20,6 +21,8 @@ Solver: TypeAlias = Callable[[Array, Array, Settings], Solution]
 _FOR_TRUNCATION = 1e-3
 #: A cut is undone if the bound on what it lost exceeds these shares of the tolerance or the value.
 _MOST_OF_TOL, _MOST_OF_VALUE = 0.01, 1e-7
+#: Chunks of at most this many steps go in runs, of about this many numbers, which is 64 MiB.
+_FEW_STEPS, _RUN_ENTRIES = 8, 2**23
 
 
 def solve_by_time(
@@ -39,15 +42,19 @@ def solve_by_time(
 
     def attempt(share: float) -> Solution:
         with run_tasks(
-            functools.partial(_solve_chunk, solve, family.weights, settings),
-            family.distinct_columns(share),
+            functools.partial(_solve_run, solve, family.weights, settings),
+            _runs(
+                family.distinct_columns(share),
+                settings.max_rank is None and family.is_time_invariant,
+            ),
             n_jobs=n_jobs,
             progress=progress,
             total=family.n_times,
             unit="step",
-            size=lambda result: len(result[1].values),
+            size=lambda run: sum(len(result[1].values) for result in run),
             seconds=rough_seconds(family),
-        ) as results:
+        ) as runs:
+            results = itertools.chain.from_iterable(runs)
             _, parts, accurate = zip(*sorted(results, key=lambda result: result[0]))
         return _joined(parts) if all(accurate) else attempt(0.0)
 
@@ -80,6 +87,30 @@ def rough_seconds(family: Family) -> float:
     return 1e-3 + 4e-6 * family.n_times * len(family) * family.noise_dim**2
 
 
+def _runs(chunks: Iterable[Chunk], warm: bool) -> Iterator[list[Chunk]]:
+    """The tasks. Chunks of a few large steps go together, so that each starts from the last."""
+    run: list[Chunk] = []
+    for chunk in chunks:
+        run.append(chunk)
+        full = sum(each.columns.size for each in run) >= _RUN_ENTRIES
+        if full or not warm or len(chunk.columns) > _FEW_STEPS:
+            yield run
+            run = []
+    if run:
+        yield run
+
+
+def _solve_run(
+    solve: Solver, weights: Array, settings: Settings, run: list[Chunk]
+) -> list[tuple[int, Solution, bool]]:
+    results = [_solve_chunk(solve, weights, settings, run[0])]
+    for previous, chunk in itertools.pairwise(run):
+        solution, end = results[-1][1], 0 if chunk.times.start < previous.times.start else -1
+        neighbour = solution.mixers[end, ..., : solution.ranks[end]], solution.values[end]
+        results.append(_solve_chunk(solve, weights, settings._replace(neighbour=neighbour), chunk))
+    return results
+
+
 def _solve_chunk(
     solve: Solver, weights: Array, settings: Settings, chunk: Chunk
 ) -> tuple[int, Solution, bool]:
@@ -90,10 +121,10 @@ def _solve_chunk(
     else:
         tol = (1 - _MOST_OF_TOL) * settings.tol
         solution = solve(chunk.columns, weights, settings._replace(tol=tol))
-        lost, energies = chunk.lost @ weights, squared_norm(chunk.columns) @ weights
-        accurate = (
+        lost = chunk.lost @ weights
+        accurate = bool(
             lost.sum() <= _MOST_OF_VALUE * solution.values.sum()
-            and (lost <= _MOST_OF_TOL * settings.tol * energies).all()
+            and (lost <= _MOST_OF_TOL * settings.tol * solution.energies).all()
         )
         solution = solution._replace(
             values=solution.values + lost, history=solution.history + lost.sum()
@@ -103,4 +134,4 @@ def _solve_chunk(
         solution = Solution._make(
             [*(a.repeat(chunk.repeats, axis=0) for a in by_time), chunk.repeats * history]
         )
-    return chunk.times.start, solution, bool(accurate)
+    return chunk.times.start, solution, accurate

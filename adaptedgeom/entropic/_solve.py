@@ -38,6 +38,7 @@ def solve(epsilon: float, columns: Array, weights: Array, settings: Settings) ->
         best.certified,
         best.ranks,
         best.iterations,
+        energies,
         np.maximum(history, history[-1]),
     )
 

@@ -13,13 +13,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from adaptedgeom._arrays import Array, squared_norm, transpose
+from adaptedgeom._arrays import Array, transpose
 from adaptedgeom.linalg._definite import inverse_cholesky, proved_definite
+from adaptedgeom.linalg._thin import times_thin, transposed_times_thin
 from adaptedgeom.solvers._problems import Ascent, LocalProblems
 
-_LARGE = 96
-#: The bound tried for the eigenvalues that do not belong to the center.
-_REST = 0.95
+#: Deflation pays for matrices with sides of at least this, and this many times the center's rank.
+_LARGE, _TIMES_THE_RANK = 96, 8
+#: The bound tried for the eigenvalues that do not belong to the center, and what is left up to 1
+#: after a margin for rounding.
+_REST, _GAP = 0.95, 0.04
+#: Of that bound, this much may go to the columns that count only by their norm.
+_FOR_FAINT_COLUMNS = 0.05
+#: The share of the tolerance that makes the multipliers definite.
+_FOR_DEFINITENESS = 1 / 4
 
 
 class Dual(NamedTuple):
@@ -44,7 +51,7 @@ class Dual(NamedTuple):
         """
         cross = problems.cross(centers)
         size = problems.block_size
-        shift: Any = tol / (4 * problems.n_inputs * size)
+        shift: Any = _FOR_DEFINITENESS * tol / (problems.n_inputs * size)
         soft = None if problems.softness is None else problems.softness[..., None, None]
         if size == 1:
             multipliers = np.sqrt(np.einsum("nkpr,nkpr->nkp", cross, cross))[..., None]
@@ -83,7 +90,9 @@ class Dual(NamedTuple):
 
     def _largest_eigenvalue(self) -> Array:
         largest = np.ones(len(self.centers))
-        large = min(self.whitened.shape[1:]) >= max(_LARGE, 8 * self.centers.shape[-1])
+        large = min(self.whitened.shape[1:]) >= max(
+            _LARGE, _TIMES_THE_RANK * self.centers.shape[-1]
+        )
         if not (large and self._passes_by_deflation()):
             gram = self._smaller_gram()
             shifted = np.subtract(np.eye(gram.shape[-1]), gram, out=gram)
@@ -106,17 +115,27 @@ class Dual(NamedTuple):
         Its largest eigenvectors are about ``U``, a basis of ``H Y``. Suppose that it is at most
         ``mu < 1`` orthogonally to them, and let ``R`` be the part of ``H H' U`` that lies there. By
         the Schur complement, ``U' H H' U + R' R / (1 - mu) <= I`` then suffices. The bound ``mu``
-        has room to spare, so it needs only the first columns of ``H`` and the norm of the others.
+        has room to spare, so it needs only the loud columns of ``H`` and the norm of the others.
         """
-        whitened, first = self.whitened, max(32, self.whitened.shape[2] // 8)
-        basis = np.linalg.qr(whitened @ self.centers)[0]
-        along = transpose(basis) @ whitened
+        whitened = self.whitened
+        basis = np.linalg.qr(times_thin(whitened, self.centers))[0]
+        along = transpose(transposed_times_thin(whitened, basis))
         inside = along @ transpose(along)
-        residual = whitened @ transpose(along) - basis @ inside
-        head = whitened[..., :first] - basis @ along[..., :first]
-        room = _REST - (squared_norm(whitened[..., first:]) - squared_norm(along[..., first:]))
-        rest = room[:, None, None] * np.eye(first) - transpose(head) @ head
-        schur = np.eye(inside.shape[-1]) - inside - transpose(residual) @ residual / (0.99 - _REST)
+        residual = times_thin(whitened, transpose(along)) - basis @ inside
+        energies = np.einsum("nij,nij->nj", whitened, whitened) - np.einsum(
+            "nij,nij->nj", along, along
+        )
+        order = np.argsort(energies.max(axis=0))
+        n_faint = np.count_nonzero(
+            energies[:, order].cumsum(axis=1).max(axis=0) <= _FOR_FAINT_COLUMNS
+        )
+        faint, loud = np.split(order, [min(int(n_faint), len(order) - 1)])
+        if 2 * len(loud) > min(whitened.shape[1:]):  # the whole matrix costs hardly more
+            return False
+        head = whitened.take(loud, axis=-1) - basis @ along[..., loud]
+        room = _REST - energies[:, faint].sum(axis=1)
+        rest = room[:, None, None] * np.eye(len(loud)) - transpose(head) @ head
+        schur = np.eye(inside.shape[-1]) - inside - transpose(residual) @ residual / _GAP
         return bool(proved_definite(rest).all() and proved_definite(schur).all())
 
     @property

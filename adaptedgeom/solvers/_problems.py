@@ -16,7 +16,12 @@ import numpy as np
 from adaptedgeom._arrays import EPS, Array, pad_to, squared_norm, transpose
 from adaptedgeom.linalg._polar import polar, soft_polar
 from adaptedgeom.linalg._procrustes import principal_axes
-from adaptedgeom.linalg._triangular import shorten
+from adaptedgeom.linalg._rank import SMALL_SQUARE
+from adaptedgeom.linalg._thin import times_thin, transposed_times_thin
+from adaptedgeom.linalg._triangular import WORTH_SHORTENING, shorten
+
+#: The rounding units that a bound allows for scaling and for its own few operations.
+_FIXED_ROUNDING = 32
 
 
 @dataclass(frozen=True)
@@ -32,10 +37,11 @@ class LocalProblems:
     def from_columns(cls, columns: Array, weights: Array) -> tuple["LocalProblems", Array]:
         """Scale transposed columns ``(n, K, p, m)``; also return the energy of each step."""
         count, n_inputs, _, length = columns.shape
-        energies = squared_norm(columns) @ weights
+        # Row by row, so that the rounding is the same in whatever layout a worker receives them.
+        energies = np.einsum("nkpm,nkpm->nkp", columns, columns).sum(axis=-1) @ weights
         scales = weights / np.sqrt(np.where(energies > 0, energies, 1.0))[:, None]
-        rows = (columns * scales[:, :, None, None]).reshape(count, -1, length)
-        if length > max(2 * rows.shape[1], 128):  # only the cross products matter
+        rows = np.multiply(columns, scales[:, :, None, None], order="C").reshape(count, -1, length)
+        if length > max(2 * rows.shape[1], WORTH_SHORTENING):  # only the cross products matter
             rows = np.ascontiguousarray(shorten(rows))
         return cls(rows, n_inputs), energies
 
@@ -66,11 +72,13 @@ class LocalProblems:
     @property
     def rounding(self) -> float:
         """Allowance for rounding in a bound: one unit for each term of the sums behind it."""
-        return (sum(self.rows.shape[1:]) + 32) * EPS
+        return (sum(self.rows.shape[1:]) + _FIXED_ROUNDING) * EPS
 
     def cross(self, centers: Array) -> Array:
         """``B^k' Y`` for centers ``(n, m, r)``, as ``(n, K, p, r)``."""
-        return (self.rows @ centers).reshape(len(centers), self.n_inputs, -1, centers.shape[-1])
+        return times_thin(self.rows, centers).reshape(
+            len(centers), self.n_inputs, -1, centers.shape[-1]
+        )
 
     def align(self, centers: Array) -> Array:
         """The best blocks for given centers."""
@@ -85,7 +93,7 @@ class LocalProblems:
 
     def average(self, mixers: Array) -> Array:
         """The best centers for given blocks."""
-        return transpose(self.rows) @ mixers.reshape(len(mixers), -1, mixers.shape[-1])
+        return transposed_times_thin(self.rows, mixers.reshape(len(mixers), -1, mixers.shape[-1]))
 
     def start(self, width: int) -> Array:
         """A start that cannot collapse: the main directions of the heaviest input's column.
@@ -95,7 +103,7 @@ class LocalProblems:
         sizes = squared_norm(self.blocks)
         columns = transpose(self.blocks[np.arange(len(self)), sizes.argmax(axis=1)])
         if self.block_size == 1:  # power steps toward the common direction avoid most wrong signs
-            inverse_lengths = 1 / np.sqrt(sizes + 1e-200)[:, :, None]
+            inverse_lengths = 1 / np.sqrt(sizes + SMALL_SQUARE)[:, :, None]
             for _ in range(3):
                 columns = transpose(self.rows) @ (inverse_lengths * (self.rows @ columns))
         return columns if self.block_size == width else truncate(columns, width)

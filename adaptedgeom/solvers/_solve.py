@@ -15,6 +15,12 @@ from adaptedgeom.solvers._signs import can_enumerate, enumerate_signs
 from adaptedgeom.solvers._staircase import Settings, adopt_if_certified, climb, descend
 
 SOLVERS = ("auto", "alternating", "pymanopt", "sdp")
+#: Steps count as nearly equal if the same blocks have the same value on both, within this share.
+_ALIKE = 0.02
+#: Where the value is below this share of the energy, one less the gain has lost its digits.
+_CLOSE = 1e-5
+#: About what NumPy takes in the restricted search, for each noise of each input and each column.
+_SEARCH_SECONDS = 3e-4
 #: The defaults of ``barycenter``.
 TOL, MAX_ITER = 1e-9, 10_000
 
@@ -29,6 +35,7 @@ class Solution(NamedTuple):
     converged: Array  # the relaxation was solved, whether or not it is tight
     ranks: Array
     iterations: Array
+    energies: Array
     history: Array  # the total value, after each iteration
 
 
@@ -41,10 +48,12 @@ def solve(columns: Array, weights: Array, settings: Settings) -> Solution:
         restrict(problems, settings.max_rank, settings, best)
     mixers = best.mixers[..., : best.ranks.max()]
     values = energies * (1 - best.gains)
-    close = np.flatnonzero(best.gains > 1 - 1e-5)  # the subtraction has lost its digits
+    close = np.flatnonzero(best.gains > 1 - _CLOSE)
     for rank in set(best.ranks[close].tolist()):
         same = close[best.ranks[close] == rank]
-        values[same] = _spread(columns[same], weights, mixers[same, ..., :rank])
+        values[same] = _spread(
+            np.ascontiguousarray(columns[same]), weights, mixers[same, ..., :rank]
+        )
     history = np.append(energies.sum() - np.array(best.history), values.sum())
     return Solution(
         mixers,
@@ -54,6 +63,7 @@ def solve(columns: Array, weights: Array, settings: Settings) -> Solution:
         converged | best.certified,
         best.ranks,
         best.iterations,
+        energies,
         np.maximum(history, history[-1]),
     )
 
@@ -65,7 +75,7 @@ def relax(problems: LocalProblems, energies: Array, settings: Settings) -> Incum
     if settings.solver == "sdp":
         start = conic_centers(problems, rank, settings.max_iter)
     else:
-        start = problems.start(rank)
+        start = _start(problems, energies, settings)
     climb(problems, start, settings, best)
     descend(problems, settings, best)
     index = np.flatnonzero((best.ranks > rank) & best.certified)
@@ -76,6 +86,16 @@ def relax(problems: LocalProblems, energies: Array, settings: Settings) -> Incum
             ascent = _best_of_rank(problems[index], best.centers[index], rank, settings)
             adopt_if_certified(problems, index, ascent, best)
     return best
+
+
+def _start(problems: LocalProblems, energies: Array, settings: Settings) -> Array:
+    """The neighbour's blocks if they do about as well here, and otherwise a cold start."""
+    if settings.neighbour is not None:
+        mixers, value = settings.neighbour
+        centers = problems.average(np.broadcast_to(mixers, (len(problems), *mixers.shape)))
+        if np.abs(energies * (1 - squared_norm(centers)) - value).max() <= _ALIKE * value:
+            return centers
+    return problems.start(settings.min_rank)
 
 
 def restrict(problems: LocalProblems, rank: int, settings: Settings, best: Incumbents) -> None:
@@ -91,7 +111,7 @@ def restrict(problems: LocalProblems, rank: int, settings: Settings, best: Incum
 def _best_of_rank(problems: LocalProblems, relaxed: Array, rank: int, settings: Settings) -> Ascent:
     if can_enumerate(problems, rank):
         return enumerate_signs(problems)
-    with _acceleration.job(3e-4 * rank * problems.blocks[..., 0].size):
+    with _acceleration.job(_SEARCH_SECONDS * rank * problems.blocks[..., 0].size):
         return search(problems, relaxed, rank, settings.precision(rank), settings.seed)
 
 

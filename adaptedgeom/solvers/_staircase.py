@@ -8,6 +8,7 @@ import numpy as np
 
 from adaptedgeom._arrays import Array, squared_norm
 from adaptedgeom.linalg._procrustes import principal_axes
+from adaptedgeom.linalg._rank import ROUNDING
 from adaptedgeom.solvers._alternating import alternate
 from adaptedgeom.solvers._certificate import Dual, upper_bounds
 from adaptedgeom.solvers._incumbents import Incumbents
@@ -17,6 +18,29 @@ from adaptedgeom.solvers._problems import Ascent, LocalProblems, truncate
 _PATIENCE = 400
 #: A certified center is polished for at most this many rounds.
 _POLISH_ROUNDS = 2
+#: Each further round on a stair asks for this share of the last one's step, and has twice the
+#: sweeps, up to so many doublings.
+_TIGHTENING, _MOST_DOUBLINGS = 0.3, 5
+#: New columns count as empty below this share of the center's largest eigenvalue.
+_EMPTY = 1e-8
+#: Columns below these shares are dropped if the certificate still holds, the bolder cut first.
+_NEGLIGIBLE_COLUMNS = 1e-6, 1e-13
+#: The sweeps that make up for dropping them.
+_REPAIR_SWEEPS = 30
+
+
+class _Pace(NamedTuple):
+    """At the lowest rank the gap is the square of the step. Above it, it is like the step."""
+
+    #: The step at which sweeps stop, as a multiple of the tolerance.
+    step: float
+    #: The sweeps of a first round, after which the certificate is tried.
+    sweeps: int
+    #: A violation of this many steps will not go away by itself: it marks a saddle point.
+    saddle: float
+
+
+_LOWEST, _HIGHER = _Pace(10, 20, 5), _Pace(0.1, 100, 300)
 
 
 class Settings(NamedTuple):
@@ -28,10 +52,12 @@ class Settings(NamedTuple):
     min_rank: int  # the state dimension
     max_rank: int | None = None  # None for the unrestricted problem
     seed: int = 0
+    #: The blocks ``(K, p, r)`` and the value of a neighbouring time step, to start from.
+    neighbour: tuple[Array, float] | None = None
 
     def precision(self, rank: int) -> float:
-        """Stop sweeping at this step: the gap is its square at the lowest rank, else like it."""
-        return max(self.tol * (10 if rank == self.min_rank else 0.1), 1e-14)
+        """Stop sweeping at this step."""
+        return max(self.tol * (_LOWEST if rank == self.min_rank else _HIGHER).step, ROUNDING)
 
 
 def climb(
@@ -47,7 +73,7 @@ def climb(
         index, centers, excess = map(np.concatenate, zip(*stuck))
         rank, values = centers.shape[-1], principal_axes(centers)[0]
         # New columns that have stayed empty get a second chance before more are added.
-        widened = not (widened and np.all(values[:, -1] <= 1e-8 * values[:, 0]))
+        widened = not (widened and np.all(values[:, -1] <= _EMPTY * values[:, 0]))
         if widened:
             rank = max(rank, min(2 * rank + 2, problems.max_rank))
         centers = _escape(problems[index], centers, excess, rank, settings.tol)
@@ -55,7 +81,7 @@ def climb(
 
 def descend(problems: LocalProblems, settings: Settings, best: Incumbents) -> None:
     """Drop the columns that the certified centers do not need."""
-    for negligible in (1e-6, 1e-13):
+    for negligible in _NEGLIGIBLE_COLUMNS:
         index = np.flatnonzero((best.ranks > settings.min_rank) & best.certified)
         if not index.size:
             return
@@ -67,7 +93,7 @@ def descend(problems: LocalProblems, settings: Settings, best: Incumbents) -> No
             chosen = lower & (ranks == rank)
             some = index[chosen]
             ascent = alternate(
-                problems[some], centers[chosen, :, :rank], settings.precision(rank), 30
+                problems[some], centers[chosen, :, :rank], settings.precision(rank), _REPAIR_SWEEPS
             )
             adopt_if_certified(problems, some, ascent, best)
 
@@ -87,11 +113,12 @@ def _work_on_stair(
     """Optimise at one rank. Return the problems that are stuck, with their centers and excess."""
     rank, stuck = centers.shape[-1], []
     lowest = rank == settings.min_rank
+    pace = _LOWEST if lowest else _HIGHER
     tol = max(settings.tol, 4 * problems.rounding)  # aim no lower than rounding allows
     for round_ in itertools.count():
         some = problems if np.array_equal(index, np.arange(len(problems))) else problems[index]
-        precision = max(settings.precision(rank) * 0.3**round_, 1e-14)
-        length = (20 if lowest else 100) * 2 ** min(round_, 5)
+        precision = max(settings.precision(rank) * _TIGHTENING**round_, ROUNDING)
+        length = pace.sweeps * 2 ** min(round_, _MOST_DOUBLINGS)
         ascent = _optimize(some, index, centers, precision, length, settings, best)
         best.iterations[index] += ascent.iterations
         easy = (lowest or problems.softness is not None) and bool(np.all(ascent.steps <= precision))
@@ -103,8 +130,7 @@ def _work_on_stair(
 
         settled = certified & ((ascent.steps <= precision) | (round_ >= _POLISH_ROUNDS))
         alive = ~settled & (best.iterations[index] < settings.max_iter)
-        # A violation far beyond the step will not go away by itself: this is a saddle point.
-        saddle = alive & ~certified & (largest - 1 > (5 if lowest else 300) * ascent.steps)
+        saddle = alive & ~certified & (largest - 1 > pace.saddle * ascent.steps)
         if rank >= problems.max_rank:  # nothing can be added, so only wake a center that rests
             saddle &= ascent.steps <= precision
         if saddle.any():
