@@ -6,6 +6,9 @@ import numpy as np
 
 from adaptedgeom._arrays import Array, transpose
 
+#: The numbers in a batch of series.
+_BATCH_ENTRIES = 2**20
+
 
 def padded_batches(series: Sequence[Array]) -> Iterator[tuple[Array, Array, Array]]:
     """Yield series of similar lengths: their places, their values and a mask of their own times.
@@ -16,7 +19,9 @@ def padded_batches(series: Sequence[Array]) -> Iterator[tuple[Array, Array, Arra
     classes, d = np.ceil(np.log2(lengths)), series[0].shape[1]
     for index in (np.flatnonzero(classes == each) for each in np.unique(classes)):
         longest = lengths[index].max()
-        for part in np.array_split(index, min(len(index), -(-len(index) * longest * d // 2**20))):
+        for part in np.array_split(
+            index, min(len(index), -(-len(index) * longest * d // _BATCH_ENTRIES))
+        ):
             steps = np.arange(longest) * (mask := np.arange(longest) < lengths[part, None])
             starts = np.cumsum(lengths[part]) - lengths[part]
             values = np.concatenate([series[k] for k in part])
@@ -60,3 +65,15 @@ def whittle(gammas: Array) -> Iterator[tuple[Array, Array]]:
         ahead, behind = ahead - last @ transpose(error), behind - first @ error
         ahead, behind = (ahead + transpose(ahead)) / 2, (behind + transpose(behind)) / 2
         yield forward, ahead
+
+
+def by_cholesky(gammas: Array) -> tuple[Array, Array]:
+    """The last fit of :func:`whittle` for one series, at a higher cost but backward stable."""
+    from scipy.linalg import solve_triangular
+
+    n_lags, d, _ = gammas.shape
+    both = np.concatenate([transpose(gammas[:0:-1]), gammas])
+    lags = np.subtract.outer(np.arange(n_lags), np.arange(n_lags)) + n_lags - 1
+    factor = np.linalg.cholesky(both[lags].swapaxes(1, 2).reshape(n_lags * d, -1))
+    coefs = solve_triangular(factor[:-d, :-d], factor[-d:, :-d].T, trans="T", lower=True)
+    return transpose(coefs.reshape(-1, d, d))[::-1], factor[-d:, -d:] @ factor[-d:, -d:].T

@@ -1,5 +1,6 @@
 """Stable vector autoregressions of recorded series, fitted in batch."""
 
+import contextlib
 import itertools
 from collections.abc import Sequence
 from typing import Any
@@ -10,12 +11,15 @@ from adaptedgeom._arrays import EPS, Array, transpose
 from adaptedgeom._checks import integer, is_auto
 from adaptedgeom._limits import check_dense_size, check_overflow
 from adaptedgeom.linalg._companion import companion
-from adaptedgeom.linalg._whittle import lagged_products, padded_batches, whittle
+from adaptedgeom.linalg._whittle import by_cholesky, lagged_products, padded_batches, whittle
+from adaptedgeom.processes._stationary import is_stable
 
 #: A combination of standardised channels with less variance than this counts as constant.
 _COLLINEAR = 1e-12
 #: The share of white noise that keeps a perfectly predictable series away from a unit root.
 _FLOOR = 1e-11
+#: Where a shock has less variance than this, rounding may have ruined Whittle's recursion.
+_NEARLY_PREDICTABLE = 1e-7
 
 
 def checked_order(order: Any) -> int | None:
@@ -87,6 +91,10 @@ class Sample:
         """
         gammas, roots = self._whitened(noise)
         coefs, shocks = next(itertools.islice(whittle(gammas), order, None))
+        doubtful = np.linalg.eigvalsh(shocks)[:, 0] < _NEARLY_PREDICTABLE
+        for k in np.flatnonzero(doubtful):
+            if not _is_sound(coefs[k], shocks[k]):
+                coefs[k], shocks[k] = _sound_fit(gammas[k, : order + 1])
         transitions, place, observation = companion(coefs)
         outputs = self.deviations[:, :, None] * self._axes * roots[:, None]
         # Rotate the noise so that it acts on the channels as their Cholesky factor does.
@@ -107,3 +115,20 @@ class Sample:
         gammas = self._gammas * (factors[:, :, None] * factors[:, None])[:, None]
         gammas[:, 0] = np.eye(roots.shape[1])
         return gammas, roots
+
+
+def _is_sound(coefs: Array, shocks: Array) -> bool:
+    """In exact arithmetic every fit is stable, and has definite shocks."""
+    definite = np.linalg.eigvalsh(shocks)[0] > _FLOOR / 2
+    return bool(definite) and is_stable(companion(coefs[None])[0][0], False)
+
+
+def _sound_fit(gammas: Array) -> tuple[Array, Array]:
+    """By the stable method, and with ten times the white noise for as long as even that fails."""
+    gammas, floor = gammas.copy(), _FLOOR
+    while True:
+        with contextlib.suppress(np.linalg.LinAlgError):
+            if _is_sound(*(fit := by_cholesky(gammas))):
+                return fit
+        floor *= 10
+        gammas[1:] *= max(1 - floor, 0)
