@@ -5,19 +5,30 @@ from collections.abc import Callable
 import numpy as np
 
 from adaptedgeom._arrays import Array, pad_to
-from adaptedgeom._limits import check_dense_size, check_overflow
+from adaptedgeom._limits import check_overflow
 from adaptedgeom.linalg._triangular import DEPENDENT, row_basis
 from adaptedgeom.storage._base import Storage
 from adaptedgeom.storage._columns import combine
 from adaptedgeom.storage._dense import DenseStorage
-from adaptedgeom.storage._operations import cut, innovations, observe
+from adaptedgeom.storage._evidence import given_values
+from adaptedgeom.storage._operations import cut, innovations, observe, with_errors
+from adaptedgeom.storage._state_space import StateSpaceStorage
 
 #: Names the entry of a time and a variable, for messages.
 Describe = Callable[[int, int], str]
 
 
-def log_densities(storage: Storage, centered: Array, describe: Describe) -> Array:
-    """Of paths ``(n, T, d)`` less their mean. Those with the same gaps share one filter."""
+#: A value is ruled out if it misses what the others determine by more than the first share of its
+#: variable's distance from the mean, plus the second share of the mean.
+_MISFIT, _MEAN_ROUNDING = 1e-6, 1e-11
+
+
+def log_densities(storage: Storage, centered: Array, errors: Array, describe: Describe) -> Array:
+    """Of paths ``(n, T, d)`` less their mean, seen with errors of these deviations ``(T, d)``.
+
+    Paths with the same gaps share one filter.
+    """
+    storage = with_errors(storage, errors) if errors.any() else storage
     seen = ~np.isnan(centered)
     groups: dict[bytes, list[int]] = {}
     for k, pattern in enumerate(seen):
@@ -47,58 +58,69 @@ def log_densities(storage: Storage, centered: Array, describe: Describe) -> Arra
 
 
 def conditional_law(
-    storage: Storage, mean: Array, values: Array, describe: Describe
+    storage: Storage, mean: Array, values: Array, errors: Array, describe: Describe
 ) -> tuple[Storage, Array]:
     """The factor, in its own filtration, and the mean, given values ``(T, d)`` with gaps."""
-    seen = ~np.isnan(values)
-    n_first = int(np.append(seen.all(axis=1), False).argmin())
-    condition = _on_any_entries if seen[n_first:].any() else _on_first_times
-    factor, shift = condition(storage, values - mean, seen)
-    sizes = np.abs(np.nan_to_num(values - mean)).max(axis=0)
+    centered, exact = values - mean, ~np.isnan(values) & (errors == 0)
+    n_first = int(np.append(exact.all(axis=1), False).argmin())
+    has_more = not np.isnan(values[n_first:]).all()
+    if has_more and isinstance(storage, DenseStorage):
+        factor, shift = _densely(storage, centered, errors)
+    else:
+        factor, shift = _on_first_times(storage, centered, n_first)
+        if has_more:
+            assert isinstance(factor, StateSpaceStorage)
+            factor, further = given_values(factor, centered - shift, errors, n_first)
+            shift = shift + further
+    sizes = np.fmax(np.abs(centered), np.abs(shift)).max(axis=0)
     expected = check_overflow(mean + shift)
-    ruled_out = np.abs(values - expected) > 1e-6 * sizes + 1e-11 * np.abs(mean)
+    ruled_out = exact & (
+        np.abs(values - expected) > _MISFIT * sizes + _MEAN_ROUNDING * np.abs(mean)
+    )
     if ruled_out.any():
         t, i = np.argwhere(ruled_out)[0]
         raise ValueError(
             f"values cannot occur under this process: {describe(t, i)} is {values[t, i]:.10g}, but "
             f"the mean and the other values determine it as {expected[t, i]:.10g}. Set it to NaN, "
-            "or give the model some observation noise."
+            "or allow for errors with noise=."
         )
-    return factor, np.where(seen, values, expected)
+    return factor, np.where(exact, values, expected)
 
 
-def _on_first_times(storage: Storage, centered: Array, seen: Array) -> tuple[Storage, Array]:
+def _on_first_times(storage: Storage, centered: Array, count: int) -> tuple[Storage, Array]:
     """The first values reveal the first innovations, and tell nothing about the others."""
-    own, known, d = innovations(storage), seen[:, 0], storage.state_dim
-    if not known.any():
-        return own, np.zeros(seen.shape)
-    noise, _ = _innovations_of(cut(own, 0, int(known.sum())), centered[known, :, None], "values")
+    own, known, d = innovations(storage), np.arange(storage.n_times) < count, storage.state_dim
+    if not count:
+        return own, np.zeros(centered.shape)
+    noise, _ = _innovations_of(cut(own, 0, count), centered[known, :, None], "values")
     shift = own.apply(pad_to(noise, own.n_times, axis=0))[:, :, 0]
     return combine([own], ~known[:, None, None, None] * np.eye(d)), shift
 
 
-def _on_any_entries(storage: Storage, centered: Array, seen: Array) -> tuple[Storage, Array]:
+def _densely(storage: Storage, centered: Array, errors: Array) -> tuple[Storage, Array]:
+    """Project the factor's rows off those of the observed values."""
     from scipy.linalg import solve_triangular
 
-    size, observed = seen.size, seen.ravel()
-    check_dense_size(
-        "values has gaps before its last entry, so the conditional factor",
-        (size, storage.n_times * max(storage.noise_dim, storage.state_dim)),
-        "Observe all variables at the first times, which is linear in T, or take a window() first",
-    )
+    size, observed = centered.size, ~np.isnan(centered).ravel()
+    noisy = np.flatnonzero(observed & (errors.ravel() > 0))
     factor = storage.transposed_columns().reshape(-1, size).T
-    given, rest = factor[observed], factor[~observed]
+    factor = pad_to(factor, factor.shape[1] + len(noisy))
+    seen = factor.copy()
+    seen[noisy, factor.shape[1] - len(noisy) + np.arange(len(noisy))] = errors.ravel()[noisy]
+    unknown = ~observed | (errors.ravel() > 0)
+    given, rest = seen[observed], factor[unknown]
     basis, _ = row_basis(given)
     new = basis.any(axis=1)
-    basis = basis[new]
-    noise = solve_triangular(given[new] @ basis.T, centered[seen][new], lower=True)
+    basis, noise = basis[new], np.zeros(0)
+    if new.any():
+        noise = solve_triangular(given[new] @ basis.T, centered.ravel()[observed][new], lower=True)
     floors = DEPENDENT * np.linalg.norm(rest, axis=1)  # what is left below this is rounding
     for _ in range(2):
         rest = rest - (rest @ basis.T) @ basis
     rest[np.linalg.norm(rest, axis=1) <= floors] = 0
     result = np.zeros((size, size))
-    result[np.ix_(~observed, ~observed)] = np.tril(rest @ row_basis(rest, floors)[0].T)
-    shift = (factor @ (noise @ basis)).reshape(seen.shape)
+    result[np.ix_(unknown, unknown)] = np.tril(rest @ row_basis(rest, floors)[0].T)
+    shift = (factor @ (noise @ basis)).reshape(centered.shape)
     return DenseStorage.from_factor(result, storage.state_dim), shift
 
 

@@ -14,7 +14,7 @@ from adaptedgeom.inputs.covariances._roots import cholesky_factor
 from adaptedgeom.inputs.labels._axes import Axes
 from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.inputs.labels._matching import is_table
-from adaptedgeom.inputs.series._observations import read_observed_paths, read_path
+from adaptedgeom.inputs.series._observations import read_noise, read_observed_paths, read_path
 from adaptedgeom.inputs.series._paths import estimate_factor, read_paths
 from adaptedgeom.inputs.tables._blanks import without_blanks
 from adaptedgeom.processes._base import Process
@@ -311,7 +311,7 @@ class FilteredGaussian(Process):
             number(level, "q", 0, 1, strict=True)
         return self._mean + ndtri(levels)[..., None, None] * self._deviations()
 
-    def logpdf(self, paths: Any) -> Any:
+    def logpdf(self, paths: Any, noise: Any = 0.0) -> Any:
         """The log density of paths; for a forecast, its log score. NaN is not observed.
 
         It is linear in ``T`` for a state-space model. A law that is singular on the observed
@@ -319,8 +319,11 @@ class FilteredGaussian(Process):
 
         Parameters
         ----------
-        paths : array of shape (n_paths, T, d) or (T, d), a frame, or a list of frames
-            For ``d = 1`` the last axis may be left out. A frame is read as by :meth:`condition`.
+        paths : array of shape (n_paths, n, d) or (n, d), a frame, or a list of frames
+            The first ``n <= T`` times. For ``d = 1`` the last axis may be left out. A frame is read
+            as by :meth:`condition`.
+        noise : float or array, default 0
+            As for :meth:`condition`.
 
         Returns
         -------
@@ -333,21 +336,25 @@ class FilteredGaussian(Process):
         """
         array, single = read_observed_paths(paths, self._labels, self._mean.shape)
         describe = functools.partial(self._labels.describe, self.state_dim)
-        densities = log_densities(self._storage, array - self._mean, describe)
+        errors = read_noise(noise, self._labels, np.isfinite(array).sum(axis=0) > 0)
+        densities = log_densities(self._storage, array - self._mean, errors, describe)
         return float(densities[0]) if single else densities
 
-    def condition(self, values: Any) -> "FilteredGaussian":
+    def condition(self, values: Any, noise: Any = 0.0) -> "FilteredGaussian":
         """The law on all ``T`` times given some values, in its own filtration.
 
-        The observed entries have no variance left. Observing the first times keeps the storage,
-        and is linear in ``T`` for a state-space model. Any other pattern gives a dense process.
-        Values that the process rules out raise a ``ValueError``.
+        Entries that are observed without noise have no variance left. The storage is kept, so for a
+        state-space model this is linear in ``T``, whichever entries are given. Values that the
+        process rules out raise a ``ValueError``.
 
         Parameters
         ----------
         values : array of shape (n, d), or (n,) if d = 1, or a frame
             The first ``n <= T`` times, with NaN for what is not observed. A frame, a series or a
             dict is matched by its labels, and may hold any of the times and variables.
+        noise : float, array of shape (d,), or like ``values``, default 0
+            The variance of independent errors in the values: one for all, for each variable or for
+            each entry. The result is the law of the process itself, without those errors.
 
         Examples
         --------
@@ -358,7 +365,8 @@ class FilteredGaussian(Process):
         """
         path = read_path(values, "values", self._labels, self._mean.shape)
         describe = functools.partial(self._labels.describe, self.state_dim)
-        storage, mean = conditional_law(self._storage, self._mean, path, describe)
+        errors = read_noise(noise, self._labels, ~np.isnan(path))
+        storage, mean = conditional_law(self._storage, self._mean, path, errors, describe)
         return self._from_parts(storage, mean, self._labels)
 
     def window(self, start: int | None, stop: int | None = None) -> "FilteredGaussian":

@@ -6,6 +6,7 @@ import numpy as np
 
 from adaptedgeom._arrays import Array, pad_to, transpose
 from adaptedgeom._limits import check_dense_size, check_memory, check_overflow
+from adaptedgeom.linalg._rank import ROUNDING
 from adaptedgeom.linalg._triangular import fewest_columns, shorten, triangularize
 from adaptedgeom.storage._base import Storage
 from adaptedgeom.storage._dense import DenseStorage
@@ -14,7 +15,8 @@ from adaptedgeom.storage._state_space import StateSpaceStorage
 from adaptedgeom.storage._stationary import StationaryStorage
 from adaptedgeom.storage._terms import Term, stack, with_loading
 
-_ROUNDING = 1e-14
+#: The most steps that are merged at once. Their product may overflow long before a state does.
+_LONGEST_SPAN = 1024
 
 
 def observe(storage: Storage | StationaryStorage, matrices: Array) -> Any:
@@ -34,6 +36,21 @@ def observe(storage: Storage | StationaryStorage, matrices: Array) -> Any:
     return DenseStorage(check_overflow(np.ascontiguousarray(columns)))
 
 
+def with_errors(storage: Storage, deviations: Array) -> Storage:
+    """The factor of the values plus independent errors, whose deviations are ``(T, d)``."""
+    n_times, d, size = storage.n_times, storage.state_dim, storage.noise_dim
+    deviations = deviations[:1] if (deviations == deviations[0]).all() else deviations
+    loading = deviations[:, :, None] * np.eye(d, size + d, size)
+    errors = Term.of(np.zeros((1, d, d)), loading, np.eye(d)[None])
+    if isinstance(storage, StateSpaceStorage):
+        terms = [term._replace(loading=pad_to(term.loading, size + d)) for term in storage.terms]
+        return storage.with_terms([*terms, errors])
+    columns = pad_to(storage.transposed_columns(), size + d, axis=1)
+    blocks = columns.reshape(n_times, size + d, n_times, d)
+    blocks[range(n_times), :, range(n_times)] += transpose(loading)
+    return DenseStorage(blocks.reshape(columns.shape))
+
+
 def split_states(storage: Any) -> Any:
     """The same factor, with each block of a block diagonal transition as a term of its own.
 
@@ -43,20 +60,25 @@ def split_states(storage: Any) -> Any:
         return storage
     terms = []
     for term in storage.terms:
-        size = term.transition.shape[-1]
-        edges = [0, size]
-        if size > 1 and not (term.transition[0, 0, -1] or term.transition[0, -1, 0]):
-            linked = term.transition.any(axis=0) | np.eye(size, dtype=bool)
-            furthest = np.maximum.accumulate(((linked | linked.T) * np.arange(size)).max(axis=1))
-            edges = [0, *(np.flatnonzero(furthest == np.arange(size)) + 1)]
-        for part in map(slice, edges, edges[1:]):
-            f, g, h = (
-                term.transition[:, part, part],
-                term.loading[:, part],
-                term.observation[:, :, part],
-            )
-            terms.append(term if len(edges) == 2 else Term.of(f.copy(), g, h.copy()))
+        blocks = _diagonal_blocks(term.transition)
+        if len(blocks) == 1:
+            terms.append(term)
+            continue
+        for part in blocks:
+            transition, observation = term.transition[:, part, part], term.observation[:, :, part]
+            terms.append(Term.of(transition.copy(), term.loading[:, part], observation.copy()))
     return storage if len(terms) == len(storage.terms) else storage.with_terms(terms)
+
+
+def _diagonal_blocks(transition: Array) -> list[slice]:
+    """The runs of states that no other state is linked to."""
+    size = transition.shape[-1]
+    if size == 1 or transition[0, 0, -1] or transition[0, -1, 0]:
+        return [slice(0, size)]
+    linked = transition.any(axis=0) | np.eye(size, dtype=bool)
+    furthest = np.maximum.accumulate(((linked | linked.T) * np.arange(size)).max(axis=1))
+    stops = np.flatnonzero(furthest == np.arange(size)) + 1
+    return list(map(slice, [0, *stops], stops))
 
 
 def accumulate(storage: Storage) -> Storage:
@@ -70,11 +92,8 @@ def accumulate(storage: Storage) -> Storage:
     for transition, loading, observation, _ in storage.terms:  # the state gains the totals
         size, carried, new = transition.shape[-1], observation @ transition, observation @ loading
         steps = np.zeros((len(carried), size + d, size + d))
-        steps[:, :size, :size], steps[:, size:, :size], steps[:, size:, size:] = (
-            transition,
-            carried,
-            np.eye(d),
-        )
+        steps[:, :size, :size], steps[:, size:, :size] = transition, carried
+        steps[:, size:, size:] = np.eye(d)
         loadings = np.concatenate(
             [np.broadcast_to(loading, (len(new), *loading.shape[1:])), new], axis=1
         )
@@ -89,7 +108,7 @@ def cut(storage: Storage, start: int, stop: int) -> Storage:
         columns = storage.transposed_columns()[:stop, :, start * d : stop * d]
         if not start:
             return DenseStorage(columns.copy())
-        first = fewest_columns(columns[: start + 1].reshape(-1, length * d).T, _ROUNDING)
+        first = fewest_columns(columns[: start + 1].reshape(-1, length * d).T, ROUNDING)
         width = max(first.shape[1], storage.noise_dim)
         check_dense_size("the window's factor", (length * d, length * width), "Use a shorter one")
         columns = np.array(pad_to(columns[start:], width, axis=1))
@@ -132,10 +151,15 @@ def _between(matrices: Array, start: int, stop: int) -> Array:
     return matrices if len(matrices) == 1 else matrices[start:stop].copy()
 
 
+def _at_each(matrices: Array, start: int, length: int) -> Array:
+    part = _between(matrices, start, start + length)
+    return np.broadcast_to(part, (length, *matrices.shape[1:]))
+
+
 def _state_root(terms: tuple[Term, ...], n_times: int) -> Array:
     """A root of the covariance of the stacked state after ``n_times`` steps.
 
-    Neighbouring spans of time are merged in pairs, all at once, up to about a thousand steps.
+    Neighbouring spans of time are merged in pairs, all at once.
     """
     stops = np.cumsum([term.transition.shape[-1] for term in terms])
     root, start = np.zeros((1, stops[-1], 0)), 0
@@ -147,20 +171,11 @@ def _state_root(terms: tuple[Term, ...], n_times: int) -> Array:
 
     with np.errstate(over="ignore", invalid="ignore"):
         while start < n_times:
-            length = min(2 ** int(np.log2(n_times - start)), 1024)
-            steps, loadings = (
-                [
-                    np.broadcast_to(_between(m, start, start + length), (length, *m.shape[1:]))
-                    for m in matrices
-                ]
-                for matrices in (
-                    [term.transition for term in terms],
-                    [term.loading for term in terms],
-                )
-            )
-            spans = np.concatenate(loadings, axis=1)
+            length = min(2 ** int(np.log2(n_times - start)), _LONGEST_SPAN)
+            steps = [_at_each(term.transition, start, length) for term in terms]
+            spans = np.concatenate([_at_each(t.loading, start, length) for t in terms], axis=1)
             while len(spans) > 1:
                 spans = merge([step[1::2] for step in steps], spans[::2], spans[1::2])
                 steps = [step[1::2] @ step[::2] for step in steps]
             root, start = merge(steps, root, spans), start + length
-    return fewest_columns(root[0], _ROUNDING)
+    return fewest_columns(root[0], ROUNDING)

@@ -56,7 +56,7 @@ def test_new_data_give_statsmodels_new_forecast(ragged):
     assert_allclose(y.mean, forecast.predicted_mean)
     assert_allclose(y.marginal_covariances(), forecast.var_pred_mean, rtol=1e-6)
     assert x.logpdf(new) == pytest.approx(updated.llf_obs[-3:].sum(), rel=1e-6)
-    assert (y.state_space is None) == ragged
+    assert y.state_space is not None
 
 
 def test_tables_are_matched_by_their_labels():
@@ -101,7 +101,6 @@ def test_the_scores_of_the_parts_add_up():
         (lambda: X.condition([[np.inf, 0]]), "infinite"),
         (lambda: X.logpdf(np.ones((3, 9, 2))), "paths has shape"),
         (lambda: ag.models.ar(0.5, 1, 9).condition(pd.Series({5: 1.0})), "unclear"),
-        (lambda: ag.models.ar(0.5, 1, 10**5).condition([np.nan, 1]), "gaps.*set_dense_limit"),
         (lambda: ag.models.arma([], 3.0, 1, 900).logpdf(np.ones(900)), "not invertible"),
     ],
 )

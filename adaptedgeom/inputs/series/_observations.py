@@ -7,8 +7,15 @@ import numpy as np
 
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import real_array
+from adaptedgeom.inputs.labels._axes import Axes
 from adaptedgeom.inputs.labels._labels import Labels, Quarterly
-from adaptedgeom.inputs.labels._matching import is_default, is_table, locate_times, mismatch
+from adaptedgeom.inputs.labels._matching import (
+    is_default,
+    is_table,
+    keys_and_values,
+    locate_times,
+    mismatch,
+)
 from adaptedgeom.inputs.tables._blanks import without_blanks
 from adaptedgeom.inputs.tables._roles import by_path, variable_then_time
 from adaptedgeom.inputs.times._order import as_times, row_order
@@ -66,6 +73,29 @@ def read_observed_paths(paths: Any, labels: Labels, shape: tuple[int, ...]) -> t
     result = np.full((*array.shape[:-2], n_times, d), np.nan)
     result[..., : array.shape[-2], :] = array
     return result.reshape(-1, n_times, d), array.ndim == 2
+
+
+def read_noise(noise: Any, labels: Labels, seen: Array) -> Array:
+    """The deviations ``(T, d)`` of the errors in the entries that are ``seen``, from variances."""
+    d = seen.shape[1]
+    keys, entries = keys_and_values(noise)
+    if keys is None:
+        by_variable = np.shape(noise) in ((), (d,))
+    else:  # a dict or a series, whose keys may be variables or times
+        names = d > 1 or set(map(str, keys)) == set(labels.variable_names(d))
+        by_variable = len(keys) == d and names and not any(map(np.ndim, entries))
+    if by_variable:
+        variances = np.tile(Axes(Labels(labels.names)).path(noise, "noise", 1, d), (len(seen), 1))
+    else:
+        variances = read_path(noise, "noise", labels, seen.shape)
+    if (faulty := seen & ~(variances >= 0)).any():
+        t, i = np.argwhere(faulty)[0]
+        fault = "missing" if np.isnan(variances[t, i]) else f"negative ({variances[t, i]:g})"
+        raise ValueError(
+            f"noise is {fault} for {labels.describe(d, t, i)}; give a variance of at least 0 for "
+            "each observed entry."
+        )
+    return np.sqrt(np.where(seen, variances, 0.0))
 
 
 def _lacks_variables(array: Array, n_times: int) -> bool:

@@ -1,7 +1,17 @@
-"""Kernels compiled by numba, which work on eight small matrices at a time."""
+"""Kernels compiled by numba, most of which work on eight small matrices at a time."""
 
 from adaptedgeom.linalg.compiled._cholesky import cholesky
+from adaptedgeom.linalg.compiled._filters import backward, forward
 from adaptedgeom.linalg.compiled._jacobi import nuclear_norms, polar_factors
+from adaptedgeom.linalg.compiled._nuclear import nuclear_norms_3x3
 from adaptedgeom.linalg.compiled._sweeps import sweeps
 
-__all__ = ["cholesky", "nuclear_norms", "polar_factors", "sweeps"]
+__all__ = [
+    "backward",
+    "cholesky",
+    "forward",
+    "nuclear_norms",
+    "nuclear_norms_3x3",
+    "polar_factors",
+    "sweeps",
+]

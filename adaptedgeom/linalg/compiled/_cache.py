@@ -36,5 +36,6 @@ class KernelCache(FunctionCache):
 
 @functools.cache
 def _source_digest() -> str:
-    sources = sorted(Path(__file__).parent.glob("*.py"))
+    """Of all of ``linalg``, whose passes and constants the kernels use."""
+    sources = sorted(Path(__file__).parent.parent.rglob("*.py"))
     return hashlib.blake2b(b"".join(map(Path.read_bytes, sources)), digest_size=8).hexdigest()
