@@ -27,11 +27,19 @@ from adaptedgeom.learning._base import (
     read_processes,
     read_targets,
 )
+from adaptedgeom.linalg._rank import TINY
 from adaptedgeom.processes._factor import column_energies, n_states, with_fewer_states
 from adaptedgeom.processes._family import Family
 from adaptedgeom.stationary._reduction import truncated
 from adaptedgeom.transport._distance import distance
 from adaptedgeom.transport._pairwise import pairwise_distances
+
+#: By default a centre keeps this many times the states of its largest input, and at least so many.
+_TIMES_THE_STATES, _FEWEST_STATES = 2, 32
+#: A long centre is reduced only if that moves it by at most this share of its size.
+_FAITHFUL = 0.01
+#: For classes without spread, the temperature is this share of the largest squared distance.
+_LEAST_TEMPERATURE = 1e-12
 
 
 class NearestBarycenter(
@@ -116,7 +124,7 @@ class NearestBarycenter(
         It does not depend on the units, but it is not calibrated.
         """
         squares = self._distances(X) ** 2
-        floor = 1e-12 * squares.max(axis=1, keepdims=True) + 1e-300  # for classes without spread
+        floor = _LEAST_TEMPERATURE * squares.max(axis=1, keepdims=True) + TINY
         return softmax(-squares / np.maximum(self.temperature_, floor), axis=1)
 
     def _distances(self, X: Any) -> Array:
@@ -177,7 +185,7 @@ class KMeans(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin, Ob
             )
         most, rng = _most_states(self.max_states, family), self.random_state
         if isinstance(rng, np.random.RandomState):
-            rng = rng.randint(2**31)
+            rng = rng.randint(np.iinfo(np.int32).max + 1)
         elif rng is not None and not isinstance(rng, np.random.Generator):
             rng = integer(rng, "random_state", 0)
         *_, results = k_means(
@@ -225,7 +233,7 @@ class KMeans(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin, Ob
 def _most_states(max_states: Any, family: Family) -> int:
     if not is_auto(max_states, "max_states"):
         return integer(max_states, "max_states")
-    return max(32, 2 * max(map(n_states, family.processes)))
+    return max(_FEWEST_STATES, _TIMES_THE_STATES * max(map(n_states, family.processes)))
 
 
 def _center(result: BarycenterResult, most: int) -> Any:
@@ -235,7 +243,10 @@ def _center(result: BarycenterResult, most: int) -> Any:
     if Family([x]).is_stationary:
         return truncated(x, most)
     small = with_fewer_states(x, most)
-    faithful = not n_states(small) or distance(x, small) ** 2 <= 1e-4 * column_energies(small).sum()
+    faithful = (
+        not n_states(small)
+        or distance(x, small) ** 2 <= _FAITHFUL**2 * column_energies(small).sum()
+    )
     return small if faithful else x
 
 

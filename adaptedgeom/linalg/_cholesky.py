@@ -7,6 +7,16 @@ import numpy as np
 from adaptedgeom._arrays import EPS, EPS32, Array
 from adaptedgeom.linalg._triangular import row_basis, shorten
 
+#: An eigenvalue this many times its rounding is surely positive.
+_CLEAR = 100
+#: Arithmetic explains negative eigenvalues up to this many times the rounding, or this share of the
+#: largest eigenvalue.
+_USUAL_MULTIPLE, _USUAL_SHARE = 10, 1e-11
+#: Rounding moves eigenvalues both ways, so positive ones up to this times the most negative go too.
+_BOTH_WAYS = 1.5
+#: A pivot between these multiples of its floor could have fallen on either side of it.
+_DOUBTFUL_FROM, _DOUBTFUL_TO = 1e-2, 20
+
 
 class Cholesky(NamedTuple):
     """A factor, and whether rounding chose which of its columns are zero."""
@@ -52,30 +62,31 @@ def _factor(matrix: Array, precision: float, nuggets: Array, slack: float) -> Ch
         return float(np.sqrt(size) * max(4 * EPS * norm, precision))
 
     try:
-        np.linalg.cholesky(matrix + np.diag(nuggets - 100 * rounding(size)))
+        np.linalg.cholesky(matrix + np.diag(nuggets - _CLEAR * rounding(size)))
         return Cholesky(np.linalg.cholesky(matrix + np.diag(nuggets)), False)
     except np.linalg.LinAlgError:
         pass
     # Eliminating with tiny pivots is unstable, so go through an eigenvalue square root.
     values, vectors = np.linalg.eigh(matrix)
     noise, negative = rounding(values[-1]), max(-values[0], 0)
-    usual = max(10 * noise, 1e-11 * values[-1])
+    usual = max(_USUAL_MULTIPLE * noise, _USUAL_SHARE * values[-1])
     if negative > max(usual, slack):
         return None
     vectors *= matrix.any(axis=1, keepdims=True)
     if nuggets.any():
-        # Rounding moves eigenvalues both ways, and the negative ones show how far.
-        kept = values > max(1.5 * negative, 4 * EPS * values[-1])
+        kept = values > max(_BOTH_WAYS * negative, 4 * EPS * values[-1])
         root = shorten(np.hstack([vectors[:, kept] * np.sqrt(values[kept]), np.diag(nuggets**0.5)]))
         buried = nuggets.min() < max(negative, precision, 4 * EPS * values[-1])
-        return Cholesky(root * np.sign(np.diagonal(root)), bool(buried and values[0] < 100 * noise))
+        return Cholesky(
+            root * np.sign(np.diagonal(root)), bool(buried and values[0] < _CLEAR * noise)
+        )
     noise = 2 * negative if negative > usual else noise
     kept = values > noise
     root = vectors[:, kept] * np.sqrt(values[kept])
     floor = np.sqrt(noise) / 2
     basis, novelty = row_basis(root, np.full(size, floor))
-    doubtful_rank = np.any((np.abs(values) > noise) & (values < 100 * noise)) or negative > usual
-    doubtful_pivot = np.any((novelty > 1e-2 * floor) & (novelty < 20 * floor))
+    doubtful_rank = np.any((np.abs(values) > noise) & (values < _CLEAR * noise)) or negative > usual
+    doubtful_pivot = np.any((novelty > _DOUBTFUL_FROM * floor) & (novelty < _DOUBTFUL_TO * floor))
     return Cholesky(np.tril(root @ basis.T), bool(doubtful_rank or doubtful_pivot))
 
 

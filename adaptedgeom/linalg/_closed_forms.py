@@ -10,10 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptedgeom._arrays import Array
+from adaptedgeom.linalg._rank import SMALL, TINY
 
-_TINY = 1e-100
 _CYCLE = np.array([1, 2, 0, 1])
 _WRAPPED = 3 * _CYCLE[:, None] + _CYCLE
+#: The least spread of three equal roots, as a share of their square, which keeps a cosine finite.
+_LEAST_SPREAD = 1e-20
+#: Below these sizes of what the formulas divide by, the polar factor is left to an SVD.
+_UNRELIABLE_2X2, _UNRELIABLE_3X3 = 1e-8, 1e-6
+#: The error is eps over the two lesser singular values. Below this, one more step squares it.
+_NEEDS_POLISH = 1e-2
 
 
 class _Spectrum(NamedTuple):
@@ -39,15 +45,15 @@ def _cofactors(a: Array) -> Array:
 
 def _spectrum(a: Array) -> _Spectrum:
     cofactors = _cofactors(a)
-    c1, c2 = _dot(a, a) + _TINY, _dot(cofactors, cofactors)
+    c1, c2 = _dot(a, a) + SMALL, _dot(cofactors, cofactors)
     # cof(cof A) = det(A) A. Unlike a row expansion, this stays accurate near rank one.
     determinant = _dot(_cofactors(cofactors), a) / c1
     c3 = determinant * determinant
     # The largest root of x^3 - c1 x^2 + c2 x - c3, by the trigonometric formula. It loses half
     # its digits at a double root, exactly where s1 + (s2 + s3) is stationary in it.
     square = c1 * c1
-    spread = np.sqrt(np.maximum(square - 3 * c2, 1e-20 * square))
-    cosine = (c1 * (square - 4.5 * c2) + 13.5 * c3) / (spread * spread * spread + 1e-300)
+    spread = np.sqrt(np.maximum(square - 3 * c2, _LEAST_SPREAD * square))
+    cosine = (c1 * (square - 4.5 * c2) + 13.5 * c3) / (spread * spread * spread + TINY)
     angle = np.arccos(np.minimum(np.maximum(cosine, -1.0), 1.0))
     largest = (c1 + 2 * spread * np.cos(angle / 3)) / 3
     first = np.sqrt(largest)
@@ -76,10 +82,10 @@ def polar_2x2(a: Array) -> tuple[Array, Array]:
     """Orthogonal polar factors, and a mask of the matrices for which they are unreliable."""
     sign = np.copysign(1.0, a[0, 0] * a[1, 1] - a[0, 1] * a[1, 0])
     cos, sin = a[0, 0] + sign * a[1, 1], a[0, 1] - sign * a[1, 0]
-    size = np.sqrt(cos * cos + sin * sin) + _TINY
+    size = np.sqrt(cos * cos + sin * sin) + SMALL
     cos /= size
     sin /= size
-    return np.array([[cos, sin], [-sign * sin, sign * cos]]), size < 1e-8
+    return np.array([[cos, sin], [-sign * sin, sign * cos]]), size < _UNRELIABLE_2X2
 
 
 def polar_3x3(a: Array) -> tuple[Array, Array]:
@@ -89,10 +95,10 @@ def polar_3x3(a: Array) -> tuple[Array, Array]:
     result = (total * total - pairs) * a
     result += np.copysign(total, determinant) * cofactors
     result -= _times_own_gram(a)
-    result /= rest * (first * first + pairs) + _TINY
-    if rest.min() < 1e-2:  # the error is eps / rest; one Newton-Schulz step squares it
+    result /= rest * (first * first + pairs) + SMALL
+    if rest.min() < _NEEDS_POLISH:  # by Newton and Schulz
         result = 1.5 * result - 0.5 * _times_own_gram(result)
-    return result, rest < 1e-6
+    return result, rest < _UNRELIABLE_3X3
 
 
 def _times_own_gram(a: Array) -> Array:

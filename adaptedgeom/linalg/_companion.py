@@ -6,6 +6,9 @@ import numpy as np
 
 from adaptedgeom._arrays import Array, frozen, pad_to
 
+#: The fixed parts of states up to this size are small enough to keep.
+_CACHED_SIZE = 64
+
 
 def companion(lags: Array, ma_lags: Array | None = None) -> tuple[Array, Array, Array]:
     """The transitions ``(b, n, n)``, the shocks' place ``(n, d)`` and the observation ``(d, n)``.
@@ -15,7 +18,9 @@ def companion(lags: Array, ma_lags: Array | None = None) -> tuple[Array, Array, 
     d, lags = lags.shape[-1], pad_to(lags, max(1, lags.shape[1]), axis=1)
     ma_lags = lags[:1, :0] if ma_lags is None else ma_lags
     split, size = d * lags.shape[1], d * (lags.shape[1] + ma_lags.shape[1])
-    shift, place, observation = (_small_parts if size <= 64 else _fixed_parts)(d, split, size)
+    shift, place, observation = (_small_parts if size <= _CACHED_SIZE else _fixed_parts)(
+        d, split, size
+    )
     transition = shift.repeat(max(len(lags), len(ma_lags)), axis=0)
     transition[:, :d, :split] = lags.swapaxes(1, 2).reshape(len(lags), d, -1)
     if size > split:

@@ -7,8 +7,8 @@ import numpy as np
 from adaptedgeom._arrays import Array
 from adaptedgeom.linalg import _kernels
 
-_LARGEST = 96
-_FEWEST = 4
+#: The compiled kernel beats LAPACK up to this size, for batches of at least so many matrices.
+_LARGEST, _FEWEST = 96, 4
 
 
 def proved_definite(matrices: Array) -> Array:

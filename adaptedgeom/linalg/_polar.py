@@ -4,10 +4,18 @@ import numpy as np
 
 from adaptedgeom._arrays import Array, squared_norm, transpose
 from adaptedgeom.linalg import _closed_forms, _kernels
+from adaptedgeom.linalg._rank import RANK_TOLERANCE
 
 # Below this many matrices LAPACK beats the fixed cost of the closed forms, by size of matrix.
 _CLOSED_FORM_FROM = {2: 16, 3: 32}
+#: The numbers that fit the processor's cache, with the formulas' intermediate results.
 _CACHED_ENTRIES = 2**15
+#: Matrices whose squared norm is further from 1 than this factor cannot be scaled safely.
+_SAFE_RANGE = 1e280
+#: Eigenvalues of ``A A'`` below this share of the largest have too few digits to be polished.
+_LEAST_EIGENVALUE = 1e-8
+#: A row that keeps this length in Gram-Schmidt has cancelled so little that once is enough.
+_HARDLY_CANCELLED = 1e-2
 
 
 def polar(matrices: Array) -> Array:
@@ -34,7 +42,7 @@ def polar(matrices: Array) -> Array:
         return np.concatenate([polar(piece) for piece in pieces]).reshape(matrices.shape)
     with np.errstate(all="ignore"):
         squares = squared_norm(flat)
-        unsafe = ~((squares > 1e-280) & (squares < 1e280))
+        unsafe = ~((squares > 1 / _SAFE_RANGE) & (squares < _SAFE_RANGE))
         scales = np.where(unsafe, 0.0, 1 / np.sqrt(squares))
         if rows == 1:
             result = flat * scales[:, None, None]
@@ -71,7 +79,7 @@ def nuclear_norm(entries: Array) -> Array:
         return np.abs(entries[0, 0])
     if 2 < size <= _kernels.MOST_ROWS and (kernels := _kernels.compiled()):
         result = np.empty(entries.shape[2:])
-        kernels.nuclear_norms(
+        (kernels.nuclear_norms_3x3 if size == 3 else kernels.nuclear_norms)(
             np.require(entries.reshape(size, size, -1), float, ["C", "W"]), result.reshape(-1)
         )
         return result
@@ -93,7 +101,7 @@ def _by_eigenvalues(matrices: Array, scales: Array) -> tuple[Array, Array]:
     values, vectors = np.linalg.eigh(matrices @ transpose(matrices))
     result = (vectors / np.sqrt(values)[:, None]) @ (transpose(vectors) @ matrices)
     result = 1.5 * result - 0.5 * (result @ transpose(result)) @ result
-    return result, values[:, 0] <= 1e-8 * values[:, -1]
+    return result, values[:, 0] <= _LEAST_EIGENVALUE * values[:, -1]
 
 
 def _by_closed_form(matrices: Array, scales: Array) -> tuple[Array, Array]:
@@ -122,9 +130,9 @@ def _orthonormalize_rows(entries: Array) -> tuple[Array, Array]:
                 row -= np.einsum("jn,jkn->kn", weights, entries[:i])
                 triangle[i, :i] += weights
             length = np.sqrt(np.einsum("kn,kn->n", row, row))
-            if i == 0 or repeat or length.min() > 1e-2:  # little cancelled: once is enough
+            if i == 0 or repeat or length.min() > _HARDLY_CANCELLED:
                 break
         triangle[i, i] = length
         row /= length
-        dependent |= ~(length > 1e-12)
+        dependent |= ~(length > RANK_TOLERANCE)
     return triangle, dependent

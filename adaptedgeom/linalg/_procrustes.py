@@ -5,6 +5,7 @@ import numpy as np
 from adaptedgeom._arrays import Array, squared_norm, transpose
 from adaptedgeom.linalg._polar import polar
 
+#: Below this share of the energy, a cost depends on singular values that the cross product loses.
 _CLOSE = 1e-10
 
 

@@ -10,11 +10,21 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptedgeom._arrays import Array, transpose
+from adaptedgeom.linalg._rank import SMALL
 from adaptedgeom.solvers._certificate import Dual
 from adaptedgeom.solvers._problems import LocalProblems
 
+#: Eigenvalues this close to 1 belong to the null space.
 _NULL = 1e-6
 _LARGEST_NULLITY = 40  # beyond it, the equations' normal matrix is not formed
+#: The least trace of a multiplier by which an equation is scaled.
+_LEAST_TRACE = 1e-8
+#: Least singular values that prove one solution: of one input's block, and of all the equations.
+_DETERMINED, _INJECTIVE = 1e-6, 1e-4
+#: The next eigenvalue must lie this far from 1 for the null space to be trusted.
+_SEPARATED = 10 * _NULL
+#: The rounding of the normal matrix's eigenvalues, as a share of the largest.
+_NORMAL_ROUNDING = 1e-13
 
 
 class OptimalSet(NamedTuple):
@@ -33,7 +43,7 @@ class OptimalSet(NamedTuple):
         values, directions = dual.spectrum()
         nullity = (values > 1 - _NULL).sum(axis=1)
         following = np.pad(values, [(0, 0), (0, 1)])[np.arange(len(values)), nullity]
-        scales = np.sqrt(np.maximum(np.einsum("nkii->nk", dual.multipliers), 1e-8))
+        scales = np.sqrt(np.maximum(np.einsum("nkii->nk", dual.multipliers), _LEAST_TRACE))
         injectivity, determined = np.zeros(len(values)), np.zeros(len(values), dtype=bool)
         for width in np.unique(nullity[nullity > 0]):
             same = nullity == width
@@ -41,7 +51,7 @@ class OptimalSet(NamedTuple):
             blocks = blocks.reshape(len(blocks), problems.n_inputs, -1, width)
             if width <= problems.block_size:
                 least = np.linalg.svd(blocks, compute_uv=False)[..., -1]
-                determined[same] = least.max(axis=1) > 1e-6
+                determined[same] = least.max(axis=1) > _DETERMINED
             if width <= _LARGEST_NULLITY:
                 injectivity[same] = _injectivity(blocks / np.sqrt(scales[same])[:, :, None, None])
         return cls(nullity, values[:, 0] - following, injectivity, scales.min(axis=1), determined)
@@ -49,7 +59,7 @@ class OptimalSet(NamedTuple):
     @property
     def is_point(self) -> Array:
         """Whether the optimum is unique, with a wide margin over rounding."""
-        return (self.determined | (self.injectivity > 1e-4)) & (self.separation > 10 * _NULL)
+        return (self.determined | (self.injectivity > _INJECTIVE)) & (self.separation > _SEPARATED)
 
     def loss_without(self, eigenvalue: Array, gap: float) -> Array:
         """A lower bound on the gain lost by a rank too low to have this eigenvalue of ``X``.
@@ -58,7 +68,7 @@ class OptimalSet(NamedTuple):
         its ``X`` misses the equations by at most ``2 e + e^2 / least_scale``. Two such ``X``
         differ by at least ``eigenvalue``. The bound is positive only where it proves something.
         """
-        own = np.sqrt(np.maximum(gap, 0) / np.maximum(self.separation, 1e-100))
+        own = np.sqrt(np.maximum(gap, 0) / np.maximum(self.separation, SMALL))
         room = (1 - _NULL) * eigenvalue * self.injectivity - 2 * own - own**2 / self.least_scale
         room = np.maximum(room, 0)
         distance = room / (1 + np.sqrt(1 + room / self.least_scale))
@@ -75,4 +85,4 @@ def _injectivity(blocks: Array) -> Array:
     norms = np.where(i == j, np.sqrt(0.5), 1.0)
     normal = (products[:, a, i, b, j] + products[:, a, j, b, i]) * norms * norms[:, None]
     values = np.linalg.eigvalsh(normal)
-    return np.sqrt(np.maximum(values[:, 0] - 1e-13 * values[:, -1], 0))
+    return np.sqrt(np.maximum(values[:, 0] - _NORMAL_ROUNDING * values[:, -1], 0))

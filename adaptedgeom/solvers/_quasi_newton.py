@@ -3,8 +3,11 @@
 import numpy as np
 
 from adaptedgeom._arrays import Array
+from adaptedgeom.linalg._rank import LEAST_CURVATURE, ROUNDING, SMALL_SQUARE
 
+#: The pairs that are remembered. More save no sweeps.
 MEMORY = 6
+#: Centers have at most norm 1, and a longer step than this leaves the region that the pairs saw.
 LONGEST_STEP = 0.3
 
 
@@ -38,7 +41,7 @@ class QuasiNewton:
         last_point, last_residual, last_cost = self._last
         scale = self._remember(point - last_point, last_residual - residual)
         moves, changes, inverse, curvatures = self._memory
-        harmed = cost > last_cost + 1e-14
+        harmed = cost > last_cost + ROUNDING
         if harmed.any():
             point = np.where(harmed[:, None], last_point, point)
             residual = np.where(harmed[:, None], last_residual, residual)
@@ -65,8 +68,8 @@ class QuasiNewton:
         moves[:, slot], changes[:, slot] = move, change
         products = moves @ change[:, :, None]
         curvature = curvatures[:, 0, slot] = products[:, slot, 0]
-        reciprocal = 1 / np.where(curvature > 1e-60, curvature, np.inf)
+        reciprocal = 1 / np.where(curvature > LEAST_CURVATURE, curvature, np.inf)
         inverse[:, slot] = inverse[:, :, slot] = 0
         inverse[:, :, slot] = (inverse @ products)[:, :, 0] * -reciprocal[:, None]
         inverse[:, slot, slot] = reciprocal
-        return np.maximum(curvature / (dot(change, change) + 1e-200), 1.0)
+        return np.maximum(curvature / (dot(change, change) + SMALL_SQUARE), 1.0)

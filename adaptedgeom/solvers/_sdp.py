@@ -8,6 +8,11 @@ import numpy as np
 from adaptedgeom._arrays import Array
 from adaptedgeom.solvers._problems import LocalProblems, truncate
 
+#: The tolerance of SCS, and the iterations after which it first looks at it.
+_SCS_TOLERANCE, _FEWEST_ITERATIONS = 1e-9, 25
+#: Columns below this share of the largest are the error of SCS. The staircase adds any it misses.
+_SPURIOUS = 1e-4
+
 
 def import_cvxpy() -> ModuleType:
     """CVXPY, or an error that says how to get it."""
@@ -36,10 +41,14 @@ def conic_centers(problems: LocalProblems, min_rank: int, max_iter: int) -> Arra
         gain.value = problems.n_inputs * rows @ rows.T
         with warnings.catch_warnings():  # the certificate judges the answer, not SCS
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
-            program.solve(solver=cvxpy.SCS, eps=1e-9, max_iters=max(max_iter, 25))
+            program.solve(
+                solver=cvxpy.SCS, eps=_SCS_TOLERANCE, max_iters=max(max_iter, _FEWEST_ITERATIONS)
+            )
         solution = np.eye(order) if correlation.value is None else correlation.value
         values, vectors = np.linalg.eigh(solution)
         centers.append(rows.T @ (vectors * np.sqrt(np.maximum(values, 0))))
     stacked = np.array(centers)
     values = np.linalg.svd(stacked, compute_uv=False)
-    return truncate(stacked, max(min_rank, int((values > 1e-4 * values[:, :1]).sum(axis=1).max())))
+    return truncate(
+        stacked, max(min_rank, int((values > _SPURIOUS * values[:, :1]).sum(axis=1).max()))
+    )

@@ -5,7 +5,10 @@ import numpy as np
 from adaptedgeom._arrays import Array, transpose
 from adaptedgeom.solvers._problems import Ascent, LocalProblems
 
+#: Half a million sums take about as long as the local search.
 MOST_INPUTS = 20
+#: The gains that are formed at once.
+_BATCH_ENTRIES = 2**18
 
 
 def can_enumerate(problems: LocalProblems, rank: int) -> bool:
@@ -19,7 +22,7 @@ def enumerate_signs(problems: LocalProblems) -> Ascent:
     half = (n_inputs + 1) // 2
     left, right = _all_signs(half)[::2], _all_signs(n_inputs - half)  # the first sign is free
     signs = np.empty((count, n_inputs))
-    batch = max(1, 2**18 >> n_inputs)
+    batch = max(1, _BATCH_ENTRIES >> n_inputs)
     for start in range(0, count, batch):
         rows = problems.rows[start : start + batch]
         gram = rows @ transpose(rows)

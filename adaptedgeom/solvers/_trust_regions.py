@@ -9,10 +9,18 @@ from pymanopt.manifolds import Stiefel
 from pymanopt.optimizers import TrustRegions
 
 from adaptedgeom._arrays import Array, squared_norm, transpose
+from adaptedgeom.linalg._rank import ROUNDING
 from adaptedgeom.solvers._alternating import alternate
 from adaptedgeom.solvers._problems import Ascent, LocalProblems
 
+#: The steps between two tries of the certificate.
 _MOST_ITERATIONS = 60
+#: The inner iterations of one step.
+_MOST_INNER = 500
+#: The preconditioner scales by at most the first within a block, and the second across blocks.
+_WITHIN_A_BLOCK, _ACROSS_BLOCKS = 1e-2, 1e-8
+#: The gradient is taken to this share of the step that is asked for, but not below rounding.
+_GRADIENT_SHARE, _LEAST_GRADIENT = 0.01, 1e-15
 
 
 class StiefelProblem:
@@ -61,8 +69,8 @@ class StiefelProblem:
         values, vectors = np.linalg.eigh(-multipliers_at(start.tobytes()))
         values /= values.max()
         # Strong scaling within a block, or of a zero column, would only amplify rounding errors.
-        floors = np.maximum(1e-2 * values[..., -1:], 1e-8)
-        values = np.where(values > 1e-14, np.maximum(values, floors), 1.0)
+        floors = np.maximum(_WITHIN_A_BLOCK * values[..., -1:], _ACROSS_BLOCKS)
+        values = np.where(values > ROUNDING, np.maximum(values, floors), 1.0)
         inverse = (vectors / values[..., None, :]) @ transpose(vectors)
         return pymanopt.Problem(
             manifold,
@@ -87,7 +95,7 @@ def trust_regions(
         for i in range(len(centers)):
             local = StiefelProblem(problems[i : i + 1], centers.shape[-1])
             start = local.to_point(mixers[i : i + 1])
-            target = max(0.01 * precision / np.sqrt(problems.n_inputs), 1e-15)
+            target = max(_GRADIENT_SHARE * precision / np.sqrt(problems.n_inputs), _LEAST_GRADIENT)
             if np.linalg.norm(local.manifold.projection(start, local.gradient(start))) <= target:
                 continue  # pymanopt divides by the gradient's norm
             optimizer = TrustRegions(
@@ -98,7 +106,9 @@ def trust_regions(
                 verbosity=0,
             )
             outcome = optimizer.run(
-                local.build(start), initial_point=start, maxinner=min(2 * local.manifold.dim, 500)
+                local.build(start),
+                initial_point=start,
+                maxinner=min(2 * local.manifold.dim, _MOST_INNER),
             )
             mixers[i], iterations[i] = local.to_mixers(outcome.point)[0], outcome.iterations
     ascent = alternate(problems, problems.average(mixers), precision, 1, observe)

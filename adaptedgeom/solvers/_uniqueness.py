@@ -20,6 +20,19 @@ from adaptedgeom.solvers._staircase import Settings
 
 #: Ordered so that the minimum over time steps is the answer for all of them.
 FALSE, UNDECIDED, TRUE = 0, 1, 2
+#: Values this close, as a share of the energy, count as equal; but never closer than so many times
+#: the rounding of a bound.
+_EQUAL, _TIMES_THE_ROUNDING = 1e-12, 8
+#: The rounding of an orientation, before its conditioning.
+_ORIENTATION_ROUNDING = 1e-13
+#: A proof needs this factor between what it shows and what rounding could do.
+_MARGIN = 1e3
+#: An eigenvalue of a cross product below this is not positive.
+_NOT_POSITIVE = 1e-15
+#: The search for another optimum: its starts, their sweeps, and their step as a share of ``tol``.
+_TWIN_STARTS, _TWIN_SWEEPS, _TWIN_STEP = 3, 2000, 0.1
+#: Two optima are distinct if their covariances differ by this squared norm.
+_DISTINCT = 1e-6
 
 
 class Findings(NamedTuple):
@@ -47,7 +60,9 @@ def examine(columns: Array, weights: Array, state_dim: int) -> Findings:
         return findings
 
     problems, energies = problems[index], energies[index]
-    settings = Settings("auto", max(1e-12, 8 * problems.rounding), MAX_ITER, state_dim)
+    settings = Settings(
+        "auto", max(_EQUAL, _TIMES_THE_ROUNDING * problems.rounding), MAX_ITER, state_dim
+    )
     best = relax(problems, energies, settings)
     solved, centers, gains = best.certified, best.centers.copy(), best.gains.copy()
     optima = OptimalSet.at(problems, centers, settings.tol)
@@ -95,7 +110,7 @@ def _strictly_regular(columns: Array) -> Array:
     oriented = transpose(polar(anchors)) @ units
     # The orientations are as accurate as the two least singular values together allow.
     conditioning = np.linalg.svd(anchors, compute_uv=False)[..., -2:].sum(axis=-1).min(axis=1)
-    noise = 1e-13 / np.maximum(conditioning, 1e-13) * (size > 1)
+    noise = _ORIENTATION_ROUNDING / np.maximum(conditioning, _ORIENTATION_ROUNDING) * (size > 1)
     asymmetry, least = np.zeros(count), np.full(count, np.inf)
     active = np.arange(count)
     for k in range(n_inputs):
@@ -107,11 +122,11 @@ def _strictly_regular(columns: Array) -> Array:
         asymmetry[active] = np.maximum(asymmetry[active], skew)
         values = np.linalg.eigvalsh((blocks + transpose(blocks)) / 2)
         least[active] = np.minimum(least[active], values.min(axis=(1, 2)))
-        refuted = (least < 1e-15) | (asymmetry > 1e3 * noise)
+        refuted = (least < _NOT_POSITIVE) | (asymmetry > _MARGIN * noise)
         active = np.flatnonzero(~refuted)
         if not active.size:
             break
-    return _answer((least > 1e-12) & (asymmetry <= np.minimum(1e-12, 1e-3 * least)), refuted)
+    return _answer((least > _EQUAL) & (asymmetry <= np.minimum(_EQUAL, least / _MARGIN)), refuted)
 
 
 def _has_twin(problems: LocalProblems, centers: Array, nullity: int, tol: float) -> Array:
@@ -119,9 +134,9 @@ def _has_twin(problems: LocalProblems, centers: Array, nullity: int, tol: float)
     width = max(int(nullity), centers.shape[-1])
     directions = Dual.at(problems, centers, tol).spectrum()[1][..., :width]
     found = np.zeros(len(centers), dtype=bool)
-    for mixing in np.random.default_rng(0).normal(size=(3, directions.shape[-1], width)):
-        other = alternate(problems, directions @ mixing, 0.1 * tol, 2000).centers
+    for mixing in np.random.default_rng(0).normal(size=(_TWIN_STARTS, directions.shape[-1], width)):
+        other = alternate(problems, directions @ mixing, _TWIN_STEP * tol, _TWIN_SWEEPS).centers
         bounds, _ = Dual.at(problems, other, tol).bound()
-        apart = squared_norm(other @ transpose(other) - centers @ transpose(centers)) > 1e-6
+        apart = squared_norm(other @ transpose(other) - centers @ transpose(centers)) > _DISTINCT
         found |= apart & (bounds - squared_norm(other) <= tol)
     return found

@@ -8,6 +8,9 @@ from adaptedgeom._arrays import Array
 from adaptedgeom._limits import check_overflow
 from adaptedgeom.storage._base import Storage
 
+#: The masks of horizons up to this are small enough to keep.
+_CACHED_HORIZON = 256
+
 
 class DenseStorage(Storage):
     """Holds ``L'`` as ``(T, r, T d)``, so that each block column is contiguous."""
@@ -40,7 +43,7 @@ class DenseStorage(Storage):
         """Check and copy a finite float64 matrix."""
         shape, n_times = factor.shape, cls.horizon_of(factor, state_dim)
         columns = factor.T.copy().reshape(n_times, -1, shape[0])
-        mask = _small_future_mask if n_times <= 256 else _future_mask
+        mask = _small_future_mask if n_times <= _CACHED_HORIZON else _future_mask
         anticipating = np.logical_and(columns, mask(n_times, state_dim))
         if np.count_nonzero(anticipating):
             column, row = np.argwhere(anticipating.reshape(shape[::-1]))[0]

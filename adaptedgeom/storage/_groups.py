@@ -8,6 +8,9 @@ from adaptedgeom._arrays import Array, pad_to, transpose
 from adaptedgeom.storage._state_space import StateSpaceStorage
 from adaptedgeom.storage._terms import Term, distinct_dynamics
 
+#: From this many terms for each factor, their sum is best left to one product.
+_MANY_TERMS = 4
+
 
 class Group:
     """Terms of one shape. Equal dynamics share a state."""
@@ -57,7 +60,7 @@ class Group:
         """
         n_terms, _, length, noise_dim, _ = left.shape
         shape = (right.shape[1], length, noise_dim, right.shape[-1])
-        if 4 * len(self.owners) <= n_terms:  # sums of many terms are best left to one product
+        if _MANY_TERMS * len(self.owners) <= n_terms:
             for owner, terms in zip(self.owners, map(slice, self.firsts, [*self.firsts[1:], None])):
                 flat = (
                     left[terms]

@@ -12,8 +12,12 @@ from adaptedgeom.linalg._scan import linear_scan
 from adaptedgeom.storage._base import Storage
 from adaptedgeom.storage._terms import Term, merged, stack
 
+#: Up to this many states, products of transitions cost less than a loop over the times.
 _SMALL_STATE = 24
+#: Beyond this many terms, one product with their observability matrices beats running each.
 _FEW_TERMS = 8
+#: The numbers in a stretch of a scan, in a batch of impulses, and in an observability matrix.
+_SCAN_ENTRIES, _IMPULSE_ENTRIES, _LAG_ENTRIES = 2**19, 2**21, 2**26
 
 
 class StateSpace(NamedTuple):
@@ -65,13 +69,13 @@ class StateSpaceStorage(Storage):
         transition, loading, observation = self.matrices()
         noise = np.empty((self.n_times, self.noise_dim, paths.shape[-1]))
         state = np.zeros((self.state_size, paths.shape[-1]))
-        if self.state_size > _SMALL_STATE:  # products of transitions cost more than a loop
+        if self.state_size > _SMALL_STATE:
             for t in range(self.n_times):
                 state = transition[t] @ state
                 noise[t] = inverses[t] @ (paths[t] - observation[t] @ state)
                 state += loading[t] @ noise[t]
             return noise
-        length = max(1, 2**19 // (self.state_size * (self.state_size + paths.shape[-1])))
+        length = max(1, _SCAN_ENTRIES // (self.state_size * (self.state_size + paths.shape[-1])))
         for start in range(0, self.n_times, length):
             part = slice(start, start + length)
             forecast, gain = observation[part] @ transition[part], loading[part] @ inverses[part]
@@ -104,7 +108,7 @@ class StateSpaceStorage(Storage):
         count = self.n_times * self.noise_dim
         columns = np.empty((count, self.n_times * self.state_dim))
         largest = max(term.transition.shape[-1] for term in self.terms)
-        batch = max(1, 2**21 // (self.n_times * largest))
+        batch = max(1, _IMPULSE_ENTRIES // (self.n_times * largest))
         for start in range(0, count, batch):
             impulses = np.eye(count, min(batch, count - start), -start)
             responses = self.apply(impulses.reshape(self.n_times, self.noise_dim, -1))
@@ -116,7 +120,9 @@ class StateSpaceStorage(Storage):
         n_times, length, lags = self.n_times, self.n_times * self.state_dim, []
         for transition, _, observation, _ in self.terms:
             constant = len(transition) == len(observation) == 1
-            part = observability(transition, observation, n_times, 2**26) if constant else None
+            part = (
+                observability(transition, observation, n_times, _LAG_ENTRIES) if constant else None
+            )
             if part is None:
                 return None
             lags.append(pad_to(part[0], length))

@@ -9,6 +9,7 @@ import numpy as np
 from adaptedgeom._arrays import EPS, Array
 from adaptedgeom._limits import check_dense_size
 
+#: The bytes of a hash, too many for two matrices ever to share one by chance.
 _DIGEST = 20
 
 
@@ -78,11 +79,14 @@ def merged(terms: Iterable[Term]) -> tuple[Term, ...]:
             term = term._replace(loading=term.loading + distinct[term.dynamics].loading)
         distinct[term.dynamics] = term
     result = tuple(distinct.values())
-    return (
-        result
-        if len(result) == 1
-        else tuple(t for t in result if t.loading[-1].any() or t.loading.any()) or result[:1]
-    )
+    if len(result) == 1:
+        return result
+    driven = tuple(term for term in result if _is_driven(term.loading))
+    return driven or result[:1]
+
+
+def _is_driven(loading: Array) -> bool:
+    return bool(loading[-1].any() or loading.any())  # the last time mostly settles it
 
 
 def _multiple(a: Array, b: Array) -> float:

@@ -8,6 +8,7 @@ until their first ``length`` entries are orthogonal. Any further entries follow 
 import numpy as np
 
 from adaptedgeom._arrays import Array
+from adaptedgeom.linalg._rank import TINY
 from adaptedgeom.linalg.compiled._lanes import (
     LANES,
     absolute,
@@ -25,7 +26,12 @@ from adaptedgeom.linalg.compiled._lanes import (
 _BLOCK = 4 * LANES
 #: A row of less squared length, where the largest entry is 1, is rounding.
 _ZERO = 1e-32
+#: Convergence is quadratic, so this limit only guards against a cycle.
 _MOST_SWEEPS = 40
+#: The overlap of rows that may remain. A norm errs by its square, so it needs only half the digits.
+_FOR_FACTORS, _FOR_NORMS = 1e-16, 1e-8
+#: A squared cosine above this is never left, however small its rotation.
+_LARGEST_OVERLAP = 1e-6
 
 
 @helper
@@ -56,7 +62,7 @@ def _orthogonalize(
                         store(work, first + e * count, cos * a - sin * b)
                         store(work, second + e * count, sin * a + cos * b)
         # What is left is what later rotations put back, unless rounding hid a short row's part.
-        if largest(cosines * sines) <= tolerance**2 and largest(cosines) <= 1e-6:
+        if largest(cosines * sines) <= tolerance**2 and largest(cosines) <= _LARGEST_OVERLAP:
             break
 
 
@@ -64,7 +70,7 @@ def _orthogonalize(
 def _rescale(work: Array, rows: int, length: int, stride: int, count: int, sizes: Array) -> None:
     """Divide each matrix by its largest entry, which goes to ``sizes``."""
     for k in range(0, count, LANES):
-        size = spread(1e-300)
+        size = spread(TINY)
         for i in range(rows):
             for e in range(i * stride, i * stride + length):
                 entry = absolute(load(work, e * count + k))
@@ -126,7 +132,7 @@ def polar_block(
         for j in range(rows):  # the rotations gather here
             for k in range(0, count, LANES):
                 store(work, (i * stride + length + j) * count + k, one if i == j else zero)
-    _orthogonalize(work, rows, length, stride, count, 1e-16)
+    _orthogonalize(work, rows, length, stride, count, _FOR_FACTORS)
     for i in range(rows - 1, -1, -1):  # the notes on row 0 overwrite the sizes
         for k in range(0, count, LANES):
             start = i * stride * count + k
@@ -195,7 +201,7 @@ def nuclear_norms(entries: Array, result: Array) -> None:
                 for k in range(_BLOCK):
                     work[e * _BLOCK + k] = entries[e // size, e % size, start + min(k, used - 1)]
         _rescale(work, size, size, size, _BLOCK, sizes)
-        _orthogonalize(work, size, size, size, _BLOCK, 1e-8)  # the error is its square
+        _orthogonalize(work, size, size, size, _BLOCK, _FOR_NORMS)
         for k in range(0, _BLOCK, LANES):
             norm = spread(0.0)
             for i in range(size):

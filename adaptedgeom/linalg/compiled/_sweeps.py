@@ -6,6 +6,7 @@ The lanes run over the inputs. The acceleration is the L-BFGS of ``solvers/_quas
 import numpy as np
 
 from adaptedgeom._arrays import Array
+from adaptedgeom.linalg._rank import LEAST_CURVATURE, ROUNDING, SMALL_SQUARE
 from adaptedgeom.linalg.compiled._jacobi import polar_block
 from adaptedgeom.linalg.compiled._lanes import LANES, helper, kernel, load, spread, store, total
 
@@ -175,15 +176,17 @@ def sweeps(
                 gains[n, sweep - 1] = gain
             if moves <= precision**2 or sweep == budget:
                 break
-            if memory == 0 or sweep <= 2 or moves - gain <= last_cost + 1e-14:
+            if memory == 0 or sweep <= 2 or moves - gain <= last_cost + ROUNDING:
                 slot, scale = sweep % max(memory, 1), 1.0
                 move, change = _PAIRS + 2 * slot, _PAIRS + 2 * slot + 1
                 if memory and sweep > 2:
                     _combine(vectors, size, move, 1.0, point, -1.0, last_point)
                     _combine(vectors, size, change, 1.0, last_residual, -1.0, residual)
                     curvature = _dot(vectors, size, move, change)
-                    pairs[0, slot] = 1 / curvature if curvature > 1e-60 else 0.0
-                    scale = max(curvature / (_dot(vectors, size, change, change) + 1e-200), 1.0)
+                    pairs[0, slot] = 1 / curvature if curvature > LEAST_CURVATURE else 0.0
+                    scale = max(
+                        curvature / (_dot(vectors, size, change, change) + SMALL_SQUARE), 1.0
+                    )
                 _combine(vectors, size, last_point, 1.0, point, 0.0, point)
                 _combine(vectors, size, last_residual, 1.0, residual, 0.0, residual)
                 last_cost = moves - gain
