@@ -55,6 +55,16 @@ def polar(matrices: Array) -> Array:
     return result.reshape(matrices.shape)
 
 
+def nearest_contraction(matrices: Array) -> Array:
+    """Each matrix with its singular values cut off at 1, through two polar factors."""
+    if matrices.shape[-2] > matrices.shape[-1]:
+        return transpose(nearest_contraction(transpose(matrices)))
+    rotations = polar(matrices)
+    excess = matrices @ transpose(rotations) - np.eye(matrices.shape[-2])
+    shortfall = (excess - polar(excess) @ excess) / 2  # the negative part of a symmetric matrix
+    return rotations + shortfall @ rotations
+
+
 def soft_polar(matrices: Array, softness: Array) -> tuple[Array, Array]:
     """The ``Q`` that maximises ``2 <A, Q> + 2 e log det(I - Q Q')``, and minus the second term.
 

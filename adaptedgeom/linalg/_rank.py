@@ -10,6 +10,8 @@ ROUNDING = 1e-14
 SUM_ROUNDING = 8 * EPS
 #: What is left of a response below this share of its norm changes no digit of it.
 NEGLIGIBLE_TAIL = EPS / 4
+#: Below this share of two processes' energy, their expanded squared distance has under ten digits.
+CLOSE = 1e-5
 #: Added to a divisor that may be zero. It changes no other.
 TINY = 1e-300
 #: The same where the result goes on to be squared or cubed.

@@ -16,7 +16,7 @@ from adaptedgeom.solvers._problems import Ascent, LocalProblems
 from adaptedgeom.solvers._quasi_newton import LONGEST_STEP, MEMORY, QuasiNewton, dot
 
 #: Larger problems are better served by BLAS than by the compiled sweeps.
-_CACHED_ENTRIES = 2**14
+_CACHED_ENTRIES = 2**16
 
 
 def alternate(

@@ -3,8 +3,8 @@
 from adaptedgeom.linalg.compiled._cholesky import cholesky
 from adaptedgeom.linalg.compiled._filters import backward, forward
 from adaptedgeom.linalg.compiled._jacobi import nuclear_norms, polar_factors
-from adaptedgeom.linalg.compiled._nuclear import nuclear_norms_3x3
 from adaptedgeom.linalg.compiled._sweeps import sweeps
+from adaptedgeom.linalg.compiled._three import nuclear_norms_3x3
 
 __all__ = [
     "backward",

@@ -21,6 +21,7 @@ from adaptedgeom.linalg.compiled._lanes import (
     sqrt,
     store,
 )
+from adaptedgeom.linalg.compiled._three import polar_3x3
 
 #: Several vectors of matrices at a time keep the processor busy while it takes roots.
 _BLOCK = 4 * LANES
@@ -126,6 +127,9 @@ def polar_block(
     Entry ``(i, j)`` of matrix ``k < used`` goes to ``out[i * row_step + j * step + k]``. Unless
     ``softness`` is empty they are those of ``soft_polar``, and the result is its penalty.
     """
+    short_cut = rows == length == 3 and not len(softness)
+    if short_cut and polar_3x3(work, count, used, out, row_step, step):
+        return 0.0
     stride, zero, one, tiny = length + rows, spread(0.0), spread(1.0), spread(_ZERO)
     _rescale(work, rows, length, stride, count, out)
     for i in range(rows):
