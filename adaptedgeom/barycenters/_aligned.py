@@ -2,24 +2,31 @@
 
 import numpy as np
 
-from adaptedgeom._arrays import Array, pad_to
+from adaptedgeom._arrays import Array, pad_to, squared_norm
 from adaptedgeom.barycenters._barycenter import status_of
 from adaptedgeom.barycenters._by_time import solve_by_time
 from adaptedgeom.barycenters._result import Status
 from adaptedgeom.processes._aligned import Aligned, Point, mix
 from adaptedgeom.processes._base import P
 from adaptedgeom.processes._family import Family
+from adaptedgeom.solvers._certificate import Dual
+from adaptedgeom.solvers._problems import LocalProblems
 from adaptedgeom.solvers._solve import MAX_ITER, TOL, solve
 from adaptedgeom.solvers._staircase import Settings
 
 
 def aligned_to_barycenter(
-    family: Family[P], weights: Array | None = None
+    family: Family[P], weights: Array | None = None, near: Aligned[P] | None = None
 ) -> tuple[Aligned[P], Status]:
-    """All members of a held family, aligned to its unrestricted barycenter under these weights."""
+    """All members of a held family, aligned to its unrestricted barycenter under these weights.
+
+    If its reference is ``near`` and proves to be that barycenter, an alignment comes back as it is.
+    """
     weights = family.weights if weights is None else weights / weights.sum()
     support = family.with_weights(weights).support()
     settings = Settings("auto", TOL, MAX_ITER, support.noise_dim)
+    if near is not None and _is_barycenter(near, weights):
+        return near, Status.CERTIFIED
     solution = solve_by_time(support, solve, settings, None, False, exact=True)
     used, columns, mixers = np.flatnonzero(weights), [], []
     for chunk in family.distinct_columns():
@@ -29,3 +36,15 @@ def aligned_to_barycenter(
         columns.append(mix(members, mixers[-1] * weights[used, None, None]))
     aligned = Aligned(family, Point(support.mean(), columns), mixers if weights.all() else None)
     return aligned, status_of(solution, settings)
+
+
+def _is_barycenter(aligned: Aligned[P], weights: Array) -> bool:
+    used = np.flatnonzero(weights)
+    for chunk, mixers in zip(aligned.family.distinct_columns(), aligned.mixers):
+        columns = chunk.columns if weights.all() else chunk.columns[:, used]
+        problems, _ = LocalProblems.from_columns(columns, weights[used])
+        centers = problems.average(mixers[:, used])
+        bounds, _ = Dual.at(problems, centers, TOL, mixers[:, used]).bound()
+        if (bounds - squared_norm(centers) > TOL).any():
+            return False
+    return True

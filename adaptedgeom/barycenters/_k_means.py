@@ -13,12 +13,8 @@ from adaptedgeom.barycenters._aligned import aligned_to_barycenter
 from adaptedgeom.barycenters._barycenter import barycenter
 from adaptedgeom.barycenters._by_time import rough_seconds
 from adaptedgeom.barycenters._result import BarycenterResult
-from adaptedgeom.processes._aligned import Aligned
-from adaptedgeom.processes._factor import column_energies
+from adaptedgeom.processes._aligned import SAME, Aligned
 from adaptedgeom.processes._family import Family
-
-#: Members count as one if their squared distance is below this share of their energy.
-_SAME = 1e-24
 
 
 def k_means(
@@ -88,6 +84,6 @@ def _first_squares(
         chosen = int(rng.choice(len(family), p=chances / chances.sum()))
         squares[:, j] = Aligned.to_member(family, chosen).squared_distances
         least = squares[:, : j + 1].min(axis=1)
-        distinct = least > _SAME * column_energies(family.processes[chosen]).sum()
+        distinct = least > SAME * family.energies[chosen]
         chances = family.weights * least * distinct
     return squares

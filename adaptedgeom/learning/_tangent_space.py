@@ -14,6 +14,7 @@ from adaptedgeom.barycenters._aligned import aligned_to_barycenter
 from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.learning._base import ObjectEstimator, check_same_order, read_processes
 from adaptedgeom.linalg._polar import polar
+from adaptedgeom.linalg._procrustes import fold_limits
 from adaptedgeom.processes._basis import LagBasis
 from adaptedgeom.processes._factor import block_columns, from_block_columns, labels_of
 from adaptedgeom.processes._family import Family
@@ -24,6 +25,8 @@ _USUAL_FEATURES, _NO_LOSS = 2048, 1e-12
 _SMALL_LOSS, _MOST_STATES = 1e-3, 2048
 #: Losing this share of the variance is worth a warning.
 _VISIBLE_LOSS = 0.05
+#: The vector of a singular process ends on a limit, and rounding may put it this far beyond.
+_ON_THE_LIMIT = 1e-6
 
 
 class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ObjectEstimator):
@@ -81,7 +84,10 @@ class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ObjectEsti
         return self._vectors(self._columns(family), family.means)
 
     def inverse_transform(self, X: Any) -> list[Any]:
-        """The process of each vector. Stationary ones are moving averages of ``n_lags_`` lags."""
+        """The process of each vector. Stationary ones are moving averages of ``n_lags_`` lags.
+
+        A vector that is too long folds back towards the reference, which gives a warning.
+        """
         check_is_fitted(self)
         vectors = check_overflow(real_array(X, "X", copy=False))
         if vectors.ndim != 2 or vectors.shape[1] != self._n_features_out or not len(vectors):
@@ -92,6 +98,14 @@ class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ObjectEsti
         means = self._mean + vectors[:, : self._mean.size].reshape(-1, *self._mean.shape)
         columns = np.tile(self._base, (len(vectors), 1, 1, 1))
         columns[:, self._causal] += vectors[:, self._mean.size :]
+        reach = [fold_limits(transpose(self._base), transpose(c - self._base))[1] for c in columns]
+        if (folded := np.flatnonzero(np.array(reach) < 1 - _ON_THE_LIMIT)).size:
+            warn(
+                f"{len(folded)} of the rows of X are beyond the limits of the tangent space, where "
+                "a process folds back towards the reference, and transform would not return its "
+                f"row. Row {folded[0]} holds up to {reach[folded[0]]:.3g} times its length.",
+                UserWarning,
+            )
         return self._processes(columns, means, labels_of(self.reference_))
 
     def _fit(self, family: Family) -> Array:

@@ -10,7 +10,7 @@ from matplotlib.colors import Normalize
 
 from adaptedgeom._checks import option
 from adaptedgeom._limits import count
-from adaptedgeom.inputs.times._grid import as_dates
+from adaptedgeom.inputs.times._grid import evenly_between
 from adaptedgeom.plotting._curves import covariance_with_start, plot_each, std
 from adaptedgeom.plotting._dynamics import STATIONARY_CURVES, plot_by_lag, plot_spectrum
 from adaptedgeom.processes._stationary import StationaryGaussian
@@ -44,7 +44,7 @@ def plot_geodesic(
         raise TypeError(f"path must come from geodesic or spline, got {type(path).__name__}.")
     n_points = count(n_points, "n_points", _LINE, 2)
     knots = [0, 1] if isinstance(path, Geodesic) else path.knots
-    points = _between(knots, n_points)
+    points = evenly_between(knots, n_points)
     title = "share of the way" if isinstance(path, Geodesic) else "knot"
     return plot_series([path(u) for u in points], points, title, show, variable, ax, style)
 
@@ -58,16 +58,22 @@ def plot_series(
     ax: Axes | None,
     style: dict[str, Any],
 ) -> Axes:
-    """A curve for each process, coloured by its number or date on a bar of this title."""
-    dated = np.asarray(values).dtype.kind not in "fiu"
-    numbers = dates.date2num(values) if dated else np.asarray(values)
-    colours = ScalarMappable(Normalize(numbers.min(), numbers.max()), style.pop("cmap", "viridis"))
+    """A curve for each process, coloured by its number or date, or named by its text."""
+    cmap = style.pop("cmap", "viridis")
     if not isinstance(xs[0], StationaryGaussian):
         ax = plot_each(xs, *_CURVES[option(show, "show", _CURVES)], variable, ax, style)
     elif option(show, "show", [*STATIONARY_CURVES, "spectrum"]) == "spectrum":
         ax = plot_spectrum(xs, variable=variable, ax=ax, **style)
     else:
         ax = plot_by_lag(xs, show, variable, ax, style)
+    if all(isinstance(value, str) for value in values):
+        ax.legend(ax.lines[-len(xs) :], values, title=title)
+        return ax
+    kind = np.asarray(values).dtype.kind
+    dated = kind not in "fium"
+    numbers = dates.date2num(values) if dated else np.asarray(values)
+    numbers = numbers / np.timedelta64(1, "D") if kind == "m" else numbers
+    colours = ScalarMappable(Normalize(numbers.min(), numbers.max()), cmap)
     for line, colour in zip(ax.lines[-len(xs) :], colours.to_rgba(numbers)):
         line.set_color(colour)
     bar = ax.figure.colorbar(colours, ax=ax, label=title)
@@ -75,13 +81,3 @@ def plot_series(
         bar.ax.yaxis.set_major_locator(locator := dates.AutoDateLocator())
         bar.ax.yaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
     return ax
-
-
-def _between(knots: Any, n_points: int) -> Any:
-    index = as_dates(knots)
-    if index is None:
-        return np.linspace(knots[0], knots[-1], n_points)
-    import pandas
-
-    index = index.to_timestamp() if hasattr(index, "to_timestamp") else index
-    return pandas.date_range(index[0], index[-1], n_points)

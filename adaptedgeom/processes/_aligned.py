@@ -14,9 +14,13 @@ import numpy as np
 from adaptedgeom._arrays import Array, pad_to, transpose
 from adaptedgeom._limits import check_memory
 from adaptedgeom.linalg._polar import polar
+from adaptedgeom.linalg._rank import CLOSE
 from adaptedgeom.linalg._thin import times_thin, transposed_times_thin
 from adaptedgeom.processes._base import P
 from adaptedgeom.processes._family import Family
+
+#: Processes count as one if their squared distance is below this share of their squared size.
+SAME = 1e-24
 
 
 class Point(NamedTuple):
@@ -48,9 +52,14 @@ class Aligned(Generic[P]):
         width = max(family.noise_dim, *(columns.shape[1] for columns in reference.columns))
         self.family = family
         self.reference = Point(reference.mean, [pad_to(c, width, 1) for c in reference.columns])
+        #: Each member's inner product with the reference, where finding the mixers has shown it.
+        self._overlaps: Array | None = None
         if mixers is None:
-            pairs = zip(family.distinct_columns(), self.reference.columns)
-            mixers = [polar(cross_with(chunk.columns, own)) for chunk, own in pairs]
+            mixers, self._overlaps = [], np.zeros(len(family))
+            for chunk, own in zip(family.distinct_columns(), self.reference.columns):
+                cross = cross_with(chunk.columns, own)
+                mixers.append(polar(cross))
+                self._overlaps += chunk.repeats * np.einsum("nkpq,nkpq->k", cross, mixers[-1])
         self.mixers = [pad_to(each, width) for each in mixers]
 
     @classmethod
@@ -81,7 +90,36 @@ class Aligned(Generic[P]):
     @functools.cached_property
     def squared_distances(self) -> Array:
         """From each member to the reference, ``(K,)``."""
+        if self._overlaps is not None:
+            columns, offsets = (
+                self.flat(self.reference)[self.reference.mean.size :],
+                self.family.means - self.reference.mean,
+            )
+            energies = self.family.energies + columns @ columns
+            if ((squares := energies - 2 * self._overlaps) > CLOSE * energies).all():
+                return squares + np.einsum("ktd,ktd->k", offsets, offsets)
         return np.sum([np.einsum("kn,kn->k", part, part) for part in self.logarithms()], axis=0)
+
+    def has_no_spread(self) -> bool:
+        """Whether the members differ only by rounding."""
+        sizes = self.family.energies + np.sum(self.family.means**2, axis=(1, 2))
+        return bool(self.family.weights @ (self.squared_distances - SAME * sizes) <= 0)
+
+    def flat(self, point: Point) -> Array:
+        """A point as one vector, whose length is its size."""
+        parts = (root * columns.ravel() for root, columns in zip(self._roots, point.columns))
+        return np.concatenate([point.mean.ravel(), *parts])
+
+    def unflat(self, vector: Array) -> Point:
+        """The inverse of :meth:`flat`, for points as wide as the reference."""
+        mean, own = self.reference.mean, self.reference.columns
+        first, *parts = np.split(vector, np.cumsum([mean.size, *(c.size for c in own[:-1])]))
+        columns = [part.reshape(c.shape) / root for part, c, root in zip(parts, own, self._roots)]
+        return Point(first.reshape(mean.shape), columns)
+
+    @functools.cached_property
+    def _roots(self) -> list[float]:
+        return [chunk.repeats**0.5 for chunk in self.family.distinct_columns()]
 
     @functools.cached_property
     def gram(self) -> Array:
@@ -92,6 +130,7 @@ class Aligned(Generic[P]):
         for part in self.logarithms():
             if part.any():
                 gram += part @ part.T
+        self.squared_distances = np.diagonal(gram)
         return gram
 
     def combination(self, shares: Array) -> Point:

@@ -7,7 +7,7 @@ from typing import Any, Generic
 
 import numpy as np
 
-from adaptedgeom._arrays import Array, pad_to, transpose
+from adaptedgeom._arrays import Array, pad_to, squared_norm, transpose
 from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.inputs.labels._matching import keys_and_values
 from adaptedgeom.inputs.labels._weights import normalized_weights
@@ -27,6 +27,8 @@ from adaptedgeom.storage._time_invariant import TimeInvariant
 
 #: A family holds at most this many numbers of its columns, which is 256 MiB.
 _MOST_HELD = 2**25
+#: Its chunks fit the processor's cache, and have few rows of zeros.
+_HELD_CHUNK = 2**17
 #: Up to this horizon, the lags of a whole tile of time-invariant models fit in memory.
 _LONGEST_TILE = 2**13
 #: The states of all members of a group whose columns are as tall as their stacked state.
@@ -86,6 +88,12 @@ class Family(Generic[P]):
         """The members' means, ``(K, T, d)``."""
         return np.array([x._mean for x in self.processes])
 
+    @functools.cached_property
+    def energies(self) -> Array:
+        """The squared norm of each member's factor, ``(K,)``."""
+        parts = (c.repeats * squared_norm(c.columns).sum(axis=0) for c in self.distinct_columns())
+        return functools.reduce(np.add, parts)
+
     def columns(self, entries: int | None = None) -> Iterator[tuple[slice, Array]]:
         """Yield ``(times, columns)`` until all times are covered, in no promised order.
 
@@ -115,13 +123,13 @@ class Family(Generic[P]):
             return self
         family, chunks, size = self.with_weights(self.weights), [], 0
         given = None if columns is None else [Chunk(slice(0, self.n_times), columns)]
-        for chunk in given or self.distinct_columns():
+        for chunk in given or distinct_chunks(self._storages, _HELD_CHUNK):
             if self.is_stationary and not given:
                 chunk = chunk._replace(columns=_narrowed(chunk.columns))
             chunks.append(chunk)
             size += chunk.columns.size
             if size > _MOST_HELD and chunk.times != slice(0, self.n_times):
-                return family
+                return family  # whose chunks are formed anew for each pass
         family._held = chunks
         return family
 

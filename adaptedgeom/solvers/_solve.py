@@ -6,6 +6,7 @@ import numpy as np
 
 from adaptedgeom import _acceleration
 from adaptedgeom._arrays import Array, squared_norm, transpose
+from adaptedgeom.linalg._rank import CLOSE
 from adaptedgeom.solvers._incumbents import Incumbents
 from adaptedgeom.solvers._optimal_set import OptimalSet
 from adaptedgeom.solvers._problems import Ascent, LocalProblems
@@ -17,8 +18,6 @@ from adaptedgeom.solvers._staircase import Settings, adopt_if_certified, climb, 
 SOLVERS = ("auto", "alternating", "pymanopt", "sdp")
 #: Steps count as nearly equal if the same blocks have the same value on both, within this share.
 _ALIKE = 0.02
-#: Where the value is below this share of the energy, one less the gain has lost its digits.
-_CLOSE = 1e-5
 #: About what NumPy takes in the restricted search, for each noise of each input and each column.
 _SEARCH_SECONDS = 3e-4
 #: The defaults of ``barycenter``.
@@ -48,7 +47,7 @@ def solve(columns: Array, weights: Array, settings: Settings) -> Solution:
         restrict(problems, settings.max_rank, settings, best)
     mixers = best.mixers[..., : best.ranks.max()]
     values = energies * (1 - best.gains)
-    close = np.flatnonzero(best.gains > 1 - _CLOSE)
+    close = np.flatnonzero(best.gains > 1 - CLOSE)
     for rank in set(best.ranks[close].tolist()):
         same = close[best.ranks[close] == rank]
         values[same] = _spread(

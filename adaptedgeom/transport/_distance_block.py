@@ -8,11 +8,10 @@ import numpy as np
 from adaptedgeom._arrays import Array, transpose
 from adaptedgeom.linalg._polar import nuclear_norm
 from adaptedgeom.linalg._procrustes import align
+from adaptedgeom.linalg._rank import CLOSE
 from adaptedgeom.processes._base import P
 from adaptedgeom.processes._family import Family
 
-#: Below this share of two processes' energy, the expanded square has under ten digits left.
-_CLOSE = 1e-5
 _BATCH_ENTRIES = 2**19
 
 
@@ -22,7 +21,7 @@ def squared_distances(xs: list[P], ys: list[P] | None) -> Array:
     result, energies = _expanded_squares(family, offset)
     if ys is None:
         result = np.maximum(result, result.T)
-    limits = _CLOSE * energies
+    limits = CLOSE * energies
     close = result <= np.add.outer(limits[: len(xs)], limits[offset:])
     rows, others = np.divmod(np.flatnonzero(close), close.shape[1])
     if ys is None:

@@ -22,7 +22,7 @@ from adaptedgeom.processes._family import Family
 from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.solvers._solve import MAX_ITER, TOL
 from adaptedgeom.solvers._staircase import Settings
-from adaptedgeom.stats.inference._samples import check_size
+from adaptedgeom.stats._samples import check_size
 from adaptedgeom.transport._distance import distance
 
 _FEWEST_MODELS = 5

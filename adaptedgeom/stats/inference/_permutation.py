@@ -9,7 +9,7 @@ from adaptedgeom._checks import generator
 from adaptedgeom._limits import count
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several, check_lists
-from adaptedgeom.stats.inference._samples import check_size
+from adaptedgeom.stats._samples import check_size
 from adaptedgeom.transport._pairwise import pairwise_distances
 
 _BATCH_ENTRIES = 2**20

@@ -11,7 +11,7 @@ from adaptedgeom.inputs.labels._weights import Weights
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several
 from adaptedgeom.processes._family import Family
-from adaptedgeom.stats.inference._samples import check_size
+from adaptedgeom.stats._samples import check_size
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,1 @@
+"""How a sample of models varies: with covariates, along its main directions, and over time."""
