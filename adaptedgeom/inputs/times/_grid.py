@@ -1,5 +1,6 @@
 """The times at which a kernel is read, as numbers."""
 
+import contextlib
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,11 @@ from adaptedgeom.inputs.labels._matching import is_table
 from adaptedgeom.inputs.times._order import as_times, is_dated, plain
 
 
-def as_dates(times: Any) -> Any:
-    """A pandas index if the times are dates, periods or durations, and otherwise ``None``."""
+def as_dates(times: Any, *, text: bool = False) -> Any:
+    """A pandas index if the times are dates, periods or durations, and otherwise ``None``.
+
+    Where dates are expected, ``text`` also reads what is not in ISO form, such as "2015".
+    """
     if not hasattr(times, "__len__") or isinstance(times, str):
         return None
     if np.asarray(times).dtype.kind not in "MmOU":
@@ -23,6 +27,9 @@ def as_dates(times: Any) -> Any:
     index = plain(pandas.Index(times)) if np.ndim(times) == 1 else None
     if index is not None and index.inferred_type == "string":
         index = as_times(index)
+    if text and index is not None and index.inferred_type == "string":
+        with contextlib.suppress(ValueError):
+            index = pandas.DatetimeIndex([pandas.Timestamp(label) for label in index])
     return index if index is not None and (is_dated(index) or index.dtype.kind == "m") else None
 
 
@@ -76,3 +83,12 @@ def _elapsed(dates: Any, unit: Any, origin: Any, name: str) -> Array:
         raise ValueError(
             f"origin must be a date, with a time zone only if times has one, got {origin!r}."
         ) from None
+
+
+def evenly_between(ends: Any, count: int) -> Any:
+    """Numbers or dates in even steps, from the first of ``ends`` to the last."""
+    dates = as_dates(ends)
+    if dates is None:
+        return np.linspace(ends[0], ends[-1], count)
+    dates = dates.to_timestamp() if hasattr(dates, "to_timestamp") else dates
+    return type(dates)([dates[0] + (dates[-1] - dates[0]) * k / (count - 1) for k in range(count)])

@@ -1,0 +1,54 @@
+"""The process of least signed sum of squared distances, which regression predicts."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from adaptedgeom import _acceleration
+from adaptedgeom._arrays import Array, squared_norm
+from adaptedgeom.barycenters._aligned import aligned_to_barycenter
+from adaptedgeom.barycenters._by_time import rough_seconds
+from adaptedgeom.barycenters._result import Status
+from adaptedgeom.processes._aligned import Aligned
+from adaptedgeom.solvers._signed import descend_signed
+
+#: A direction with less than this share of the inputs' size has collapsed.
+_COLLAPSED = 1e-5
+
+
+class SignedMean(NamedTuple):
+    """The minimiser is ``aligned.process(shares)``, and ``aligned.reference`` in columns."""
+
+    aligned: Aligned[Any]
+    shares: Array
+    status: Status
+
+    def is_singular(self) -> bool:
+        """Whether, at some time, its noise moves in fewer directions than that of every input."""
+        family = self.aligned.family
+        for chunk, columns in zip(family.distinct_columns(), self.aligned.reference.columns):
+            floors = _COLLAPSED * np.sqrt(squared_norm(chunk.columns) @ np.abs(self.shares))
+            ranks = (np.linalg.svd(columns, compute_uv=False) > floors[:, None]).sum(axis=-1)
+            for step in np.flatnonzero(ranks < min(family.state_dim, family.noise_dim)):
+                values = np.linalg.svd(chunk.columns[step, self.shares != 0], compute_uv=False)
+                if ranks[step] < (values > floors[step]).sum(axis=-1).min():
+                    return True
+        return False
+
+
+def signed_mean(start: Aligned[Any], shares: Array) -> SignedMean:
+    """For shares that add up to one. With negative ones it descends from their combination."""
+    family = start.family
+    if shares.min() >= 0:
+        aligned, status = aligned_to_barycenter(family, shares)
+        return SignedMean(aligned, shares, status)
+    used, mixers, converged = np.flatnonzero(shares), [], True
+    with _acceleration.regardless_of_history(), _acceleration.job(rough_seconds(family)):
+        for chunk, blocks in zip(family.distinct_columns(), start.mixers):
+            descent = descend_signed(chunk.columns[:, used], shares[used], blocks[:, used])
+            mixers.append(blocks.copy())
+            mixers[-1][:, used] = descent.mixers
+            converged &= bool(descent.converged.all())
+    moved = Aligned(family, start.reference, mixers)
+    moved = Aligned(family, moved.combination(shares), mixers)
+    return SignedMean(moved, shares, Status.CONVERGED if converged else Status.MAX_ITER)

@@ -1,0 +1,259 @@
+"""How models depend on covariates: Fréchet regression, after Petersen and Müller."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any, Generic
+
+import numpy as np
+
+from adaptedgeom._arrays import Array, Seed, frozen
+from adaptedgeom._exceptions import ConvergenceWarning, SingularCovarianceWarning, warn
+from adaptedgeom._parallel import run_tasks
+from adaptedgeom.barycenters._aligned import aligned_to_barycenter
+from adaptedgeom.barycenters._by_time import rough_seconds
+from adaptedgeom.barycenters._result import Status
+from adaptedgeom.barycenters._signed import signed_mean
+from adaptedgeom.inputs.labels._matching import keys_and_values
+from adaptedgeom.inputs.labels._weights import Weights
+from adaptedgeom.inputs.tables._covariates import read_covariates
+from adaptedgeom.processes._aligned import Aligned
+from adaptedgeom.processes._base import P, Process
+from adaptedgeom.processes._comparable import Several
+from adaptedgeom.processes._family import Family
+from adaptedgeom.stats._samples import check_size, index_of, keys_of_sample
+from adaptedgeom.stats.inference._permutation import PermutationTestResult
+from adaptedgeom.stats.trends._design import Design
+from adaptedgeom.stats.trends._linear_test import linear_test
+
+#: From the strongest claim to the weakest.
+_STATUSES = [Status.CERTIFIED, Status.CONVERGED, Status.MAX_ITER]
+#: The predictions that a plot shows along one covariate, and that one task computes.
+_CURVES, _ROWS_IN_A_TASK = 7, 16
+
+
+class Predictions(list[P]):
+    """A list of processes from :meth:`Regression.predict`, with what is known about each."""
+
+    #: ``CERTIFIED`` for a barycenter, and otherwise whether the descent ``CONVERGED``.
+    status: list[Status]
+    #: Whether the covariates lie beyond those of the sample.
+    outside: Array
+    #: Whether the noise has collapsed in some direction, as it may outside the data.
+    singular: Array
+    #: The covariates, as a pandas table.
+    covariates: Any
+
+    def to_frame(self) -> Any:
+        """A pandas table of the covariates and the three findings."""
+        found = {"status": [s.value for s in self.status], "outside": self.outside}
+        return self.covariates.assign(**found, singular=self.singular)
+
+
+class Regression(Generic[P]):
+    """The outcome of :func:`regress`.
+
+    ``residuals``, ``r_squared`` and ``status`` take a prediction for each model, so they are
+    computed when they are first read.
+    """
+
+    def __init__(
+        self, family: Family[P], keys: Any, design: Design, bandwidth: Any, options: dict[str, Any]
+    ) -> None:
+        self._aligned, _ = aligned_to_barycenter(family.held())
+        self._keys, self._design, self._options, self._widths = keys, design, options, None
+        #: The bandwidth of each number or date, in its units or in days; ``None`` if it is global.
+        self.bandwidth: Array | None = None
+        if bandwidth is not None:
+            auto = isinstance(bandwidth, str) and bandwidth == "auto"
+            self._widths = (
+                design.best_widths(self._aligned.gram) if auto else design.widths(bandwidth)
+            )
+            self.bandwidth = frozen(self._widths * design.scales[design.smooth])
+
+    def predict(self, covariates: Any) -> Predictions[P]:
+        """A process for each row of ``covariates``, which are given as to :func:`regress`.
+
+        One that has become singular gives a :class:`~adaptedgeom.SingularCovarianceWarning`.
+        """
+        table, rows = self._design.read(covariates)
+        means = [signed_mean(self._aligned, self._shares(row)) for row in rows]
+        result = Predictions(mean.aligned.process(mean.shares) for mean in means)
+        result.status, result.covariates = [_checked(mean.status) for mean in means], table
+        result.outside = self._design.is_outside(rows)
+        result.singular = np.array([mean.is_singular() for mean in means])
+        if result.singular.any():
+            where = "lie outside the data and " * bool(result.outside[result.singular].all())
+            warn(
+                f"the predictions {np.flatnonzero(result.singular).tolist()} {where}are singular: "
+                "the trend takes some of their noise to zero. Predict nearer to the middle of the "
+                "covariates, or use a bandwidth.",
+                SingularCovarianceWarning,
+            )
+        return result
+
+    @property
+    def residuals(self) -> Array:
+        """The distance from each model to the prediction at its covariates, ``(K,)``."""
+        return self._fitted[0]
+
+    @property
+    def r_squared(self) -> float:
+        """The share of the Fréchet variance that the predictions explain; 1 if there is none."""
+        total = self._design.weights @ self._aligned.squared_distances
+        if self._aligned.has_no_spread():
+            return 1.0
+        return float(1 - self._design.weights @ self.residuals**2 / total)
+
+    @property
+    def status(self) -> Status:
+        """The weakest among the predictions at the models' own covariates."""
+        return max(self._fitted[1], key=_STATUSES.index)
+
+    def test(
+        self, covariate: Any = None, n_resamples: int = 999, rng: Seed = None
+    ) -> PermutationTestResult:
+        """Test that no covariate has a linear effect, or that one has none given the others.
+
+        ``covariate`` is a name or a position. The statistic is the F ratio of the linear model for
+        the logarithms at the barycenter, also for a local fit. The test permutes the part of the
+        covariate that the others do not explain, and each weight stays with its model. It is exact
+        for all covariates, and approximate for one among several.
+        """
+        return linear_test(self._aligned, self._design, covariate, n_resamples, rng)
+
+    def to_frame(self) -> Any:
+        """A pandas table of each model's covariates, weight, residual and status."""
+        table = self._design.table.set_axis(index_of(self._keys, len(self.residuals)))
+        statuses = [status.value for status in self._fitted[1]]
+        return table.assign(weight=self._design.weights, residual=self.residuals, status=statuses)
+
+    def plot(
+        self,
+        covariate: Any = 0,
+        show: str = "std",
+        *,
+        variable: int | str = 0,
+        ax: Any = None,
+        **style: Any,
+    ) -> Any:
+        """The predictions along one covariate, drawn as by ``plotting.plot_geodesic``.
+
+        The others are held at their median, or at their commonest category.
+        """
+        from adaptedgeom.plotting._paths import plot_series
+
+        position = self._design.position(covariate)
+        table = self._design.along(position, _CURVES)
+        name, values = table.columns[position], table.iloc[:, position]
+        values = values.astype(str) if self._design.covariates[position].levels else values
+        title = name if isinstance(name, str) else f"covariate {name}"
+        return plot_series(self.predict(table), values, title, show, variable, ax, style)
+
+    def __repr__(self) -> str:
+        parts = [f"{len(self._design.rows)} models", f"covariates={self._design.names}"]
+        if self.bandwidth is not None:
+            parts.append(f"bandwidth={[float(f'{width:.3g}') for width in self.bandwidth]}")
+        if "_fitted" in vars(self):
+            parts += [f"r_squared={self.r_squared:.4g}", f"status={self.status.name}"]
+        return f"Regression({', '.join(parts)})"
+
+    def _shares(self, row: Array) -> Array:
+        if (shares := self._design.shares(row, self._widths)) is None:
+            raise ValueError(
+                "bandwidth is too small: near some of the covariates, too few models have weight "
+                "to fit a line. Widen it, use 'auto', or predict nearer to the data."
+            )
+        return shares
+
+    @functools.cached_property
+    def _fitted(self) -> tuple[Array, list[Status]]:
+        rows, which = np.unique(self._design.rows, axis=0, return_inverse=True)
+        tasks = [(self._shares(row), np.flatnonzero(which == i)) for i, row in enumerate(rows)]
+        residuals, statuses = np.empty(len(which)), [Status.CERTIFIED] * len(which)
+        with run_tasks(
+            functools.partial(_distances, self._aligned),
+            (tasks[i : i + _ROWS_IN_A_TASK] for i in range(0, len(tasks), _ROWS_IN_A_TASK)),
+            total=len(tasks),
+            unit="prediction",
+            size=len,
+            seconds=len(tasks) * rough_seconds(self._aligned.family),
+            **self._options,
+        ) as results:
+            for members, distances, status in (row for part in results for row in part):
+                residuals[members] = distances
+                for k in members:
+                    statuses[k] = _checked(status)
+        return frozen(residuals), statuses
+
+
+def regress(
+    xs: Several[P],
+    covariates: Any,
+    weights: Weights = None,
+    bandwidth: Any = None,
+    *,
+    n_jobs: int | None = None,
+    progress: bool = False,
+) -> Regression[P]:
+    r"""Fit how models depend on numbers, dates and categories.
+
+    The prediction at :math:`z` minimises :math:`\sum_k s_k(z)\,AW_2^2(x_k, y)`, where the shares
+    :math:`s_k` are those with which a linear fit would combine numbers. Where none is negative it
+    is a certified barycenter. Otherwise it is a local minimum, found from the linear combination of
+    the aligned models.
+
+    Parameters
+    ----------
+    xs : sequence, dict or series of K processes
+    covariates : array of shape (K,) or (K, p), frame, series or dict
+        Matched to ``xs`` by key; a frame may hold further keys. Text, truth values and pandas'
+        categoricals are categories. An intercept is always included.
+    weights : array of shape (K,), optional
+    bandwidth : "auto", number or one for each number or date, optional
+        For a local linear fit: the standard deviation of its Gaussian kernel, in the covariate's
+        units, or for dates a duration or days. ``"auto"`` leaves one model out at a time, and takes
+        the width that best predicts its logarithm at the barycenter.
+    n_jobs, progress
+        For the residuals. The result does not depend on ``n_jobs``.
+
+    Examples
+    --------
+    >>> xs = [ag.stationary.ar([], sigma) for sigma in (1.0, 2.1, 2.9, 4.0)]
+    >>> fit = ag.stats.regress(xs, [20, 30, 40, 50])
+    >>> [at_45] = fit.predict([45])
+    >>> round(at_45.autocovariance(0).item() ** 0.5, 3), round(fit.r_squared, 3)
+    (3.48, 0.996)
+    """
+    family = Family.checked(xs, weights, Process)
+    check_size(family.support().processes, "xs", 2, "a regression")
+    design = Design(
+        read_covariates(covariates, keys_and_values(xs)[0], len(family)), family.weights
+    )
+    if bandwidth is not None and not design.smooth.any():
+        raise ValueError(
+            "bandwidth is for numbers and dates, but covariates has none; leave it out."
+        )
+    options = {"n_jobs": n_jobs, "progress": progress}
+    return Regression(family, keys_of_sample(xs), design, bandwidth, options)
+
+
+def _distances(
+    aligned: Aligned[Any], tasks: Sequence[tuple[Array, Array]]
+) -> list[tuple[Array, Array, Status]]:
+    """For each prediction's shares and models: those, their distances from it, and its status."""
+    results = []
+    for shares, members in tasks:
+        mean = signed_mean(aligned, shares)
+        squares = Aligned(aligned.family, mean.aligned.reference).squared_distances[members]
+        results.append((members, np.sqrt(squares), mean.status))
+    return results
+
+
+def _checked(status: Status) -> Status:
+    if status is Status.MAX_ITER:
+        warn(
+            "a prediction was still moving when its iterations ran out, so it may not be a local "
+            "minimum; its status says so. Predict nearer to the middle of the covariates.",
+            ConvergenceWarning,
+        )
+    return status
