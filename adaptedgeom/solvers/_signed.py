@@ -32,8 +32,9 @@ _STEADINESS = 4.0
 _WORTH_RELEASING = 1e-8
 #: The penalties' anchors are updated once the residual has fallen to this share.
 _PROGRESS = 0.01
-#: The updates allowed, the steps between two of them, and the halvings of one step.
-_MOST_ROUNDS, _MOST_STEPS, _MOST_HALVINGS = 500, 100, 30
+#: The updates allowed, the steps between two of them, and the halvings of one step. Some tens of
+#: updates are usual, but along a nearly flat kink each gains only a hundredth.
+_MOST_ROUNDS, _MOST_STEPS, _MOST_HALVINGS = 2000, 100, 30
 
 
 class Descent(NamedTuple):
