@@ -11,12 +11,13 @@ from adaptedgeom._exceptions import (
     SingularCovarianceWarning,
 )
 from adaptedgeom._limits import set_dense_limit
+from adaptedgeom._status import Status
 from adaptedgeom.barycenters._ar1 import AR1Check, check_ar1
 from adaptedgeom.barycenters._barycenter import barycenter
 from adaptedgeom.barycenters._coupling import MulticausalCoupling, multicausal_coupling
 from adaptedgeom.barycenters._diagnose import Diagnosis, diagnose
 from adaptedgeom.barycenters._optimality import Certificate, check_certificate, fixed_point_residual
-from adaptedgeom.barycenters._result import BarycenterResult, Status
+from adaptedgeom.barycenters._result import BarycenterResult
 from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.processes._stationary import StationaryGaussian
 from adaptedgeom.processes.files._records import load, save

@@ -3,9 +3,9 @@
 import numpy as np
 
 from adaptedgeom._arrays import Array, pad_to, squared_norm
+from adaptedgeom._status import Status
 from adaptedgeom.barycenters._barycenter import status_of
 from adaptedgeom.barycenters._by_time import solve_by_time
-from adaptedgeom.barycenters._result import Status
 from adaptedgeom.processes._aligned import Aligned, Point, mix
 from adaptedgeom.processes._base import P
 from adaptedgeom.processes._family import Family

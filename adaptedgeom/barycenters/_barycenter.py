@@ -7,9 +7,10 @@ import numpy as np
 from adaptedgeom._arrays import Array, Seed, frozen
 from adaptedgeom._checks import generator, integer, number, option
 from adaptedgeom._exceptions import ConvergenceWarning, warn
+from adaptedgeom._status import Status
 from adaptedgeom.barycenters._by_time import solve_by_time
 from adaptedgeom.barycenters._coupling import MulticausalCoupling
-from adaptedgeom.barycenters._result import BarycenterResult, Status
+from adaptedgeom.barycenters._result import BarycenterResult
 from adaptedgeom.inputs.labels._weights import Weights
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several

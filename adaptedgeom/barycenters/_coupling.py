@@ -19,6 +19,7 @@ from adaptedgeom.processes._comparable import Several
 from adaptedgeom.processes._factor import paths_of
 from adaptedgeom.processes._family import Family
 from adaptedgeom.processes._sampling import check_horizon, stationary_paths
+from adaptedgeom.processes._student import student_scales
 
 _TOLERANCE = 1e-6
 
@@ -91,25 +92,38 @@ class MulticausalCoupling:
         return frozen(costs)
 
     def sample(
-        self, n_paths: int, rng: Seed = None, *, n_times: int | None = None, dt: float = 1.0
+        self,
+        n_paths: int,
+        rng: Seed = None,
+        df: float | None = None,
+        *,
+        n_times: int | None = None,
+        dt: float = 1.0,
     ) -> Array:
         """Draw joint paths, of shape ``(K, n_paths, T, d)``.
 
-        Stationary processes need ``n_times`` and, in continuous time, take ``dt``.
+        With ``df``, the noises are Student's and share one scale for each time, which keeps the
+        cost. Stationary processes need ``n_times`` and, in continuous time, take ``dt``.
         """
         check_horizon(self._family, n_times, dt)
         if n_times is not None:
-            return stationary_paths(self._family, self._all_mixers(), n_paths, rng, n_times, dt)
+            return stationary_paths(self._family, self._all_mixers(), n_paths, rng, n_times, dt, df)
+        if df is not None and self._path_shape[0] != self._family.n_times:
+            raise ValueError(
+                "df needs one scale for each time, but a classical coupling mixes the noises of "
+                "all times; leave df out, or use the coupling of an adapted barycenter."
+            )
         n_times, n_inputs, size, rank = self._mixers.shape
         each = n_times * (rank + n_inputs * self._family.state_dim)
         n_paths, random = count(n_paths, "n_paths", each), generator(rng)
         common = random.standard_normal((n_times, rank, n_paths))
+        scales = student_scales(df, random, n_times, n_paths)
         paths = np.empty((n_inputs, n_paths, n_times, self._family.state_dim))
         for k, x in enumerate(self._family.processes):
             noise = self._mixers[:, k] @ common
             if self._private is not None:
                 noise += self._private[:, k] @ random.standard_normal((n_times, size, n_paths))
-            paths[k] = paths_of(x, noise[:, : x.noise_dim])
+            paths[k] = paths_of(x, scales * noise[:, : x.noise_dim])
         return paths.reshape(n_inputs, n_paths, *self._path_shape)
 
     def __repr__(self) -> str:

@@ -1,26 +1,13 @@
 """What a barycenter computation returns."""
 
-import enum
 from dataclasses import dataclass
 from typing import Any, Generic
 
 from adaptedgeom._arrays import Array
+from adaptedgeom._status import Status
 from adaptedgeom.barycenters._coupling import MulticausalCoupling
 from adaptedgeom.processes._base import P
 from adaptedgeom.processes._family import Family
-
-
-class Status(enum.Enum):
-    """How an optimisation ended."""
-
-    #: The gap is within the tolerance at every time.
-    CERTIFIED = "certified"
-    #: The restricted search ended above the relaxation's bound. The result may still be optimal.
-    RELAXATION_GAP = "relaxation_gap"
-    #: The iterations ran out. Any bound holds, but more iterations may improve the result.
-    MAX_ITER = "max_iter"
-    #: A local search, which has no bound, came to rest. A better result may exist elsewhere.
-    CONVERGED = "converged"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -6,9 +6,9 @@ import numpy as np
 
 from adaptedgeom import _acceleration
 from adaptedgeom._arrays import Array, squared_norm
+from adaptedgeom._status import Status
 from adaptedgeom.barycenters._aligned import aligned_to_barycenter
 from adaptedgeom.barycenters._by_time import rough_seconds
-from adaptedgeom.barycenters._result import Status
 from adaptedgeom.processes._aligned import Aligned
 from adaptedgeom.solvers._signed import descend_signed
 

@@ -8,9 +8,10 @@ from scipy.optimize import nnls
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import integer
 from adaptedgeom._exceptions import ConvergenceWarning, warn
+from adaptedgeom._status import Status
 from adaptedgeom.barycenters._aligned import aligned_to_barycenter
 from adaptedgeom.barycenters._barycenter import barycenter
-from adaptedgeom.barycenters._result import BarycenterResult, Status
+from adaptedgeom.barycenters._result import BarycenterResult
 from adaptedgeom.linalg._triangular import shorten
 from adaptedgeom.processes._aligned import Aligned, Point
 from adaptedgeom.processes._base import P, Process

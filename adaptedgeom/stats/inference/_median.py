@@ -9,9 +9,9 @@ from adaptedgeom import _acceleration
 from adaptedgeom._arrays import Array, frozen
 from adaptedgeom._checks import integer
 from adaptedgeom._exceptions import ConvergenceWarning, warn
+from adaptedgeom._status import Status
 from adaptedgeom.barycenters._aligned import aligned_to_barycenter
 from adaptedgeom.barycenters._by_time import rough_seconds
-from adaptedgeom.barycenters._result import Status
 from adaptedgeom.inputs.labels._weights import Weights
 from adaptedgeom.processes._aligned import Aligned
 from adaptedgeom.processes._base import P, Process

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import number, option
-from adaptedgeom.barycenters._result import Status
+from adaptedgeom._status import Status
 from adaptedgeom.inputs.labels._axes import Axes
 from adaptedgeom.processes._comparable import check_processes
 from adaptedgeom.processes._factor import exposures, labels_of, with_mean

@@ -15,7 +15,7 @@ from adaptedgeom._arrays import Array, Seed
 from adaptedgeom._checks import generator, integer, number
 from adaptedgeom._exceptions import ConvergenceWarning, warn
 from adaptedgeom._limits import count
-from adaptedgeom.barycenters._result import Status
+from adaptedgeom._status import Status
 from adaptedgeom.processes._comparable import check_processes
 from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.stats.stress._linear import WorstCase

@@ -9,9 +9,9 @@ import numpy as np
 from adaptedgeom._arrays import Array, Seed, frozen
 from adaptedgeom._exceptions import ConvergenceWarning, SingularCovarianceWarning, warn
 from adaptedgeom._parallel import run_tasks
+from adaptedgeom._status import Status
 from adaptedgeom.barycenters._aligned import aligned_to_barycenter
 from adaptedgeom.barycenters._by_time import rough_seconds
-from adaptedgeom.barycenters._result import Status
 from adaptedgeom.barycenters._signed import signed_mean
 from adaptedgeom.inputs.labels._matching import keys_and_values
 from adaptedgeom.inputs.labels._weights import Weights
