@@ -21,8 +21,9 @@ from adaptedgeom.solvers._quasi_newton import QuasiNewton
 #: A center is at rest once it misses its signed sum by less than this share of the inputs' size.
 _AT_REST = 1e-9
 #: Where directions have collapsed, the rounding of the cost can end all progress sooner, and a miss
-#: below this is then rest.
-_NEARLY_AT_REST = 1e-6
+#: below the first is then rest. Slow progress is uneven, so the second is the rounds to wait for
+#: it.
+_NEARLY_AT_REST, _PATIENCE = 1e-6, 10
 #: The curvature that one repelling input may add, where the rest of the cost has 1.
 _STIFFNESS = 10.0
 #: An attracting block is held this many times as hard as the repelling ones can shake it, or it
@@ -53,10 +54,13 @@ def descend_signed(columns: Array, shares: Array, mixers: Array) -> Descent:
         problems, repelling, polar(problems.cross(centers)), _penalties(problems, repelling)
     )
     active, last = np.arange(len(columns)), np.full(len(columns), np.inf)
+    least, waited = last.copy(), np.zeros(len(columns), dtype=int)
     for _ in range(_MOST_ROUNDS):
         some = cost.of(active)
         centers[active], mixers[active], misses = _minimize(some, centers[active])
-        stalled = (misses <= _NEARLY_AT_REST) & (misses >= last[active])
+        waited[active] = np.where(misses < least[active], 0, waited[active] + 1)
+        least[active] = np.minimum(least[active], misses)
+        stalled = (misses <= _NEARLY_AT_REST) & (waited[active] >= _PATIENCE)
         cost.anchors[active], last[active] = mixers[active], misses
         at_rest = (misses <= _AT_REST) | stalled
         if at_rest.any():
