@@ -82,6 +82,19 @@ def _range(low: float, high: float, strict: bool) -> str:
     return ""
 
 
+def within(value: Any, name: str, low: float, high: float, extrapolate: bool) -> Array:
+    """Return one point of a curve or a vector of them, which may leave its ends only on request."""
+    points = real_array(value, name) if np.ndim(value) else np.array(number(value, name))
+    if points.ndim > 1:
+        raise ValueError(f"{name} has shape {points.shape}; give a number or a vector.")
+    if not extrapolate and (outside := points[(points < low) | (points > high)]).size:
+        raise ValueError(
+            f"{name} must be a finite number in [{low:g}, {high:g}], got {outside[0]:g}; to go "
+            "beyond the ends, build the curve with extrapolate=True."
+        )
+    return points
+
+
 def flag(value: Any, name: str) -> bool:
     """Return ``value`` if it is ``True`` or ``False``."""
     if not isinstance(value, bool | np.bool_):

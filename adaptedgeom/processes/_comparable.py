@@ -22,6 +22,16 @@ def check_processes(kind: type[Process] = FilteredGaussian, /, **processes: Any)
     _check_comparable(kind, list(processes.values()), list(processes).__getitem__)
 
 
+def check_discrete(s: Any, user: str) -> None:
+    """Check that the argument ``s`` is a stationary process in discrete time."""
+    check_processes(StationaryGaussian, s=s)
+    if s.continuous:
+        raise ValueError(
+            f"s is in continuous time, but {user} needs discrete steps. Use s.at(times) to work "
+            "with it at given times, or fit a discrete model to its samples."
+        )
+
+
 def check_against(
     xs: Sequence[Process], kind: type[Process] = FilteredGaussian, /, **process: Any
 ) -> None:

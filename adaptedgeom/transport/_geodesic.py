@@ -2,12 +2,14 @@
 
 import functools
 import math
-from typing import Generic
+from typing import Any, Generic
 
 import numpy as np
 
 from adaptedgeom._arrays import transpose
-from adaptedgeom._checks import number
+from adaptedgeom._checks import flag, within
+from adaptedgeom._exceptions import warn
+from adaptedgeom.linalg._procrustes import fold_limits
 from adaptedgeom.linalg._rank import numerical_rank
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import check_processes
@@ -15,18 +17,41 @@ from adaptedgeom.processes._family import Family, align_processes, blend
 
 
 class Geodesic(Generic[P]):
-    """A constant-speed shortest path, made by :func:`geodesic`. Call it with ``u`` in [0, 1]."""
+    """A constant-speed shortest path, made by :func:`geodesic`. Call it with ``u``."""
 
-    def __init__(self, x: P, y: P) -> None:
-        self._ends = Family([x, y])
+    def __init__(self, x: P, y: P, extrapolate: bool = False) -> None:
+        self._ends, self._extrapolate = Family([x, y]), extrapolate
         self._rotations, costs = align_processes(x, y)
         #: The distance between the ends.
         self.length = math.sqrt(costs.sum())
 
-    def __call__(self, u: float) -> P:
-        """The process at the share ``u`` of the way."""
-        u, (x, y), (a, b) = number(u, "u", 0, 1), self._ends.processes, self._ends.means
-        return blend(x, y, (1 - u, u), self._rotations, (1 - u) * a + u * b)
+    def __call__(self, u: Any) -> Any:
+        """The process at the share ``u`` of the way, or a list of them for an array."""
+        shares = within(u, "u", 0, 1, self._extrapolate)
+        if ((shares < 0) | (shares > 1)).any():
+            low, high = self.limits
+            if (beyond := shares[(shares < low) | (shares > high)]).size:
+                warn(
+                    f"u={beyond[0]:g} is beyond the limits of this geodesic, {low:.6g} to "
+                    f"{high:.6g}, where it folds back: the process is nearer to x than u says.",
+                    UserWarning,
+                )
+        (x, y), (a, b) = self._ends.processes, self._ends.means
+        found = [blend(x, y, (1 - s, s), self._rotations, (1 - s) * a + s * b) for s in shares.flat]
+        return found if shares.ndim else found[0]
+
+    @functools.cached_property
+    def limits(self) -> tuple[float, float]:
+        """The ``u`` between which the line is a shortest path from ``x``. They may be infinite.
+
+        Beyond them, a response to some noise has passed through zero, and the line folds back.
+        """
+        low, high = -math.inf, math.inf
+        for times, columns, _ in self._ends.distinct_columns():
+            start, end = transpose(columns).swapaxes(0, 1)
+            found = fold_limits(start, end @ self._rotations[times][: len(columns)] - start)
+            low, high = max(low, found[0]), min(high, found[1])
+        return low, max(high, 1.0)
 
     @functools.cached_property
     def is_unique(self) -> bool | None:
@@ -49,12 +74,13 @@ class Geodesic(Generic[P]):
         return f"Geodesic(length={self.length:.6g})"
 
 
-def geodesic(x: P, y: P) -> Geodesic[P]:
+def geodesic(x: P, y: P, extrapolate: bool = False) -> Geodesic[P]:
     r"""A shortest path from ``x`` to ``y``.
 
     With :math:`Q` the rotations that attain :func:`distance`, the process at ``u`` has mean
     :math:`(1-u)\,a + u\,b` and factor :math:`(1-u)\,L + u\,M Q`. It is a barycenter of the ends
-    with weights ``1 - u`` and ``u``, and a state-space model if both ends are.
+    with weights ``1 - u`` and ``u``, and a state-space model if both ends are. With
+    ``extrapolate``, ``u`` may lie outside [0, 1], with a warning beyond the geodesic's ``limits``.
 
     Examples
     --------
@@ -66,4 +92,4 @@ def geodesic(x: P, y: P) -> Geodesic[P]:
     (1.0, True)
     """
     check_processes(Process, x=x, y=y)
-    return Geodesic(x, y)
+    return Geodesic(x, y, flag(extrapolate, "extrapolate"))

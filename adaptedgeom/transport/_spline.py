@@ -5,9 +5,9 @@ from typing import Any, Generic
 import numpy as np
 
 from adaptedgeom._arrays import Array, squared_norm, transpose
-from adaptedgeom._checks import number, option
+from adaptedgeom._checks import flag, option, within
 from adaptedgeom.inputs.labels._matching import keys_and_values, match
-from adaptedgeom.inputs.times._grid import as_dates, read_grid
+from adaptedgeom.inputs.times._grid import as_dates, days_since, read_grid
 from adaptedgeom.linalg._polar import polar
 from adaptedgeom.linalg._procrustes import align
 from adaptedgeom.linalg._rank import RANK_TOLERANCE
@@ -19,10 +19,17 @@ from adaptedgeom.processes._family import Family
 class Spline(Generic[P]):
     """A curve of processes, made by :func:`spline`. Call it with a point within the knots."""
 
-    def __init__(self, family: Family[P], knots: Any, boundary: str) -> None:
+    def __init__(
+        self, family: Family[P], knots: Any, boundary: str, extrapolate: bool = False
+    ) -> None:
         from scipy.interpolate import CubicSpline
 
-        self._family, self._dated = family, as_dates(knots) is not None
+        dates, self._extrapolate = as_dates(knots, text=True), extrapolate
+        self._family, self._dated, knots = (
+            family,
+            dates is not None,
+            knots if dates is None else dates,
+        )
         self._grid, labels = read_grid(knots, "D" if self._dated else None, None, "knots")
         if not len(self._grid) == len(family) >= 2:
             raise ValueError(
@@ -36,15 +43,16 @@ class Spline(Generic[P]):
         for times, columns in family.columns():
             self._rotations[times] = _chain(transpose(columns))
 
-    def __call__(self, u: Any) -> P:
-        """The process at ``u``."""
+    def __call__(self, u: Any) -> Any:
+        """The process at ``u``, or a list of them for an array. Dates may be given as text."""
         if self._dated:
-            if as_dates([u]) is None:
-                raise TypeError(f"u must be a date, as the knots are, got {u!r}.")
-            [u], _ = read_grid([u], "D", self.knots[0], "u")
-        u = number(
-            u, "u, in days from the first knot," if self._dated else "u", *self._grid[[0, -1]]
-        )
+            days = days_since(u if np.ndim(u) else [u], self.knots[0], "u")
+            u = days if np.ndim(u) else days[0]
+        name = "u, in days from the first knot," if self._dated else "u"
+        points = within(u, name, self._grid[0], self._grid[-1], self._extrapolate)
+        return [self._at(point) for point in points] if points.ndim else self._at(float(points))
+
+    def _at(self, u: float) -> P:
         shares = (self._grid == u).astype(float) if u in self._grid else self._shares(u)
         used = Family(self._family.processes, shares).support()
         rotations = self._rotations[:, shares != 0, : used.noise_dim]
@@ -54,7 +62,9 @@ class Spline(Generic[P]):
         return f"Spline({len(self._grid)} knots from {self.knots[0]} to {self.knots[-1]})"
 
 
-def spline(xs: Several[P], knots: Any = None, *, boundary: str = "not-a-knot") -> Spline[P]:
+def spline(
+    xs: Several[P], knots: Any = None, extrapolate: bool = False, *, boundary: str = "not-a-knot"
+) -> Spline[P]:
     """A twice differentiable curve that passes through ``xs[i]`` at ``knots[i]``.
 
     The noise of each process is rotated onto its predecessor's, and a cubic spline then
@@ -67,6 +77,8 @@ def spline(xs: Several[P], knots: Any = None, *, boundary: str = "not-a-knot") -
     xs : sequence, dict or series of at least 2 processes
     knots : array of shape (K,), optional
         Strictly increasing numbers or dates. The default is the keys of ``xs``.
+    extrapolate : bool, default False
+        Whether the first and the last cubic go on beyond the knots. They soon leave the data.
     boundary : {"not-a-knot", "natural"}
         The condition at the ends, as in SciPy's ``CubicSpline``.
 
@@ -84,7 +96,8 @@ def spline(xs: Several[P], knots: Any = None, *, boundary: str = "not-a-knot") -
     labels, values = keys_and_values(knots)
     if labels is not None and keys is not None:
         values = [values[i] for i in match(labels, keys, "knots", "keys of the processes")]
-    return Spline(family, values, option(boundary, "boundary", ("not-a-knot", "natural")))
+    boundary = option(boundary, "boundary", ("not-a-knot", "natural"))
+    return Spline(family, values, boundary, flag(extrapolate, "extrapolate"))
 
 
 def _chain(columns: Array) -> Array:

@@ -11,7 +11,7 @@ from adaptedgeom._exceptions import warn
 from adaptedgeom.inputs.labels._matching import is_default, is_table, keys_of, match
 from adaptedgeom.inputs.tables._blanks import without_blanks
 from adaptedgeom.inputs.tables._frames import spelling_advice
-from adaptedgeom.inputs.times._grid import as_dates, read_grid
+from adaptedgeom.inputs.times._grid import as_dates, days_since
 
 
 class Covariate(NamedTuple):
@@ -46,13 +46,7 @@ class Covariate(NamedTuple):
             return np.eye(len(self.levels))[[self.levels.index(v) for v in column], 1:]
         if self.origin is None:
             return real_array(column, name)[:, None]
-        dates = as_dates(column, text=True)
-        if dates is None:
-            raise TypeError(
-                f"{name} was fitted as dates, but is given as {column.dtype}; give dates."
-            )
-        codes, distinct = dates.factorize(sort=True)
-        return read_grid(distinct, "D", self.origin, name)[0][codes, None]
+        return days_since(column, self.origin, name)[:, None]
 
 
 def read_covariates(covariates: Any, keys: Sequence[Any] | None, count: int) -> Any:

@@ -27,10 +27,41 @@ def as_dates(times: Any, *, text: bool = False) -> Any:
     index = plain(pandas.Index(times)) if np.ndim(times) == 1 else None
     if index is not None and index.inferred_type == "string":
         index = as_times(index)
-    if text and index is not None and index.inferred_type == "string":
+    # 1/2/2020 is left alone, since it is read in two ways.
+    if (
+        text
+        and index is not None
+        and index.inferred_type == "string"
+        and not index.str.match(r"\s*\d\d?[/.-]\d\d?[/.-]").any()
+    ):
         with contextlib.suppress(ValueError):
             index = pandas.DatetimeIndex([pandas.Timestamp(label) for label in index])
     return index if index is not None and (is_dated(index) or index.dtype.kind == "m") else None
+
+
+def days_since(values: Any, origin: Any, name: str) -> Array:
+    """Dates in any order, as days from an origin. Text may name periods of the origin's kind."""
+    import pandas
+
+    if isinstance(origin, pandas.Period):
+        values = [_as_period(value, origin) for value in values]
+    parts = [as_dates(values, text=True)]
+    if parts[0] is None and len(values) > 1:  # several kinds of date
+        parts = [as_dates([value], text=True) for value in values]
+    if any(part is None for part in parts):
+        raise TypeError(
+            f"{name} must be a date, as the others are, or its text, such as '2020-01-31'; got "
+            f"{next(iter(values), None)!r}."
+        )
+    return np.concatenate([_elapsed(part, "D", origin, name) for part in parts])
+
+
+def _as_period(value: Any, like: Any) -> Any:
+    """A fiscal year or quarter is not the calendar's of the same name."""
+    with contextlib.suppress(ValueError):
+        if isinstance(value, str) and type(like)(value).freqstr[0] == like.freqstr[0] in "AYQ":
+            return type(like)(value, like.freq)
+    return value
 
 
 def read_grid(times: Any, unit: Any, origin: Any, name: str = "times") -> tuple[Array, Any]:
