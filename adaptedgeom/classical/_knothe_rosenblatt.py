@@ -3,8 +3,9 @@
 import numpy as np
 
 from adaptedgeom._arrays import Array, frozen, pad_to, transpose
+from adaptedgeom._status import Status
 from adaptedgeom.barycenters._coupling import MulticausalCoupling
-from adaptedgeom.barycenters._result import BarycenterResult, Status
+from adaptedgeom.barycenters._result import BarycenterResult
 from adaptedgeom.inputs.labels._weights import Weights
 from adaptedgeom.linalg._triangular import DEPENDENT, row_basis
 from adaptedgeom.processes._comparable import Several, check_processes

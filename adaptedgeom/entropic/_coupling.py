@@ -49,14 +49,21 @@ class EntropicCoupling:
         return frozen(transpose(self._mixers[:, 1])[:, : x.noise_dim, : y.noise_dim])
 
     def sample(
-        self, n_paths: int, rng: Seed = None, *, n_times: int | None = None, dt: float = 1.0
+        self,
+        n_paths: int,
+        rng: Seed = None,
+        df: float | None = None,
+        *,
+        n_times: int | None = None,
+        dt: float = 1.0,
     ) -> Array:
         """Draw pairs of paths, of shape ``(2, n_paths, T, d)``.
 
-        Stationary processes need ``n_times`` and, in continuous time, take ``dt``.
+        With ``df``, the noises are Student's, which keeps ``transport_cost`` but not
+        ``information``. Stationary processes need ``n_times`` and, in continuous time, take ``dt``.
         """
         joint = MulticausalCoupling(self._pair, self._mixers)
-        return joint.sample(n_paths, rng, n_times=n_times, dt=dt)
+        return joint.sample(n_paths, rng, df, n_times=n_times, dt=dt)
 
     def __repr__(self) -> str:
         return f"EntropicCoupling(cost={self.cost:.6g}, information={self.information:.6g})"

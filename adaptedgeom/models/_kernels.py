@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import flag, number, real_array
 from adaptedgeom._limits import check_dense_size
+from adaptedgeom.inputs._regressors import unwrap_regressor
 from adaptedgeom.inputs.covariances._roots import cholesky_factor
 from adaptedgeom.inputs.times._grid import as_dates, read_grid
 from adaptedgeom.processes._filtered import FilteredGaussian
@@ -92,14 +93,7 @@ def from_sklearn(
     >>> ag.models.from_sklearn(regressor, [1.5, 2.0, 2.5], nugget=0.01)
     FilteredGaussian(n_times=3, state_dim=1, noise_dim=1)
     """
-    final, steps = _unwrap(regressor)
-    if not hasattr(final, "X_train_"):
-        raise ValueError("regressor is not fitted; call fit, or use from_kernel for its prior.")
-    first = next((step for step in steps if hasattr(step, "n_features_in_")), final)
-    if first.n_features_in_ != 1:
-        raise ValueError(
-            f"regressor was fitted on {first.n_features_in_} features; fit it on time alone."
-        )
+    final, features_of = unwrap_regressor(regressor, "regressor", "use from_kernel for its prior")
     dates = as_dates(times)
     if dates is not None and (unit is None or (origin is None and dates.dtype.kind != "m")):
         raise ValueError(
@@ -107,14 +101,7 @@ def from_sklearn(
             "made: unit= is the length of 1, such as 'D', and origin= is the date of 0."
         )
     grid, labels = _checked_grid(times, unit, origin)
-    features: Any = grid[:, None]
-    if hasattr(first, "feature_names_in_"):
-        import pandas
-
-        features = pandas.DataFrame(features, columns=first.feature_names_in_)
-    for step in steps:
-        features = step.transform(features)
-    mean, covariance = final.predict(features, return_cov=True)
+    mean, covariance = final.predict(features_of(grid), return_cov=True)
     covariance = covariance.reshape(len(grid), len(grid), -1, 1)
     # The posterior is a difference, symmetric and semidefinite only up to the prior's rounding.
     blocks = (covariance + covariance.swapaxes(0, 1)) / 2 * np.eye(covariance.shape[2])
@@ -127,32 +114,6 @@ def _checked_grid(times: Any, unit: Any, origin: Any) -> tuple[Array, Any]:
     grid, labels = read_grid(times, unit, origin)
     check_dense_size("the covariance", (len(grid),) * 2, "Use a state-space model from models")
     return grid, labels
-
-
-def _unwrap(estimator: Any) -> tuple[Any, list[Any]]:
-    """The regressor inside searches and pipelines, and the steps that lead to it."""
-    from sklearn.gaussian_process import GaussianProcessRegressor
-    from sklearn.pipeline import Pipeline
-
-    steps = []
-    while not isinstance(estimator, GaussianProcessRegressor):
-        if isinstance(estimator, Pipeline):
-            steps += [s for _, s in estimator.steps[:-1] if s is not None and s != "passthrough"]
-            estimator = estimator.steps[-1][1]
-        elif hasattr(estimator, "best_estimator_"):
-            estimator = estimator.best_estimator_
-        elif hasattr(estimator, "refit") and hasattr(estimator, "estimator"):
-            raise ValueError(
-                f"regressor is a {type(estimator).__name__} that is not fitted, or has "
-                "refit=False, so it holds no best estimator; fit it with refit=True."
-            )
-        else:
-            raise TypeError(
-                "regressor must be a GaussianProcessRegressor, alone, at the end of a Pipeline or "
-                f"in a search such as GridSearchCV, got {type(estimator).__name__}. To scale the "
-                "target, use normalize_y=True."
-            )
-    return estimator, steps
 
 
 def _tabulate(kernel: Callable[..., Any], grid: Array) -> Any:

@@ -6,6 +6,7 @@ import numpy as np
 
 from adaptedgeom._arrays import Array, pad_to
 from adaptedgeom._limits import check_overflow
+from adaptedgeom.linalg._rank import TINY
 from adaptedgeom.linalg._triangular import DEPENDENT, row_basis
 from adaptedgeom.storage._base import Storage
 from adaptedgeom.storage._columns import combine
@@ -55,6 +56,16 @@ def log_densities(storage: Storage, centered: Array, errors: Array, describe: De
         constant = np.log(pivots[mask]).sum() + mask.sum() * np.log(2 * np.pi) / 2
         result[members] = -constant - np.einsum("tdn,tdn->n", noise, noise) / 2
     return result
+
+
+def normal_crps(errors: Array, deviations: Array) -> Array:
+    """The score of each error under a centered normal law, in closed form."""
+    from scipy.special import erf
+
+    with np.errstate(over="ignore"):
+        scaled = errors / np.maximum(deviations * np.sqrt(2), TINY)
+        spread = (np.sqrt(2) * np.exp(-(scaled**2)) - 1) / np.sqrt(np.pi)
+    return errors * erf(scaled) + deviations * spread
 
 
 def conditional_law(

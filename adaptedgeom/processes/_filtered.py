@@ -14,11 +14,17 @@ from adaptedgeom.inputs.covariances._roots import cholesky_factor
 from adaptedgeom.inputs.labels._axes import Axes
 from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.inputs.labels._matching import is_table
-from adaptedgeom.inputs.series._observations import read_noise, read_observed_paths, read_path
+from adaptedgeom.inputs.series._observations import (
+    holds_tables,
+    read_noise,
+    read_observed_paths,
+    read_path,
+)
 from adaptedgeom.inputs.series._paths import estimate_factor, read_paths
 from adaptedgeom.inputs.tables._blanks import without_blanks
 from adaptedgeom.processes._base import Process
-from adaptedgeom.processes._conditioning import conditional_law, log_densities
+from adaptedgeom.processes._conditioning import conditional_law, log_densities, normal_crps
+from adaptedgeom.processes._student import student_scales
 from adaptedgeom.processes._system import System
 from adaptedgeom.storage._base import Storage
 from adaptedgeom.storage._columns import nearest_martingale
@@ -290,11 +296,18 @@ class FilteredGaussian(Process):
         """The covariance at each time, of shape ``(T, d, d)``."""
         return column_grams(self._storage.adjoint())[::-1].copy()
 
-    def sample(self, n_paths: int, rng: Seed = None) -> Array:
-        """Draw paths, of shape ``(n_paths, T, d)``; ``rng`` is a seed or a generator."""
+    def sample(self, n_paths: int, rng: Seed = None, df: float | None = None) -> Array:
+        """Draw paths, of shape ``(n_paths, T, d)``; ``rng`` is a seed or a generator.
+
+        With ``df`` above 2, the noise of each time is Student's with so many degrees of freedom and
+        unit covariance, so the paths have heavy tails and the same covariance. All other methods
+        stay Gaussian.
+        """
         each = self.n_times * (self.noise_dim + self.state_dim)
         shape = (count(n_paths, "n_paths", each), self.n_times, self.noise_dim)
-        return self._paths_of(generator(rng).standard_normal(shape).transpose(1, 2, 0))
+        noise = (random := generator(rng)).standard_normal(shape).transpose(1, 2, 0)
+        noise *= student_scales(df, random, self.n_times, shape[0])
+        return self._paths_of(noise)
 
     def quantile(self, q: ArrayLike) -> Array:
         """The marginal quantiles, of shape ``(len(q), T, d)``, or ``(T, d)`` for one number.
@@ -339,6 +352,25 @@ class FilteredGaussian(Process):
         errors = read_noise(noise, self._labels, np.isfinite(array).sum(axis=0) > 0)
         densities = log_densities(self._storage, array - self._mean, errors, describe)
         return float(densities[0]) if single else densities
+
+    def crps(self, paths: Any) -> Array:
+        """The continuous ranked probability score of each entry, in its units; lower is better.
+
+        It compares each value with that entry's marginal law, and is the absolute error where there
+        is no variance. ``paths`` is as for :meth:`logpdf`. The scores of an array have its shape,
+        and those of tables the shape ``(T, d)`` for each. What is not observed stays NaN.
+
+        Examples
+        --------
+        >>> ag.models.ar(0.0, 1.0, n_times=2).crps([0.0, 3.0]).round(3)
+        array([0.234, 2.437])
+        """
+        array, single = read_observed_paths(paths, self._labels, self._mean.shape)
+        scores = normal_crps(array - self._mean, self._deviations())
+        if holds_tables(paths):
+            return scores[0] if single else scores
+        n_given = np.size(paths) // (len(scores) * self.state_dim)
+        return scores[:, :n_given].reshape(np.shape(paths))
 
     def condition(self, values: Any, noise: Any = 0.0) -> "FilteredGaussian":
         """The law on all ``T`` times given some values, in its own filtration.

@@ -11,6 +11,7 @@ from adaptedgeom._checks import flag, number, real_array
 from adaptedgeom._limits import check_overflow, count
 from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.inputs.tables._blanks import without_blanks
+from adaptedgeom.inputs.times._grid import as_dates, read_grid
 from adaptedgeom.linalg._powers import plainly_fades
 from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._filtered import FilteredGaussian
@@ -18,7 +19,7 @@ from adaptedgeom.processes._system import System
 from adaptedgeom.storage import _stationary_operations as operations
 from adaptedgeom.storage._balancing import balanced_truncations
 from adaptedgeom.storage._state_space import StateSpace
-from adaptedgeom.storage._stationary import StationaryStorage
+from adaptedgeom.storage._stationary import StationaryStorage, state_roots
 from adaptedgeom.storage._terms import Term, stack
 
 _MARGIN = 1e-12
@@ -187,6 +188,43 @@ class StationaryGaussian(Process):
         mean = np.tile(self._mean, (n_times, 1))
         return FilteredGaussian._from_parts(storage, mean, Labels(self.names, times))
 
+    def at(self, times: Any, *, unit: Any = None, origin: Any = None) -> FilteredGaussian:
+        """A continuous process at any increasing times, exactly, as a state-space model.
+
+        With ``condition(values, noise=...)``, that is Gaussian process regression in linear time.
+        As in :meth:`on_horizon`, the first time reveals the noise of the past, and each later one
+        the noise since the last. ``in_own_filtration()`` knows only the values.
+
+        Parameters
+        ----------
+        times : array of shape (T,)
+            Strictly increasing numbers, dates, periods or durations.
+        unit, origin
+            For dates, as in :func:`adaptedgeom.models.from_kernel`. The default unit is a day.
+
+        Examples
+        --------
+        >>> x = ag.stationary.ornstein_uhlenbeck(1.0, 2**0.5).at([0.0, 0.1, 3.0])
+        >>> x.condition([2.0], noise=1.0).mean.ravel().round(3)
+        array([1.   , 0.905, 0.05 ])
+        """
+        if not self.continuous:
+            raise ValueError(
+                "at needs a process in continuous time, and this one is discrete; use "
+                "on_horizon(n_times), with NaN for the times that you do not observe."
+            )
+        grid, labels = read_grid(
+            times, "D" if unit is None and as_dates(times) is not None else unit, origin
+        )
+        storage, mean = (
+            operations.at_times(self._storage, grid),
+            np.tile(self._mean, (len(grid), 1)),
+        )
+        labels = times if hasattr(times, "names") and as_dates(times) is None else labels
+        return FilteredGaussian._from_parts(
+            storage, mean, Labels.checked(self.names, labels, *mean.shape)
+        )
+
     def __repr__(self) -> str:
         extras = ", continuous=True" * self.continuous
         extras += "" if self.names is None else f", names={self.names}"
@@ -240,6 +278,12 @@ def from_system(
     transition, loading, observation = matrices
     term = Term.of(transition[None], loading[None], observation[None])
     return StationaryGaussian._from_parts(StationaryStorage([term], continuous), mean[None], labels)
+
+
+def state_covariance(s: StationaryGaussian) -> Array:
+    """Of the state of ``s.state_space``."""
+    root = state_roots(s._storage)
+    return root @ root.T
 
 
 def balanced_system(s: StationaryGaussian, n_states: int) -> tuple[Array, Array, Array]:

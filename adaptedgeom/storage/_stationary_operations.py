@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from adaptedgeom._arrays import Array, transpose
+from adaptedgeom._arrays import Array, pad_to, transpose
 from adaptedgeom._limits import check_dense_size, check_memory
 from adaptedgeom.linalg import _exponentials
 from adaptedgeom.linalg._laguerre import laguerre
@@ -21,6 +21,10 @@ from adaptedgeom.storage._terms import Term, stack, with_loading
 
 #: Beyond this many states, the wide loadings of a horizon are worth a check of their size.
 _MANY_STATES = 64
+#: About how many arrays the size of its loadings it takes to sample at irregular times.
+_WORKING_COPIES = 8
+#: Nodes of Gauss-Legendre quadrature that are exact to rounding over a step of norm 1/2.
+_NODES = 10
 
 
 def impulse_response(storage: StationaryStorage, lags: Array) -> Array:
@@ -72,6 +76,24 @@ def on_horizon(storage: StationaryStorage, n_times: int, dt: float) -> StateSpac
     )
 
 
+def at_times(storage: StationaryStorage, times: Array) -> StateSpaceStorage:
+    """A continuous process at increasing times, of which the first reveals the past."""
+    size = storage.state_size
+    remedy = "Use fewer times, or shrink the model with stationary.reduce"
+    check_memory("the loadings", (len(times), _WORKING_COPIES, size, size), remedy)
+    [transition], [loading], _ = stack(storage.terms)
+    gaps, which = np.unique(np.diff(times, prepend=times[0]), return_inverse=True)
+    which[0] = which[min(1, len(times) - 1)]  # the first transition acts on nothing
+    steps, roots = _exponentials.sampled(transition, loading, gaps)
+    loadings, terms, stop = roots[which], [], 0
+    loadings[0] = pad_to(fewest_columns(state_roots(storage), ROUNDING), size)
+    which = which[:1] if (which == which[0]).all() else which
+    for term in storage.terms:
+        part = slice(stop, stop := stop + term.transition.shape[-1])
+        terms.append(Term.of(steps[:, part, part][which], loadings[:, part], term.observation))
+    return StateSpaceStorage(terms, len(times))
+
+
 def _outputs(storage: StationaryStorage, terms: Sequence[Term], lags: Array) -> Array:
     result = np.zeros((len(lags), storage.state_dim, terms[0].loading.shape[-1]))
     for [transition], [loading], [observation], _ in terms:
@@ -84,12 +106,15 @@ def _outputs(storage: StationaryStorage, terms: Sequence[Term], lags: Array) -> 
 
 
 def _sampled(storage: StationaryStorage, dt: float) -> list[Term]:
-    """The exact discrete system. Quadrature gives the noise of a short step, which then doubles."""
+    """The exact discrete system. Quadrature gives the noise of a short step, which then doubles.
+
+    With one gap, the terms need not be stacked as in :func:`at_times`, so any number will do.
+    """
     from scipy.linalg import expm
 
     speed = max(np.linalg.norm(term.transition[0], 1) for term in storage.terms)
     doublings = max(0, int(np.ceil(np.log2(2 * speed * dt))))
-    step, (nodes, weights) = dt / 2**doublings, np.polynomial.legendre.leggauss(10)
+    step, (nodes, weights) = dt / 2**doublings, np.polynomial.legendre.leggauss(_NODES)
     times, factors = (
         step * (nodes[:, None, None] + 1) / 2,
         np.sqrt(step * weights / 2)[:, None, None],

@@ -15,6 +15,7 @@ from adaptedgeom.processes._factor import labels_of, paths_of
 from adaptedgeom.processes._family import Family, align_processes
 from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.processes._sampling import check_horizon, stationary_paths
+from adaptedgeom.processes._student import student_scales
 from adaptedgeom.transport._path_map import map_paths
 
 
@@ -41,19 +42,27 @@ class BicausalCoupling:
         return frozen(transpose(self._rotations)[:, : self._x.noise_dim, : self._y.noise_dim])
 
     def sample(
-        self, n_paths: int, rng: Seed = None, *, n_times: int | None = None, dt: float = 1.0
+        self,
+        n_paths: int,
+        rng: Seed = None,
+        df: float | None = None,
+        *,
+        n_times: int | None = None,
+        dt: float = 1.0,
     ) -> Array:
         """Draw pairs of paths, of shape ``(2, n_paths, T, d)``.
 
+        With ``df``, the shared noise is Student's, and the cost stays optimal.
         Stationary processes need ``n_times`` and, in continuous time, take ``dt``.
         """
         check_horizon(pair := Family([self._x, self._y]), n_times, dt)
         if n_times is not None:
             mixers = np.stack([np.eye(pair.noise_dim)[None], self._rotations], axis=1)
-            return stationary_paths(pair, mixers, n_paths, rng, n_times, dt)
+            return stationary_paths(pair, mixers, n_paths, rng, n_times, dt, df)
         each = self._rotations[..., 0].size + 2 * self._x.mean.size
         shape = (*self._rotations.shape[:2], count(n_paths, "n_paths", each))
-        noise = generator(rng).standard_normal(shape)
+        noise = (random := generator(rng)).standard_normal(shape)
+        noise *= student_scales(df, random, shape[0], shape[2])
         pairs = (self._x, noise), (self._y, self._rotations @ noise)
         return np.array([paths_of(x, own[:, : x.noise_dim]) for x, own in pairs])
 

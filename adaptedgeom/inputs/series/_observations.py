@@ -75,6 +75,12 @@ def read_observed_paths(paths: Any, labels: Labels, shape: tuple[int, ...]) -> t
     return result.reshape(-1, n_times, d), array.ndim == 2
 
 
+def holds_tables(paths: Any) -> bool:
+    """Whether paths are read by their labels."""
+    listed = isinstance(paths, list | tuple) and any(map(is_table, paths))
+    return listed or is_table(paths) or isinstance(paths, Mapping)
+
+
 def read_noise(noise: Any, labels: Labels, seen: Array) -> Array:
     """The deviations ``(T, d)`` of the errors in the entries that are ``seen``, from variances."""
     d = seen.shape[1]
