@@ -1,8 +1,11 @@
 """Stationary processes from parameters, fitted models and recordings: no horizon to choose."""
 
-from adaptedgeom.stationary._fitted import fit_var, from_statsmodels
+from adaptedgeom.stationary._closest import ClosestArma, closest_arma
+from adaptedgeom.stationary._fitted import fit_var, from_statsmodels, to_statsmodels
 from adaptedgeom.stationary._parametric import ar, arma, matern, ornstein_uhlenbeck, var
 from adaptedgeom.stationary._reduction import Reduction, reduce
+from adaptedgeom.stationary._sklearn import KernelModel, from_sklearn, to_sklearn
+from adaptedgeom.stationary._sums import independent_sum
 
 __all__ = [
     "fit_var",
@@ -12,6 +15,13 @@ __all__ = [
     "var",
     "ornstein_uhlenbeck",
     "matern",
+    "from_sklearn",
+    "KernelModel",
+    "independent_sum",
+    "closest_arma",
+    "ClosestArma",
+    "to_statsmodels",
+    "to_sklearn",
     "reduce",
     "Reduction",
 ]

@@ -11,6 +11,7 @@ from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.inputs.series._recordings import read_recording
 from adaptedgeom.inputs.statsmodels._fit import MissingRegressorsError
 from adaptedgeom.inputs.statsmodels._read import read_results
+from adaptedgeom.processes._comparable import check_discrete
 from adaptedgeom.processes._stationary import StationaryGaussian, check_stable, from_system
 from adaptedgeom.stationary._yule_walker import Sample, checked_order, highest_order
 
@@ -102,3 +103,30 @@ def from_statsmodels(results: Any) -> StationaryGaussian:
         observation = np.hstack([observation, np.eye(len(noise))])
     process = StationaryGaussian(transition, loading, observation, mean, names=labels.names)
     return process.in_own_filtration()
+
+
+def to_statsmodels(s: StationaryGaussian, endog: Any) -> Any:
+    """A discrete process run on data, as statsmodels' state-space results.
+
+    ``forecast``, ``llf``, the residuals and their diagnostics, ``append`` and dates work as for any
+    of its models. The process starts from its stationary law, and nothing is estimated.
+
+    Parameters
+    ----------
+    s : StationaryGaussian
+    endog : array of shape (n,) or (n, d), pandas series or frame
+        At evenly spaced times, with NaN for what is missing. Columns are matched by name.
+
+    Examples
+    --------
+    >>> ag.stationary.to_statsmodels(ag.stationary.ar(0.5, 1.0), [1.0, 3.0, 8.0]).forecast(2)
+    array([4., 2.])
+    """
+    check_discrete(s, "statsmodels")
+    try:
+        from adaptedgeom.stationary._statsmodels import filtered
+    except ImportError as error:
+        raise ImportError(
+            "to_statsmodels needs statsmodels; run `pip install statsmodels`."
+        ) from error
+    return filtered(s, endog)
