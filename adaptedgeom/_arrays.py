@@ -1,6 +1,7 @@
 """Array types, and the few array helpers that every layer uses."""
 
-from typing import Any, TypeAlias
+import sys
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,32 @@ EPS = float(np.finfo(np.float64).eps)
 EPS32 = float(np.finfo(np.float32).eps)
 
 
+class Tolerance(NamedTuple):
+    """A threshold for float64, and the one for tensors of float32."""
+
+    double: float
+    single: float
+
+    def of(self, array: Array) -> float:
+        return self.single if array.dtype.itemsize == 4 else self.double
+
+
+def is_tensor(value: Any) -> bool:
+    """Whether it is PyTorch's, which is never imported for asking."""
+    return type(value) is not np.ndarray and isinstance(
+        value, getattr(sys.modules.get("torch"), "Tensor", ())
+    )
+
+
+def namespace(array: Any) -> Any:
+    """The functions of the array API standard for an array or a tensor."""
+    if not is_tensor(array):
+        return np
+    from array_api_compat import array_namespace
+
+    return array_namespace(array)
+
+
 def transpose(matrices: Array) -> Array:
     """Transpose each matrix of a batch."""
     return matrices.swapaxes(-1, -2)
@@ -19,7 +46,7 @@ def transpose(matrices: Array) -> Array:
 
 def inner(a: Array, b: Array) -> Array:
     """Frobenius inner product of each pair of matrices."""
-    return np.einsum("...ij,...ij->...", a, b)
+    return np.einsum("...ij,...ij->...", a, b) if not is_tensor(a) else (a * b).sum((-2, -1))
 
 
 def squared_norm(matrices: Array) -> Array:

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from adaptedgeom._arrays import Array, squared_norm, transpose
+from adaptedgeom._arrays import Array, namespace, squared_norm, transpose
 from adaptedgeom._checks import number
 from adaptedgeom.linalg._procrustes import align
+from adaptedgeom.linalg._rank import singular_values
 
 
 def checked_epsilon(epsilon: Any) -> float:
@@ -23,17 +24,18 @@ def checked_epsilon(epsilon: Any) -> float:
 
 def correlations(values: Array, epsilon: float) -> tuple[Array, Array]:
     """For singular values of a cross product, the noises' correlation and mutual information."""
-    rho = values / (epsilon / 4 + np.hypot(epsilon / 4, values))
+    xp = namespace(values)
+    zero = xp.zeros_like(values)
+    quarter = zero + max(epsilon / 4, xp.finfo(values.dtype).tiny)
+    rho = values / (quarter + xp.hypot(quarter, values))
     with np.errstate(divide="ignore"):  # the ratio itself may overflow
-        return rho, np.logaddexp(0, np.log(2 * values * rho) - math.log(epsilon)) / 2
+        return rho, xp.logaddexp(zero, xp.log(2 * values * rho) - math.log(epsilon)) / 2
 
 
 def surcharge(a: Array, b: Array, epsilon: float) -> Array:
     """What regularisation adds to the squared distance of columns ``(..., m, r)``."""
     cross = transpose(a) @ b
-    values = (
-        np.abs(cross[..., 0]) if cross.shape[-1] == 1 else np.linalg.svd(cross, compute_uv=False)
-    )
+    values = abs(cross[..., 0]) if cross.shape[-1] == 1 else singular_values(cross)
     rho, information = correlations(values, epsilon)
     return epsilon * (rho / (1 + rho) + information).sum(axis=-1)
 
@@ -44,4 +46,4 @@ def column_costs(a: Array, b: Array, epsilon: float, debiased: bool) -> Array:
     if not debiased:
         return align(b, a)[1] + extra
     extra = extra - (surcharge(a, a, epsilon) + surcharge(b, b, epsilon)) / 2
-    return np.where(squared_norm(a - b) > 0, np.maximum(align(b, a)[1] + extra, 0), 0.0)
+    return (squared_norm(a - b) > 0) * (align(b, a)[1] + extra).clip(0)

@@ -2,14 +2,15 @@
 
 LAPACK spends microseconds on each tiny matrix; these formulas spend nanoseconds. Matrices are
 stored entry first, as ``(d, d, ...)``, so that each operation runs over a long contiguous axis.
-They must be scaled to a norm of about one or less. Rank-deficient ones lose no accuracy.
+They must be scaled to a norm of about one or less. Rank-deficient ones lose no accuracy. The polar
+factors also take tensors of float64.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from adaptedgeom._arrays import Array
+from adaptedgeom._arrays import Array, is_tensor, namespace
 from adaptedgeom.linalg._rank import SMALL, TINY
 
 _CYCLE = np.array([1, 2, 0, 1])
@@ -33,7 +34,7 @@ class _Spectrum(NamedTuple):
 
 
 def _dot(a: Array, b: Array) -> Array:
-    return np.einsum("ij...,ij...->...", a, b)
+    return (a * b).sum((0, 1)) if is_tensor(a) else np.einsum("ij...,ij...->...", a, b)
 
 
 def _cofactors(a: Array) -> Array:
@@ -44,7 +45,7 @@ def _cofactors(a: Array) -> Array:
 
 
 def _spectrum(a: Array) -> _Spectrum:
-    cofactors = _cofactors(a)
+    xp, cofactors = namespace(a), _cofactors(a)
     c1, c2 = _dot(a, a) + SMALL, _dot(cofactors, cofactors)
     # cof(cof A) = det(A) A. Unlike a row expansion, this stays accurate near rank one.
     determinant = _dot(_cofactors(cofactors), a) / c1
@@ -52,13 +53,12 @@ def _spectrum(a: Array) -> _Spectrum:
     # The largest root of x^3 - c1 x^2 + c2 x - c3, by the trigonometric formula. It loses half
     # its digits at a double root, exactly where s1 + (s2 + s3) is stationary in it.
     square = c1 * c1
-    spread = np.sqrt(np.maximum(square - 3 * c2, _LEAST_SPREAD * square))
+    spread = xp.sqrt(xp.maximum(square - 3 * c2, _LEAST_SPREAD * square))
     cosine = (c1 * (square - 4.5 * c2) + 13.5 * c3) / (spread * spread * spread + TINY)
-    angle = np.arccos(np.minimum(np.maximum(cosine, -1.0), 1.0))
-    largest = (c1 + 2 * spread * np.cos(angle / 3)) / 3
-    first = np.sqrt(largest)
-    product = np.abs(determinant) / first
-    rest = np.sqrt(np.maximum((c2 - product * product) / largest + 2 * product, 0.0))
+    largest = (c1 + 2 * spread * xp.cos(xp.arccos(cosine.clip(-1.0, 1.0)) / 3)) / 3
+    first = xp.sqrt(largest)
+    product = abs(determinant) / first
+    rest = xp.sqrt(((c2 - product * product) / largest + 2 * product).clip(0.0))
     return _Spectrum(first, rest, product, determinant, cofactors)
 
 
@@ -80,12 +80,14 @@ def nuclear_3x3(a: Array) -> Array:
 
 def polar_2x2(a: Array) -> tuple[Array, Array]:
     """Orthogonal polar factors, and a mask of the matrices for which they are unreliable."""
-    sign = np.copysign(1.0, a[0, 0] * a[1, 1] - a[0, 1] * a[1, 0])
+    xp, determinant = namespace(a), a[0, 0] * a[1, 1] - a[0, 1] * a[1, 0]
+    sign = xp.copysign(xp.ones_like(determinant), determinant)
     cos, sin = a[0, 0] + sign * a[1, 1], a[0, 1] - sign * a[1, 0]
-    size = np.sqrt(cos * cos + sin * sin) + SMALL
-    cos /= size
-    sin /= size
-    return np.array([[cos, sin], [-sign * sin, sign * cos]]), size < _UNRELIABLE_2X2
+    size = xp.sqrt(cos * cos + sin * sin) + SMALL
+    result = xp.empty_like(a)
+    result[0, 0], result[0, 1], result[1, 0], result[1, 1] = cos, sin, -sign * sin, sign * cos
+    result /= size
+    return result, size < _UNRELIABLE_2X2
 
 
 def polar_3x3(a: Array) -> tuple[Array, Array]:
@@ -93,7 +95,7 @@ def polar_3x3(a: Array) -> tuple[Array, Array]:
     first, rest, product, determinant, cofactors = _spectrum(a)
     total, pairs = first + rest, first * rest + product
     result = (total * total - pairs) * a
-    result += np.copysign(total, determinant) * cofactors
+    result += namespace(a).copysign(total, determinant) * cofactors
     result -= _times_own_gram(a)
     result /= rest * (first * first + pairs) + SMALL
     if rest.min() < _NEEDS_POLISH:  # by Newton and Schulz
@@ -102,4 +104,6 @@ def polar_3x3(a: Array) -> tuple[Array, Array]:
 
 
 def _times_own_gram(a: Array) -> Array:
+    if is_tensor(a):  # PyTorch's einsum would multiply the tiny matrices one at a time
+        return ((a[:, None] * a).sum(2)[:, :, None] * a).sum(1)
     return np.einsum("ij...,jk...->ik...", np.einsum("ik...,jk...->ij...", a, a), a)

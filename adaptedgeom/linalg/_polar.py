@@ -1,13 +1,17 @@
 """Polar factors and nuclear norms of batches of matrices."""
 
+from typing import Any
+
 import numpy as np
 
-from adaptedgeom._arrays import Array, squared_norm, transpose
+from adaptedgeom._arrays import Array, is_tensor, namespace, squared_norm, transpose
 from adaptedgeom.linalg import _closed_forms, _kernels
-from adaptedgeom.linalg._rank import RANK_TOLERANCE
+from adaptedgeom.linalg._rank import RANK_TOLERANCE, TINY
 
 # Below this many matrices LAPACK beats the fixed cost of the closed forms, by size of matrix.
 _CLOSED_FORM_FROM = {2: 16, 3: 32}
+#: The same for tensors, where each operation has a larger fixed cost.
+_CLOSED_FORM_FOR_TENSORS = 128
 #: The numbers that fit the processor's cache, with the formulas' intermediate results.
 _CACHED_ENTRIES = 2**15
 #: Matrices whose squared norm is further from 1 than this factor cannot be scaled safely.
@@ -25,6 +29,8 @@ def polar(matrices: Array) -> Array:
     is rank deficient.
     """
     rows, columns = matrices.shape[-2:]
+    if is_tensor(matrices):
+        return _of_tensors(matrices)
     if rows > columns:
         return transpose(polar(transpose(matrices)))
     if columns == 1:
@@ -101,8 +107,25 @@ def nuclear_norm(entries: Array) -> Array:
 
 
 def _by_svd(matrices: Array) -> Array:
-    left, _, right = np.linalg.svd(matrices, full_matrices=False)
+    left, _, right = namespace(matrices).linalg.svd(matrices, full_matrices=False)
     return left @ right
+
+
+def _of_tensors(matrices: Any) -> Array:
+    """Of square ones. The closed forms need float64, which only the processor is sure to have."""
+    size = matrices.shape[-1]
+    if size == 1:
+        return 1 - 2 * (matrices < 0).to(matrices)
+    flat = matrices.reshape(-1, size, size)
+    if size > 3 or len(flat) < _CLOSED_FORM_FOR_TENSORS or not flat.is_cpu:
+        return _by_svd(matrices)
+    entries = flat.permute(1, 2, 0).double().contiguous()
+    square_polar: Any = _closed_forms.polar_2x2 if size == 2 else _closed_forms.polar_3x3
+    result, unreliable = square_polar(entries / (entries.abs().amax((0, 1)) * size + TINY))
+    result = result.permute(2, 0, 1).to(flat).contiguous()
+    if unreliable.any():
+        result[unreliable] = _by_svd(flat[unreliable])
+    return result.reshape(matrices.shape)
 
 
 def _by_eigenvalues(matrices: Array, scales: Array) -> tuple[Array, Array]:

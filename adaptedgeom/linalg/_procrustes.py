@@ -2,14 +2,12 @@
 
 import numpy as np
 
-from adaptedgeom._arrays import Array, squared_norm, transpose
+from adaptedgeom._arrays import Array, Tolerance, namespace, squared_norm, transpose
 from adaptedgeom.linalg._polar import polar
 from adaptedgeom.linalg._rank import ROUNDING
 
 #: Below this share of the energy, a cost depends on singular values that the cross product loses.
-_CLOSE = 1e-10
-
-
+VERY_CLOSE = Tolerance(1e-10, 1e-5)
 #: Directions of a column below this share of its largest are a solver's residue, and cannot fold.
 _IN_USE = 1e-7
 
@@ -20,28 +18,32 @@ def align(moving: Array, target: Array) -> tuple[Array, Array]:
     Returns ``Q`` and the minimum. The minimum is the norm of a difference and not a difference
     of norms, so it keeps its digits for close columns, and it is zero for equal ones.
     """
-    rotation = polar(transpose(moving) @ target)
-    cost = np.asarray(squared_norm(moving @ rotation - target))
-    close = cost <= _CLOSE * squared_norm(target)
+    xp, rotation = namespace(moving), polar(transpose(moving) @ target)
+    cost = xp.asarray(squared_norm(moving @ rotation - target))
+    close = cost <= VERY_CLOSE.of(cost) * squared_norm(target)
     if rotation.shape[-1] > 1 and close.any():
-        moving, target = np.broadcast_arrays(moving, target)
+        moving, target = xp.broadcast_arrays(moving, target)
         rotation[close], cost[close] = _align_close(moving[close], target[close])
     return rotation, cost
 
 
 def _align_close(moving: Array, target: Array) -> tuple[Array, Array]:
     """Align in principal axes, where the cross product keeps its small singular values."""
+    xp, size = namespace(moving), moving.shape[-1]
     moving_axes, target_axes = principal_axes(moving)[1], principal_axes(target)[1]
-    left, _, right = np.linalg.svd(transpose(moving @ moving_axes) @ (target @ target_axes))
+    left, _, right = xp.linalg.svd(transpose(moving @ moving_axes) @ (target @ target_axes))
     rotation = moving_axes @ left @ right @ transpose(target_axes)
-    rotation[(moving == target).all(axis=(-2, -1))] = np.eye(rotation.shape[-1])
+    equal, identity = (moving == target).all(axis=(-2, -1)), xp.zeros_like(rotation[0])
+    identity[range(size), range(size)] = 1
+    rotation[equal] = identity
     return rotation, squared_norm(moving @ rotation - target)
 
 
 def principal_axes(columns: Array) -> tuple[Array, Array]:
     """Eigenvalues (descending) and eigenvectors of ``columns' columns``."""
-    values, vectors = np.linalg.eigh(transpose(columns) @ columns)
-    return values[..., ::-1], vectors[..., ::-1]
+    xp = namespace(columns)
+    values, vectors = xp.linalg.eigh(transpose(columns) @ columns)
+    return xp.flip(values, axis=-1), xp.flip(vectors, axis=-1)
 
 
 def fold_limits(base: Array, direction: Array) -> tuple[float, float]:

@@ -1,6 +1,6 @@
 """When a number counts as zero."""
 
-from adaptedgeom._arrays import EPS, Array
+from adaptedgeom._arrays import EPS, Array, is_tensor, namespace
 
 #: A singular value below this share of the largest counts as zero.
 RANK_TOLERANCE = 1e-12
@@ -16,6 +16,10 @@ CLOSE = 1e-5
 TINY = 1e-300
 #: The same where the result goes on to be squared or cubed.
 SMALL = 1e-100
+#: A curvature below this is no information for L-BFGS, and its reciprocal could overflow.
+LEAST_CURVATURE = 1e-60
+#: As ``SMALL``, beside a squared length.
+SMALL_SQUARE = SMALL**2
 
 
 def numerical_rank(singular_values: Array) -> Array:
@@ -23,7 +27,9 @@ def numerical_rank(singular_values: Array) -> Array:
     return (singular_values > RANK_TOLERANCE * singular_values[..., :1]).sum(axis=-1)
 
 
-#: A curvature below this is no information for L-BFGS, and its reciprocal could overflow.
-LEAST_CURVATURE = 1e-60
-#: As ``SMALL``, beside a squared length.
-SMALL_SQUARE = SMALL**2
+def singular_values(matrices: Array) -> Array:
+    """In descending order, of arrays or tensors. NumPy 1 has no ``svdvals``."""
+    linalg = namespace(matrices).linalg
+    return (
+        linalg.svdvals(matrices) if is_tensor(matrices) else linalg.svd(matrices, compute_uv=False)
+    )
