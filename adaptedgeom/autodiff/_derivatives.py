@@ -1,65 +1,67 @@
-"""Alignment, square roots and Sylvester solves as autograd primitives, to any order.
+"""Polar factors, square roots, Cholesky factors and Sylvester solves, differentiable to any order.
 
 Differentiating through an SVD divides by differences of singular values. These rules divide only
-by their sums, so they are finite at repeated singular values.
+by their sums, so they are finite at repeated singular values. Most take their value as a last
+argument, since the caller has a better way to it, or needs it anyway.
 """
 
-from collections.abc import Callable
+import numpy as np
 
-import autograd.numpy as anp
-from autograd.extend import defvjp, primitive
-from autograd.numpy.numpy_vjps import unbroadcast_f
-from autograd.tracer import getval, isbox
-
-from adaptedgeom._arrays import Array, transpose
-from adaptedgeom.linalg._procrustes import align
+from adaptedgeom._arrays import Array, inner, transpose
+from adaptedgeom.autodiff._interface import Primitive, framework, like
 from adaptedgeom.linalg._sylvester import solve_sylvester
 
-sylvester = primitive(solve_sylvester)
+
+def known(*arguments: Array) -> Array:
+    """The last argument, as a new array: the function of a primitive whose value is given."""
+    return 1.0 * arguments[-1]
 
 
-def bracket(a: Array, b: Array) -> Array:
-    """``a' b - b' a``."""
-    product = anp.matmul(transpose(a), b)
-    return product - transpose(product)
+def skew(matrices: Array) -> Array:
+    """``A - A'``."""
+    return matrices - transpose(matrices)
 
 
-def best_rotation(moving: Array, target: Array) -> Array:
-    """The orthogonal matrices that bring the columns ``moving`` closest to ``target``."""
-    rotation = align(getval(moving), getval(target))[0]
-    if isbox(moving) or isbox(target):
-        return _polar_factor(anp.matmul(transpose(moving), target), rotation)
-    return rotation
+sylvester = Primitive(solve_sylvester)
+#: Of square matrices, ``(matrices, value)``.
+polar_factor = Primitive(known)
+#: Of square matrices, ``(matrices, their polar factors)``.
+nuclear_norm = Primitive(inner)
+#: Of positive definite matrices, ``(matrices, value)``.
+square_root = Primitive(known)
+#: Of positive definite matrices, ``(matrices, value)``.
+cholesky = Primitive(known)
+inverse_of_lower = Primitive(lambda matrices: framework(matrices).inverse_of_lower(matrices))
 
 
-@primitive
-def _polar_factor(cross: Array, known_value: Array) -> Array:
-    return known_value
+def _gram_rule(gradient: Array, solution: Array, gram: Array, right: Array) -> Array:
+    dual = sylvester(gram, gradient)
+    return -dual @ transpose(solution) - transpose(solution) @ dual
 
 
-@primitive
-def square_root(matrices: Array, known_value: Array) -> Array:
-    """Of positive definite matrices, for a caller that has a better way to its value."""
-    return known_value
+def _polar_rule(gradient: Array, rotation: Array, matrices: Array, _: Array) -> Array:
+    back = transpose(rotation)
+    return rotation @ sylvester(back @ matrices, skew(back @ gradient))
 
 
-def _polar_rule(rotation: Array, cross: Array, known_value: Array) -> Callable[[Array], Array]:
-    modulus = anp.matmul(transpose(rotation), cross)
-    return lambda gradient: anp.matmul(rotation, sylvester(modulus, bracket(rotation, gradient)))
+def _nuclear_rule(gradient: Array, norm: Array, matrices: Array, rotation: Array) -> Array:
+    return gradient[..., None, None] * polar_factor(matrices, rotation)
 
 
-def _gram_rule(solution: Array, gram: Array, right: Array) -> Callable[[Array], Array]:
-    def pull_back(gradient: Array) -> Array:
-        dual = sylvester(gram, gradient)
-        return -anp.matmul(dual, transpose(solution)) - anp.matmul(transpose(solution), dual)
-
-    return unbroadcast_f(gram, pull_back)
-
-
-def _right_rule(solution: Array, gram: Array, right: Array) -> Callable[[Array], Array]:
-    return unbroadcast_f(right, lambda gradient: sylvester(gram, gradient))
+def _cholesky_rule(gradient: Array, factor: Array, *_: Array) -> Array:
+    size, inverse = factor.shape[-1], inverse_of_lower(factor)
+    lower_half = like(np.tri(size) - np.eye(size) / 2, factor)
+    result = transpose(inverse) @ (lower_half * (transpose(factor) @ gradient)) @ inverse
+    return (result + transpose(result)) / 2
 
 
-defvjp(_polar_factor, _polar_rule)
-defvjp(square_root, lambda root, *_: lambda gradient: sylvester(root, gradient))
-defvjp(sylvester, _gram_rule, _right_rule)
+def _inverse_rule(gradient: Array, inverse: Array, _: Array) -> Array:
+    return -transpose(inverse) @ gradient @ transpose(inverse)
+
+
+sylvester.rules = _gram_rule, lambda gradient, solution, gram, right: sylvester(gram, gradient)
+polar_factor.rules = (_polar_rule,)
+nuclear_norm.rules = (_nuclear_rule,)
+square_root.rules = (lambda gradient, root, *_: sylvester(root, gradient),)
+cholesky.rules = (_cholesky_rule,)
+inverse_of_lower.rules = (_inverse_rule,)

@@ -29,7 +29,8 @@ def cost(x: Any, y: Any, epsilon: float, *, space: Any = None) -> Any:
         Positive and finite, in the units of a squared distance.
     space : a space of :mod:`adaptedgeom.geometry`, optional
         With it, ``x`` and ``y`` may be its points ``(..., n)``. The result then has shape
-        ``(...)``, and autograd can differentiate it to any order, at singular points too.
+        ``(...)``, and autograd or PyTorch can differentiate it to any order, at singular points
+        too.
 
     Examples
     --------

@@ -1,48 +1,62 @@
-"""The entropic cost of a space's points, for autograd."""
+"""The entropic cost of a space's points, with its derivatives."""
 
 from typing import Any
 
-import autograd.numpy as anp
 import numpy as np
-from autograd.tracer import getval, isbox
 
-from adaptedgeom._arrays import Array, transpose
+from adaptedgeom._arrays import Array, namespace, transpose
+from adaptedgeom.autodiff._derivatives import square_root, sylvester
+from adaptedgeom.autodiff._interface import (
+    Primitive,
+    is_traced,
+    like,
+    to_numpy,
+    value,
+    zeros,
+)
 from adaptedgeom.entropic._local import column_costs
-from adaptedgeom.linalg._derivatives import square_root
 from adaptedgeom.processes._base import Process
 
 
 def on_points(space: Any, x: Any, y: Any, epsilon: float, debiased: bool) -> Array:
-    """Values come from the accurate formula, and derivatives from an equal one that is smooth."""
+    """Values come from the accurate formula, and derivatives from one that is smooth."""
     if not hasattr(space, "to_point"):
         raise TypeError(
             f"space must be a space of adaptedgeom.geometry, got {type(space).__name__}; leave it "
             "out for processes."
         )
     layout = space.total_space.layout
-    x, y = (space.to_point(each) if isinstance(each, Process) else each for each in (x, y))
+    x, y = (to_numpy(space.to_point(p)) if isinstance(p, Process) else p for p in (x, y))
     x, y = layout.checked(x=x, y=y)
-    a, b = layout.columns(x), layout.columns(y)
-    costs = column_costs(getval(a), getval(b), epsilon, debiased)
-    if isbox(a) or isbox(b):
-        if debiased:
-            smooth = (_gain(a, a, epsilon) + _gain(b, b, epsilon)) / 2 - _gain(a, b, epsilon)
-        else:
-            smooth = anp.sum(a**2, (-2, -1)) + anp.sum(b**2, (-2, -1)) - _gain(a, b, epsilon)
-        costs = costs + (smooth - getval(smooth))
-    return anp.sum((layout.mean(x) - layout.mean(y)) ** 2, (-2, -1)) + anp.sum(costs, -1)
+    costs = column_costs(layout.columns(value(x)), layout.columns(value(y)), epsilon, debiased)
+    costs = costs.sum(axis=-1) + ((layout.mean(x) - layout.mean(y)) ** 2).sum(axis=(-2, -1))
+    if not is_traced(x, y):
+        return costs
+
+    def gain(a: Array, b: Array) -> Array:
+        return _change_of_gain(layout.cross(a, b), epsilon).sum(axis=-1)
+
+    if debiased:
+        return costs + (gain(x, x) + gain(y, y)) / 2 - gain(x, y)
+    energy = sum((point[..., layout.mean_size :] ** 2).sum(axis=-1) for point in (x, y))
+    return costs + (energy - value(energy)) - gain(x, y)
 
 
-def _gain(a: Array, b: Array, epsilon: float) -> Array:
-    """Up to a constant. It is a function of ``(epsilon^2 + 16 C'C)^(1/2)``, which is definite."""
-    cross = anp.matmul(transpose(a), b)
-    _, values, right = np.linalg.svd(getval(cross))
-    known = (transpose(right) * np.hypot(epsilon, 4 * values)[..., None, :]) @ right
-    root, identity = (
-        square_root(16 * anp.matmul(transpose(cross), cross), known),
-        np.eye(values.shape[-1]),
+@Primitive
+def _change_of_gain(cross: Array, epsilon: float) -> Array:
+    """Zero, with the derivatives of what the best coupling gains over independence."""
+    return zeros(cross.shape[:-2], cross)
+
+
+def _gain_rule(gradient: Array, _: Array, cross: Array, epsilon: float) -> Array:
+    """Twice the noises' correlation, ``8 C (R + epsilon)^-1`` for ``R^2 = epsilon^2 + 16 C'C``."""
+    xp, identity = namespace(cross), like(np.eye(cross.shape[-1]), cross)
+    _, values, right = xp.linalg.svd(value(cross))
+    roots = xp.hypot(xp.full_like(values, epsilon), 4 * values)
+    root = square_root(
+        16 * transpose(cross) @ cross, (transpose(right) * roots[..., None, :]) @ right
     )
-    return (
-        anp.sum(root * identity, (-2, -1))
-        - epsilon * anp.linalg.slogdet(root + epsilon * identity)[1]
-    ) / 2
+    return 16 * gradient[..., None, None] * (cross @ sylvester(root + epsilon * identity, identity))
+
+
+_change_of_gain.rules = (_gain_rule,)

@@ -1,15 +1,21 @@
 """The projection from factors to processes, as a geomstats fiber bundle."""
 
-import autograd.numpy as anp
+from typing import Any
+
 import geomstats.backend as gs
 import numpy as np
-from autograd.differential_operators import make_jvp_reversemode
-from autograd.tracer import getval
 from geomstats.geometry.fiber_bundle import FiberBundle
 
-from adaptedgeom._arrays import Array, transpose
+from adaptedgeom._arrays import Array
+from adaptedgeom.autodiff._arguments import real_arrays
+from adaptedgeom.autodiff._derivatives import skew, sylvester
+from adaptedgeom.autodiff._interface import framework, value, zeros
+from adaptedgeom.geometry._alignment import aligned
 from adaptedgeom.geometry._factors import FactorSpace, is_negligible
-from adaptedgeom.linalg._derivatives import best_rotation, bracket, sylvester
+
+#: A vector made from two close points has their rounding errors, however short it is. This share of
+#: its base point counts towards its size.
+_INHERITED = 0.01
 
 
 class FactorBundle(FiberBundle):
@@ -24,35 +30,38 @@ class FactorBundle(FiberBundle):
         super().__init__(total_space)
         self._layout = total_space.layout
 
+    @staticmethod
+    def lift(point: Array) -> Array:
+        """A copy: a point is its own factor."""
+        return 1.0 * real_arrays(point=point)[0]
+
+    riemannian_submersion = lift
+
     def align(self, point: Array, base_point: Array) -> Array:
         """The representative of ``point`` nearest to ``base_point``, reflections allowed."""
         point, base_point = self._layout.checked(point=point, base_point=base_point)
-        rotation = best_rotation(self._layout.columns(point), self._layout.columns(base_point))
-        return self._total_space.group_action(rotation, point)
+        return aligned(self._layout, point, base_point)
 
     def vertical_projection(self, tangent_vec: Array, base_point: Array) -> Array:
         r"""The part :math:`L\,S(L^\top X - X^\top L)` of a vector that only rotates the noise."""
         layout = self._layout
         tangent_vec, base_point = layout.checked(tangent_vec=tangent_vec, base_point=base_point)
         if layout.noise_dim == 1:
-            return np.zeros(np.broadcast_shapes(tangent_vec.shape, base_point.shape))
-        base = layout.columns(base_point)
-        return layout.from_columns(anp.matmul(base, _spin(base, base, layout.columns(tangent_vec))))
+            return zeros(np.broadcast_shapes(tangent_vec.shape, base_point.shape), base_point)
+        return layout.times(base_point, self._spin(base_point, base_point, tangent_vec))
 
     def horizontal_projection(self, tangent_vec: Array, base_point: Array) -> Array:
         """The part of a vector that changes the process."""
-        vertical = self.vertical_projection(tangent_vec, base_point)
-        return self._total_space.projection(tangent_vec) - vertical
+        vector, point = self._layout.checked(tangent_vec=tangent_vec, base_point=base_point)
+        return self._total_space.projection(vector) - self.vertical_projection(vector, point)
 
     def is_horizontal(self, tangent_vec: Array, base_point: Array, atol: float = gs.atol) -> Array:
         """Whether each vector equals its horizontal part."""
-        error = tangent_vec - self.horizontal_projection(tangent_vec, base_point)
-        return is_negligible(getval(error), _size(tangent_vec, base_point), atol)
+        return self._is_fixed(self.horizontal_projection, tangent_vec, base_point, atol)
 
     def is_vertical(self, tangent_vec: Array, base_point: Array, atol: float = gs.atol) -> Array:
         """Whether each vector equals its vertical part."""
-        error = tangent_vec - self.vertical_projection(tangent_vec, base_point)
-        return is_negligible(getval(error), _size(tangent_vec, base_point), atol)
+        return self._is_fixed(self.vertical_projection, tangent_vec, base_point, atol)
 
     def integrability_tensor(
         self, tangent_vec_a: Array, tangent_vec_b: Array, base_point: Array
@@ -66,10 +75,9 @@ class FactorBundle(FiberBundle):
         a, b, point = layout.checked(
             tangent_vec_a=tangent_vec_a, tangent_vec_b=tangent_vec_b, base_point=base_point
         )
-        base = layout.columns(point)
-        x, y = (layout.columns(self.horizontal_projection(vector, point)) for vector in (a, b))
-        turned = layout.from_columns(anp.matmul(x, _spin(base, base, layout.columns(b))))
-        vertical = layout.from_columns(anp.matmul(base, _spin(base, y, x)))
+        x, y = (self.horizontal_projection(vector, point) for vector in (a, b))
+        turned = layout.times(x, self._spin(point, point, b))
+        vertical = layout.times(point, self._spin(point, y, x))
         return vertical + self.horizontal_projection(turned, point)
 
     def integrability_tensor_derivative(
@@ -82,21 +90,24 @@ class FactorBundle(FiberBundle):
         base_point: Array,
     ) -> tuple[Array, Array]:
         """The derivative of :math:`A_Y E` along :math:`X`, and :math:`A_Y E` itself."""
+        x, y, dy, e, de, point = self._layout.checked(
+            horizontal_vec_x=horizontal_vec_x,
+            horizontal_vec_y=horizontal_vec_y,
+            nabla_x_y=nabla_x_y,
+            tangent_vec_e=tangent_vec_e,
+            nabla_x_e=nabla_x_e,
+            base_point=base_point,
+        )
 
         def moved(step: float) -> Array:
-            return self.integrability_tensor(
-                horizontal_vec_y + step * nabla_x_y,
-                tangent_vec_e + step * nabla_x_e,
-                base_point + step * horizontal_vec_x,
-            )
+            return self.integrability_tensor(y + step * dy, e + step * de, point + step * x)
 
-        return make_jvp_reversemode(moved)(0.0)(1.0), moved(0.0)
+        return framework(point).slope(moved, point), moved(0.0)
 
+    def _spin(self, base: Array, a: Array, b: Array) -> Array:
+        return sylvester(self._layout.cross(base, base), skew(self._layout.cross(a, b)))
 
-def _spin(base: Array, a: Array, b: Array) -> Array:
-    return sylvester(anp.matmul(transpose(base), base), bracket(a, b))
-
-
-def _size(tangent_vec: Array, base_point: Array) -> Array:
-    """A vector made from two close points has their rounding errors, however short it is."""
-    return np.abs(getval(tangent_vec)) + 0.01 * np.abs(getval(base_point))
+    def _is_fixed(self, projection: Any, vector: Array, point: Array, atol: float) -> Array:
+        vector, point = map(value, self._layout.checked(tangent_vec=vector, base_point=point))
+        size = abs(vector) + _INHERITED * abs(point)
+        return is_negligible(vector - projection(vector, point), size, atol)

@@ -2,19 +2,22 @@
 
 import functools
 
-import autograd.numpy as anp
 import geomstats.backend as gs
 import numpy as np
-from autograd.tracer import getval
 from geomstats.geometry.euclidean import Euclidean, EuclideanMetric
 from geomstats.geometry.group_action import GroupAction
 from geomstats.geometry.manifold import Manifold
 from geomstats.geometry.riemannian_metric import RiemannianMetric
 
-from adaptedgeom._arrays import Array
+from adaptedgeom._arrays import Array, Tolerance, namespace
 from adaptedgeom._checks import number
 from adaptedgeom._limits import count
+from adaptedgeom.autodiff._arguments import real_arrays
+from adaptedgeom.autodiff._interface import broadcast, like, value, zeros
 from adaptedgeom.geometry._layout import Layout
+
+#: The rounding of a projection, as a share of the vector's norm.
+_ROUNDING = Tolerance(1e-12, 2e-5)
 
 
 class BlockOrthogonalAction(GroupAction):
@@ -26,14 +29,14 @@ class BlockOrthogonalAction(GroupAction):
     def __call__(self, group_elem: Array, point: Array) -> Array:
         layout = self._layout
         [point] = layout.checked(point=point)
+        group_elem, point = real_arrays(group_elem=group_elem, point=point)
         shape = (layout.n_times, layout.noise_dim, layout.noise_dim)
-        if anp.shape(group_elem)[-3:] != shape:
+        if group_elem.shape[-3:] != shape:
             raise ValueError(
-                f"group_elem has shape {anp.shape(group_elem)}; give an orthogonal matrix for "
+                f"group_elem has shape {tuple(group_elem.shape)}; give an orthogonal matrix for "
                 f"each time, {shape}."
             )
-        rotated = anp.matmul(layout.columns(point), group_elem)
-        return layout.from_mean(layout.mean(point)) + layout.from_columns(rotated)
+        return layout.times(point, group_elem, keep_mean=True)
 
 
 class FlatMetric(EuclideanMetric):
@@ -44,12 +47,13 @@ class FlatMetric(EuclideanMetric):
 
     @functools.cached_property
     def metric_matrix_(self) -> Array:
-        return np.eye(self._space.shape[0])
+        return gs.eye(self._space.shape[0])
 
     def inner_product(
         self, tangent_vec_a: Array, tangent_vec_b: Array, base_point: Array | None = None
     ) -> Array:
-        return anp.sum(tangent_vec_a * tangent_vec_b, axis=-1)
+        a, b = real_arrays(tangent_vec_a=tangent_vec_a, tangent_vec_b=tangent_vec_b)
+        return (a * b).sum(axis=-1)
 
     def curvature(
         self,
@@ -58,7 +62,8 @@ class FlatMetric(EuclideanMetric):
         tangent_vec_c: Array,
         base_point: Array | None = None,
     ) -> Array:
-        return np.zeros(np.broadcast(tangent_vec_a, tangent_vec_b, tangent_vec_c).shape)
+        vectors = real_arrays(a=tangent_vec_a, b=tangent_vec_b, c=tangent_vec_c)
+        return zeros(np.broadcast_shapes(*(vector.shape for vector in vectors)), vectors[0])
 
     def curvature_derivative(
         self,
@@ -92,18 +97,19 @@ class FactorSpace(Manifold):
         return 1.0 * self.layout.checked(point=point)[0]
 
     def belongs(self, point: Array, atol: float = gs.atol) -> Array:
-        array = np.asarray(getval(point))
+        xp = namespace(point)
+        array = xp.asarray(value(point))
+        finite = xp.isfinite(array).all(axis=-1)
         if array.shape[-1:] != self.shape:
-            return np.zeros(array.shape[:-1], dtype=bool)
-        finite = np.isfinite(array).all(axis=-1)
-        array = np.where(finite[..., None], array, 0.0)
+            return xp.zeros_like(finite)
+        array = xp.where(finite[..., None], array, xp.zeros_like(array))
         return finite & is_negligible(array - self.projection(array), array, atol)
 
     def to_tangent(self, vector: Array, base_point: Array | None = None) -> Array:
         if base_point is None:
             return self.projection(vector)
         vector, base_point = self.layout.checked(vector=vector, base_point=base_point)
-        return self.projection(vector) + np.zeros(base_point.shape)
+        return self.projection(vector) + zeros(base_point.shape, vector)
 
     def is_tangent(
         self, vector: Array, base_point: Array | None = None, atol: float = gs.atol
@@ -119,7 +125,7 @@ class FactorSpace(Manifold):
         """Turn draws from [0, 1] into points around a random walk, far from singular ones."""
         layout = self.layout
         walk = layout.causal * np.eye(layout.state_dim, layout.noise_dim)
-        center = layout.from_columns(walk.reshape(layout.column_shape))
+        center = like(layout.from_columns(walk.reshape(layout.column_shape)), uniform)
         return self.projection(2 * center + 2 * uniform - 1)
 
     def _freedom(self) -> tuple[int, Array]:
@@ -136,10 +142,11 @@ class MartingaleFactorSpace(FactorSpace):
         [point] = layout.checked(point=point)
         columns, n_times = layout.columns(point), layout.n_times
         blocks = columns.reshape((*columns.shape[:-2], n_times, layout.state_dim, layout.noise_dim))
-        shares = layout.causal / layout.causal.sum(axis=1, keepdims=True)
-        averages = shares * anp.sum(blocks, axis=-3, keepdims=True)
-        level = anp.sum(layout.mean(point), axis=-2, keepdims=True) / np.full((n_times, 1), n_times)
-        return layout.from_mean(level) + layout.from_columns(averages.reshape(columns.shape))
+        shares = like(layout.causal / layout.causal.sum(axis=1, keepdims=True), point)
+        averages = shares * blocks.sum(axis=-3, keepdims=True)
+        mean = layout.mean(point)
+        level = broadcast(mean.sum(axis=-2, keepdims=True) / n_times, mean.shape)
+        return layout.with_mean(layout.from_columns(averages.reshape(columns.shape)), level)
 
     def _freedom(self) -> tuple[int, Array]:
         layout = self.layout
@@ -148,4 +155,6 @@ class MartingaleFactorSpace(FactorSpace):
 
 def is_negligible(error: Array, size: Array, atol: float) -> Array:
     """Whether each vector of errors is within ``atol``, beyond rounding at the given size."""
-    return np.abs(error).max(axis=-1) <= atol + 1e-12 * np.linalg.norm(size, axis=-1)
+    xp = namespace(error)
+    allowed = atol + _ROUNDING.of(error) * xp.linalg.norm(size, axis=-1)
+    return xp.max(abs(error), axis=-1) <= allowed

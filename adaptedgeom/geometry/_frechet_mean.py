@@ -4,7 +4,8 @@ from typing import Any
 
 from sklearn.base import BaseEstimator
 
-from adaptedgeom._arrays import Seed
+from adaptedgeom._arrays import Seed, is_tensor
+from adaptedgeom.autodiff._interface import like, to_numpy
 from adaptedgeom.barycenters._barycenter import checked_settings, solve_family
 from adaptedgeom.geometry._process_space import ProcessSpace
 from adaptedgeom.geometry._spaces import MartingaleSpace
@@ -30,7 +31,7 @@ class AdaptedFrechetMean(BaseEstimator):
     Attributes
     ----------
     estimate_ : array of shape (n,)
-        The mean, as a point.
+        The mean, as a point of the type that ``fit`` was given. No gradient flows through it.
     result_ : BarycenterResult
         With the bound, and whether the mean is ``certified``.
 
@@ -64,7 +65,9 @@ class AdaptedFrechetMean(BaseEstimator):
                 f"space must be a FilteredGaussianSpace, MartingaleSpace or StationarySpace, got "
                 f"{type(space).__name__}. For other spaces, use geomstats' FrechetMean."
             )
-        xs = space.total_space.layout.to_processes(X, "X")
+        points = space.total_space.layout.rows(X, "X")
+        xs = space.total_space.layout.to_processes(points, "X")
+        weights = to_numpy(weights) if is_tensor(weights) else weights
         least = min(space.state_dim, space.noise_dim)
         settings = checked_settings(
             least, space.noise_dim, self.solver, self.tol, self.max_iter, self.rng
@@ -72,5 +75,5 @@ class AdaptedFrechetMean(BaseEstimator):
         kind = "martingale" if isinstance(space, MartingaleSpace) else "restricted"
         family = Family(xs, normalized_weights(weights, len(xs), X.index if is_table(X) else None))
         self.result_ = solve_family(family, kind, settings, self.n_jobs)
-        self.estimate_ = space.to_point(self.result_.process)
+        self.estimate_ = like(space.to_point(self.result_.process), points)
         return self

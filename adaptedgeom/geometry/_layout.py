@@ -1,23 +1,37 @@
 """Flat points: the mean, then each block column from its diagonal block down, row by row."""
 
+import functools
+import itertools
+import math
 from typing import Any
 
-import autograd.numpy as anp
 import numpy as np
-from autograd.extend import defvjp, primitive
-from autograd.tracer import getval, isbox
 
-from adaptedgeom._arrays import Array, transpose
-from adaptedgeom._checks import real_array
+from adaptedgeom._arrays import Array, namespace, squared_norm, transpose
 from adaptedgeom._limits import check_dense_size, check_overflow
+from adaptedgeom.autodiff._arguments import real_arrays
+from adaptedgeom.autodiff._interface import (
+    Primitive,
+    broadcast,
+    functions,
+    to_numpy,
+    zeros,
+)
 from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._basis import LagBasis
 from adaptedgeom.processes._factor import from_block_columns
 
+#: Up to this many numbers, one product of block columns with their zero rows beats a loop over the
+#: times. Beyond, the copies cost more than the loop.
+_FEW_ENTRIES = 2**15
+
 
 class Layout:
-    """Converts between points ``(..., size)`` and block columns ``(..., T, T d, r)``."""
+    """Reads points ``(..., size)`` as block columns, and multiplies those where they lie.
+
+    All methods but :meth:`energies` are differentiable, and leading axes broadcast.
+    """
 
     def __init__(
         self, n_times: int, state_dim: int, noise_dim: int, centered: bool, labels: Labels
@@ -30,11 +44,13 @@ class Layout:
             (n_times * state_dim, n_times * noise_dim),
             "Use distance(), geodesic() and barycenter(), which are linear in T",
         )
-        #: Whether the block of column ``t`` at time ``s`` may be non-zero, ``(T, T, 1, 1)``.
-        self.causal = np.tri(n_times, dtype=bool).T[:, :, None, None]
-        self.entries = np.flatnonzero(np.repeat(self.causal, state_dim * noise_dim))
         self.mean_shape = (n_times, state_dim)
         self._centered = centered
+
+    @property
+    def causal(self) -> Array:
+        """Whether the block of column ``t`` at time ``s`` may be non-zero, ``(T, T, 1, 1)``."""
+        return np.tri(self.n_times, dtype=bool).T[:, :, None, None]
 
     @property
     def mean_size(self) -> int:
@@ -42,67 +58,100 @@ class Layout:
 
     @property
     def size(self) -> int:
-        return self.mean_size + len(self.entries)
+        return self.places[-1].stop
+
+    @functools.cached_property
+    def places(self) -> list[slice]:
+        """Where each block column lies in a point."""
+        lengths = (n * self.state_dim * self.noise_dim for n in range(self.n_times, 0, -1))
+        ends = itertools.accumulate(lengths, initial=self.mean_size)
+        return [slice(*pair) for pair in itertools.pairwise(ends)]
+
+    @functools.cached_property
+    def entries(self) -> Array:
+        """Where a point's entries lie among those of its block columns with their zero rows."""
+        return np.flatnonzero(np.repeat(self.causal, self.state_dim * self.noise_dim))
 
     def checked(self, **arrays: Any) -> list[Array]:
         """A user's points or vectors, given by the names of their arguments."""
-        results = [self._checked(value, name) for name, value in arrays.items()]
-        try:
-            np.broadcast_shapes(*(result.shape for result in results))
-        except ValueError:
-            shapes = ", ".join(f"{name} {a.shape}" for name, a in zip(arrays, results))
-            raise ValueError(
-                f"the leading axes do not broadcast: {shapes}. Give batches of one size, or a "
-                "single point."
-            ) from None
+        for name, value in arrays.items():
+            if value is None:
+                raise ValueError(f"{name} is missing; give an array of shape (..., {self.size}).")
+            if isinstance(
+                value[0] if isinstance(value, list | tuple) and value else value, Process
+            ):
+                raise TypeError(
+                    f"{name} must be a flat array; convert processes with space.to_point."
+                )
+        results = real_arrays(**arrays)
+        for name, array in zip(arrays, results):
+            if array.shape[-1:] != (self.size,):
+                raise ValueError(
+                    f"{name} has shape {tuple(array.shape)}, but points and vectors of this space "
+                    f"have shape (..., {self.size}). Make points with space.to_point."
+                )
+        batch_shape(**{name: (array, 1) for name, array in zip(arrays, results)})
         return results
 
+    def split(self, point: Array) -> list[Array]:
+        """The block columns from their diagonal blocks down, ``(..., (T - t) d, r)``."""
+        batch, r = point.shape[:-1], self.noise_dim
+        return [point[..., p].reshape((*batch, (p.stop - p.start) // r, r)) for p in self.places]
+
     def columns(self, point: Array) -> Array:
-        """The block columns of points, with their zero rows."""
+        """The block columns of points with their zero rows, ``(..., T, T d, r)``."""
         return _scatter(point, self)
 
     def from_columns(self, columns: Array) -> Array:
         """The points with these block columns and a zero mean."""
         return _gather(columns, self)
 
+    def cross(self, a: Array, b: Array) -> Array:
+        """The products ``A_t' B_t`` of two points' block columns, ``(..., T, r, r)``."""
+        return _cross(a, b, self)
+
+    def times(self, point: Array, matrices: Array, keep_mean: bool = False) -> Array:
+        """The point with the block columns ``L_t M_t``, for matrices ``(..., T, r, r)``."""
+        return _times(point, matrices, self, keep_mean)
+
+    def energies(self, point: Array) -> Array:
+        """The squared norms of the block columns, ``(..., T)``."""
+        if _are_small(point):
+            return squared_norm(self.columns(point))
+        return namespace(point).stack([squared_norm(part) for part in self.split(point)], axis=-1)
+
     def mean(self, point: Array) -> Array:
         """The means of points, ``(..., T, d)``."""
         shape = (*point.shape[:-1], *self.mean_shape)
-        return point[..., : self.mean_size].reshape(shape) if self.mean_size else np.zeros(shape)
+        return (
+            point[..., : self.mean_size].reshape(shape) if self.mean_size else zeros(shape, point)
+        )
 
-    def from_mean(self, mean: Array) -> Array:
-        """The points with these means and a zero factor."""
-        batch = mean.shape[:-2]
-        head = mean.reshape((*batch, np.prod(self.mean_shape)))[..., : self.mean_size]
-        return anp.concatenate([head, np.zeros((*batch, len(self.entries)))], axis=-1)
+    def with_mean(self, point: Array, mean: Array) -> Array:
+        """The points with their means replaced. A centered layout has no place for them."""
+        head = mean.reshape((*mean.shape[:-2], math.prod(self.mean_shape)))[..., : self.mean_size]
+        batch = np.broadcast_shapes(point.shape[:-1], head.shape[:-1])
+        parts = [head, point[..., self.mean_size :]]
+        parts = [broadcast(part, (*batch, part.shape[-1])) for part in parts]
+        return functions(point).concatenate(parts, axis=-1)
 
-    def to_processes(self, points: Array, name: str) -> list[Any]:
-        """The processes of a user's points ``(k, n)``."""
+    def rows(self, points: Array, name: str) -> Array:
+        """A user's points ``(k, n)``."""
         [points] = self.checked(**{name: points})
         if points.ndim != 2 or not len(points):
             raise ValueError(
-                f"{name} has shape {points.shape}; give one or more points as rows, "
+                f"{name} has shape {tuple(points.shape)}; give one or more points as rows, "
                 f"(k, {self.size})."
             )
-        columns = transpose(self.columns(check_overflow(points))).copy()
-        return self._processes(columns, self.mean(points).copy())
+        return points
+
+    def to_processes(self, points: Array, name: str) -> list[Any]:
+        """The processes of a user's points ``(k, n)``."""
+        points = check_overflow(to_numpy(self.rows(points, name)))
+        return self._processes(transpose(self.columns(points)).copy(), self.mean(points).copy())
 
     def _processes(self, columns: Array, means: Array) -> list[Any]:
         return [from_block_columns(each, mean, self.labels) for each, mean in zip(columns, means)]
-
-    def _checked(self, value: Any, name: str) -> Array:
-        if value is None:
-            raise ValueError(f"{name} is missing; give an array of shape (..., {self.size}).")
-        first = value[0] if isinstance(value, list | tuple) and value else value
-        if isinstance(first, Process):
-            raise TypeError(f"{name} must be a flat array; convert processes with space.to_point.")
-        array = real_array(getval(value), name, copy=False)
-        if array.shape[-1:] != (self.size,):
-            raise ValueError(
-                f"{name} has shape {array.shape}, but points and vectors of this space have shape "
-                f"(..., {self.size}). Make points with space.to_point."
-            )
-        return value if isbox(value) else array
 
 
 class ResponseLayout(Layout):
@@ -118,22 +167,78 @@ class ResponseLayout(Layout):
         return self.basis.processes(columns[:, 0], means[:, 0], self.labels)
 
 
-@primitive
+def batch_shape(**arrays: tuple[Array, int]) -> tuple[int, ...]:
+    """The common leading axes of named arrays, each given with its number of other axes."""
+    shapes = {tuple(array.shape[: array.ndim - own]) for array, own in arrays.values()}
+    try:
+        return shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
+    except ValueError:
+        given = ", ".join(f"{name} {tuple(array.shape)}" for name, (array, _) in arrays.items())
+        raise ValueError(
+            f"the leading axes do not broadcast: {given}. Give batches of one size, or a single "
+            "one."
+        ) from None
+
+
+def _are_small(*points: Array) -> bool:
+    return all(math.prod(point.shape) <= _FEW_ENTRIES for point in points)
+
+
+@Primitive
 def _scatter(point: Array, layout: Layout) -> Array:
     batch = point.shape[:-1]
-    columns = np.zeros((*batch, np.prod(layout.column_shape)))
-    columns[..., layout.entries] = point[..., layout.mean_size :]
-    return columns.reshape(*batch, *layout.column_shape)
+    flat = zeros((*batch, math.prod(layout.column_shape)), point)
+    columns = flat.reshape(*batch, *layout.column_shape)
+    if _are_small(point):
+        flat[..., layout.entries] = point[..., layout.mean_size :]
+        return flat.reshape(columns.shape)
+    for t, part in enumerate(layout.split(point)):
+        columns[..., t, t * layout.state_dim :, :] = part
+    return columns
 
 
-@primitive
+@Primitive
 def _gather(columns: Array, layout: Layout) -> Array:
     batch = columns.shape[:-3]
-    point = np.zeros((*batch, layout.size))
-    flat = columns.reshape(*batch, np.prod(layout.column_shape))
-    point[..., layout.mean_size :] = flat.take(layout.entries, axis=-1)
+    point = zeros((*batch, layout.size), columns)
+    if _are_small(point):
+        flat = columns.reshape(*batch, math.prod(layout.column_shape))
+        point[..., layout.mean_size :] = flat[..., layout.entries]
+        return point
+    for t, part in enumerate(layout.split(point)):
+        part[...] = columns[..., t, t * layout.state_dim :, :]
     return point
 
 
-defvjp(_scatter, lambda result, point, layout: layout.from_columns)
-defvjp(_gather, lambda result, columns, layout: layout.columns)
+@Primitive
+def _cross(a: Array, b: Array, layout: Layout) -> Array:
+    if _are_small(a, b):
+        return transpose(layout.columns(a)) @ layout.columns(b)
+    products = [transpose(x) @ y for x, y in zip(layout.split(a), layout.split(b))]
+    return namespace(a).stack(products, axis=-3)
+
+
+@Primitive
+def _times(point: Array, matrices: Array, layout: Layout, keep_mean: bool) -> Array:
+    batch = np.broadcast_shapes(point.shape[:-1], matrices.shape[:-3])
+    if math.prod(batch) * layout.size <= _FEW_ENTRIES:
+        result = layout.from_columns(layout.columns(point) @ matrices)
+    else:
+        result = zeros((*batch, layout.size), point)
+        for t, (part, place) in enumerate(zip(layout.split(point), layout.split(result))):
+            place[...] = part @ matrices[..., t, :, :]
+    if keep_mean:
+        result[..., : layout.mean_size] = point[..., : layout.mean_size]
+    return result
+
+
+_scatter.rules = (lambda gradient, _, point, layout: layout.from_columns(gradient),)
+_gather.rules = (lambda gradient, _, columns, layout: layout.columns(gradient),)
+_cross.rules = (
+    lambda gradient, _, a, b, layout: layout.times(b, transpose(gradient)),
+    lambda gradient, _, a, b, layout: layout.times(a, gradient),
+)
+_times.rules = (
+    lambda gradient, _, point, m, layout, keep: layout.times(gradient, transpose(m), keep),
+    lambda gradient, _, point, m, layout, keep: layout.cross(point, gradient),
+)

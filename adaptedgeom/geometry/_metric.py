@@ -4,20 +4,22 @@ import contextlib
 from collections.abc import Callable
 from typing import Any
 
-import autograd.numpy as anp
 import joblib
-import numpy as np
-from autograd.tracer import getval
 from geomstats.geometry.quotient_metric import QuotientMetric
 from numpy.typing import ArrayLike
 
-from adaptedgeom._arrays import Array, transpose
+from adaptedgeom._arrays import Array, is_tensor, namespace
+from adaptedgeom.autodiff._arguments import real_arrays
+from adaptedgeom.autodiff._interface import is_traced, like, to_numpy, value
+from adaptedgeom.geometry import _alignment
+from adaptedgeom.geometry._singular import check_one_path, check_regular, least_singular_values
 from adaptedgeom.geometry._transport import transport_correction
-from adaptedgeom.linalg._derivatives import best_rotation
-from adaptedgeom.linalg._rank import RANK_TOLERANCE
 from adaptedgeom.transport._pairwise import pairwise_distances
 
 _SCHEDULING = ("batch_size", "pre_dispatch", "return_as", "timeout")
+#: Tensors without a gradient stay on their device up to this many products of noises. Beyond,
+#: memory matters more, and they are compared in blocks like arrays.
+_ONE_BATCH = 2**24
 
 
 class AdaptedWassersteinMetric(QuotientMetric):
@@ -25,8 +27,8 @@ class AdaptedWassersteinMetric(QuotientMetric):
 
     Points and vectors have shape ``(..., n)``, and leading axes broadcast. A vector belongs to the
     representative at which it was made; its vertical part is ignored. A point is *singular* if a
-    block column has less than the largest possible rank. The methods that are not listed here are
-    geomstats' own.
+    block column has less than the largest possible rank. Tensors give tensors, whatever geomstats'
+    backend. The methods that are not listed here are geomstats' own.
     """
 
     def __init__(self, space: Any) -> None:
@@ -50,7 +52,17 @@ class AdaptedWassersteinMetric(QuotientMetric):
         )
         first = self._fiber_bundle.horizontal_projection(a, point)
         second = first if b is a else self._fiber_bundle.horizontal_projection(b, point)
-        return anp.sum(first * second, axis=-1)
+        return (first * second).sum(axis=-1)
+
+    def norm(self, vector: Array, base_point: Array | None = None) -> Array:
+        """The length of the horizontal part, of shape ``(...)``."""
+        return _alignment.root(self.squared_norm(vector, base_point))
+
+    def normalize(self, vector: Array, base_point: Array | None = None) -> Array:
+        """Each vector over its norm. Those of norm zero stay as they are."""
+        vector, point = self._layout.checked(vector=vector, base_point=base_point)
+        norm = self.norm(vector, point)
+        return vector / (norm + (value(norm) == 0))[..., None]
 
     def exp(self, tangent_vec: Array, base_point: Array) -> Array:
         """The end of the straight line ``base_point + tangent_vec``."""
@@ -65,24 +77,43 @@ class AdaptedWassersteinMetric(QuotientMetric):
     def squared_dist(self, point_a: Array, point_b: Array) -> Array:
         """The squared distance, of shape ``(...)``. Its gradient is finite everywhere."""
         point_a, point_b = self._layout.checked(point_a=point_a, point_b=point_b)
-        return anp.sum((self._fiber_bundle.align(point_b, point_a) - point_a) ** 2, axis=-1)
+        return _alignment.squared_distance(self._layout, point_a, point_b)
 
     def dist(self, point_a: Array, point_b: Array) -> Array:
         """The distance, of shape ``(...)``. At equal points its gradient is taken to be zero."""
-        squared = self.squared_dist(point_a, point_b)
-        apart = getval(squared) > 0
-        return apart * anp.sqrt(squared + ~apart)
+        return _alignment.root(self.squared_dist(point_a, point_b))
+
+    def dist_broadcast(self, point_a: Array, point_b: Array) -> Array:
+        """As :meth:`dist`, but batches of unlike sizes give the distances of all their pairs."""
+        [a], [b] = self._layout.checked(point_a=point_a), self._layout.checked(point_b=point_b)
+        if 1 in (a.ndim, b.ndim) or a.shape == b.shape:
+            return self.dist(a, b)
+        return self.dist(a[:, None], b).squeeze()
+
+    def diameter(self, points: Array) -> Array:
+        """The largest distance between points ``(k, n)``."""
+        return self.dist_pairwise(points).max()
+
+    def closest_neighbor_index(self, point: Array, neighbors: Array) -> Array:
+        """The position of the nearest of ``neighbors``, ``(k, n)``, for each point."""
+        [point], rows = self._layout.checked(point=point), self._layout.rows(neighbors, "neighbors")
+        return value(self.squared_dist(point[..., None, :], rows)).argmin(axis=-1).squeeze()
 
     def dist_pairwise(self, points: Array, n_jobs: int = 1, **joblib_kwargs: Any) -> Array:
         """The :func:`~adaptedgeom.pairwise_distances` ``(k, k)`` of points ``(k, n)``.
 
         Keywords are those of ``joblib.Parallel``. Its work is already cut into blocks of pairs, so
-        ``batch_size``, ``pre_dispatch``, ``return_as`` and ``timeout`` have no effect.
+        ``batch_size``, ``pre_dispatch``, ``return_as`` and ``timeout`` have no effect. Traced
+        points are compared in one batch, without workers, and need ``k^2 T r^2`` numbers.
         """
+        points = self._layout.rows(points, "points")
+        size = len(points) ** 2 * self._layout.n_times * self._layout.noise_dim**2
+        if is_traced(points) or (is_tensor(points) and size <= _ONE_BATCH):
+            return _alignment.root(_alignment.pairwise_squared_distances(self._layout, points))
         processes = self._layout.to_processes(points, "points")
         config = {key: value for key, value in joblib_kwargs.items() if key not in _SCHEDULING}
         with joblib.parallel_config(**config) if config else contextlib.nullcontext():
-            return pairwise_distances(processes, n_jobs=n_jobs)
+            return like(pairwise_distances(processes, n_jobs=n_jobs), points)
 
     def geodesic(
         self,
@@ -101,7 +132,12 @@ class AdaptedWassersteinMetric(QuotientMetric):
         else:
             start, end = self._layout.checked(initial_point=initial_point, end_point=end_point)
             velocity = self.log(end, start)
-        return self._total_space.metric.geodesic(start, initial_tangent_vec=velocity)
+
+        def path(t: ArrayLike) -> Array:
+            times, origin, step = real_arrays(t=t, initial_point=start, velocity=velocity)
+            return origin[..., None, :] + times.reshape((-1, 1)) * step[..., None, :]
+
+        return path
 
     def random_unit_tangent_vec(self, base_point: Array, n_vectors: int = 1) -> Array:
         """Horizontal vectors of norm one, from geomstats' generator."""
@@ -110,7 +146,7 @@ class AdaptedWassersteinMetric(QuotientMetric):
     def injectivity_radius(self, base_point: Array) -> Array:
         """The least singular value of any block column, of shape ``(...)``; 0 if singular."""
         [point] = self._layout.checked(base_point=base_point)
-        return self._least_singular_values(self._layout.columns(getval(point))).min(axis=-1)
+        return namespace(point).min(least_singular_values(self._total_space, point), axis=-1)
 
     def curvature(
         self, tangent_vec_a: Array, tangent_vec_b: Array, tangent_vec_c: Array, base_point: Array
@@ -126,8 +162,24 @@ class AdaptedWassersteinMetric(QuotientMetric):
             tangent_vec_c=tangent_vec_c,
             base_point=base_point,
         )
-        self._check_regular(point, "base_point", "curvature")
+        check_regular(self._total_space, point, "base_point", "curvature")
         return -super().curvature(*vectors, point)  # QuotientMetric has the opposite sign
+
+    def sectional_curvature(
+        self, tangent_vec_a: Array, tangent_vec_b: Array, base_point: Array
+    ) -> Array:
+        """The curvature of the plane of two vectors, of shape ``(...)``; 0 if they are parallel."""
+        a, b, point = self._layout.checked(
+            tangent_vec_a=tangent_vec_a, tangent_vec_b=tangent_vec_b, base_point=base_point
+        )
+        area = self.squared_norm(a, point) * self.squared_norm(b, point)
+        area = area - self.inner_product(a, b, point) ** 2
+        flat = like(value(area) == 0, area)
+        return (
+            (1 - flat)
+            * self.inner_product(self.curvature(a, b, b, point), a, point)
+            / (area + flat)
+        )
 
     def curvature_derivative(
         self,
@@ -138,10 +190,15 @@ class AdaptedWassersteinMetric(QuotientMetric):
         base_point: Array,
     ) -> Array:
         """The derivative of :math:`R(b, c)\\,d` along ``a``. Singular points are refused."""
-        self._check_regular(base_point, "base_point", "curvature")
-        return -super().curvature_derivative(
-            tangent_vec_a, tangent_vec_b, tangent_vec_c, tangent_vec_d, base_point
+        *vectors, point = self._layout.checked(
+            tangent_vec_a=tangent_vec_a,
+            tangent_vec_b=tangent_vec_b,
+            tangent_vec_c=tangent_vec_c,
+            tangent_vec_d=tangent_vec_d,
+            base_point=base_point,
         )
+        check_regular(self._total_space, point, "base_point", "curvature")
+        return -super().curvature_derivative(*vectors, point)
 
     def directional_curvature_derivative(
         self, tangent_vec_a: Array, tangent_vec_b: Array, base_point: Array
@@ -160,57 +217,36 @@ class AdaptedWassersteinMetric(QuotientMetric):
         """Transport a vector along a geodesic, by integrating an equation of ``r x r`` matrices.
 
         The result is tangent at ``end_point`` as given, or else at ``exp(direction, base_point)``.
-        Singular ends are refused, and so is an ``end_point`` with several shortest paths.
+        Singular ends are refused, and so is an ``end_point`` with several shortest paths. It is not
+        differentiable.
         """
         layout, bundle = self._layout, self._fiber_bundle
         if direction is None and end_point is None:
             raise ValueError("give direction or end_point, to say where tangent_vec is to go.")
         way = {"end_point": end_point} if direction is None else {"direction": direction}
         vector, start, goal = layout.checked(tangent_vec=tangent_vec, base_point=base_point, **way)
-        self._check_regular(start, "base_point", "parallel transport")
+        if is_traced(vector, start, goal):
+            raise TypeError(
+                "parallel transport is not differentiable, but a gradient is asked of its "
+                "arguments; detach them, or project the vector with space.to_tangent instead."
+            )
+        check_regular(self._total_space, start, "base_point", "parallel transport")
         if direction is None:
-            self._check_regular(goal, "end_point", "parallel transport")
-            self._check_one_path(start, goal)
+            check_regular(self._total_space, goal, "end_point", "parallel transport")
+            check_one_path(self._total_space, start, goal)
             velocity = self.log(goal, start)
         else:
             velocity = bundle.horizontal_projection(goal, start)
-            self._check_regular(start + velocity, "the end of direction", "parallel transport")
+            check_regular(
+                self._total_space, start + velocity, "the end of direction", "parallel transport"
+            )
         vector = bundle.horizontal_projection(vector, start)
-        correction = transport_correction(*map(layout.columns, (vector, start, velocity)))
-        vector = vector - layout.from_columns(correction)
+        columns = [layout.columns(to_numpy(each)) for each in (vector, start, velocity)]
+        vector = vector - like(layout.from_columns(transport_correction(*columns)), vector)
         vector = bundle.horizontal_projection(vector, start + velocity)
         if end_point is None:
             return vector
-        ends = layout.checked(direction=start + velocity, end_point=end_point)
-        return self._total_space.group_action(best_rotation(*map(layout.columns, ends)), vector)
-
-    def _least_singular_values(self, matrices: Array) -> Array:
-        """At each time, the last one that can be positive; 0 if it is lost in rounding."""
-        values = np.linalg.svd(matrices, compute_uv=False)
-        ranks = self._total_space.ranks
-        least = values[..., np.arange(len(ranks)), ranks - 1]
-        return np.where(least > RANK_TOLERANCE * values[..., 0], least, 0.0)
-
-    def _check_regular(self, point: Array, name: str, what: str) -> None:
-        [point] = self._layout.checked(**{name: getval(point)})
-        deficient = self._least_singular_values(self._layout.columns(point)) == 0
-        if deficient.any():
-            raise ValueError(
-                f"{what} is undefined at a singular point: {name} has a rank-deficient block "
-                f"column at time {np.argwhere(deficient)[0, -1]}. Use a smaller noise_dim or a "
-                "regular process; dist, log and geodesic work everywhere."
-            )
-
-    def _check_one_path(self, start: Array, end: Array) -> None:
-        ranks = self._total_space.ranks
-        a, b = (
-            np.linalg.svd(self._layout.columns(p), full_matrices=False)[0] for p in (start, end)
+        *ends, vector = layout.checked(
+            direction=start + velocity, end_point=end_point, tangent_vec=vector
         )
-        used = np.arange(a.shape[-1]) < ranks[:, None, None]
-        cosines = np.linalg.svd(transpose(a * used) @ (b * used), compute_uv=False)
-        if np.any(cosines[..., np.arange(len(ranks)), ranks - 1] <= RANK_TOLERANCE):
-            raise ValueError(
-                "parallel transport is undefined: end_point is on the cut locus of base_point, so "
-                "several shortest paths lead to it. Choose one with "
-                "direction=log(end_point, base_point)."
-            )
+        return layout.times(vector, _alignment.best_rotation(layout, *ends), keep_mean=True)

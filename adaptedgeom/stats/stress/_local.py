@@ -6,10 +6,7 @@ from typing import Any
 import autograd
 import autograd.numpy as anp
 import numpy as np
-import pymanopt
 from autograd.tracer import getval
-from pymanopt.manifolds import Sphere
-from pymanopt.optimizers import TrustRegions
 
 from adaptedgeom._arrays import Array, Seed
 from adaptedgeom._checks import generator, integer, number
@@ -59,6 +56,8 @@ def local_worst_case(
     >>> round(worst.value, 6), worst.nominal, worst.local
     (9.0, 4.0, True)
     """
+    from pymanopt.manifolds import Sphere  # not before, since pymanopt imports PyTorch if it can
+
     check_processes(x=x)
     if not callable(loss):
         raise TypeError(f"loss must be a function of (mean, factor), got {type(loss).__name__}.")
@@ -101,9 +100,12 @@ def local_worst_case(
 
 
 def _ascend(
-    sphere: Sphere, loss_at: Callable[[Array], Any], start: Array, max_iter: int
+    sphere: Any, loss_at: Callable[[Array], Any], start: Array, max_iter: int
 ) -> tuple[Array, bool]:
     """Where the ascent ends, and whether the gradient vanishes there."""
+    import pymanopt
+    from pymanopt.optimizers import TrustRegions
+
     scale = np.linalg.norm(autograd.grad(loss_at)(start))
     if not np.isfinite(scale):
         raise ValueError("loss has a NaN or infinite gradient within the radius; make it smooth.")

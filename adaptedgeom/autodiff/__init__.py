@@ -1,0 +1,1 @@
+"""One array interface for NumPy, autograd and PyTorch, and the derivative rules written on it."""

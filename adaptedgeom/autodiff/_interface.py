@@ -1,0 +1,75 @@
+"""What the geometry needs of an array framework. The arrays' type picks the framework.
+
+Beyond this file, differentiable code uses the operators and methods that arrays, autograd's boxes
+and tensors share, and the functions of :func:`functions`.
+"""
+
+from collections.abc import Callable
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from adaptedgeom._arrays import Array, is_tensor
+from adaptedgeom.autodiff import _autograd
+
+
+def framework(*arrays: Any) -> ModuleType:
+    """The adapter for these arrays. Plain NumPy arrays go with autograd."""
+    if not any(map(is_tensor, arrays)):
+        return _autograd
+    from adaptedgeom.autodiff import _torch
+
+    return _torch
+
+
+def functions(array: Any) -> Any:
+    """The differentiable ``concatenate``, ``stack``, ``sqrt``, ``where`` and ``linalg``."""
+    return framework(array).functions
+
+
+def value(array: Any) -> Any:
+    """The same numbers, as a constant."""
+    return framework(array).value(array)
+
+
+def is_traced(*arrays: Any) -> bool:
+    """Whether a derivative is being taken through any of them."""
+    return any(map(framework(*arrays).is_traced, arrays))
+
+
+def zeros(shape: tuple[int, ...], template: Any) -> Array:
+    """With the type, precision and device of ``template``."""
+    return framework(template).zeros(shape, template)
+
+
+def like(array: Any, template: Any) -> Array:
+    """Real numbers with the type, precision and device of ``template``."""
+    return framework(template).like(array, template)
+
+
+def to_numpy(array: Any) -> Array:
+    """The numbers alone, in float64, for code that is not differentiable."""
+    return np.asarray(framework(array).to_numpy(array), dtype=float)
+
+
+def broadcast(array: Any, shape: tuple[int, ...]) -> Array:
+    """As ``broadcast_to``, which autograd cannot differentiate where it adds axes."""
+    return array if tuple(array.shape) == tuple(shape) else array + zeros(shape, array)
+
+
+class Primitive:
+    """A function of plain arrays that is differentiated by its own rules.
+
+    There is one rule for each leading argument, ``rule(gradient, result, *arguments)``. It returns
+    that argument's gradient, and is itself differentiable, so derivatives exist to any order.
+    """
+
+    def __init__(self, function: Callable[..., Array]) -> None:
+        self.function = function
+        self.rules: tuple[Callable[..., Array], ...] = ()
+
+    def __call__(self, *arguments: Any) -> Array:
+        if is_traced(*arguments):
+            return framework(*arguments).apply(self, *arguments)
+        return self.function(*arguments)
