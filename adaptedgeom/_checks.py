@@ -2,12 +2,13 @@
 
 import math
 import numbers
+import sys
 from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
-from adaptedgeom._arrays import Array, Seed
+from adaptedgeom._arrays import Array, Seed, is_tensor
 
 _KINDS = {"U": "text", "S": "bytes", "M": "dates", "m": "durations"}
 
@@ -18,6 +19,8 @@ def real_array(value: Any, name: str, *, copy: bool = True, gaps: bool = False) 
         if not gaps:
             raise ValueError(f"{name} has masked (missing) entries; fill or remove them.")
         value = value.astype(float).filled(np.nan)
+    if type(value) is not np.ndarray or value.dtype == object:
+        refuse_traced(value, name)
     try:
         array = np.asarray(value)
         if array.dtype.kind == "O" and hasattr(value, "to_numpy"):  # pandas' nullable columns
@@ -45,6 +48,26 @@ def real_array(value: Any, name: str, *, copy: bool = True, gaps: bool = False) 
     return array
 
 
+def refuse_traced(value: Any, name: str) -> None:
+    """Raise if autograd or PyTorch is differentiating through ``value``, or through its items."""
+    if ("autograd" in sys.modules or "torch" in sys.modules) and _is_traced(value):
+        raise TypeError(
+            f"{name} carries a gradient, which a process cannot hold. Make a differentiable point "
+            "instead, with pack, from_state_space, from_covariance or from_paths of a space of "
+            "adaptedgeom.geometry, or detach it."
+        )
+
+
+def _is_traced(value: Any) -> bool:
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        value = value.ravel().tolist()
+    if isinstance(value, list | tuple):
+        return any(_is_traced(item) for item in value if type(item) is not float)
+    return type(value).__module__.startswith("autograd.") or (
+        is_tensor(value) and value.requires_grad
+    )
+
+
 def integer(value: Any, name: str, minimum: int = 1) -> int:
     """Return ``value`` as an int of at least ``minimum``."""
     if type(value) is not int and (
@@ -63,6 +86,7 @@ def number(
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        refuse_traced(value, name)
         raise TypeError(f"{name} must be a real number, got {value!r}.")
     result = float(value)
     if not (math.isfinite(result) and (low < result < high if strict else low <= result <= high)):

@@ -7,14 +7,17 @@ import geomstats.backend as gs
 import numpy as np
 from geomstats.geometry.manifold import Manifold
 
-from adaptedgeom._arrays import Array, Seed, transpose
+from adaptedgeom._arrays import Array, Seed, is_tensor
 from adaptedgeom._checks import generator
 from adaptedgeom._limits import count
+from adaptedgeom.autodiff._interface import like, value
 from adaptedgeom.geometry._bundle import FactorBundle
 from adaptedgeom.geometry._factors import FactorSpace
-from adaptedgeom.geometry._layout import Layout
+from adaptedgeom.geometry._layout import Layout, batch_shape
 from adaptedgeom.geometry._metric import AdaptedWassersteinMetric
-from adaptedgeom.geometry._pymanopt import ProcessManifold
+from adaptedgeom.geometry._parameters import (
+    SLACK,
+)
 from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._comparable import check_lists
 from adaptedgeom.processes._family import Family
@@ -30,11 +33,6 @@ class ProcessSpace(Manifold):
     _factors: type[FactorSpace] = FactorSpace
 
     def __init__(self, layout: Layout, equip: bool) -> None:
-        if gs.__name__.endswith("pytorch"):
-            raise ImportError(
-                "adaptedgeom.geometry does not support geomstats' pytorch backend; set "
-                "GEOMSTATS_BACKEND to numpy or autograd."
-            )
         self._layout = layout
         total = self.total_space = self._factors(self._layout)
         self.fiber_bundle = total.fiber_bundle = FactorBundle(total)
@@ -49,20 +47,25 @@ class ProcessSpace(Manifold):
         return AdaptedWassersteinMetric
 
     def to_point(self, x_or_xs: Any) -> Array:
-        """The point ``(n,)`` of a process, or the points ``(k, n)`` of several."""
+        """The point ``(n,)`` of a process, or the points ``(k, n)`` of several.
+
+        They are arrays of geomstats' backend.
+        """
         if isinstance(x_or_xs, Process):
             return self.to_point([x_or_xs])[0]
         family = Family(check_lists(self._kind, x_or_xs=x_or_xs)[0])
         self._check_fit(family)
-        points = self._layout.from_columns(transpose(self._columns(family.processes)))
-        return points + self._layout.from_mean(family.means)
+        points, size = self._points(family.processes), self._layout.mean_size
+        points[:, :size] = family.means.reshape(len(points), -1)[:, :size]
+        return gs.from_numpy(points)
 
     def to_process(self, point_or_points: Array) -> Any:
         """The process of a point ``(n,)``, or a list of the processes of points ``(k, n)``."""
         [points] = self._layout.checked(point_or_points=point_or_points)
         if points.ndim > 2:
             return [self.to_process(part) for part in points]
-        processes = self._layout.to_processes(np.atleast_2d(points), "point_or_points")
+        rows = points[None] if points.ndim == 1 else points
+        processes = self._layout.to_processes(rows, "point_or_points")
         return processes[0] if points.ndim == 1 else processes
 
     def to_pymanopt(self, rng: Seed = None) -> Any:
@@ -71,6 +74,9 @@ class ProcessSpace(Manifold):
         A cost on it must not depend on the representative: build it from ``space.metric``, or
         from the mean and ``factor @ factor.T`` of :meth:`unpack`. Random starts come from ``rng``.
         """
+        # Importing pymanopt imports PyTorch wherever that is installed.
+        from adaptedgeom.geometry._pymanopt import ProcessManifold
+
         return ProcessManifold(self, generator(rng))
 
     def belongs(self, point: Array, atol: float = gs.atol) -> Array:
@@ -106,13 +112,26 @@ class ProcessSpace(Manifold):
                     "base_point is missing, and which vectors are tangent depends on it; give a "
                     "point, such as space.random_point()."
                 )
-            base_point = np.zeros(self.shape)
+            base_point = gs.zeros(self.shape)
         [point] = self._layout.checked(base_point=base_point)
-        return super().random_tangent_vec(point, count(n_samples, "n_samples", self._layout.size))
+        vectors = super().random_tangent_vec(
+            point, count(n_samples, "n_samples", self._layout.size)
+        )
+        return like(vectors, point) if is_tensor(point) else vectors
 
     @abc.abstractmethod
-    def _columns(self, xs: list[Any]) -> Array:
-        """The transposed block columns of processes that fit the space."""
+    def _points(self, xs: list[Any]) -> Array:
+        """The points of processes that fit the space, with zero means."""
+
+    def _with_mean(self, points: Array, mean: Array) -> Array:
+        """The last step of each differentiable constructor. ``mean`` ends in the mean's axes."""
+        batch_shape(mean=(mean, 2), points=(points, 1))
+        if self.centered and value(mean).any() and _matters(value(mean), value(points)):
+            raise ValueError(
+                "mean is not zero, which a centered space cannot hold; leave it out, or build the "
+                "space with centered=False."
+            )
+        return self._layout.with_mean(points, mean)
 
     def _check_fit(self, family: Family) -> None:
         if family.state_dim != self.state_dim:
@@ -137,3 +156,7 @@ class ProcessSpace(Manifold):
                 f"x_or_xs has the variables {names}, but the space has {own}; fit "
                 "the model to the same columns in the same order."
             )
+
+
+def _matters(mean: Array, points: Array) -> bool:
+    return bool(abs(mean).max() > SLACK * abs(points).max())

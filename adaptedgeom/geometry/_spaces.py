@@ -3,18 +3,31 @@
 from collections.abc import Sequence
 from typing import Any
 
-import autograd.numpy as anp
 import numpy as np
 
-from adaptedgeom._arrays import Array, pad_to
-from adaptedgeom._checks import integer
+from adaptedgeom._arrays import Array, namespace
+from adaptedgeom._checks import integer, number
 from adaptedgeom._limits import check_dense_size
+from adaptedgeom.autodiff._interface import functions, like, value, zeros
+from adaptedgeom.geometry._covariances import factor_of, moments
 from adaptedgeom.geometry._factors import MartingaleFactorSpace
 from adaptedgeom.geometry._layout import Layout
+from adaptedgeom.geometry._parameters import (
+    SLACK,
+    checked_mean,
+    checked_system,
+    padded,
+    parameters,
+    response,
+)
 from adaptedgeom.geometry._process_space import ProcessSpace
+from adaptedgeom.inputs.covariances._roots import singular_remedy
 from adaptedgeom.inputs.labels._labels import Labels
-from adaptedgeom.processes._factor import block_columns
+from adaptedgeom.processes._factor import iterate_columns
 from adaptedgeom.processes._filtered import FilteredGaussian
+
+#: Making a factor takes several times its memory, so this share of the result is made at a time.
+_AT_ONCE = 1 / 3
 
 
 class FilteredGaussianSpace(ProcessSpace):
@@ -78,9 +91,111 @@ class FilteredGaussianSpace(ProcessSpace):
     def unpack(self, point: Array) -> tuple[Array, Array]:
         """The means ``(..., T, d)`` and factors ``(..., T*d, T*r)`` of points; differentiable."""
         [point] = self._layout.checked(point=point)
-        factor = anp.swapaxes(self._layout.columns(point), -3, -2)
+        factor = self._layout.columns(point).swapaxes(-3, -2)
         shape = (*factor.shape[:-2], self.n_times * self.noise_dim)
         return self._layout.mean(point), factor.reshape(shape)
+
+    def pack(self, mean: Any, factor: Any) -> Array:
+        """The points with these means and factors: the inverse of :meth:`unpack`; differentiable.
+
+        Parameters
+        ----------
+        mean : number, or array of shape (d,) or (..., T, d)
+        factor : array of shape (..., T*d, T*r)
+            Block lower triangular. It may have fewer noises than the space.
+        """
+        mean, factor = parameters(mean=mean, factor=factor)
+        T, d, shape = self.n_times, self.state_dim, tuple(factor.shape)
+        if len(shape) < 2 or shape[-2] != T * d or shape[-1] % T or not shape[-1]:
+            raise ValueError(
+                f"factor has shape {shape}; give (..., {T * d}, {T * self.noise_dim}), with the "
+                "rows and the noises stacked time by time."
+            )
+        r, sizes = shape[-1] // T, abs(value(factor))
+        future = like(np.arange(T * d)[:, None] // d < np.arange(T * r) // r, factor)
+        largest = namespace(sizes).max(sizes, axis=(-2, -1), keepdims=True)
+        if (future * sizes > SLACK * largest).any():
+            raise ValueError(
+                "factor is not block lower triangular, so the process would use noise from its "
+                "future; mask the blocks above the diagonal, or use from_covariance."
+            )
+        return self._from_factor(mean, factor, "factor")
+
+    def from_state_space(self, F: Any, G: Any, H: Any, mean: Any = 0.0) -> Array:
+        r"""The points of :math:`s_t = F s_{t-1} + G ε_t, \ X_t = a_t + H s_t`; differentiable.
+
+        The state starts from zero, and the noise is revealed as given.
+
+        Parameters
+        ----------
+        F, G, H : arrays of shape (..., n, n), (..., n, r) and (..., d, n)
+            Constant over time. A number is a matrix of one entry.
+        mean : number, or array of shape (d,) or (..., T, d)
+
+        Examples
+        --------
+        >>> import autograd
+        >>> space = ag.geometry.FilteredGaussianSpace(n_times=2)
+        >>> target = space.to_point(ag.models.ar(0.8, 1.0, n_times=2))
+        >>> loss = lambda a: space.metric.squared_dist(space.from_state_space(a, 1, 1), target)
+        >>> round(float(autograd.grad(loss)(0.5)), 9)
+        -0.6
+        """
+        F, G, H, mean = parameters(F=F, G=G, H=H, mean=mean)
+        F, G, H = checked_system(F, G, H, self.state_dim, self.noise_dim)
+        lags = response(F, G, H, self.n_times)
+        columns = [lags[..., : place.stop - place.start] for place in self._layout.places]
+        head = zeros((*lags.shape[:-1], self._layout.mean_size), lags)
+        points = functions(lags).concatenate([head, *columns], axis=-1)
+        return self._with_mean(points, checked_mean(mean, self.n_times, self.state_dim))
+
+    def from_covariance(self, cov: Any, mean: Any = 0.0, *, nugget: float = 0.0) -> Array:
+        """The points of laws in their own filtration; differentiable.
+
+        A singular covariance gives a :class:`~adaptedgeom.SingularCovarianceWarning`, the factor of
+        :meth:`FilteredGaussian.from_covariance <adaptedgeom.FilteredGaussian.from_covariance>`,
+        and gradients that hold its zero columns at zero.
+
+        Parameters
+        ----------
+        cov : array of shape (..., T*d, T*d)
+            Symmetric and positive semidefinite, stacked time by time.
+        mean : number, or array of shape (d,) or (..., T, d)
+        nugget : float, default 0
+            A variance added to the diagonal. To train it, add it to ``cov`` instead.
+        """
+        cov, mean = parameters(cov=cov, mean=mean)
+        size, nugget = self.n_times * self.state_dim, number(nugget, "nugget", 0)
+        if cov.shape[-2:] != (size, size):
+            raise ValueError(f"cov has shape {tuple(cov.shape)}; give (..., {size}, {size}).")
+        return self._from_factor(mean, factor_of(cov, "cov", nugget, singular_remedy(0)), "cov")
+
+    def from_paths(self, paths: Any, *, shrinkage: float = 0.0, nugget: float = 0.0) -> Array:
+        """The points with the sample mean and covariance of some paths; differentiable.
+
+        A centered space takes the covariance alone.
+
+        Parameters
+        ----------
+        paths : array of shape (..., n, T, d), or (..., n, T) for one variable
+        shrinkage : float in [0, 1], default 0
+            Correlations are multiplied by ``1 - shrinkage``; variances stay.
+        nugget : float, default 0
+            As for :meth:`from_covariance`. One of the two is needed unless ``n > T d``.
+        """
+        [paths] = parameters(paths=paths)
+        shrinkage, nugget = number(shrinkage, "shrinkage", 0, 1), number(nugget, "nugget", 0)
+        mean, cov = moments(paths, self.n_times, self.state_dim, shrinkage)
+        remedy = f"use more than {cov.shape[-1]} paths, pass shrinkage=, or {singular_remedy(0)}"
+        factor = factor_of(cov, "the covariance of paths", nugget, remedy)
+        return self._from_factor(0 * mean if self.centered else mean, factor, "paths")
+
+    def _from_factor(self, mean: Array, factor: Array, name: str) -> Array:
+        blocks = factor.reshape(
+            (*factor.shape[:-1], self.n_times, factor.shape[-1] // self.n_times)
+        )
+        points = self._layout.from_columns(padded(blocks, name, self.noise_dim).swapaxes(-3, -2))
+        return self._with_mean(points, checked_mean(mean, self.n_times, self.state_dim))
 
     def __repr__(self) -> str:
         return (
@@ -88,21 +203,26 @@ class FilteredGaussianSpace(ProcessSpace):
             f"noise_dim={self.noise_dim}, centered={self.centered})"
         )
 
-    def _columns(self, xs: list[Any]) -> Array:
+    def _points(self, xs: list[Any]) -> Array:
         if xs[0].n_times != self.n_times:
             raise ValueError(
                 f"x_or_xs has n_times={xs[0].n_times}, unlike {self!r}; build the space with the "
                 "process's shape."
             )
-        shape = (len(xs), *self._layout.column_shape)
-        check_dense_size("the points' factors", shape, "Convert fewer processes at a time")
-        return np.array([pad_to(block_columns(x), self.noise_dim, axis=1) for x in xs])
+        shape, d = (len(xs), self._layout.size), self.state_dim
+        check_dense_size("the points", shape, "Convert fewer processes at a time")
+        points = np.zeros(shape)
+        parts = self._layout.split(points)
+        for k, x in enumerate(xs):
+            for t, column in enumerate(iterate_columns(x, int(_AT_ONCE * points.size))):
+                parts[t][k, :, : len(column)] = column[:, t * d :].T
+        return points
 
 
 class MartingaleSpace(FilteredGaussianSpace):
     """The martingales, a totally geodesic submanifold of :class:`FilteredGaussianSpace`.
 
-    It has the same parameters, methods and point layout. ``to_point`` only converts, so use
+    It has the same parameters, methods and point layout. The ways to a point only convert, so use
     ``belongs`` to test for a martingale and ``projection`` to find the nearest one.
 
     Examples

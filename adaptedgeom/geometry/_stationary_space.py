@@ -1,19 +1,36 @@
 """The space of stationary processes, by the first lags of their impulse responses."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
-from adaptedgeom._arrays import Array, pad_to
+import numpy as np
+
+from adaptedgeom._arrays import Array, transpose
 from adaptedgeom._checks import flag, integer, number
 from adaptedgeom._exceptions import warn
 from adaptedgeom._limits import count
+from adaptedgeom.autodiff._interface import broadcast, functions, value, zeros
 from adaptedgeom.geometry._layout import ResponseLayout
+from adaptedgeom.geometry._parameters import (
+    check_stable,
+    checked_system,
+    in_laguerre_functions,
+    padded,
+    parameters,
+    response,
+    stationary_variance,
+)
 from adaptedgeom.geometry._process_space import ProcessSpace
 from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.processes._basis import LagBasis
 from adaptedgeom.processes._stationary import StationaryGaussian
 
+#: A cut that loses this share of a model's variance moves its distances by some 3% of its size.
 _VISIBLE = 1e-3
+#: To bound the working memory, the models are converted in this many parts, each of at least this
+#: many entries.
+_PARTS, _LEAST_ENTRIES = 8, 2**14
 
 
 class StationarySpace(ProcessSpace):
@@ -79,6 +96,66 @@ class StationarySpace(ProcessSpace):
         shape = (*point.shape[:-1], self.n_lags, self.state_dim, self.noise_dim)
         return self._layout.mean(point)[..., 0, :], self._layout.columns(point).reshape(shape)
 
+    def pack(self, mean: Any, factor: Any) -> Array:
+        """The points with these means and responses: the inverse of :meth:`unpack`; differentiable.
+
+        Parameters
+        ----------
+        mean : number, or array of shape (..., d)
+        factor : array of shape (..., n_lags, d, r)
+            It may have fewer noises than the space.
+        """
+        mean, factor = parameters(mean=mean, factor=factor)
+        if factor.shape[-3:-1] != (self.n_lags, self.state_dim):
+            raise ValueError(
+                f"factor has shape {tuple(factor.shape)}; give the response at each lag, (..., "
+                f"{self.n_lags}, {self.state_dim}, {self.noise_dim})."
+            )
+        lags = padded(factor, "factor", self.noise_dim)
+        return self._from_response(
+            mean, lags.reshape((*lags.shape[:-3], math.prod(lags.shape[-3:])))
+        )
+
+    def from_state_space(self, F: Any, G: Any, H: Any, mean: Any = 0.0) -> Array:
+        r"""The points of :math:`s_t = F s_{t-1} + G ε_t, \ X_t = a + H s_t`; differentiable.
+
+        In a space with ``continuous=True`` the state follows :math:`ds = F s\,dt + G\,dW`. The
+        noise is revealed as given. It warns like ``to_point`` if ``n_lags`` cuts the response
+        short.
+
+        Parameters
+        ----------
+        F, G, H : arrays of shape (..., n, n), (..., n, r) and (..., d, n)
+            ``F`` is stable. A number is a matrix of one entry.
+        mean : number, or array of shape (..., d)
+        """
+        F, G, H, mean = parameters(F=F, G=G, H=H, mean=mean)
+        F, G, H = checked_system(F, G, H, self.state_dim, self.noise_dim)
+        check_stable(F, bool(self.continuous))
+        self.continuous = bool(self.continuous)
+        if self.continuous:
+            self.rate = self.rate or 1.0
+            F, G = in_laguerre_functions(F, G, self.rate)
+        lags, variance = response(F, G, H, self.n_lags), stationary_variance(F, G, H)
+        if ((value(lags) ** 2).sum(axis=-1) < (1 - _VISIBLE) * variance).any():
+            warn(
+                f"n_lags={self.n_lags} loses over {_VISIBLE:.1%} of the variance of a model, so "
+                "its distances are off; build the space with more lags.",
+                UserWarning,
+            )
+        return self._from_response(mean, lags)
+
+    def _from_response(self, mean: Array, lags: Array) -> Array:
+        if mean.shape[-1:] not in ((), (1,), (self.state_dim,)):
+            raise ValueError(
+                f"mean has shape {tuple(mean.shape)}; give a number, or (..., {self.state_dim})."
+            )
+        head = zeros((*lags.shape[:-1], self._layout.mean_size), lags)
+        points = functions(lags).concatenate([head, lags], axis=-1)
+        return self._with_mean(
+            points, broadcast(mean, (*mean.shape[:-1], self.state_dim))[..., None, :]
+        )
+
     def __repr__(self) -> str:
         return (
             f"StationarySpace(n_lags={self.n_lags}, state_dim={self.state_dim}, "
@@ -86,7 +163,7 @@ class StationarySpace(ProcessSpace):
             + (f", rate={self.rate:.6g})" if self.rate else ")")
         )
 
-    def _columns(self, xs: list[Any]) -> Array:
+    def _points(self, xs: list[Any]) -> Array:
         if self.continuous not in (None, xs[0].continuous):
             given, held = ("discrete", "continuous")[:: 1 if self.continuous else -1]
             raise ValueError(
@@ -95,7 +172,15 @@ class StationarySpace(ProcessSpace):
             )
         self.continuous, self.rate = xs[0].continuous, self.rate or LagBasis.for_(xs, 1).rate
         basis = self._layout.basis = LagBasis(self.n_lags, self.rate)
-        columns, losses = basis.columns(xs)
+        points, losses = np.zeros((len(xs), self._layout.size)), np.empty(len(xs))
+        [lags], batch = (
+            self._layout.split(points),
+            max(len(xs) // _PARTS, _LEAST_ENTRIES // points.shape[1], 1),
+        )
+        for start in range(0, len(xs), batch):
+            some = slice(start, start + batch)
+            columns, losses[some] = basis.columns(xs[some])
+            lags[some, :, : columns.shape[1]] = transpose(columns)
         if losses.max() > _VISIBLE:
             worst = int(losses.argmax())
             enough = LagBasis.that_holds([xs[worst]], _VISIBLE, 2**20, self.rate).n_lags
@@ -104,4 +189,4 @@ class StationarySpace(ProcessSpace):
                 f"so its distances are off; about n_lags={enough} would hold it.",
                 UserWarning,
             )
-        return pad_to(columns, self.noise_dim, axis=1)[:, None]
+        return points

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from adaptedgeom._arrays import Array
-from adaptedgeom._checks import flag, number, real_array
+from adaptedgeom._checks import flag, number, real_array, refuse_traced
 from adaptedgeom._limits import check_dense_size
 from adaptedgeom.inputs._regressors import unwrap_regressor
 from adaptedgeom.inputs.covariances._roots import cholesky_factor
@@ -118,7 +118,8 @@ def _checked_grid(times: Any, unit: Any, origin: Any) -> tuple[Array, Any]:
 
 def _tabulate(kernel: Callable[..., Any], grid: Array) -> Any:
     """One call on arrays if the kernel is scalar and broadcasts; else one for each pair."""
-    corner = np.asarray(kernel(grid[-1], grid[0]))
+    refuse_traced(corner := kernel(grid[-1], grid[0]), "kernel")
+    corner = np.asarray(corner)
     if corner.ndim == 0:
         try:
             table = np.asarray(kernel(*np.meshgrid(grid, grid, indexing="ij")))

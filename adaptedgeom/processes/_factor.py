@@ -1,5 +1,6 @@
 """One process as a linear map of its noise, for code that must not know how that is stored."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,9 @@ from adaptedgeom.storage._dense import DenseStorage
 from adaptedgeom.storage._state_space import StateSpaceStorage
 
 _SMALL_FACTOR = 2**18
+
+#: Fewer numbers than this are made at once, since each part costs a pass over the times.
+_WORTH_SPLITTING = 2**12
 
 
 def labels_of(x: Process) -> Labels:
@@ -98,3 +102,18 @@ def difference_energies(x: Process, y: Process) -> Array:
 def averaged_columns(x: FilteredGaussian) -> FilteredGaussian:
     """The process with each block column replaced, from the diagonal down, by its average."""
     return x._from_parts(_columns.nearest_martingale(x._storage), x._mean, x._labels)
+
+
+def iterate_columns(x: FilteredGaussian, most_entries: int) -> Iterator[Array]:
+    """Each of :func:`block_columns` in turn, making about ``most_entries`` numbers at a time."""
+    n_times, r = x.n_times, x.noise_dim
+    # The impulses, the states and the responses of one time's noises.
+    each = r * n_times * (r + getattr(x._storage, "state_size", 0) + x.state_dim)
+    batch = max(1, max(most_entries, _WORTH_SPLITTING) // each)
+    if isinstance(x._storage, DenseStorage) or batch >= n_times:
+        yield from block_columns(x)
+        return
+    for start in range(0, n_times, batch):
+        count = min(batch, n_times - start) * r
+        impulses = np.eye(n_times * r, count, -start * r).reshape(n_times, r, count)
+        yield from x._storage.apply(impulses).reshape(-1, count // r, r).transpose(1, 2, 0)

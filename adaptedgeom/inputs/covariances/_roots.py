@@ -27,25 +27,39 @@ def cholesky_factor(
     """
     if not nugget and (factor := _if_plainly_regular(value)) is not None:
         return factor
+    result = checked_cholesky(value, name, nugget, clip, trusted=trusted)
+    if result.ambiguous:
+        cause = f"has rounding errors larger than nugget={nugget:g}" if nugget else ""
+        warn(
+            f"{name} {cause or 'is numerically singular'}, so rounding decides its factor, and "
+            "adapted distances depend strongly on that choice. To decide it yourself, "
+            f"{singular_remedy(nugget)}.",
+            SingularCovarianceWarning,
+        )
+    return result.factor
+
+
+def checked_cholesky(
+    value: Any, name: str, nugget: float | None, clip: bool | None = None, *, trusted: bool = False
+) -> Cholesky:
+    """As :func:`cholesky_factor`, for a caller that gives its own warning."""
     matrix, precision, asymmetry = _symmetric(value, name, bool(clip))
     if matrix.ndim != 2:
         raise ValueError(f"{name} must be one square matrix, got shape {matrix.shape}.")
     if clip and semidefinite_cholesky(matrix, precision) is None:
         matrix, precision = without_negative_part(matrix), EPS
     result = _cholesky(matrix, precision, nugget or 0.0, np.inf if trusted else float(asymmetry))
-    remedy = "pass a larger nugget=, the variance of the observation noise"
-    remedy = "add a small diagonal term" if nugget is None else remedy
     if result is None:
         clipping = "pass clip=True to zero the negative eigenvalues, or " * (clip is not None)
-        raise _indefinite(name, matrix, clipping + remedy)
-    if result.ambiguous:
-        cause = f"has rounding errors larger than nugget={nugget:g}" if nugget else ""
-        warn(
-            f"{name} {cause or 'is numerically singular'}, so rounding decides its factor, and "
-            f"adapted distances depend strongly on that choice. To decide it yourself, {remedy}.",
-            SingularCovarianceWarning,
-        )
-    return result.factor
+        raise _indefinite(name, matrix, clipping + singular_remedy(nugget))
+    return result
+
+
+def singular_remedy(nugget: float | None) -> str:
+    """What a user can do about a singular covariance, with or without an argument for it."""
+    if nugget is None:
+        return "add a small diagonal term"
+    return "pass a larger nugget=, the variance of the observation noise"
 
 
 def square_roots(value: Any, name: str) -> Array:

@@ -1,0 +1,118 @@
+"""From a model's parameters to its response and its mean, differentiably and in batch."""
+
+from typing import Any
+
+import numpy as np
+
+from adaptedgeom._arrays import Array, namespace, squared_norm
+from adaptedgeom._exceptions import ProcessOverflowError
+from adaptedgeom.autodiff._arguments import real_arrays
+from adaptedgeom.autodiff._interface import broadcast, functions, like, value, zeros
+from adaptedgeom.geometry._layout import batch_shape
+from adaptedgeom.inputs.labels._matching import is_table
+
+#: An entry that must vanish may be this share of the largest, as rounding in float32 and the steps
+#: of a gradient check leave it. It is then ignored.
+SLACK = 1e-4
+#: This many squarings of a stable transition reach past every lag that a float can tell from 1.
+_MOST_DOUBLINGS = 64
+
+
+def parameters(**arrays: Any) -> list[Array]:
+    """A user's arrays by their names. Tables are refused, since their labels would be lost."""
+    for name, array in arrays.items():
+        if is_table(array):
+            raise TypeError(
+                f"{name} is a labelled table, and this method reads arrays by position; pass "
+                f"{name}.to_numpy(), or build a process from it and use space.to_point."
+            )
+    return real_arrays(**arrays)
+
+
+def checked_system(F: Array, G: Array, H: Array, state_dim: int, noise_dim: int) -> list[Array]:
+    """The three as matrices with common leading axes, ``G`` padded to ``noise_dim`` columns."""
+    F, G, H = (m.reshape((1, 1)) if m.ndim == 0 else m for m in (F, G, H))
+    n = F.shape[-1]
+    G, H = (G[:, None] if G.ndim == 1 else G), (H[None] if H.ndim == 1 else H)
+    shapes = (("F", F, (n, n)), ("G", G, (n, G.shape[-1])), ("H", H, (state_dim, n)))
+    for name, matrix, shape in shapes:
+        if matrix.shape[-2:] != shape:
+            raise ValueError(
+                f"{name} has shape {tuple(matrix.shape)}; for {n} states and state_dim="
+                f"{state_dim}, give (..., {shape[0]}, {shape[1]}). Leading axes are batches."
+            )
+    batch = batch_shape(F=(F, 2), G=(G, 2), H=(H, 2))
+    return [broadcast(m, (*batch, *m.shape[-2:])) for m in (F, padded(G, "G", noise_dim), H)]
+
+
+def padded(loadings: Array, name: str, noise_dim: int) -> Array:
+    """With zeros along the last axis, for the noises of the space that are not used."""
+    given = loadings.shape[-1]
+    if given > noise_dim:
+        raise ValueError(
+            f"{name} needs {given} noises at each time, but the space has noise_dim={noise_dim}; "
+            f"build it with noise_dim={given}."
+        )
+    if given == noise_dim:
+        return loadings
+    unused = zeros((*loadings.shape[:-1], noise_dim - given), loadings)
+    return functions(loadings).concatenate([loadings, unused], axis=-1)
+
+
+def response(F: Array, G: Array, H: Array, n_lags: int) -> Array:
+    """The blocks ``H F^k G``, flat as in a point, in a logarithmic number of products."""
+    rows, power, xp, length = H, F, functions(F), n_lags * H.shape[-2]
+    with np.errstate(all="ignore"):
+        while rows.shape[-2] < length:
+            later = rows[..., : length - rows.shape[-2], :] @ power
+            rows = xp.concatenate([rows, later], axis=-2)
+            power = power @ power if rows.shape[-2] < length else power
+        result = (rows @ G).reshape((*F.shape[:-2], length * G.shape[-1]))
+    if not namespace(F).isfinite(value(result)).all():
+        raise ProcessOverflowError(
+            f"F is so explosive that its response overflows within {n_lags} steps; bound its "
+            "eigenvalues, or shorten the horizon."
+        )
+    return result
+
+
+def in_laguerre_functions(F: Array, G: Array, rate: float) -> tuple[Array, Array]:
+    """The discrete system whose response lists a continuous one's Laguerre coefficients."""
+    identity = like(rate * np.eye(F.shape[-1]), F)
+    resolvent = functions(F).linalg.inv(identity - F)
+    return resolvent @ (identity + F), (2 * rate) ** 0.5 * resolvent @ G
+
+
+def check_stable(F: Array, continuous: bool) -> None:
+    """Refuse a transition that has no stationary state."""
+    roots = namespace(F).linalg.eigvals(value(F))
+    if (roots.real >= 0 if continuous else abs(roots) >= 1).any():
+        where = "with a negative real part" if continuous else "inside the unit circle"
+        raise ValueError(
+            f"F is not stable, so the model has no stationary state; keep its eigenvalues {where}, "
+            "or use a FilteredGaussianSpace."
+        )
+
+
+def stationary_variance(F: Array, G: Array, H: Array) -> Array:
+    """The sum of the squares of the whole response, as a constant."""
+    F, G, H = map(value, (F, G, H))
+    covariance = G @ G.swapaxes(-1, -2)
+    for _ in range(_MOST_DOUBLINGS):
+        covariance, F = covariance + F @ covariance @ F.swapaxes(-1, -2), F @ F
+        if (squared_norm(F) < SLACK).all():
+            break
+    return ((H @ covariance) * H).sum(axis=(-2, -1))
+
+
+def checked_mean(mean: Array, n_times: int, state_dim: int) -> Array:
+    """As ``(..., T, d)``, from a number, ``(d,)``, ``(..., T, d)`` or ``(..., T d)``."""
+    given, shape = tuple(mean.shape), (n_times, state_dim)
+    if given[-1:] == (n_times * state_dim,) and n_times > 1:
+        return mean.reshape((*given[:-1], *shape))
+    if any(length not in (1, full) for length, full in zip(given[::-1], shape[::-1])):
+        raise ValueError(
+            f"mean has shape {given}; give a number, ({state_dim},) or (..., {n_times}, "
+            f"{state_dim})."
+        )
+    return broadcast(mean, (*given[:-2], *shape))
