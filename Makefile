@@ -2,8 +2,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# PyTorch gets an environment of its own, so that the other tests prove it optional.
+TORCH ?= torch==2.13.0
+TORCH_VENV := $(VENV)-torch
 
-.PHONY: demo test test-numpy test-autograd test-lowest test-install lint docs bench clean
+.PHONY: demo test test-numpy test-autograd test-torch test-lowest test-install lint docs bench bench-torch clean
 .PRECIOUS: $(VENV)/extra-%
 
 demo: $(VENV)/extra-demo
@@ -17,6 +20,12 @@ test-numpy: $(VENV)/extra-test
 
 test-autograd: $(VENV)/extra-test
 	GEOMSTATS_BACKEND=autograd $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 tests/geometry
+
+# Tensors must work under geomstats' PyTorch backend, and under its default one.
+test-torch:
+	$(MAKE) $(TORCH_VENV)/extra-test-torch VENV=$(TORCH_VENV) PINS=$(TORCH)
+	GEOMSTATS_BACKEND=pytorch $(TORCH_VENV)/bin/python -m pytest --numprocesses auto --maxprocesses 4 tests/geometry
+	GEOMSTATS_BACKEND=numpy $(TORCH_VENV)/bin/python -m pytest tests/geometry/test_torch.py
 
 test-lowest:
 	$(MAKE) test VENV=$(VENV)-lowest PINS="--constraint tests/lowest.txt"
@@ -35,6 +44,10 @@ docs: $(VENV)/extra-docs
 
 bench: $(VENV)/extra-bench
 	$(BIN)/python -m benchmarks $(ONLY)
+
+bench-torch:
+	$(MAKE) $(TORCH_VENV)/extra-test-torch VENV=$(TORCH_VENV) PINS=$(TORCH)
+	$(TORCH_VENV)/bin/python -m benchmarks.gradients
 
 clean:
 	rm -rf build docs/gallery docs/sg_execution_times.rst

@@ -6,6 +6,7 @@ them. Every other case runs, or is skipped for the reason beside it.
 
 import inspect
 
+import geomstats.backend as gs
 import numpy as np
 import pytest
 from geomstats.test import random, vectorization
@@ -46,7 +47,7 @@ class ManifoldCase(mixins.ProjectionTestCaseMixins, manifold.ManifoldTestCase):
 
 class Generator(random.RandomDataGenerator):
     def point_to_project(self, n_points=1):
-        return np.random.normal(size=(n_points, *self.space.shape)).squeeze()
+        return gs.array(np.random.normal(size=(n_points, *self.space.shape)).squeeze())
 
     def random_tangent_vec(self, base_point):
         """Within the injectivity radius, where log inverts exp."""

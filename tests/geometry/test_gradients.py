@@ -18,7 +18,7 @@ SPACES = [
 def gradient(function):
     """Through geomstats where its backend can."""
     if gs.has_autodiff():
-        return lambda point: gs.autodiff.value_and_grad(function)(point)[1]
+        return lambda point: np.asarray(gs.autodiff.value_and_grad(function)(gs.array(point))[1])
     return autograd.grad(function)
 
 
@@ -29,15 +29,19 @@ def difference(function, point, vector, step=1e-6):
 @pytest.mark.parametrize("space", SPACES, ids=repr)
 @pytest.mark.parametrize("name", ["first", "second", "dist", "log", "exp"])
 def test_gradients_and_hessians_match_finite_differences(space, name, rng):
-    point, *others = space.random_point(4)
+    point, *others = np.asarray(space.random_point(4))
     others, metric = np.array(others), space.metric
     vector, weights = space.projection(rng.normal(size=(2, *space.shape)))
+
+    def weighted(vectors):
+        return sum(weight * vectors[:, i].sum() for i, weight in enumerate(weights))
+
     cost = {
         "first": lambda p: metric.squared_dist(p, others).sum(),
         "second": lambda p: metric.squared_dist(others, p).sum(),
         "dist": lambda p: metric.dist(p, others[0]),
-        "log": lambda p: (metric.log(others, p) * weights).sum(),
-        "exp": lambda p: (metric.exp(others, p) ** 2 * weights).sum(),
+        "log": lambda p: weighted(metric.log(others, p)),
+        "exp": lambda p: weighted(metric.exp(others, p) ** 2),
     }[name]
     assert gradient(cost)(point) @ vector == pytest.approx(difference(cost, point, vector), 1e-6)
     product = autograd.hessian_vector_product(cost)(point, vector)

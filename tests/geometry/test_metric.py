@@ -1,3 +1,4 @@
+import geomstats.backend as gs
 import numpy as np
 import pytest
 from geomstats.geometry.spd_matrices import SPDBuresWassersteinMetric, SPDMatrices
@@ -40,21 +41,17 @@ def test_one_time_is_the_bures_wasserstein_geometry():
     factor, vector = a.reshape(3, 3), space.random_tangent_vec(a)
 
     def covariance(point):
-        return space.to_process(point).covariance()
+        return gs.array(space.to_process(point).covariance())
 
     def pushed(vector, point):
         product = vector.reshape(3, 3) @ point.reshape(3, 3).T
         return product + product.T
 
     assert space.dim == spd.dim
-    assert space.metric.dist(a, b) == pytest.approx(bures.dist(covariance(a), covariance(b)))
+    assert_allclose(space.metric.dist(a, b), bures.dist(covariance(a), covariance(b)))
     assert_allclose(pushed(space.metric.log(b, a), a), bures.log(covariance(b), covariance(a)))
-    assert space.metric.norm(vector, a) == pytest.approx(
-        bures.norm(pushed(vector, a), covariance(a))
-    )
-    assert space.metric.injectivity_radius(a) == pytest.approx(
-        bures.injectivity_radius(factor @ factor.T)
-    )
+    assert_allclose(space.metric.norm(vector, a), bures.norm(pushed(vector, a), covariance(a)))
+    assert_allclose(space.metric.injectivity_radius(a), bures.injectivity_radius(factor @ factor.T))
     theirs = bures.parallel_transport(
         pushed(vector, a), covariance(a), end_point=covariance(b), n_steps=100
     )
@@ -70,7 +67,7 @@ def test_curvature_contracts_small_triangles(space):
     side = space.metric.squared_dist(point + step * u, point + step * v)
     curvature = space.metric.sectional_curvature(u, v, point)
     assert curvature > 0
-    assert 3 * (2 * step**2 - side) / step**4 == pytest.approx(curvature, rel=0.02)
+    assert 3 * (2 * step**2 - side) / step**4 == pytest.approx(float(curvature), rel=0.02)
 
 
 @curved
@@ -97,7 +94,7 @@ def test_the_curvatures_derivative_against_finite_differences(space):
         return metric.curvature(*moved, point + step * direction) @ last
 
     derivative = metric.curvature_derivative(direction, *vectors[:3], point) @ vectors[3]
-    assert derivative == pytest.approx((tensor(step) - tensor(-step)) / (2 * step), rel=1e-4)
+    assert_allclose(derivative, (tensor(step) - tensor(-step)) / (2 * step), rtol=1e-4)
 
 
 @curved

@@ -18,7 +18,7 @@ XS = workload("similar", 5, 3, 2)
 
 
 def frechet_problem(space):
-    manifold, points = space.to_pymanopt(rng=0), space.to_point(XS)
+    manifold, points = space.to_pymanopt(rng=0), np.asarray(space.to_point(XS))
 
     @pymanopt.function.autograd(manifold)
     def cost(point):

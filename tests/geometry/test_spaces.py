@@ -20,7 +20,7 @@ def test_round_trip(rng):
     xs = [random_process(rng, 3, 2, r) for r in (2, 4)] + [random_system(rng, 3)]
     points = space.to_point(xs)
     back = space.to_process(points)
-    points_before = points.copy()
+    points_before = 1 * points
     assert_allclose(np.diag(ag.pairwise_distances(xs, back)), 0, atol=1e-12)
     mean, factor = space.unpack(points)
     assert_array_equal(mean[1], xs[1].mean)

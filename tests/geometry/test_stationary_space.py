@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 import adaptedgeom as ag
 from adaptedgeom.geometry import AdaptedFrechetMean, StationarySpace
+from tests.geometry.backends import ON_PYTORCH
 from tests.helpers import random_stationary
 
 SPACE = StationarySpace(40, 2, names=["a", "b"])
@@ -38,7 +39,8 @@ def test_estimators_and_products(xs):
     assert ag.distance(mean.result_.process, expected.process) < 1e-6
     stock = FrechetMean(SPACE).fit(points).estimate_
     assert SPACE.metric.squared_dist(points, stock).mean() >= expected.value - 1e-9
-    assert TangentPCA(SPACE, n_components=2).fit_transform(points).shape == (4, 2)
+    if not ON_PYTORCH:
+        assert TangentPCA(SPACE, n_components=2).fit_transform(points).shape == (4, 2)
     product = ProductManifold([SPACE, Hypersphere(2)])
     assert product.belongs(product.random_point(3)).all()
 

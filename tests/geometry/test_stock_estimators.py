@@ -30,6 +30,7 @@ from sklearn.pipeline import make_pipeline
 
 import adaptedgeom as ag
 from adaptedgeom.geometry import AdaptedFrechetMean, FilteredGaussianSpace, MartingaleSpace
+from tests.geometry.backends import ON_PYTORCH
 from tests.helpers import rotated
 
 SPACE = FilteredGaussianSpace(3, 2)
@@ -72,7 +73,7 @@ def assert_same(a, b, atol):
 
 
 def test_frechet_mean(rng):
-    points, weights = two_groups(rng), rng.random(16)
+    points, weights = two_groups(rng), gs.array(rng.random(16))
     mean = FrechetMean(SPACE).set(epsilon=1e-16).fit(points, weights=weights)
     assert_same(mean.estimate_, barycenter(points, weights), 1e-6)
 
@@ -84,6 +85,7 @@ def test_frechet_mean_of_martingales():
     assert_same(mean.estimate_, barycenter(points), 1e-6)
 
 
+@pytest.mark.skipif(ON_PYTORCH, reason="TangentPCA passes tensors to scikit-learn, for any space")
 @either_mean
 def test_tangent_pca_finds_a_geodesic(rng, exact):
     points = line(rng)
@@ -97,7 +99,7 @@ def test_tangent_pca_finds_a_geodesic(rng, exact):
 @either_mean
 def test_k_means(rng, exact):
     points = two_groups(rng)
-    kmeans = with_mean(RiemannianKMeans(SPACE, 2, init=points[:2].copy()), exact).fit(points)
+    kmeans = with_mean(RiemannianKMeans(SPACE, 2, init=gs.copy(points[:2])), exact).fit(points)
     assert_array_equal(kmeans.predict(points), LABELS)
     assert_same(kmeans.cluster_centers_, group_means(points), 1e-7 if exact else 1e-3)
 
@@ -108,7 +110,7 @@ def test_k_medoids(rng):
     assert adjusted_rand_score(medoids.labels_, LABELS) == 1
     within = ag.pairwise_distances(SPACE.to_process(points)) * (LABELS[:, None] == LABELS)
     expected = {2 * within[label::2].sum(axis=1).argmin() + label for label in (0, 1)}
-    assert set(medoids.medoid_indices_) == expected
+    assert set(map(int, medoids.medoid_indices_)) == expected
 
 
 def test_nearest_neighbours(rng):
@@ -119,7 +121,9 @@ def test_nearest_neighbours(rng):
 @either_mean
 def test_minimum_distance_to_mean(rng, exact):
     points = two_groups(rng)
-    classifier = with_mean(RiemannianMinimumDistanceToMean(SPACE), exact).fit(points, LABELS)
+    classifier = with_mean(RiemannianMinimumDistanceToMean(SPACE), exact).fit(
+        points, gs.array(LABELS)
+    )
     assert_array_equal(classifier.predict(two_groups(rng)), LABELS)
     assert_same(classifier.mean_estimates_, group_means(points), 1e-7 if exact else 1e-3)
 
@@ -132,7 +136,7 @@ def test_agglomerative_clustering(rng):
 def test_mean_shift(rng):
     points = two_groups(rng)
     shift = RiemannianMeanShift(SPACE, bandwidth=1.0, n_clusters=6).fit(points)
-    distances = METRIC.dist(shift.cluster_centers_[:, None], group_means(points))
+    distances = np.asarray(METRIC.dist(shift.cluster_centers_[:, None], group_means(points)))
     assert distances.min(axis=0).max() < 1e-3
     assert distances.min(axis=1).max() < 1e-3
 
@@ -152,12 +156,14 @@ def test_to_tangent_space_in_a_pipeline(rng):
     assert pipeline.fit(two_groups(rng), LABELS).score(two_groups(rng), LABELS) == 1
 
 
-@pytest.mark.skipif(not gs.has_autodiff(), reason="geomstats needs its autograd backend for this")
+@pytest.mark.skipif(
+    not gs.has_autodiff(), reason="geomstats needs a backend with gradients for this"
+)
 @pytest.mark.parametrize("method", ["extrinsic", "riemannian"])
 def test_geodesic_regression(rng, method):
     regression = GeodesicRegression(SPACE, method=method, initialization="frechet").set(tol=1e-12)
-    regression.fit(TIMES, line(rng))
-    assert_same(regression.predict(TIMES[:4] + 0.06), line(rng, TIMES[:4] + 0.06), 1e-4)
+    regression.fit(gs.array(TIMES), line(rng))
+    assert_same(regression.predict(gs.array(TIMES[:4] + 0.06)), line(rng, TIMES[:4] + 0.06), 1e-4)
 
 
 def test_wrapped_gaussian_process(rng):

@@ -1,0 +1,3 @@
+import geomstats.backend as gs
+
+ON_PYTORCH = gs.__name__.endswith("pytorch")
