@@ -11,7 +11,6 @@ better loss.
 # From the adapted barycenter to the mean
 # ---------------------------------------
 # Late noise has few times left to act on, so it has the least energy, and it vanishes first.
-import autograd.numpy as anp
 import matplotlib.pyplot as plt
 import numpy as np
 import pymanopt
@@ -39,19 +38,17 @@ axes[1].set(title="Until nothing is left", xlabel="epsilon", ylabel="total varia
 # %%
 # Fit a small model to a target
 # -----------------------------
-# Which AR(1) model is nearest to the barycenter, which is not one? A point of the space lists each
-# column of the factor from the diagonal down, so an AR(1) is a differentiable function of its two
-# parameters. Fitting by the cost inherits the shrinkage, and fitting by the divergence does not.
+# Which AR(1) model is nearest to the barycenter, which is not one? Fitting by the cost inherits the
+# shrinkage, and fitting by the divergence does not.
 target = curves["no regularisation"]
 space = ag.geometry.FilteredGaussianSpace(n_times=20, centered=True)
-lags = np.concatenate([np.arange(n) for n in range(20, 0, -1)])
 plane = Euclidean(2)
 
 
 def fit(loss):
     @pymanopt.function.autograd(plane)
     def objective(parameters):
-        return loss(parameters[1] * anp.power(parameters[0], lags))
+        return loss(space.from_state_space(parameters[0], parameters[1], 1.0))
 
     optimizer = pymanopt.optimizers.TrustRegions(verbosity=0)
     return optimizer.run(
