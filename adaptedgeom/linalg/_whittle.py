@@ -67,13 +67,18 @@ def whittle(gammas: Array) -> Iterator[tuple[Array, Array]]:
         yield forward, ahead
 
 
+def block_toeplitz(gammas: Array) -> Array:
+    """The covariance of consecutive values, the earliest first, from ``(p + 1, d, d)``."""
+    n_lags, d, _ = gammas.shape
+    both = np.concatenate([transpose(gammas[:0:-1]), gammas])
+    lags = np.subtract.outer(np.arange(n_lags), np.arange(n_lags)) + n_lags - 1
+    return both[lags].swapaxes(1, 2).reshape(n_lags * d, -1)
+
+
 def by_cholesky(gammas: Array) -> tuple[Array, Array]:
     """The last fit of :func:`whittle` for one series, at a higher cost but backward stable."""
     from scipy.linalg import solve_triangular
 
-    n_lags, d, _ = gammas.shape
-    both = np.concatenate([transpose(gammas[:0:-1]), gammas])
-    lags = np.subtract.outer(np.arange(n_lags), np.arange(n_lags)) + n_lags - 1
-    factor = np.linalg.cholesky(both[lags].swapaxes(1, 2).reshape(n_lags * d, -1))
+    d, factor = gammas.shape[-1], np.linalg.cholesky(block_toeplitz(gammas))
     coefs = solve_triangular(factor[:-d, :-d], factor[-d:, :-d].T, trans="T", lower=True)
     return transpose(coefs.reshape(-1, d, d))[::-1], factor[-d:, -d:] @ factor[-d:, -d:].T

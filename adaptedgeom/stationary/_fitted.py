@@ -13,7 +13,8 @@ from adaptedgeom.inputs.statsmodels._fit import MissingRegressorsError
 from adaptedgeom.inputs.statsmodels._read import read_results
 from adaptedgeom.processes._comparable import check_discrete
 from adaptedgeom.processes._stationary import StationaryGaussian, check_stable, from_system
-from adaptedgeom.stationary._yule_walker import Sample, checked_order, highest_order
+from adaptedgeom.stationary._gaps import completed, missing_share, percentage
+from adaptedgeom.stationary._yule_walker import Sample, checked_order, highest_order, lengths_of
 
 #: The share of white noise that stands in for what a short series cannot determine.
 _SHORT_SERIES_NOISE = 0.1
@@ -29,7 +30,9 @@ def fit_var(series: Any, order: int | str = "auto") -> StationaryGaussian:
     Parameters
     ----------
     series : array of shape (T,) or (T, d), pandas series or frame
-        At evenly spaced times. Missing rows at either end are left out, and a gap is refused.
+        At evenly spaced times. Missing rows at either end are left out. Other missing values, and
+        times that an index skips, are fitted through, with a warning that says how many there are.
+        They must be missing for reasons that have nothing to do with their values.
     order : int or "auto", default "auto"
         The number of lags. ``"auto"`` minimises the Bayesian information criterion over orders up
         to ``10 log10(T)``. The result has ``d`` states for each lag.
@@ -49,9 +52,17 @@ def fit_var(series: Any, order: int | str = "auto") -> StationaryGaussian:
             f"series has {length} times and {d} channels, so it looks transposed; give a row for "
             "each time."
         )
-    sample = Sample([array], highest_order(np.array([length]), d) if lags is None else lags)
+    labels = Labels(axes.names)
+    recording = [completed(array, lags, "series", labels.variable_names(d))]
+    if share := missing_share(array):
+        warn(
+            f"{percentage(share)} of the values of series are missing ({np.isnan(array).sum()} of "
+            f"{array.size}), in gaps that the fit goes through.",
+            UserWarning,
+        )
+    sample = Sample(recording, highest_order(lengths_of(recording), d) if lags is None else lags)
     lags = sample.best_order(np.log(sample.lengths)) if lags is None else lags
-    labels, [short], [rank] = Labels(axes.names), sample.too_short(lags), sample.ranks
+    [short], [rank], [length] = sample.too_short(lags), sample.ranks, sample.lengths
     constant = [
         name for name, size in zip(labels.variable_names(d), sample.deviations[0]) if not size
     ]

@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -20,6 +20,29 @@ _COLLINEAR = 1e-12
 _FLOOR = 1e-11
 #: Where a shock has less variance than this, rounding may have ruined Whittle's recursion.
 _NEARLY_PREDICTABLE = 1e-7
+
+
+class Completions(NamedTuple):
+    """Complete series that together stand for one with gaps."""
+
+    #: ``(m, T, d)``.
+    paths: Array
+    #: The length of a complete series that would say about as much.
+    n_times: int
+
+
+Recording: TypeAlias = Array | Completions
+
+
+def paths_of(series: Sequence[Recording]) -> tuple[list[Array], Array]:
+    """All the complete series, and how many stand for each recording."""
+    groups = [each.paths if isinstance(each, Completions) else [each] for each in series]
+    return [path for group in groups for path in group], np.array([len(group) for group in groups])
+
+
+def lengths_of(series: Sequence[Recording]) -> Array:
+    """What each recording is worth, in times."""
+    return np.array([x.n_times if isinstance(x, Completions) else len(x) for x in series])
 
 
 def checked_order(order: Any) -> int | None:
@@ -39,23 +62,14 @@ class Sample:
     The fit is the same in any channels. In these, units and collinear channels do no harm.
     """
 
-    def __init__(self, series: Sequence[Array], n_lags: int) -> None:
-        d = series[0].shape[1]
-        check_dense_size(
-            "the transitions", (len(series), n_lags * d, n_lags * d), "Use a lower order"
-        )
-        self.lengths = np.array([len(each) for each in series])
-        self.means, sizes = np.empty((2, len(series), d))
-        gammas = np.empty((len(series), n_lags + 1, d, d))
-        for index, values, mask in padded_batches(series):
-            shifted = values - values[:, :1]  # makes a constant channel exactly zero
-            offsets = shifted.sum(axis=1) / self.lengths[index, None]
-            self.means[index], largest = values[:, 0] + offsets, np.abs(shifted).max(axis=1)
-            sizes[index] = largest = largest * (largest > 4 * EPS * np.abs(values[:, 0]))
-            shifted -= offsets[:, None]
-            shifted *= mask / np.where(largest > 0, largest, np.inf)[:, None]
-            gammas[index] = lagged_products(shifted, n_lags)
-        gammas /= self.lengths[:, None, None, None]  # the same at every lag keeps them semidefinite
+    def __init__(self, series: Sequence[Recording], n_lags: int) -> None:
+        paths, counts = paths_of(series)
+        size = n_lags * paths[0].shape[1]
+        check_dense_size("the transitions", (len(series), size, size), "Use a lower order")
+        self.lengths = lengths_of(series)
+        self.means, sizes, gammas = _moments(paths, n_lags)
+        if len(paths) > len(series):
+            self.means, sizes, gammas = _pooled(self.means, sizes, gammas, counts)
         spreads = np.sqrt(np.einsum("nii->ni", gammas[:, 0]))
         #: Each channel's standard deviation, ``(n, d)``; zero if it is constant.
         self.deviations = check_overflow(spreads * sizes)
@@ -115,6 +129,36 @@ class Sample:
         gammas = self._gammas * (factors[:, :, None] * factors[:, None])[:, None]
         gammas[:, 0] = np.eye(roots.shape[1])
         return gammas, roots
+
+
+def _moments(series: Sequence[Array], n_lags: int) -> tuple[Array, Array, Array]:
+    """The means, a size for each channel, and the autocovariances in units of that."""
+    d, lengths = series[0].shape[1], np.array([len(each) for each in series])
+    means, sizes = np.empty((2, len(series), d))
+    gammas = np.empty((len(series), n_lags + 1, d, d))
+    for index, values, mask in padded_batches(series):
+        shifted = values - values[:, :1]  # makes a constant channel exactly zero
+        offsets = shifted.sum(axis=1) / lengths[index, None]
+        means[index], largest = values[:, 0] + offsets, np.abs(shifted).max(axis=1)
+        sizes[index] = largest = largest * (largest > 4 * EPS * np.abs(values[:, 0]))
+        shifted -= offsets[:, None]
+        shifted *= mask / np.where(largest > 0, largest, np.inf)[:, None]
+        gammas[index] = lagged_products(shifted, n_lags)
+    gammas /= lengths[:, None, None, None]  # the same at every lag keeps them semidefinite
+    return means, sizes, gammas
+
+
+def _pooled(means: Array, sizes: Array, gammas: Array, counts: Array) -> tuple[Array, Array, Array]:
+    """The average moments of consecutive groups of series."""
+    starts = np.cumsum(counts) - counts
+    largest = np.maximum.reduceat(sizes, starts)
+    shares = sizes / np.repeat(np.where(largest > 0, largest, 1), counts, axis=0)
+    gammas = np.add.reduceat(gammas * (shares[:, :, None] * shares[:, None])[:, None], starts)
+    return (
+        np.add.reduceat(means, starts) / counts[:, None],
+        largest,
+        gammas / counts[:, None, None, None],
+    )
 
 
 def _is_sound(coefs: Array, shocks: Array) -> bool:

@@ -126,9 +126,9 @@ def test_fit_var_says_what_it_did():
     assert s.transform([[1, -1, 0, 1], [0, 0, 1, 0]]).autocovariance(0).max() < 1e-20
     with pytest.warns(ag.SingularCovarianceWarning, match="5 times are too few for order 4"):
         stationary.fit_var(DATA[:5], 4)
-    with pytest.warns(UserWarning, match="gap in its index after 1960Q1"):
+    with pytest.warns(UserWarning, match="missing .2 of 406"):
         stationary.fit_var(DATA.drop(DATA.index[5]), 1)
-    with pytest.raises(ValueError, match="gap.*1960Q2, column 'tbilrate'"):
+    with pytest.warns(UserWarning, match="missing .1 of 406"):
         stationary.fit_var(DATA.assign(tbilrate=DATA.tbilrate.drop(DATA.index[5])))
     with pytest.raises(ValueError, match="transposed"):
         stationary.fit_var(DATA.to_numpy().T)

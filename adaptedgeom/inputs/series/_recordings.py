@@ -7,12 +7,17 @@ import numpy as np
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import real_array
 from adaptedgeom._exceptions import warn
+from adaptedgeom._limits import check_dense_size
 from adaptedgeom.inputs.labels._axes import Axes
 from adaptedgeom.inputs.labels._matching import is_default, is_table
 from adaptedgeom.inputs.tables._blanks import without_blanks
 from adaptedgeom.inputs.tables._frames import saved_index
 from adaptedgeom.inputs.tables._roles import time_column
 from adaptedgeom.inputs.times._order import is_dated, plain, row_order
+from adaptedgeom.inputs.times._spacing import lattice_positions
+
+#: A gap in the index counts for at most this many times the rows given, which bounds the memory.
+_LONGEST_GAP = 100
 
 
 def as_recording(table: Any) -> Any:
@@ -26,7 +31,10 @@ def as_recording(table: Any) -> Any:
 
 
 def read_recording(series: Any, name: str, axes: Axes) -> Array:
-    """One series ``(T, d)`` in the order of time and of the ``axes``, less its missing ends."""
+    """One series ``(T, d)`` in the order of time and of the ``axes``, less its missing ends.
+
+    Missing values are NaN, and so are the times that a table's index leaves out.
+    """
     index = None
     if is_table(series):
         series = as_recording(series)
@@ -52,25 +60,26 @@ def read_recording(series: Any, name: str, axes: Axes) -> Array:
     if len(recorded) < 2:
         raise ValueError(f"{name} has {len(recorded)} recorded times; give at least two.")
     span = slice(recorded[0], recorded[-1] + 1)
-    if missing[span].any():
-        t, i = np.argwhere(missing[span])[0] + [span.start, 0]
-        place = (
-            f"time {t}, channel {i}"
-            if index is None
-            else f"{index[t]}, column {series.columns[i]!r}"
-        )
-        raise ValueError(
-            f"{name} has a gap (NaN) at {place}. Fill it, for example by interpolation, or use "
-            "the stretch before or after it."
-        )
-    if index is not None:
+    if index is None or getattr(index, "step", None):  # a range
+        return array[span]
+    if (places := lattice_positions(index[span])) is None:
         _warn_if_uneven(index[span], name)
-    return array[span]
+        return array[span]
+    return _spread_out(array[span], np.diff(places), name)
+
+
+def _spread_out(rows: Array, steps: Array, name: str) -> Array:
+    if steps.max() == 1:
+        return rows
+    places = np.cumsum(np.minimum([0, *steps], _LONGEST_GAP * len(rows))).astype(int)
+    shape = (int(places[-1]) + 1, rows.shape[1])
+    check_dense_size(f"{name} with its gaps", shape, "Pass its stretches as separate series")
+    result = np.full(shape, np.nan)
+    result[places] = rows
+    return result
 
 
 def _warn_if_uneven(index: Any, name: str) -> None:
-    if getattr(index, "step", None):  # a range
-        return
     if hasattr(index, "asi8") and index.dtype.kind != "i":
         steps = np.diff(index.asi8)
         if len(index) < 3 or getattr(index, "inferred_freq", None):
@@ -81,7 +90,8 @@ def _warn_if_uneven(index: Any, name: str) -> None:
         return
     if steps.min() > 0 and steps.max() > 1.5 * np.median(steps):
         warn(
-            f"{name} has a gap in its index after {index[steps.argmax()]}, but its rows are taken "
-            "as evenly spaced. Resample it or, if that is intended, pass to_numpy().",
+            f"{name} has a gap in its index after {index[steps.argmax()]}, and its times keep to "
+            "no even grid, so its rows are taken as evenly spaced. Resample it or, if that is "
+            "intended, pass to_numpy().",
             UserWarning,
         )

@@ -9,6 +9,10 @@ from adaptedgeom.inputs.times._order import as_times, is_dated
 
 #: How far a label may be from its grid, in steps. Months as years with two decimals need 0.06.
 OFF_GRID = 0.1
+#: At least this share of the steps must be single ones, so one stray time makes no finer grid.
+_USUAL_STEPS = 0.1
+#: A clock may be off by this share of a step, and its errors add up like a random walk's.
+_JITTER = 0.25
 
 
 def ticks(index: Any) -> Array | None:
@@ -39,6 +43,25 @@ def first_skip(index: Any) -> int | None:
     step = getattr(getattr(index, "freq", None), "n", 1) if counted else steps.min()
     longer = steps > 1.5 * step  # nearer to two steps than to one
     return int(longer.argmax()) if longer.any() else None
+
+
+def lattice_positions(index: Any) -> Array | None:
+    """The place of each label on an even grid, of which some times may be left out.
+
+    ``None`` if the labels are no times, or if they keep to no grid.
+    """
+    numbers = ticks(index)
+    if numbers is None or (is_dated(index) and getattr(index, "inferred_freq", None)):
+        return None
+    steps = np.diff(numbers)
+    if steps.min() <= 0:
+        return None
+    shortest = np.quantile(steps, _USUAL_STEPS, method="lower")
+    multiples = steps / np.median(steps[steps < 1.5 * shortest])
+    counts = np.maximum(np.rint(multiples), 1)
+    if (np.abs(multiples - counts) > _JITTER * np.sqrt(counts)).any():
+        return None
+    return np.concatenate([[0], np.cumsum(counts)])
 
 
 def continued(index: Any, count: int) -> Any:
