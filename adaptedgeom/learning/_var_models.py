@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_consistent_length, check_is_fitted
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import flag, is_auto, number, option
 from adaptedgeom._exceptions import warn
+from adaptedgeom._limits import check_overflow
 from adaptedgeom.inputs.labels._axes import Axes
 from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.inputs.labels._matching import KeyedList
@@ -20,22 +21,34 @@ from adaptedgeom.learning._base import (
     by_position,
     check_same_order,
     in_order,
+    read_processes,
     read_targets,
+    sample_keys,
 )
-from adaptedgeom.learning._preparation import Fits, preparations
+from adaptedgeom.learning._preparation import Fits
+from adaptedgeom.learning._search import Options, choose
 from adaptedgeom.learning._separation import Targets, radius
+from adaptedgeom.processes._base import Process
+from adaptedgeom.processes._family import Family
 from adaptedgeom.processes._stationary import StationaryGaussian, from_system
-from adaptedgeom.stationary._yule_walker import checked_order
+from adaptedgeom.stationary._gaps import completed, missing_share, percentage
+from adaptedgeom.stationary._yule_walker import Recording, checked_order
 
+#: Settings are compared on at most this many series, since that costs the cube of their number.
 _MOST_COMPARED = 300
+#: At this distance from their mean, features suit scikit-learn's default penalty of 1.
 _SPREAD = 10.0
+#: Many recordings of several channels overlap in many noisy features, and want a stronger penalty.
+#: Beyond this many, the spread falls in proportion, down to the second figure.
+_MANY_SERIES, _LEAST_SPREAD = 300, 2.5
 
 
 class VARModels(TransformerMixin, ObjectEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Fits a stable vector autoregression to each series, and returns stationary processes.
 
-    The fit is that of :func:`~adaptedgeom.stationary.fit_var`, in batch. Series with several
-    channels and few times are shrunk towards white noise.
+    The fit is that of :func:`~adaptedgeom.stationary.fit_var`, in batch, gaps included. Series with
+    several channels and few times are shrunk towards white noise, which after whitening is the
+    training set's pooled model.
 
     The distance is ruled by the loudest channels, frequencies and series, and ``scale``,
     ``whiten`` and ``log_size`` take out each in turn. Given class labels, ``"auto"`` tries both
@@ -46,7 +59,8 @@ class VARModels(TransformerMixin, ObjectEstimator, auto_wrap_output_keys=None): 
     ----------
     order : int or "auto", default "auto"
         The number of lags of every model. ``"auto"`` minimises Akaike's criterion, summed over the
-        training set.
+        training set. Given targets, it also tries 0, 1, 2 and 4 with the other settings, and takes
+        one that separates clearly better.
     channels_first : bool, default False
         Whether arrays are ``(n, d, T)``, as in aeon, sktime and pyRiemann, and not
         ``(n, T, d)``. Frames always have a row for each time.
@@ -54,14 +68,16 @@ class VARModels(TransformerMixin, ObjectEstimator, auto_wrap_output_keys=None): 
         Divide each channel by its standard deviation, pooled over the training set.
     whiten : bool or "auto", default "auto"
         First apply the one filter that makes the training set's average spectrum flat and its
-        channels uncorrelated. This includes scaling.
+        channels uncorrelated. This includes scaling. Where the order is chosen by targets, a filter
+        that only mixes the channels is tried too.
     log_size : bool or "auto", default "auto"
         Bring each series to size one, and hold the logarithm of its size in a last, constant
         variable of its process. Its mean becomes ``arcsinh(mean / size)``.
     spread : float, None or "auto", default "auto"
         One factor for all models puts them about this far from their mean. It changes no nearest
         neighbour and no cluster. ``"auto"`` is 10 given class labels, which suits the default
-        penalties of scikit-learn's linear classifiers. Otherwise it is ``None``: no factor.
+        penalties of scikit-learn's linear classifiers, and down to 2.5 for over 300 series of
+        several channels. Without labels it is ``None``: no factor.
 
     Attributes
     ----------
@@ -71,6 +87,8 @@ class VARModels(TransformerMixin, ObjectEstimator, auto_wrap_output_keys=None): 
     filter_ : array of shape (q + 1, d, d), or None
         The taps of the whitening filter, the present value's first.
     n_channels_ : int
+    missing_ : array of shape (n,)
+        The share of each training series' values that was missing, between its two ends.
 
     Examples
     --------
@@ -100,7 +118,8 @@ class VARModels(TransformerMixin, ObjectEstimator, auto_wrap_output_keys=None): 
         """Choose the order and the preparation.
 
         ``X`` is an array ``(n, T)`` or ``(n, T, d)``, a list of arrays or frames of any lengths, or
-        a frame indexed by series and time. NaN may pad either end of a series; a gap is refused.
+        a frame indexed by series and time. NaN may pad either end of a series. Other missing values
+        give one warning, which says how many there are.
         """
         self._fit(self._read(X, axes := Axes(), None), axes, y)
         return self
@@ -116,7 +135,37 @@ class VARModels(TransformerMixin, ObjectEstimator, auto_wrap_output_keys=None): 
         check_is_fitted(self)
         series = self._read(X, Axes(Labels(self._names)), self.n_channels_)
         self._warn_of_new_movement(series)
-        return self._output(self._preparation.apply(series), series.labels)
+        recordings = _completed(series, self.order_, Labels(self._names))
+        return self._output(self._preparation.apply(recordings), series.labels)
+
+    def inverse_transform(self, X: Any) -> Any:
+        """Processes from this estimator, or centres of them, in the units of the recordings.
+
+        It undoes the spread, the size, the scales and the whitening filter, whose states it adds.
+        One process gives one process, and several give a list.
+
+        Examples
+        --------
+        >>> X = ag.models.ar(0.5, 1e-6, n_times=2000).sample(20, rng=0)
+        >>> fit = ag.learning.VARModels(whiten=True).fit(X)
+        >>> centre = fit.inverse_transform(ag.barycenter(fit.transform(X)).process)
+        >>> (1e6 * centre.impulse_response([0, 1])).ravel().round(1)
+        array([1. , 0.5])
+        """
+        check_is_fitted(self)
+        if isinstance(X, Process):
+            return self.inverse_transform([X])[0]
+        family = read_processes(X)
+        self._check_own(family)
+        processes = []
+        for x in family.processes:
+            transition, loading, observation = x.state_space
+            system, mean = [transition, loading, observation / self._gain], x.mean / self._gain
+            with np.errstate(over="ignore", invalid="ignore"):
+                system, mean = self._preparation.undo(system, mean)
+            system = [check_overflow(matrix) for matrix in system]
+            processes.append(from_system(system, check_overflow(mean), False, Labels(self._names)))
+        return KeyedList(processes, sample_keys(X))
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """The name of the one column, which holds the models."""
@@ -145,6 +194,28 @@ class VARModels(TransformerMixin, ObjectEstimator, auto_wrap_output_keys=None): 
             {"model": list(models)}, None if keys is None else pandas.Index(keys)
         )
 
+    def _check_own(self, family: Family) -> None:
+        expected = self.n_channels_ + self.log_size_
+        if (
+            not family.is_stationary
+            or family.processes[0].continuous
+            or family.state_dim != expected
+        ):
+            raise ValueError(
+                f"X holds {family.processes[0]!r}, but transform returns stationary processes in "
+                f"discrete time with state_dim={expected}; pass those, or averages of them."
+            )
+        if family.labels.names not in (None, self._variables()):
+            raise ValueError(
+                f"X has the variables {family.labels.names}, but transform returns "
+                f"{self._variables()}; pass its processes, or averages of them."
+            )
+
+    def _variables(self) -> Any:
+        if self.log_size_:
+            return (*Labels(self._names).variable_names(self.n_channels_), "log_size")
+        return self._names
+
     def _warn_of_new_movement(self, series: list[Array]) -> None:
         moving = [i for i in self._left_out if any(np.nanstd(each[:, i]) > 0 for each in series)]
         if moving:
@@ -158,17 +229,21 @@ class VARModels(TransformerMixin, ObjectEstimator, auto_wrap_output_keys=None): 
     def _fit(self, series: KeyedList, axes: Axes, y: Any) -> Fits:
         order, d, targets = checked_order(self.order), series[0].shape[1], _targets(y, series)
         labelled = targets is not None
-        spread = _spread(self.spread, labelled)
-        options = (
+        spread = _spread(self.spread, labelled, len(series) if d > 1 else 1)
+        options = Options(
+            order,
             _settings("whiten", self.whiten, False, labelled),
             _settings("scale", self.scale, d > 1, labelled and d > 1),
             _settings("log_size", self.log_size, False, labelled),
         )
         some = np.unique(np.linspace(0, len(series) - 1, _MOST_COMPARED).astype(int))
-        preparation, fits = max(
-            preparations(series, order, *options),
-            key=lambda pair: 0 if targets is None else targets.score(pair[1].features(some), some),
+        preparation, fits = choose(
+            _completed(series, order, Labels(axes.names)),
+            options,
+            None if targets is None else lambda fits: targets.score(fits.features(some), some),
+            0.5 / np.sqrt(len(some)),  # the largest standard error of an accuracy
         )
+        self.missing_ = np.array([missing_share(each) for each in series])
         self._preparation, self._names, self.n_channels_ = preparation, axes.names, d
         self._gain = 1.0 if spread is None else spread / (radius(fits.features(some)) or spread)
         self.order_, self.filter_ = preparation.order, preparation.taps
@@ -178,11 +253,25 @@ class VARModels(TransformerMixin, ObjectEstimator, auto_wrap_output_keys=None): 
         return fits
 
     def _processes(self, fits: Fits) -> list[StationaryGaussian]:
-        names = self._names
-        if self.log_size_:
-            names = (*Labels(names).variable_names(self.n_channels_), "log_size")
-        fits, labels = fits.scaled(np.array([self._gain])), Labels(names)
+        fits, labels = fits.scaled(np.array([self._gain])), Labels(self._variables())
         return [from_system(parts[:3], parts[3], False, labels) for parts in zip(*fits)]
+
+
+def _completed(series: KeyedList, order: int | None, labels: Labels) -> list[Recording]:
+    shares = np.array([missing_share(each) for each in series])
+    if not shares.any():
+        return list(series)
+    names = [f"X[{key!r}]" for key in series.labels or range(len(series))]
+    channels = labels.variable_names(series[0].shape[1])
+    recordings = [completed(x, order, name, channels) for x, name in zip(series, names)]
+    overall = np.average(shares, weights=[each.size for each in series])
+    warn(
+        f"{percentage(overall)} of the values of X are missing, in gaps that the fits go through. "
+        f"They are in {np.count_nonzero(shares)} of its {len(series)} series, and most in "
+        f"{names[shares.argmax()]}, with {percentage(shares.max())}.",
+        UserWarning,
+    )
+    return recordings
 
 
 def _targets(y: Any, series: KeyedList) -> Targets | None:
@@ -201,7 +290,7 @@ def _settings(name: str, value: Any, default: bool, free: bool) -> list[bool]:
     return [default, not default] if free else [default]
 
 
-def _spread(value: Any, labelled: bool) -> float | None:
+def _spread(value: Any, labelled: bool, n_series: int) -> float | None:
     if is_auto(value, "spread"):
-        return _SPREAD if labelled else None
+        return max(_SPREAD * min(_MANY_SERIES / n_series, 1), _LEAST_SPREAD) if labelled else None
     return value if value is None else number(value, "spread", 0, strict=True)

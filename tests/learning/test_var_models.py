@@ -94,10 +94,7 @@ def test_constant_collinear_and_short_series(options):
         (lambda: VARModels(channels_first=True).fit(X), "channels_first=False"),
         (lambda: VARModels().fit([X[0].T, X[1, :99].T]), "channels_first=True"),
         (lambda: VARModels().fit(X).transform(X[..., 0]), "1 channels, but fit saw 2"),
-        (
-            lambda: VARModels().fit(np.where(X[4, 7, 1] == X, np.nan, X)),
-            r"X\[4\].*time 7, channel 1",
-        ),
+        (lambda: VARModels().fit(X + [0, np.nan]), r"X\[0\] has 0 values of the channel"),
         (lambda: VARModels().fit(X[0, :, 0]), "X has shape"),
         (lambda: VARModels().fit([]), "empty"),
         (lambda: VARModels().fit(X, Y[:3]), "inconsistent numbers"),

@@ -1,0 +1,138 @@
+"""The choice of an order and a preparation, by how well they serve the training targets."""
+
+import functools
+import itertools
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from adaptedgeom._arrays import Array
+from adaptedgeom.learning._preparation import Fits, Preparation
+from adaptedgeom.learning._whitening import filtered, pooled_deviations, whitening_filter
+from adaptedgeom.stationary._yule_walker import (
+    Recording,
+    Sample,
+    highest_order,
+    lengths_of,
+    paths_of,
+)
+
+#: The orders that are tried before Akaike's. Each lag brings ``d^2`` noisy features, so the order
+#: that predicts best often separates worse than a lower one.
+_LOW_ORDERS = (0, 1, 2, 4)
+#: Models with up to this many states cost so little that they are always tried.
+_CHEAP_STATES = 48
+#: Larger ones are not, once the scores have begun to fall from above this one.
+_CLEAR_SIGNAL = 0.3
+#: A filter takes at most this share of a typical series to fill.
+_LONGEST_FILTER = 1 / 4
+
+
+class Options(NamedTuple):
+    """The settings to try, of which the first wins a tie. ``order`` is ``None`` if it is free."""
+
+    order: int | None
+    whitens: list[bool]
+    scales: list[bool]
+    log_sizes: list[bool]
+
+
+class _Signal:
+    """The training set behind one filter, with its moments found only as far as they are used."""
+
+    def __init__(self, series: list[Recording], taps: Array | None, most_lags: int) -> None:
+        self.series = series if taps is None else filtered(series, taps)
+        self.taps, self.most_lags = taps, most_lags
+
+    @functools.cached_property
+    def whole(self) -> Sample:
+        return Sample(self.series, self.most_lags)
+
+    @functools.cached_property
+    def start(self) -> Sample:
+        return Sample(self.series, _LOW_ORDERS[-1]) if self.taps is not None else self.whole
+
+    @functools.cached_property
+    def akaike(self) -> int:
+        return self.whole.best_order(np.full(len(self.series), 2.0))
+
+    def prepared(self, order: int, options: Options) -> Iterator[tuple[Preparation, Fits]]:
+        sample = self.start if order <= _LOW_ORDERS[-1] < self.most_lags else self.whole
+        fits = Fits.of(sample, order)
+        scales = options.scales if self.taps is None else [False]
+        for scale, log_size in itertools.product(scales, options.log_sizes):
+            factors = 1 / pooled_deviations(sample) if scale else None
+            preparation = Preparation(order, self.taps, factors, None)
+            if log_size:
+                sizes = preparation.finish(fits).sizes
+                typical = float(np.median(sizes) or sizes.max() or 1)
+                preparation = preparation._replace(typical=typical)
+            yield preparation, preparation.finish(fits)
+
+
+def choose(
+    series: list[Recording], options: Options, score: Callable[[Fits], float] | None, error: float
+) -> tuple[Preparation, Fits]:
+    """The best preparation, and the training set's fits under it.
+
+    Akaike's order stands unless another beats it by ``error``, the noise in a score.
+    """
+    raw, signals, usual = _signals(series, options, score is not None)
+
+    def best_at(order: int | None) -> tuple[float, Preparation, Fits]:
+        candidates = (
+            (0.0 if score is None else score(fits), preparation, fits)
+            for signal in signals
+            for lags in [max(usual, signal.akaike) if order is None else order]
+            for preparation, fits in signal.prepared(lags, options)
+        )
+        return max(candidates, key=_score)
+
+    if score is None or options.order is not None:
+        _, preparation, fits = best_at(options.order)
+    else:
+        _, preparation, fits = _climb(best_at, raw, usual, error)
+    return preparation._replace(levels=raw.whole.means.mean(axis=0)), fits
+
+
+def _signals(
+    series: list[Recording], options: Options, labelled: bool
+) -> tuple[_Signal, list[_Signal], int]:
+    """The series as they are, those to try, and the order that was given or is Akaike's."""
+    lengths, d = lengths_of(series), paths_of(series[:1])[0][0].shape[1]
+    most = highest_order(lengths, d) if options.order is None else options.order
+    raw, signals = _Signal(series, None, most), []
+    usual = raw.akaike if options.order is None else options.order
+    longest = min(usual, int(_LONGEST_FILTER * np.median(lengths)))
+    # A filter without memory only mixes the channels, and amplifies no quiet band of noise.
+    spatial = [0] if labelled and options.order is None and d > 1 and longest else []
+    for whiten in options.whitens:
+        filters = [whitening_filter(raw.whole, lags) for lags in [longest, *spatial] if whiten]
+        signals += [_Signal(series, taps, most) for taps in filters] or [raw]
+    return raw, signals, usual
+
+
+def _climb(
+    best_at: Callable[[int | None], tuple[float, Preparation, Fits]],
+    raw: _Signal,
+    usual: int,
+    error: float,
+) -> tuple[float, Preparation, Fits]:
+    """Try the low orders and then Akaike's, but no costly one after the scores have peaked."""
+    best, rising, d = best_at(0), True, raw.whole.means.shape[1]
+
+    def worth_trying(order: int) -> bool:
+        promising = rising or _score(best) < _CLEAR_SIGNAL
+        return order <= raw.most_lags and (order * d <= _CHEAP_STATES or promising)
+
+    for order in filter(worth_trying, _LOW_ORDERS[1:]):
+        found = best_at(order)
+        best, rising = max(best, found, key=_score), _score(found) > _score(best)
+    if worth_trying(usual) and _score(found := best_at(None)) >= _score(best) - error:
+        return found
+    return best
+
+
+def _score(candidate: tuple[float, Preparation, Fits]) -> float:
+    return candidate[0]
