@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -26,13 +27,24 @@ def k_means(
     n_jobs: int | None,
     progress: bool,
     names: tuple[str, str],
+    first_squares: Array | None = None,
 ) -> tuple[Array, Array, list[BarycenterResult]]:
     """The group of each member, and the weight and the barycenter of each group, heaviest first.
 
     The best of ``n_init`` starts wins. ``names`` are the user's for the family and the count.
+    ``first_squares``, the squared distances ``(K, count)`` to given centers, is the only start,
+    and the groups then keep its order.
     """
+    if first_squares is not None:
+        with _acceleration.regardless_of_history():
+            labels = _lloyd(family.held(), first_squares)[1]
+        return (
+            labels,
+            np.bincount(labels, family.weights),
+            _barycenters(family, labels, range(count)),
+        )
     seeds = generator(rng).integers(2**63, size=_limits.count(n_init, "n_init", 1))
-    run = functools.partial(_lloyd, family.held(), count, names)
+    run = functools.partial(_from_seed, family.held(), count, names)
     with (
         _acceleration.regardless_of_history(),
         run_tasks(
@@ -48,14 +60,23 @@ def k_means(
         _, labels = min(results, key=lambda result: result[0])
     masses = np.bincount(labels, family.weights, count)
     order = np.argsort(-masses, kind="stable")
-    groups = [barycenter(family.processes, family.weights * (labels == j)) for j in order]
-    return np.argsort(order)[labels], masses[order], groups
+    return np.argsort(order)[labels], masses[order], _barycenters(family, labels, order)
 
 
-def _lloyd(family: Family, count: int, names: tuple[str, str], seed: int) -> tuple[float, Array]:
+def _barycenters(family: Family, labels: Array, order: Iterable[int]) -> list[BarycenterResult]:
+    return [barycenter(family.processes, family.weights * (labels == j)) for j in order]
+
+
+def _from_seed(
+    family: Family, count: int, names: tuple[str, str], seed: int
+) -> tuple[float, Array]:
+    return _lloyd(family, _first_squares(family, count, names, np.random.default_rng(seed)))
+
+
+def _lloyd(family: Family, squares: Array) -> tuple[float, Array]:
     """Lloyd's iteration, for as long as it lowers the error and leaves no group empty."""
     weights, error, labels = family.weights, math.inf, np.full(len(family), -1)
-    squares = _first_squares(family, count, names, np.random.default_rng(seed))
+    count = squares.shape[1]
     while not np.array_equal(nearest := squares.argmin(axis=1), labels):
         if not np.bincount(nearest, weights, count).all():
             break

@@ -15,7 +15,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted
 
 from adaptedgeom._arrays import Array
-from adaptedgeom._checks import integer, is_auto, real_array
+from adaptedgeom._checks import integer, is_auto, option, real_array
 from adaptedgeom.barycenters._barycenter import barycenter
 from adaptedgeom.barycenters._k_means import k_means
 from adaptedgeom.barycenters._result import BarycenterResult
@@ -28,6 +28,8 @@ from adaptedgeom.learning._base import (
     read_targets,
 )
 from adaptedgeom.linalg._rank import TINY
+from adaptedgeom.processes._base import Process
+from adaptedgeom.processes._comparable import check_lists
 from adaptedgeom.processes._factor import column_energies, n_states, with_fewer_states
 from adaptedgeom.processes._family import Family
 from adaptedgeom.stationary._reduction import truncated
@@ -143,6 +145,8 @@ class KMeans(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin, Ob
     ----------
     n_clusters : int, default 8
     random_state : int, RandomState or Generator, optional
+    init : "k-means++" or list of processes, default "k-means++"
+        With ``n_clusters`` starting centres there is one start, and the clusters keep their order.
     n_init : int, default 10
         The number of k-means++ starts.
     max_states : int or "auto", default "auto"
@@ -169,12 +173,13 @@ class KMeans(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin, Ob
         n_clusters: int = 8,
         random_state: Any = None,
         *,
+        init: Any = "k-means++",
         n_init: int = 10,
         max_states: int | str = "auto",
         n_jobs: int | None = None,
     ) -> None:
         self.n_clusters, self.random_state, self.n_init = n_clusters, random_state, n_init
-        self.max_states, self.n_jobs = max_states, n_jobs
+        self.init, self.max_states, self.n_jobs = init, max_states, n_jobs
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> "KMeans":
         """Cluster a list of processes; ``y`` is ignored."""
@@ -196,6 +201,7 @@ class KMeans(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin, Ob
             n_jobs=self.n_jobs,
             progress=False,
             names=("X", "n_clusters"),
+            first_squares=_first_squares(self.init, family, count),
         )
         self.cluster_centers_ = [_center(result, most) for result in results]
         self._n_features_out = count
@@ -228,6 +234,27 @@ class KMeans(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin, Ob
         check_is_fitted(self)
         family = read_processes(X, sample_weight, self.cluster_centers_)
         return pairwise_distances(family.processes, self.cluster_centers_), family
+
+
+def _first_squares(init: Any, family: Family, count: int) -> Array | None:
+    if isinstance(init, str):
+        option(init, "init", ["k-means++"])
+        return None
+    centers, _ = check_lists(Process, init=init, X=family.processes)
+    if len(centers) != count:
+        raise ValueError(
+            f"init has {len(centers)} centres, but n_clusters={count}; pass "
+            f"n_clusters={len(centers)}."
+        )
+    squares = pairwise_distances(family.processes, centers) ** 2
+    masses = np.bincount(squares.argmin(axis=1), family.weights, count)
+    if not masses.all():
+        raise ValueError(
+            f"init[{masses.argmin()}] is the nearest centre of no process of X, so its cluster "
+            "would be empty. Give distinct centres in the units of X, such as some of its "
+            "processes."
+        )
+    return squares
 
 
 def _most_states(max_states: Any, family: Family) -> int:
