@@ -75,6 +75,6 @@ __all__ = [
 
 def __getattr__(name: str) -> _typing.Any:
     """Import the other subpackages on first use; geomstats also reconfigures logging."""
-    if name in ("entropic", "geometry", "learning", "plotting", "stationary", "stats"):
+    if name in ("entropic", "geometry", "learning", "plotting", "shapes", "stationary", "stats"):
         return _importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -151,3 +151,27 @@ def bare_products(factors: np.ndarray, d: int) -> None:
 
 def _energy(factors: np.ndarray) -> float:
     return np.sum(factors**2) / len(factors)
+
+
+def shape_distance(
+    x: np.ndarray, y: np.ndarray, d: int, n_starts: int, rng: np.random.Generator
+) -> float:
+    """Of centered factors: the best of some random starts, alternating two Procrustes problems."""
+    n_times, least = len(x) // d, np.inf
+    for _ in range(n_starts):
+        matrix, last = np.linalg.qr(rng.normal(size=(d, d)))[0], np.inf
+        matrix *= rng.choice([-1, 1], d)
+        for _ in range(1000):
+            turned, aligned = np.kron(np.eye(n_times), matrix) @ y, np.empty_like(y)
+            for t in range(n_times):
+                column = slice(t * d, (t + 1) * d)
+                left, _, right = np.linalg.svd(turned[:, column].T @ x[:, column])
+                aligned[:, column] = y[:, column] @ left @ right
+            blocks = (a.reshape(n_times, d, -1) for a in (x, aligned))
+            left, values, right = np.linalg.svd(sum(a @ b.T for a, b in zip(*blocks)))
+            matrix, cost = left @ right, np.sum(x**2) + np.sum(y**2) - 2 * values.sum()
+            if last - cost <= 1e-9 * cost:
+                break
+            last = cost
+        least = min(least, cost)
+    return float(np.sqrt(max(least, 0)))

@@ -20,6 +20,7 @@ PACKAGES = [
     "learning",
     "models",
     "plotting",
+    "shapes",
     "stationary",
     "stats",
 ]

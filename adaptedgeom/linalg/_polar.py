@@ -20,6 +20,10 @@ _SAFE_RANGE = 1e280
 _LEAST_EIGENVALUE = 1e-8
 #: A row that keeps this length in Gram-Schmidt has cancelled so little that once is enough.
 _HARDLY_CANCELLED = 1e-2
+#: The rough iteration beats the others for sizes within these, and from this many matrices.
+_ROUGH_SIZES, _ROUGH_FROM = (4, 12), 48
+#: The least singular value that it is scaled for, and the steps that bring that to one.
+_ROUGH_LEAST, _ROUGH_STEPS = 0.01, 8
 
 
 def polar(matrices: Array) -> Array:
@@ -59,6 +63,32 @@ def polar(matrices: Array) -> Array:
     if unsafe.any():
         result[unsafe] = _by_svd(flat[unsafe])
     return result.reshape(matrices.shape)
+
+
+def rough_polar(matrices: Array) -> Array:
+    """As :func:`polar` to five digits, but directions below 1% of the norm come out too short.
+
+    It is Newton and Schulz's iteration in float32, scaled as by Chen and Chow, and several times as
+    fast for hundreds of small matrices.
+    """
+    rows, columns = matrices.shape[-2:]
+    flat = matrices.reshape(-1, rows, columns)
+    if (
+        min(rows, columns) < _ROUGH_SIZES[0]
+        or max(rows, columns) > _ROUGH_SIZES[1]
+        or len(flat) < _ROUGH_FROM
+    ):
+        return polar(matrices)
+    scaled = flat / (np.sqrt(squared_norm(flat)) + TINY)[:, None, None]
+    entries, least = scaled.transpose(1, 2, 0).astype(np.float32, order="C"), _ROUGH_LEAST
+    for _ in range(_ROUGH_STEPS):
+        stretch = (3 / (1 + least + least**2)) ** 0.5
+        linear, cubic = 1.5 * stretch, -0.5 * stretch**3
+        step = np.einsum("ikn,jkn->ijn", entries, entries)
+        step *= cubic
+        step.reshape(rows * rows, -1)[:: rows + 1] += linear
+        entries, least = np.einsum("ikn,kjn->ijn", step, entries), linear * least + cubic * least**3
+    return entries.transpose(2, 0, 1).astype(float, order="C").reshape(matrices.shape)
 
 
 def nearest_contraction(matrices: Array) -> Array:

@@ -92,10 +92,10 @@ def pairwise_distances(
             result[rows, columns] = distances
             if symmetric:
                 result[columns, rows] = distances.T
-    return _labelled(result, xs, xs if ys is None else ys) if flag(as_frame, "as_frame") else result
+    return labelled(result, xs, xs if ys is None else ys) if flag(as_frame, "as_frame") else result
 
 
-def _labelled(distances: Array, xs: Any, ys: Any) -> Any:
+def labelled(distances: Array, xs: Any, ys: Any) -> Any:
     import pandas
 
     rows, columns = (

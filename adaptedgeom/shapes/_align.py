@@ -1,0 +1,160 @@
+"""The adapted distance up to a change of the variables' axes."""
+
+import dataclasses
+import functools
+import itertools
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from adaptedgeom import _acceleration
+from adaptedgeom._arrays import Array, Seed, frozen
+from adaptedgeom._checks import flag
+from adaptedgeom._limits import check_memory
+from adaptedgeom._parallel import run_tasks
+from adaptedgeom._status import Status
+from adaptedgeom.inputs.labels._matching import keys_and_values
+from adaptedgeom.shapes._overlap import Overlap, shapes_of
+from adaptedgeom.shapes._search import N_INIT, Search, check_alike, proved
+from adaptedgeom.transport._distance import distance
+from adaptedgeom.transport._pairwise import labelled
+
+#: A rough time for a pair of small processes, which decides whether workers are worth starting.
+_SECONDS_A_PAIR = 0.03
+
+
+@dataclasses.dataclass(frozen=True)
+class Alignment:
+    """What :func:`align` returns.
+
+    Attributes
+    ----------
+    matrix : array of shape (max(dx, dy), dy)
+        It has orthonormal columns. ``other.transform(matrix)`` turns any process from the sensors
+        of ``y``, and ``paths @ matrix.T`` any recording.
+    process : FilteredGaussian or StationaryGaussian
+        ``y.transform(matrix)``, with the names of ``x`` if it has as many variables.
+    distance : float
+        From ``x``, padded with zero variables if it has fewer, to ``process``.
+    lower_bound : float
+        No matrix of the group gives a smaller distance. It is often far from tight.
+    status : Status
+        ``CERTIFIED`` if the bound is met or all matrices were tried. ``CONVERGED`` is the best
+        local minimum found: nothing proves that there is no better one.
+    """
+
+    matrix: Array = dataclasses.field(repr=False)
+    process: Any = dataclasses.field(repr=False)
+    distance: float
+    lower_bound: float
+    status: Status
+
+
+def align(
+    x: Any, y: Any, group: str = "orthogonal", *, n_init: int = N_INIT, rng: Seed = None
+) -> Alignment:
+    """Turn the variables of ``y`` to bring it nearest to ``x``, by one matrix for all times.
+
+    This is the shape distance of Nejatbakhsh, Geadah, Williams and Lipshutz, *Comparing noisy
+    neural population dynamics using optimal transport distances*. The process with fewer variables
+    is padded with zeros, and names are not matched. Means are turned too, so take out the ones
+    that should not count.
+
+    Parameters
+    ----------
+    x, y : FilteredGaussian on one horizon, or StationaryGaussian
+    group : {"orthogonal", "permutation"}, default "orthogonal"
+        Rotations with reflections, or only reorderings.
+    n_init : int, default 96
+        The number of random starts. They begin on a cheap stand-in, and only the best go on.
+    rng : int or Generator, optional
+        For the starts. Without it they are the same at every call.
+
+    Examples
+    --------
+    >>> x = ag.stationary.var([[0.8, 0.3], [0.0, -0.4]], np.eye(2))
+    >>> found = ag.shapes.align(x, x.transform([[0, 1], [1, 0]]), "permutation")
+    >>> found.matrix, round(found.distance, 9), found.status.name
+    (array([[0., 1.],
+           [1., 0.]]), 0.0, 'CERTIFIED')
+    """
+    check_alike({"x": x, "y": y})
+    return _align(x, y, Search.checked(group, n_init, rng))
+
+
+def pairwise_distances(
+    xs: Any,
+    ys: Any = None,
+    *,
+    group: str = "orthogonal",
+    n_init: int = N_INIT,
+    rng: Seed = None,
+    n_jobs: int | None = None,
+    progress: bool = False,
+    as_frame: bool = False,
+) -> Any:
+    """The distance of :func:`align` between each process of ``xs`` and each of ``ys``.
+
+    Each entry is the result of a local search, so it is an upper bound, and the triangle inequality
+    holds only as far as the searches succeed.
+
+    Parameters
+    ----------
+    xs, ys, n_jobs, progress, as_frame
+        As for :func:`adaptedgeom.pairwise_distances`.
+    group, n_init, rng
+        As for :func:`align`.
+    """
+    search, left = Search.checked(group, n_init, rng), named(xs, "xs")
+    right = left if ys is None else named(ys, "ys")
+    check_alike(left | right)
+    rows, columns = list(left.values()), list(right.values())
+    check_memory("the matrix of distances", (len(rows), len(columns)), "Compare fewer processes")
+    result = np.zeros((len(rows), len(columns)))
+    pairs = [(i, j) for i, j in np.ndindex(result.shape) if ys is not None or i < j]
+    with run_tasks(
+        functools.partial(_distance, search),
+        ((i, j, rows[i], columns[j]) for i, j in pairs),
+        n_jobs=n_jobs,
+        progress=progress,
+        total=len(pairs),
+        unit="pair",
+        seconds=_SECONDS_A_PAIR * len(pairs),
+    ) as found:
+        for i, j, value in found:
+            result[i, j] = value
+    result = result + result.T if ys is None else result
+    return labelled(result, xs, xs if ys is None else ys) if flag(as_frame, "as_frame") else result
+
+
+def named(xs: Any, name: str) -> dict[str, Any]:
+    """The members of a user's list or dict, by what an error would call them."""
+    if not isinstance(xs, Iterable):
+        raise TypeError(f"{name} must be a list or a dict of processes, got {type(xs).__name__}.")
+    keys, items = keys_and_values(xs)
+    members = {f"{name}[{key!r}]": x for key, x in zip(keys or itertools.count(), items)}
+    if not members:
+        raise ValueError(f"{name} is empty; give at least one process.")
+    return members
+
+
+def turned(y: Any, matrix: Array, names: Any) -> Any:
+    """``y.transform(matrix)``, with these names if they fit."""
+    fitting = names is not None and len(names) == len(matrix)
+    return y.transform(matrix).with_labels(names=names if fitting else None)
+
+
+def _distance(search: Search, task: tuple[int, int, Any, Any]) -> tuple[int, int, float]:
+    i, j, x, y = task
+    return i, j, _align(x, y, search).distance
+
+
+def _align(x: Any, y: Any, search: Search) -> Alignment:
+    overlap = Overlap(*shapes_of([x, y]))
+    with _acceleration.regardless_of_history():
+        found = search.anywhere(overlap)
+    status, bound = proved(found, overlap)
+    process = turned(y, found.matrix, x.names)
+    apart = distance(turned(x, np.eye(len(found.matrix), x.state_dim), x.names), process)
+    return Alignment(frozen(found.matrix), process, apart, min(bound, apart), status)

@@ -1,0 +1,85 @@
+"""One search for either group of matrices."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from adaptedgeom._arrays import Array, Seed
+from adaptedgeom._checks import generator, integer, option
+from adaptedgeom._limits import count
+from adaptedgeom._status import Status
+from adaptedgeom.processes._base import Process
+from adaptedgeom.processes._comparable import check_processes
+from adaptedgeom.shapes import _permutations, _rotations
+from adaptedgeom.shapes._overlap import Overlap
+
+#: Enough that 20 plain random starts rarely do better.
+N_INIT = 96
+#: A result is proved if it misses the bound by at most this share of the energy.
+_TOLERANCE = 1e-9
+
+
+class Found(NamedTuple):
+    #: ``(max(dx, dy), dy)``.
+    matrix: Array
+    overlap: float
+    status: Status
+
+
+class Search(NamedTuple):
+    """A user's settings."""
+
+    group: str
+    n_init: int
+    seed: int
+
+    @classmethod
+    def checked(cls, group: Any, n_init: Any, rng: Seed) -> "Search":
+        seed = 0 if rng is None else int(generator(rng).integers(2**63))
+        group = option(group, "group", ("orthogonal", "permutation"))
+        # The starts are compared with each other, so their number counts twice.
+        return cls(group, count(n_init, "n_init", integer(n_init, "n_init")), seed)
+
+    def anywhere(self, overlap: Overlap) -> Found:
+        """From many starts."""
+        rng = np.random.default_rng(self.seed)
+        if self.group == "orthogonal" and overlap.shape == (1, 1):
+            values = overlap(signs := np.array([[[1.0]], [[-1.0]]]))[0]
+            return Found(signs[values.argmax()], float(values.max()), Status.CERTIFIED)
+        if self.group == "orthogonal":
+            return self.near(overlap, _rotations.candidates(overlap, self.n_init, rng)[0])
+        order, proved = _permutations.best_matching(overlap, self.n_init, rng)
+        return _matching(overlap, order, Status.CERTIFIED if proved else Status.CONVERGED)
+
+    def near(self, overlap: Overlap, matrix: Array, n_steps: int = _rotations.MOST_STEPS) -> Found:
+        """From one start."""
+        matrix = matrix[: overlap.shape[0]]
+        if self.group == "orthogonal":
+            matrix, value, at_rest = _rotations.polish(overlap, matrix, n_steps)
+            status = Status.CONVERGED if at_rest else Status.MAX_ITER
+            return Found(_rotations.completed(matrix), value, status)
+        order = _permutations.improve(overlap, overlap.shape, _permutations.assignment(matrix))
+        return _matching(overlap, order, Status.CONVERGED)
+
+
+def _matching(overlap: Overlap, order: Array, status: Status) -> Found:
+    matrix = _permutations.as_matrices(order, (len(order), overlap.shape[1]))
+    return Found(matrix, float(overlap(matrix[None, : overlap.shape[0]])[0][0]), status)
+
+
+def proved(found: Found, overlap: Overlap) -> tuple[Status, float]:
+    """The status once the bound is known, and a lower bound on the distance."""
+    ceiling = found.overlap if found.status is Status.CERTIFIED else overlap.ceiling()
+    status = Status.CERTIFIED if ceiling - found.overlap <= _TOLERANCE else found.status
+    return status, float(np.sqrt(2 * overlap.scale * max(1 - ceiling, 0)))
+
+
+def check_alike(processes: dict[str, Any]) -> None:
+    """They must be comparable in all but their variables."""
+    for name, x in processes.items():
+        check_processes(Process, **{name: x})
+    first = {
+        name: x.transform(np.eye(1, x.state_dim)).with_labels(names=None)
+        for name, x in processes.items()
+    }
+    check_processes(Process, **first)

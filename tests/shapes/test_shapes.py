@@ -1,0 +1,152 @@
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import ortho_group
+
+import adaptedgeom as ag
+from adaptedgeom import shapes
+from benchmarks.baselines import shape_distance
+from benchmarks.workloads import var_parameters
+from tests.helpers import KINDS, random_process, rotated
+
+
+def models(count, d, n_times=6, seed=0):
+    pairs = zip(*var_parameters(count, d, seed))
+    return [ag.models.var(*p, n_times) if n_times else ag.stationary.var(*p) for p in pairs]
+
+
+def orthogonal(d, rng):
+    return ortho_group.rvs(d, random_state=rng)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_of_process(rng, kind):
+    x, y = KINDS[kind](rng), KINDS[kind](rng)
+    matrix = orthogonal(x.state_dim, rng)
+    found = shapes.align(x, x.transform(matrix))
+    assert found.distance < 1e-6 and found.status is ag.Status.CERTIFIED
+    found = shapes.align(x, y)
+    assert found.distance == pytest.approx(ag.distance(x, y.transform(found.matrix)))
+    assert found.lower_bound <= found.distance <= ag.distance(x, y)
+    assert shapes.align(y.transform(matrix), x).distance == pytest.approx(found.distance)
+    assert shapes.barycenter([x, y]).value == pytest.approx(found.distance**2 / 4)
+
+
+@pytest.mark.parametrize(("d", "n_times"), [(3, 8), (6, 10), (10, 50), (12, None), (3, 3000)])
+@pytest.mark.parametrize("group", ["orthogonal", "permutation"])
+def test_planted_matrices(rng, d, n_times, group):
+    for x in models(2, d, n_times):
+        matrix = orthogonal(d, rng) if group == "orthogonal" else np.eye(d)[rng.permutation(d)]
+        found = shapes.align(x, x.transform(matrix), group)
+        assert_allclose(abs(np.trace(found.matrix @ matrix)), d)
+        assert found.status is ag.Status.CERTIFIED
+
+
+def test_whitened_variables_and_scrambled_noise(rng):
+    dynamics = 0.8 * orthogonal(7, rng)
+    x = ag.stationary.var(dynamics, 0.36 * np.eye(7)).on_horizon(5)
+    assert shapes.align(x, rotated(x, rng).transform(orthogonal(7, rng))).distance < 1e-5
+
+
+def test_two_variables_against_a_grid(rng):
+    x, y = random_process(rng), random_process(rng)
+    turns = [[[np.cos(a), -np.sin(a)], [np.sin(a), np.cos(a)]] for a in np.linspace(0, 6.29, 600)]
+    matrices = np.concatenate([turns, np.multiply(turns, [1, -1])])
+    least = ag.pairwise_distances([x], [y.transform(matrix) for matrix in matrices]).min()
+    assert least - 1e-3 < shapes.align(x, y).distance <= least
+
+
+def test_no_worse_than_plain_random_starts(rng):
+    xs = models(8, 4)
+    for x, y in zip(xs[::2], xs[1::2]):
+        found = shapes.align(x, y)
+        assert found.distance <= shape_distance(x.factor, y.factor, 4, 20, rng) * (1 + 1e-8)
+        assert found.status is ag.Status.CONVERGED
+
+
+@pytest.mark.parametrize("widths", [(4, 4), (4, 2), (2, 4)])
+def test_permutations_against_enumeration(widths, monkeypatch):
+    x, y = (models(1, d, seed=seed)[0] for seed, d in enumerate(widths))
+    padded = x.transform(np.eye(4, widths[0]))
+    orders = itertools.permutations(range(4))
+    least = min(ag.distance(padded, y.transform(np.eye(4)[list(o), : widths[1]])) for o in orders)
+    found = shapes.align(x, y, "permutation")
+    assert found.distance == pytest.approx(least) == found.lower_bound
+    monkeypatch.setattr(shapes._permutations, "_MOST_ENUMERATED", 0)
+    found = shapes.align(x, y, "permutation")
+    assert found.distance == pytest.approx(least) and found.status is ag.Status.CONVERGED
+
+
+def test_unequal_numbers_of_variables(rng):
+    [small], [large] = models(1, 2), models(1, 5)
+    assert shapes.align(small.transform(orthogonal(5, rng)[:, :2]), small).distance < 1e-6
+    up, down = shapes.align(large, small), shapes.align(small, large)
+    assert (up.matrix.shape, down.matrix.shape) == ((5, 2), (5, 5))
+    assert_allclose(down.matrix.T @ down.matrix, np.eye(5), atol=1e-12)
+    padded = shapes.align(large, small.transform(np.eye(5, 2)))
+    assert_allclose([down.distance, padded.distance], up.distance)
+
+
+def test_names_are_not_matched_but_handed_on():
+    x, y = (m.with_labels(names=list(n)) for m, n in zip(models(2, 2), ("ab", "uv")))
+    assert shapes.align(x, y).process.names == ("a", "b")
+    assert shapes.barycenter({"x": x, "y": y}, pd.Series({"y": 1, "x": 0})).process.names == (
+        "u",
+        "v",
+    )
+
+
+def test_pairwise_distances():
+    xs = dict(zip("abcd", [*models(2, 3), *models(2, 2)]))
+    table = shapes.pairwise_distances(xs, as_frame=True)
+    assert table.loc["a", "c"] == table.loc["c", "a"] == shapes.align(xs["a"], xs["c"]).distance
+    assert_allclose(shapes.pairwise_distances(xs, list(xs.values())), table, atol=1e-6)
+    assert_array_equal(shapes.pairwise_distances(xs, n_jobs=2), table)
+
+
+@pytest.mark.parametrize("group", ["orthogonal", "permutation"])
+def test_a_barycenter_undoes_the_axes(rng, group):
+    [(coefs, cov)] = zip(*var_parameters(1, 3, 1))
+    xs = [ag.models.var(coefs + 0.03 * rng.normal(size=coefs.shape), cov, 6) for _ in range(5)]
+    draw = (
+        (lambda: orthogonal(3, rng))
+        if group == "orthogonal"
+        else lambda: rng.permutation(np.eye(3))
+    )
+    ys, weights = [x.transform(draw()) for x in xs] + models(1, 2), [1, 2, 3, 1, 1, 0]
+    found = shapes.barycenter(ys, weights, group=group)
+    assert found.value <= ag.barycenter(xs, weights[:5]).value * (1 + 1e-9)
+    distances = [shapes.align(found.process, y, group).distance for y in ys]
+    turned = [y.transform(matrix) for y, matrix in zip(ys, found.matrices)]
+    assert_allclose(ag.pairwise_distances([found.process], turned)[0], distances, rtol=1e-5)
+    assert found.status is ag.Status.CONVERGED and found.barycenter.certified
+
+
+def test_degenerate_processes(rng):
+    still, x = ag.FilteredGaussian(np.zeros((6, 6)), None, 2), random_process(rng)
+    assert shapes.align(still, still).distance == 0
+    assert shapes.align(x, still).distance == pytest.approx(ag.distance(x, still))
+    for scale in 1e-9, 1e9:
+        big = x.transform(scale)
+        assert shapes.align(big, big.transform(orthogonal(2, rng))).distance < 1e-6 * scale
+    up = ag.models.ar(0.5, 1.0, 3, start=2.0)
+    assert shapes.align(up, up.transform(-1)).matrix == -1
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda x: shapes.align(x, x, "rotation"), "group"),
+        (lambda x: shapes.align(x, x.factor), "y must be"),
+        (lambda x: shapes.align(x, models(1, 3, 4)[0]), "n_times"),
+        (lambda x: shapes.align(x, models(1, 2, None)[0]), "(?i)stationary"),
+        (lambda x: shapes.pairwise_distances(x), "xs must be a list"),
+        (lambda x: shapes.barycenter([]), "xs is empty"),
+    ],
+)
+def test_bad_input(call, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        call(models(1, 2)[0])
