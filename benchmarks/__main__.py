@@ -9,7 +9,18 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import adaptedgeom as ag
-from benchmarks import barycenters, cliffs, distances, learning, scaling, stationary
+from benchmarks import (
+    barycenters,
+    distances,
+    kernels,
+    large,
+    learning,
+    scaling,
+    sessions,
+    shapes,
+    stationary,
+    statistics,
+)
 from benchmarks.harness import Report, processes
 from benchmarks.workloads import family
 
@@ -19,14 +30,24 @@ JOBS = {
     "pairwise": distances.pairwise,
     "classical": barycenters.classical,
     "entropic": barycenters.entropic,
-    "cliffs": cliffs.cliffs,
-    "first-call": cliffs.first_call,
+    "kernels": kernels.kernels,
+    "first-call": kernels.first_call,
     "many": scaling.many_inputs,
     "long": scaling.long_horizon,
     "operations": scaling.operations,
     "stationary-pairwise": stationary.pairwise,
     "stationary-barycenter": stationary.barycenter,
+    "recordings": large.recordings,
+    "horizon": large.horizon,
+    "spectra": large.spectra,
+    "gaps": large.gaps,
+    "gp-regression": large.regression,
+    "statistics": statistics.speed,
+    "level": statistics.level_and_power,
     "classification": learning.classification,
+    "channels": sessions.channels,
+    "emg": sessions.emg,
+    "shapes": shapes.align,
     "matrix": scaling.large_matrix,
     "cores": scaling.two_cores,
     "import": scaling.import_time,

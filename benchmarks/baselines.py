@@ -133,7 +133,11 @@ def sylvester_loop(models: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
         transition = np.vstack([np.hstack(coefs), np.eye(d, 2 * d)])
         inverse = np.linalg.inv(transition + np.eye(2 * d))
         systems.append((np.eye(2 * d) - 2 * inverse, np.eye(2 * d, d) @ chol, 2**0.5 * inverse[:d]))
-    overlaps = np.zeros((len(models), len(models)))
+    return _from_sylvester(systems)
+
+
+def _from_sylvester(systems: list[tuple[np.ndarray, ...]]) -> np.ndarray:
+    overlaps = np.zeros((len(systems), len(systems)))
     for i, (f, g, h) in enumerate(systems):
         for j, (a, b, c) in enumerate(systems[: i + 1]):
             cross = g.T @ solve_sylvester(f.T, a, -h.T @ c) @ b
@@ -175,3 +179,16 @@ def shape_distance(
             last = cost
         least = min(least, cost)
     return float(np.sqrt(max(least, 0)))
+
+
+def overlap_loop(xs: list) -> np.ndarray:
+    """The distances of stationary processes, from one Sylvester equation for each pair."""
+    systems = []
+    for x in xs:
+        transition, loading, observation = x.state_space
+        inverse = np.linalg.inv(transition + np.eye(len(transition)))
+        systems.append(
+            (np.eye(len(inverse)) - 2 * inverse, loading, 2**0.5 * observation @ inverse)
+        )
+    means = np.array([x.mean for x in xs])
+    return np.hypot(_from_sylvester(systems), np.linalg.norm(means[:, None] - means, axis=-1))

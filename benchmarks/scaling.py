@@ -130,6 +130,16 @@ def _matrix(seed: int) -> tuple[float, float, float]:
     return seconds, result.nbytes / MIB, _peak() - before
 
 
+def peak_of(job: Callable[[], Any]) -> float:
+    """The peak memory in MiB of a process that runs only this job."""
+    return _in_new_process(partial(_peak_after, job))
+
+
+def _peak_after(job: Callable[[], Any]) -> float:
+    job()
+    return _peak()
+
+
 def _in_new_process(function: Callable[[], Any]) -> Any:
     """The fork server starts small, so the peak memory is the job's own."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import adaptedgeom as ag
-from benchmarks import baselines, cliffs, harness
+from benchmarks import baselines, harness, kernels
 from benchmarks.workloads import family, var_models
 
 FACTORS = family("similar", 4, 3, 2, seed=0)
@@ -38,5 +38,5 @@ def test_stationary_distances():
 
 
 def test_a_contender_runs_in_its_own_interpreter():
-    timed = cliffs._run("small", 0, cliffs.ROOT, "auto")
-    assert timed.result == pytest.approx(cliffs._on_var_models(cliffs._value, 10, 30, 3, 0)())
+    timed = kernels._run("small", 0, "auto")
+    assert timed.result == pytest.approx(kernels._on_var_models(kernels._value, 10, 30, 3, 0)())

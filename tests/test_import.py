@@ -22,8 +22,8 @@ state, level = np.random.get_state()[1].copy(), logging.getLogger().level
 import adaptedgeom as ag
 xs = [ag.models.ar(a, 1.0, 5) for a in (0.9, -0.5, 0.1)]
 ag.barycenter(xs), ag.pairwise_distances(xs), ag.diagnose(xs), xs[0].sample(2)
-heavy = {"geomstats", "pymanopt", "autograd", "sklearn", "pandas", "matplotlib", "cvxpy", "joblib",
-"torch"} heavy |= {"numba", "scipy"}
+heavy = {"geomstats", "pymanopt", "autograd", "sklearn", "pandas", "matplotlib", "cvxpy", "joblib"}
+heavy |= {"numba", "scipy", "torch"}
 assert not heavy & set(sys.modules)
 ag.stats, ag.plotting
 assert "geomstats" not in sys.modules

@@ -1,0 +1,107 @@
+"""Wide recordings, and other sessions and people, beside pyRiemann.
+
+The EMG recordings of hand signs are those that geomstats ships: two people, in two sessions each.
+"""
+
+import itertools
+from functools import partial
+from typing import Any
+
+import numpy as np
+from pyriemann.estimation import Covariances
+from pyriemann.transfer import TLCenter, encode_domains
+from sklearn.pipeline import make_pipeline
+
+from adaptedgeom import learning
+from benchmarks.harness import Report, race
+from benchmarks.learning import CLASSIFIERS, score
+from benchmarks.scaling import peak_of
+from benchmarks.workloads import band_passed
+
+_COMPARED = ("tangent space", "nearest mean")
+_WINDOW = 100
+
+
+def channels(report: Report, seed: int) -> None:
+    """200 band-passed epochs of 22 channels, split in half, for five seeds"""
+    for name in _COMPARED:
+        rows = []
+        for each in range(seed, seed + 5):
+            X, y = band_passed(200, 22, each)
+            turned, theirs = (
+                X.swapaxes(1, 2),
+                make_pipeline(Covariances("oas"), *CLASSIFIERS[name]()[1]),
+            )
+            a, b = race(
+                partial(score, _ours(name), X[:100], y[:100], X[100:], y[100:]),
+                partial(score, theirs, turned[:100], y[:100], turned[100:], y[100:]),
+                budget=1,
+            )
+            rows.append((a.result, b.result, a.seconds, b.seconds))
+        ours, theirs, our_time, their_time = np.mean(rows, axis=0)
+        report.row(
+            name, f"accuracy {ours:.3f} beside {theirs:.3f}", ours=our_time, pyRiemann=their_time
+        )
+        report.target(f"{name}, accuracy lost", max(theirs - ours, 0), "", most=0.03)
+        report.target(f"{name}, time over pyRiemann's", our_time / their_time, most=10)
+        report.target(
+            f"{name}, peak memory", peak_of(partial(_wide, name, seed)), " MiB", most=1024
+        )
+
+
+def emg(report: Report, seed: int) -> None:
+    """four hand signs from 8 channels: each half of a session from the other, and across sessions"""
+    sessions = _sessions()
+    moved = [(learning.recenter(X, np.zeros(len(X))), y) for X, y in sessions]
+    covariances = [(Covariances("oas").transform(X.swapaxes(1, 2)), y) for X, y in sessions]
+    centered = [
+        (TLCenter("a").fit_transform(*encode_domains(C, y, len(y) * ["a"])), y)
+        for C, y in covariances
+    ]
+    for name in _COMPARED:
+        models = _ours(name), make_pipeline(*CLASSIFIERS[name]()[1])
+        for task, splits, data in (
+            ("within", _halves, (sessions, covariances)),
+            ("across", _pairs, (sessions, covariances)),
+            ("across, recentred", _pairs, (moved, centered)),
+        ):
+            ours, theirs = (
+                np.mean([score(model, *split) for split in splits(each)])
+                for model, each in zip(models, data)
+            )
+            report.row(f"{name}, {task}", f"accuracy {ours:.3f} beside {theirs:.3f}")
+            if task != "across":
+                report.target(f"EMG, {name}, {task}, over pyRiemann's", ours / theirs, least=1)
+
+
+def _ours(name: str) -> Any:
+    return make_pipeline(learning.VARModels(), *CLASSIFIERS[name]()[0])
+
+
+def _wide(name: str, seed: int) -> float:
+    X, y = band_passed(200, 22, seed)
+    return score(_ours(name), X[:100], y[:100], X[100:], y[100:])
+
+
+def _sessions() -> list[tuple[np.ndarray, np.ndarray]]:
+    """The windows that lie within one sign, and their signs."""
+    from geomstats.datasets.utils import load_emg
+
+    result = []
+    for _, table in load_emg().groupby("exp"):
+        size = len(table) // _WINDOW * _WINDOW
+        X = table.filter(regex=r"^c\d").to_numpy(float)[:size].reshape(-1, _WINDOW, 8)
+        signs = table.label.to_numpy(str)[:size].reshape(-1, _WINDOW)
+        kept = (signs == signs[:, :1]).all(axis=1) & (signs[:, 0] != "rest")
+        result.append((X[kept], signs[kept, 0]))
+    return result
+
+
+def _halves(sessions: list[Any]) -> Any:
+    for X, y in sessions:
+        for train in np.arange(len(y)) < len(y) // 2, np.arange(len(y)) >= len(y) // 2:
+            yield X[train], y[train], X[~train], y[~train]
+
+
+def _pairs(sessions: list[Any]) -> Any:
+    return ((*train, *test) for train, test in itertools.permutations(sessions, 2))
