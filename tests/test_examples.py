@@ -13,17 +13,24 @@ PAGES = [page for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")) if pytho
 PRINTED = {
     "01": ["certified: True"],
     "02": ["CERTIFIED", "equal mixture            -2.367", "adapted barycenter       -2.406"],
-    "03": ["CERTIFIED"],
-    "04": ["unique: True", "agree: True"],
+    "03": ["CERTIFIED", "scikit-learn agrees: True"],
+    "04": ["unique: True", "agree: True", "u = 0.5: AR(1) with 0.10"],
     "05": ["from both: 0.98"],
     "06": ["[[0.934, 0.0], [0.0, 1.199]]", "adapted: 1.2996", "classical: 1.1529"],
     "07": ["0.6667 to 0.5556", "0.6667 to 0.5000", "radii 0.6708, 0.3000"],
     "08": ["then average: value 8", "then project: value 10"],
     "09": ["p = 0.030", "0.204"],
     "10": ["formula: True", "off by 28.5%", "Equal rates: True"],
-    "11": ["order 0", "test accuracy 0.9", "raw values: 0.9"],
+    "11": ["order 0", "test accuracy 0.9", "raw values: 0.9", "recentred: {'mg_s2': '0.8"],
     "12": ["Rand index: 0.9"],
     "13": ["All certified: True"],
+    "14": ["adapted: 9", "Wasserstein: 4"],
+    "15": ["R squared 0.24, p = 0.001", "persistence 0.48", "persistence 0.90"],
+    "16": ["CERTIFIED and undone: True", "right for 100%"],
+    "17": [
+        "different_days: adapted leads classical by -0.3",
+        "one_day: adapted leads classical by 0.03",
+    ],
 }
 
 

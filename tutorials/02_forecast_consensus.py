@@ -89,9 +89,10 @@ print(f"and at most {worst.value:.2f}% for any Gaussian model within {radius:.2f
 # -------------
 # Every second year from 1974 to 2006, the models are refitted to the data so far and forecast the
 # next eight quarters, so no two forecasts overlap. All combinations use equal weights. The log
-# score is that of the whole path, per quarter, and higher is better. The data are the revised
-# figures, not those known at the time.
-scores, errors = [], []
+# score is that of the whole path, per quarter, and higher is better. The CRPS scores each
+# quarter by itself, in points of inflation, and lower is better; the mixture's is simulated. The
+# data are the revised figures, not those known at the time.
+scores, errors, ranked = [], [], []
 for year in range(1974, 2008, 2):
     future = inflation.loc[str(year + 1) : str(year + 2)]
     fits = fit_all(inflation.loc[: str(year)])
@@ -104,6 +105,10 @@ for year in range(1974, 2008, 2):
     score["equal mixture"] = logsumexp([score[name] for name in singles], b=1 / len(singles))
     means = {name: x.mean[:, 0] for name, x in forecasts.items()}
     means["equal mixture"] = np.mean([means[name] for name in singles], axis=0)
+    crps = {name: np.mean(x.crps(future)) for name, x in forecasts.items()}
+    draws = np.sort(np.vstack([x.sample(5000, rng=year)[..., 0] for x in singles.values()]), axis=0)
+    levels, misses = (np.arange(len(draws))[:, None] + 0.5) / len(draws), future.to_numpy() - draws
+    ranked.append(crps | {"equal mixture": 2 * np.mean(misses * (levels - (misses < 0)))})
     scores.append(score)
     errors.append({name: np.mean((mean - future) ** 2) for name, mean in means.items()})
 
@@ -114,15 +119,16 @@ table = pd.DataFrame(
         "log score": scores.mean(),
         "lead over adapted": lead.mean(),
         "its standard error": lead.sem(),
+        "CRPS": pd.DataFrame(ranked).mean(),
         "RMSE": pd.DataFrame(errors).mean() ** 0.5,
     }
 )
 print(table.sort_values("log score", ascending=False).round(3).to_string())
 
 # %%
-# The mixture has the best log score. The classical and the adapted barycenter come next, just ahead
-# of every single model. The three combinations share their mean, and with it the least error. But
-# with 17 forecasts no lead over the adapted barycenter, in either direction, reaches two standard
-# errors. The case for it here is that it is one state-space model with the inputs' flow of
-# information, and not that it forecasts better.
+# The mixture has the best log score and the best CRPS. The classical and the adapted barycenter
+# come next, just ahead of every single model. The three combinations share their mean, and with it
+# the least error. But with 17 forecasts no lead over the adapted barycenter, in either direction,
+# reaches two standard errors. The case for it here is that it is one state-space model with the
+# inputs' flow of information, and not that it forecasts better.
 plt.show()

@@ -15,7 +15,7 @@ import pandas as pd
 import statsmodels.api as sm
 
 import adaptedgeom as ag
-from adaptedgeom import plotting
+from adaptedgeom import plotting, stationary
 from adaptedgeom.geometry import FilteredGaussianSpace
 
 raw = sm.datasets.macrodata.load_pandas().data
@@ -46,10 +46,31 @@ print(
 )
 
 # %%
+# Back to a familiar model
+# ------------------------
+# Without a horizon, the ends are two dynamics of the rate's quarterly change. The geodesic goes on
+# beyond them, up to its ``limits``. ``closest_arma`` reads coefficients off each point, and says
+# how much that loses.
+quarters = pd.period_range("1959Q1", periods=len(raw), freq="Q")
+changes = raw.tbilrate.set_axis(quarters).diff().dropna()
+ends = [stationary.fit_var(part, order=1) for part in (changes[:"1983"], changes["1984":])]
+dynamics = ag.geodesic(*ends, extrapolate=True)
+print("Limits: {:.2f} to {:.2f}".format(*dynamics.limits))
+for u, x in zip((0, 0.5, 1, 1.3), dynamics([0, 0.5, 1, 1.3])):
+    found = stationary.closest_arma(x, p=1)
+    sigma = found.cov.item() ** 0.5
+    print(f"u = {u}: AR(1) with {found.coefs[0]:.2f}, sigma {sigma:.2f}, {found.distance:.3f} away")
+
+# %%
+# Any of them also runs on data in statsmodels, with its likelihood and its dated forecasts.
+results = stationary.to_statsmodels(dynamics(0.5), changes)
+print(f"Halfway: log-likelihood {results.llf:.1f}")
+print(results.forecast(2).round(3).to_string())
+
+# %%
 # The same in geomstats
 # ---------------------
-# ``FilteredGaussianSpace`` works on flat arrays, with batch axes. Its geodesics also continue
-# beyond their ends.
+# ``FilteredGaussianSpace`` works on flat arrays, with batch axes.
 space = FilteredGaussianSpace(n_times=20, names=early.names, times=ahead)
 start, end = space.to_point([early, late])
 shares = [0.0, 0.5, 1.0, 1.3]
