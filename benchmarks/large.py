@@ -100,6 +100,7 @@ def regression(report: Report, seed: int) -> None:
         fit.fit(times[:, None], values)
         return *fit.predict(times[:, None], return_std=True), fit.log_marginal_likelihood_value_
 
+    _regression(seed, 4000)()  # which may compile a kernel
     ours, theirs = race(_regression(seed, 4000), sklearn, budget=3)
     for a, b in zip(ours.result, theirs.result):
         require_close(a, b, 1e-7, "scikit-learn")

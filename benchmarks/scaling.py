@@ -112,6 +112,7 @@ def _measure(
     job: Callable[[int], Callable[[], Any]], size: int, budget: float
 ) -> tuple[float, float, float]:
     with threadpool_limits(1):
+        job(size)()  # which may compile a kernel
         small, large = race(job(size), job(10 * size), budget=budget)
     require(
         all(getattr(each.result, "certified", True) for each in (small, large)), "not certified"

@@ -50,7 +50,7 @@ def channels(report: Report, seed: int) -> None:
 
 
 def emg(report: Report, seed: int) -> None:
-    """four hand signs from 8 channels: each half of a session from the other, and across sessions"""
+    """four hand signs from 8 channels: between the halves of a session, and across sessions"""
     sessions = _sessions()
     moved = [(learning.recenter(X, np.zeros(len(X))), y) for X, y in sessions]
     covariances = [(Covariances("oas").transform(X.swapaxes(1, 2)), y) for X, y in sessions]

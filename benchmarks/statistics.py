@@ -1,4 +1,4 @@
-"""Statistics of a sample of models: speed beside geomstats, and the level and power of the tests."""
+"""Statistics of models: their speed beside geomstats, and the level and power of the tests."""
 
 import logging
 import os
