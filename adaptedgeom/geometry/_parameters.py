@@ -26,6 +26,8 @@ def parameters(**arrays: Any) -> list[Array]:
                 f"{name} is a labelled table, and this method reads arrays by position; pass "
                 f"{name}.to_numpy(), or build a process from it and use space.to_point."
             )
+    if arrays.get("mean", 0.0) is None:  # as the processes' constructors take it
+        arrays["mean"] = 0.0
     return real_arrays(**arrays)
 
 

@@ -1,6 +1,6 @@
 """Recordings of several sessions or subjects, moved to one spatial covariance."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,9 @@ from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.inputs.labels._matching import KeyedList, is_table, keys_and_values
 from adaptedgeom.inputs.series._collections import is_panel, read_recordings
 from adaptedgeom.inputs.series._recordings import as_recording
+from adaptedgeom.inputs.tables._blanks import without_blanks
 from adaptedgeom.inputs.tables._panels import split_panel
+from adaptedgeom.inputs.tables._roles import key_columns
 from adaptedgeom.inputs.times._order import time_order
 from adaptedgeom.learning._base import in_order
 from adaptedgeom.linalg._polar import polar
@@ -65,6 +67,7 @@ def recenter(
     True
     """
     channels_first, axes = flag(channels_first, "channels_first"), Axes()
+    X = list(X) if isinstance(X, Iterator) else X  # it is read twice
     series = read_recordings(X, channels_first, axes, None, path, time)
     channels = Labels(axes.names).variable_names(series[0].shape[1])
     names = [f"X[{key!r}]" for key in series.labels or range(len(series))]
@@ -83,7 +86,8 @@ def recenter(
         frame = as_recording(recording)
         columns = axes.variables(frame.columns, names[k])
         values = maps[k](real_array(frame.iloc[:, columns], names[k], gaps=True))
-        return type(frame)(values[:, np.argsort(columns)], frame.index, frame.columns)
+        result = type(frame)(values[:, np.argsort(columns)], frame.index, frame.columns)
+        return result if recording.ndim == 2 else result.iloc[:, 0].rename(recording.name)
 
     if is_panel(X):
         return _moved_panel(X, moved, path, time)
@@ -158,6 +162,8 @@ def _moved_panel(frame: Any, moved: Any, path: Hashable | None, time: Hashable |
         )
         return pandas.DataFrame(np.array(results), keys, columns)
     result = pandas.concat(results, keys=keys)
+    if path is None and frame.index.nlevels == 1 and not is_table(frame.iloc[0, 0]):
+        path, time = key_columns(without_blanks(frame, keep_columns=True), "X")
     if path is not None:
         return result.rename_axis([path, time]).reset_index()
     if (

@@ -166,3 +166,15 @@ def test_singular_points_and_the_cut_locus():
         metric.parallel_transport(up, up, singular - up)
     with pytest.raises(ValueError, match="cut locus"):
         metric.parallel_transport(up, up, end_point=down)
+
+
+def test_comparisons_of_batches(rng):
+    space = FilteredGaussianSpace(3, 2)
+    xs, metric = [random_process(rng) for _ in range(5)], space.metric
+    points, expected = space.to_point(xs), ag.pairwise_distances(xs)
+    assert_allclose(metric.dist_broadcast(points[:2], points[2:]), expected[:2, 2:])
+    assert_allclose(
+        metric.closest_neighbor_index(points[:2], points[2:]), expected[:2, 2:].argmin(1)
+    )
+    assert metric.closest_neighbor_index(points[3], points) == 3
+    assert_allclose(metric.diameter(points), expected.max())

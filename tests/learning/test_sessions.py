@@ -141,6 +141,8 @@ def test_recentring_keeps_labels_and_gaps(rng):
     long = panel.reset_index().rename(columns={"id": "who", "time": "n"})
     moved = learning.recenter(long, groups, path="who", time="n")
     assert_allclose(moved.set_index(["who", "n"]).reindex(panel.index), expected.reshape(-1, 2))
+    assert list(learning.recenter(panel.reset_index(), groups)) == ["id", "time", "a", "b"]
+    assert_allclose(learning.recenter(iter(X), [1, 1, 2, 2]), expected)
     wide = pd.DataFrame(X[..., 0], keys)
     assert_allclose(
         learning.recenter(wide, groups).loc["x"], learning.recenter(X[..., 0], [1, 1, 2, 2])[1]
