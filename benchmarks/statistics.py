@@ -14,7 +14,7 @@ from adaptedgeom import stats
 from benchmarks.harness import Report, race, require, require_close
 from benchmarks.workloads import var_parameters
 
-#: GeodesicRegression is stopped after this many seconds.
+#: GeodesicRegression is stopped after this many seconds, and its ratio is then a lower bound.
 _PATIENCE = 60
 _SIMULATIONS, _LEVEL = 400, 0.05
 
@@ -41,7 +41,7 @@ def speed(report: Report, seed: int) -> None:
     require(ours.result.value <= value * (1 + 1e-9), "the median is worse")
     _compare(report, "median", ours.seconds, theirs.seconds)
     [ours] = race(lambda: stats.regress(xs, np.linspace(0, 1, 200)).predict(np.linspace(0, 1, 10)))
-    _compare(report, f"regression, stopped at {_PATIENCE} s", ours.seconds, _geodesic_seconds(seed))
+    _compare(report, "regression", ours.seconds, _geodesic_seconds(seed))
     few, many = race(
         *(partial(stats.principal_components, _models(k, seed), 3) for k in (200, 2000))
     )

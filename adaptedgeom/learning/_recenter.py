@@ -55,9 +55,8 @@ def recenter(
 
     Returns
     -------
-    The recordings, as a new array, list or dict like ``X``. One frame of several channels comes
-    back indexed by recording and time, or with the columns ``path`` and ``time`` if those are
-    given.
+    The recordings, as a new array, list or dict like ``X``. A long frame comes back long, with
+    the rows of each recording together, and a nested one indexed by recording and time.
 
     Examples
     --------
