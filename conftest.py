@@ -14,6 +14,9 @@ from hypothesis import settings
 
 import adaptedgeom as ag
 
+# It has no examples, and cannot be imported without PyTorch.
+collect_ignore = ["adaptedgeom/autodiff/_torch.py"]
+
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
 

@@ -20,8 +20,8 @@ from adaptedgeom.shapes._search import N_INIT, Search, check_alike, proved
 from adaptedgeom.transport._distance import distance
 from adaptedgeom.transport._pairwise import labelled
 
-#: A rough time for a pair of small processes, which decides whether workers are worth starting.
-_SECONDS_A_PAIR = 0.03
+#: A rough time for a pair of small processes, which decides on workers and on kernels.
+SECONDS_A_PAIR = 0.03
 
 
 @dataclasses.dataclass(frozen=True)
@@ -120,7 +120,7 @@ def pairwise_distances(
         progress=progress,
         total=len(pairs),
         unit="pair",
-        seconds=_SECONDS_A_PAIR * len(pairs),
+        seconds=SECONDS_A_PAIR * len(pairs),
     ) as found:
         for i, j, value in found:
             result[i, j] = value
@@ -152,7 +152,7 @@ def _distance(search: Search, task: tuple[int, int, Any, Any]) -> tuple[int, int
 
 def _align(x: Any, y: Any, search: Search) -> Alignment:
     overlap = Overlap(*shapes_of([x, y]))
-    with _acceleration.regardless_of_history():
+    with _acceleration.regardless_of_history(), _acceleration.job(SECONDS_A_PAIR):
         found = search.anywhere(overlap)
     status, bound = proved(found, overlap)
     process = turned(y, found.matrix, x.names)

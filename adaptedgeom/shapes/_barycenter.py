@@ -12,7 +12,7 @@ from adaptedgeom.barycenters import _barycenter
 from adaptedgeom.barycenters._result import BarycenterResult
 from adaptedgeom.inputs.labels._matching import keys_and_values
 from adaptedgeom.inputs.labels._weights import normalized_weights
-from adaptedgeom.shapes._align import named, turned
+from adaptedgeom.shapes._align import SECONDS_A_PAIR, named, turned
 from adaptedgeom.shapes._overlap import Overlap, Shape, shapes_of
 from adaptedgeom.shapes._search import N_INIT, Search, check_alike
 
@@ -80,7 +80,7 @@ def barycenter(
     shares = normalized_weights(weights, len(processes), keys_and_values(xs)[0])
     first = max(range(len(shares)), key=lambda k: (shares[k] > 0, processes[k].state_dim))
     size = max(x.state_dim for x in processes)
-    with _acceleration.regardless_of_history():
+    with _acceleration.regardless_of_history(), _acceleration.job(SECONDS_A_PAIR * len(shares)):
         matrices, status = _procrustes(shapes_of(processes), shares, first, size, search)
     if len(matrices[first]) == processes[first].state_dim:
         matrices = [matrices[first].T @ matrix for matrix in matrices]

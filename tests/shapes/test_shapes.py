@@ -102,7 +102,8 @@ def test_names_are_not_matched_but_handed_on():
 def test_pairwise_distances():
     xs = dict(zip("abcd", [*models(2, 3), *models(2, 2)]))
     table = shapes.pairwise_distances(xs, as_frame=True)
-    assert table.loc["a", "c"] == table.loc["c", "a"] == shapes.align(xs["a"], xs["c"]).distance
+    assert table.loc["a", "c"] == table.loc["c", "a"]
+    assert table.loc["a", "c"] == pytest.approx(shapes.align(xs["a"], xs["c"]).distance, rel=1e-12)
     assert_allclose(shapes.pairwise_distances(xs, list(xs.values())), table, atol=1e-6)
     assert_array_equal(shapes.pairwise_distances(xs, n_jobs=2), table)
 
