@@ -21,7 +21,10 @@ def zeros(shape: tuple[int, ...], template: Any) -> Array:
 
 
 def like(array: Any, template: Any) -> Array:
-    return array if isbox(array) else np.asarray(array, dtype=float)
+    if not isbox(array):
+        return np.asarray(array, dtype=float)
+    # In autograd 1.7, a box around one of Python's numbers has no shape.
+    return array if hasattr(getval(array), "shape") else array * np.ones(())
 
 
 def checked(arrays: dict[str, Any]) -> list[Array]:
@@ -30,7 +33,7 @@ def checked(arrays: dict[str, Any]) -> list[Array]:
     for name, array in arrays.items():
         plain = array.cpu() if is_tensor(array) else getval(array)
         plain = real_array(plain, name, copy=False)
-        results.append(array if isbox(array) else plain)
+        results.append(like(array, plain) if isbox(array) else plain)
     return results
 
 

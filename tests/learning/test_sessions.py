@@ -33,6 +33,7 @@ def mean_covariance(X):
 @pytest.mark.parametrize(
     "last", [[learning.NearestBarycenter()], [learning.TangentSpace(), LogisticRegression()]]
 )
+@pytest.mark.skipif(np.__version__ < "2", reason="pyRiemann's estimators need NumPy 2")
 def test_many_channels_beside_pyriemann(last):
     X, y = band_passed(200, 22, 3)
     ours = make_pipeline(learning.VARModels(), *last).fit(X[:100], y[:100])

@@ -30,7 +30,7 @@ def test_white_noises():
 @pytest.mark.parametrize(
     ("knots", "texts"),
     [
-        (pd.period_range("2000", periods=3, freq="Y-JUN"), ["2002", "2000"]),
+        (pd.period_range("2000", periods=3, freq=pd.offsets.YearEnd(month=6)), ["2002", "2000"]),
         (pd.period_range("2000Q1", periods=3, freq="Q"), ["2000Q3", "2000-01"]),
         (pd.to_datetime(["2000-01-01", "2005-03-01", "2010-01-01"]), ["2010", "Jan 2000"]),
     ],
