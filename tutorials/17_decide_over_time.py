@@ -100,7 +100,7 @@ axes[0].set_ylabel("share of the best worth")
 # - Where the inputs are alike, it hardly matters.
 # - Where they agree on *when* the news comes, the adapted barycenter is a little better, and so is
 #   its worst case. It keeps the sign and the jump on that day.
-# - Where they disagree on when, it is much worse, and loses money on average. It believes a share
+# - Where they disagree on when, it is much worse, worse even than not trading. It believes a share
 #   of every model's sign, on every day, and grows too sure of the jump.
 #
 # So choose it for one model of inputs that share a calendar of news and differ in the amounts.

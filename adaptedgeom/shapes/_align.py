@@ -56,10 +56,9 @@ def align(
 ) -> Alignment:
     """Turn the variables of ``y`` to bring it nearest to ``x``, by one matrix for all times.
 
-    This is the shape distance of Nejatbakhsh, Geadah, Williams and Lipshutz, *Comparing noisy
-    neural population dynamics using optimal transport distances*. The process with fewer variables
-    is padded with zeros, and names are not matched. Means are turned too, so take out the ones
-    that should not count.
+    This is the shape distance of Nejatbakhsh, Geadah, Williams and Lipshutz. The process with
+    fewer variables is padded with zeros, and names are not matched. Means are turned too, so take
+    out the ones that should not count.
 
     Parameters
     ----------
