@@ -146,7 +146,8 @@ class MartingaleFactorSpace(FactorSpace):
         averages = shares * blocks.sum(axis=-3, keepdims=True)
         mean = layout.mean(point)
         level = broadcast(mean.sum(axis=-2, keepdims=True) / n_times, mean.shape)
-        return layout.with_mean(layout.from_columns(averages.reshape(columns.shape)), level)
+        averaged = layout.from_columns(averages.reshape(columns.shape))
+        return layout.with_mean(averaged[..., layout.mean_size :], level)
 
     def _freedom(self) -> tuple[int, Array]:
         layout = self.layout

@@ -127,13 +127,12 @@ class Layout:
             point[..., : self.mean_size].reshape(shape) if self.mean_size else zeros(shape, point)
         )
 
-    def with_mean(self, point: Array, mean: Array) -> Array:
-        """The points with their means replaced. A centered layout has no place for them."""
+    def with_mean(self, entries: Array, mean: Array) -> Array:
+        """The points with these entries after the means, which a centered layout leaves out."""
         head = mean.reshape((*mean.shape[:-2], math.prod(self.mean_shape)))[..., : self.mean_size]
-        batch = np.broadcast_shapes(point.shape[:-1], head.shape[:-1])
-        parts = [head, point[..., self.mean_size :]]
-        parts = [broadcast(part, (*batch, part.shape[-1])) for part in parts]
-        return functions(point).concatenate(parts, axis=-1)
+        batch = np.broadcast_shapes(entries.shape[:-1], head.shape[:-1])
+        parts = [broadcast(part, (*batch, part.shape[-1])) for part in (head, entries)]
+        return functions(entries).concatenate(parts, axis=-1)
 
     def rows(self, points: Array, name: str) -> Array:
         """A user's points ``(k, n)``."""

@@ -123,15 +123,15 @@ class ProcessSpace(Manifold):
     def _points(self, xs: list[Any]) -> Array:
         """The points of processes that fit the space, with zero means."""
 
-    def _with_mean(self, points: Array, mean: Array) -> Array:
+    def _with_mean(self, entries: Array, mean: Array) -> Array:
         """The last step of each differentiable constructor. ``mean`` ends in the mean's axes."""
-        batch_shape(mean=(mean, 2), points=(points, 1))
-        if self.centered and value(mean).any() and _matters(value(mean), value(points)):
+        batch_shape(mean=(mean, 2), factors=(entries, 1))
+        if self.centered and value(mean).any() and _matters(value(mean), value(entries)):
             raise ValueError(
                 "mean is not zero, which a centered space cannot hold; leave it out, or build the "
                 "space with centered=False."
             )
-        return self._layout.with_mean(points, mean)
+        return self._layout.with_mean(entries, mean)
 
     def _check_fit(self, family: Family) -> None:
         if family.state_dim != self.state_dim:
@@ -158,5 +158,5 @@ class ProcessSpace(Manifold):
             )
 
 
-def _matters(mean: Array, points: Array) -> bool:
-    return bool(abs(mean).max() > SLACK * abs(points).max())
+def _matters(mean: Array, entries: Array) -> bool:
+    return bool(abs(mean).max() > SLACK * abs(entries).max())

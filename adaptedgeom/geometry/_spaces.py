@@ -8,7 +8,7 @@ import numpy as np
 from adaptedgeom._arrays import Array, namespace
 from adaptedgeom._checks import integer, number
 from adaptedgeom._limits import check_dense_size
-from adaptedgeom.autodiff._interface import functions, like, value, zeros
+from adaptedgeom.autodiff._interface import functions, like, value
 from adaptedgeom.geometry._covariances import factor_of, moments
 from adaptedgeom.geometry._factors import MartingaleFactorSpace
 from adaptedgeom.geometry._layout import Layout
@@ -145,9 +145,8 @@ class FilteredGaussianSpace(ProcessSpace):
         F, G, H = checked_system(F, G, H, self.state_dim, self.noise_dim)
         lags = response(F, G, H, self.n_times)
         columns = [lags[..., : place.stop - place.start] for place in self._layout.places]
-        head = zeros((*lags.shape[:-1], self._layout.mean_size), lags)
-        points = functions(lags).concatenate([head, *columns], axis=-1)
-        return self._with_mean(points, checked_mean(mean, self.n_times, self.state_dim))
+        entries = functions(lags).concatenate(columns, axis=-1)
+        return self._with_mean(entries, checked_mean(mean, self.n_times, self.state_dim))
 
     def from_covariance(self, cov: Any, mean: Any = 0.0, *, nugget: float = 0.0) -> Array:
         """The points of laws in their own filtration; differentiable.
@@ -195,7 +194,8 @@ class FilteredGaussianSpace(ProcessSpace):
             (*factor.shape[:-1], self.n_times, factor.shape[-1] // self.n_times)
         )
         points = self._layout.from_columns(padded(blocks, name, self.noise_dim).swapaxes(-3, -2))
-        return self._with_mean(points, checked_mean(mean, self.n_times, self.state_dim))
+        entries = points[..., self._layout.mean_size :]
+        return self._with_mean(entries, checked_mean(mean, self.n_times, self.state_dim))
 
     def __repr__(self) -> str:
         return (

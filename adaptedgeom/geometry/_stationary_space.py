@@ -10,7 +10,7 @@ from adaptedgeom._arrays import Array, transpose
 from adaptedgeom._checks import flag, integer, number
 from adaptedgeom._exceptions import warn
 from adaptedgeom._limits import count
-from adaptedgeom.autodiff._interface import broadcast, functions, value, zeros
+from adaptedgeom.autodiff._interface import broadcast, value
 from adaptedgeom.geometry._layout import ResponseLayout
 from adaptedgeom.geometry._parameters import (
     check_stable,
@@ -150,10 +150,8 @@ class StationarySpace(ProcessSpace):
             raise ValueError(
                 f"mean has shape {tuple(mean.shape)}; give a number, or (..., {self.state_dim})."
             )
-        head = zeros((*lags.shape[:-1], self._layout.mean_size), lags)
-        points = functions(lags).concatenate([head, lags], axis=-1)
         return self._with_mean(
-            points, broadcast(mean, (*mean.shape[:-1], self.state_dim))[..., None, :]
+            lags, broadcast(mean, (*mean.shape[:-1], self.state_dim))[..., None, :]
         )
 
     def __repr__(self) -> str:
