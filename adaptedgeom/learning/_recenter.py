@@ -11,7 +11,7 @@ from adaptedgeom._exceptions import SingularCovarianceWarning, warn
 from adaptedgeom.inputs.labels._axes import Axes
 from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.inputs.labels._matching import KeyedList, is_table, keys_and_values
-from adaptedgeom.inputs.series._collections import is_panel, read_recordings
+from adaptedgeom.inputs.series._collections import is_panel, read_recordings, recording_names
 from adaptedgeom.inputs.series._recordings import as_recording
 from adaptedgeom.inputs.tables._blanks import without_blanks
 from adaptedgeom.inputs.tables._panels import split_panel
@@ -69,7 +69,7 @@ def recenter(
     X = list(X) if isinstance(X, Iterator) else X  # it is read twice
     series = read_recordings(X, channels_first, axes, None, path, time)
     channels = Labels(axes.names).variable_names(series[0].shape[1])
-    names = [f"X[{key!r}]" for key in series.labels or range(len(series))]
+    names = recording_names(series.labels, len(series))
     sample = Sample([completed(x, 0, name, channels) for x, name in zip(series, names)], 0)
     maps: list[Any] = [None] * len(series)
     for group, members in _members(groups, series).items():

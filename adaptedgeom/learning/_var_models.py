@@ -15,7 +15,7 @@ from adaptedgeom._limits import check_overflow
 from adaptedgeom.inputs.labels._axes import Axes
 from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.inputs.labels._matching import KeyedList
-from adaptedgeom.inputs.series._collections import read_recordings
+from adaptedgeom.inputs.series._collections import read_recordings, recording_names
 from adaptedgeom.learning._base import (
     ObjectEstimator,
     by_position,
@@ -217,7 +217,8 @@ class VARModels(TransformerMixin, ObjectEstimator, auto_wrap_output_keys=None): 
         return self._names
 
     def _warn_of_new_movement(self, series: list[Array]) -> None:
-        moving = [i for i in self._left_out if any(np.nanstd(each[:, i]) > 0 for each in series)]
+        left_out = self._preparation.left_out()
+        moving = [i for i in left_out if any(np.nanstd(each[:, i]) > 0 for each in series)]
         if moving:
             names = Labels(self._names).variable_names(self.n_channels_)
             warn(
@@ -247,7 +248,6 @@ class VARModels(TransformerMixin, ObjectEstimator, auto_wrap_output_keys=None): 
         self._preparation, self._names, self.n_channels_ = preparation, axes.names, d
         self._gain = 1.0 if spread is None else spread / (radius(fits.features(some)) or spread)
         self.order_, self.filter_ = preparation.order, preparation.taps
-        self._left_out = preparation.left_out()
         self.whiten_, self.log_size_ = self.filter_ is not None, preparation.typical is not None
         self.scale_ = self.whiten_ or preparation.factors is not None
         return fits
@@ -261,7 +261,7 @@ def _completed(series: KeyedList, order: int | None, labels: Labels) -> list[Rec
     shares = np.array([missing_share(each) for each in series])
     if not shares.any():
         return list(series)
-    names = [f"X[{key!r}]" for key in series.labels or range(len(series))]
+    names = recording_names(series.labels, len(series))
     channels = labels.variable_names(series[0].shape[1])
     recordings = [completed(x, order, name, channels) for x, name in zip(series, names)]
     overall = np.average(shares, weights=[each.size for each in series])

@@ -46,9 +46,14 @@ def read_recordings(
     shapes = {np.shape(each) for each in (items[:1] if whole else items)}
     _check_shapes(shapes, channels_first, n_channels)
     if not whole:
-        named = zip(keys or range(len(items)), items)
-        items = [read_recording(x, f"X[{key!r}]", axes) for key, x in named]
+        named = zip(recording_names(keys, len(items)), items)
+        items = [read_recording(x, name, axes) for name, x in named]
     return KeyedList(items, keys)
+
+
+def recording_names(keys: Any, count: int) -> list[str]:
+    """What a message calls each recording of ``X``."""
+    return [f"X[{key!r}]" for key in keys or range(count)]
 
 
 def is_panel(data: Any) -> bool:
