@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any, NamedTuple
 
 _MONTHS = "january february march april may june july august september october november december"
@@ -86,17 +86,26 @@ def _as_numbered(texts: list[str]) -> Iterator[Reading]:
 
 def _as_calendar(texts: list[str]) -> Iterator[Reading]:
     """Dates in any order of their fields, months, weekdays and times of day."""
-    candidates = [_meanings(text) for text in texts]
+    candidates = [days_by_layout(text) for text in texts]
     layouts = set.intersection(*map(set, candidates))
-    if "dmy" in layouts and all("." in text for text in texts):  # no country writes m.d.y
-        layouts = {"dmy"}
-    for layout in sorted(layouts):
+    for layout in likely_layouts(layouts, texts):
         period = {"m": 12, "w": 7, "": 1, "md": 366, "dm": 366}.get(layout)
         yield Reading([meanings[layout] for meanings in candidates], period)
 
 
-def _meanings(text: str) -> dict[str, float]:
-    """The label's position on the axis of each layout that it fits."""
+def likely_layouts(layouts: Collection[str], texts: Sequence[str]) -> list[str]:
+    """Those of the layouts that fit all texts in which people do write them."""
+    if "dmy" in layouts and all("." in text for text in texts):  # no country writes m.d.y
+        return ["dmy"]
+    return sorted(layouts)
+
+
+def days_by_layout(text: str) -> dict[str, float]:
+    """The label's position on the axis of each layout that it fits, such as "dmy".
+
+    With a year in the layout, that is the ordinal of the day plus the fraction of it gone by.
+    """
+    text = text.strip().lower()
     clock = _CLOCK.search(text)
     share = 0.0
     if clock:
