@@ -119,7 +119,8 @@ def solve_family(
     """The barycenter of checked inputs."""
     family = inputs
     if kind == "martingale":
-        family = Family([martingale_projection(x) for x in inputs.processes], inputs.weights)
+        projections = [martingale_projection(x) for x in inputs.processes]
+        family = Family(projections, inputs.weights, inputs.keys)
     support = family.support()
     solution = solve_by_time(support, solve, settings, n_jobs, progress)
 

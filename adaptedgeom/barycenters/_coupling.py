@@ -10,8 +10,9 @@ from adaptedgeom._arrays import Array, Seed, frozen, pad_to, squared_norm, trans
 from adaptedgeom._checks import generator, real_array
 from adaptedgeom._limits import check_dense_size, count
 from adaptedgeom.inputs.labels._axes import Axes
+from adaptedgeom.inputs.labels._keys import keyed_frame
 from adaptedgeom.inputs.labels._labels import Labels
-from adaptedgeom.inputs.labels._matching import is_default, is_table, keys_and_values
+from adaptedgeom.inputs.labels._matching import is_default, is_table
 from adaptedgeom.inputs.labels._weights import Weights
 from adaptedgeom.linalg._polar import polar
 from adaptedgeom.processes._base import P, Process
@@ -126,6 +127,10 @@ class MulticausalCoupling:
             paths[k] = paths_of(x, scales * noise[:, : x.noise_dim])
         return paths.reshape(n_inputs, n_paths, *self._path_shape)
 
+    def to_frame(self) -> Any:
+        """A pandas table of each input's weight, by key."""
+        return keyed_frame(self._family.keys, weight=self.weights)
+
     def __repr__(self) -> str:
         return f"MulticausalCoupling({len(self._family.processes)} processes, cost={self.cost:.6g})"
 
@@ -171,8 +176,7 @@ def multicausal_coupling(
     family = Family.checked(xs, weights, Process)
     stops = np.cumsum([x.noise_dim for x in family.processes])
     if is_table(correlations) and stops[-1] == len(family):  # one noise for each input
-        keys = keys_and_values(xs)[0]
-        axes = Axes(Labels(None if is_default(keys) else tuple(map(str, keys or ()))))
+        axes = Axes(Labels(None if is_default(family.keys) else tuple(map(str, family.keys))))
         correlations = axes.square(correlations, "correlations")
     matrices, side = real_array(correlations, "correlations", copy=False), int(stops[-1])
     if matrices.shape not in ((side, side), (family.n_times, side, side)):

@@ -8,6 +8,7 @@ import numpy as np
 from adaptedgeom._arrays import Array, frozen, squared_norm, transpose
 from adaptedgeom._checks import number
 from adaptedgeom.barycenters._coupling import MulticausalCoupling
+from adaptedgeom.inputs.labels._keys import KeyedList
 from adaptedgeom.inputs.labels._weights import Weights
 from adaptedgeom.linalg._procrustes import align
 from adaptedgeom.processes._base import P, Process
@@ -97,7 +98,7 @@ def fixed_point_residual(candidate: P, xs: Several[P], weights: Weights = None) 
     0.5
     """
     family = Family.checked(xs, weights, Process)
-    check_against(family.processes, Process, candidate=candidate)
+    check_against(Process, "xs", KeyedList(family.processes, family.keys), candidate=candidate)
     total = np.sum((Family([candidate]).mean() - family.mean()) ** 2)
     for _, chunk in Family([candidate, *family.processes]).columns():
         own, others = transpose(chunk[:, :1]), transpose(chunk[:, 1:])

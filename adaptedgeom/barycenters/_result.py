@@ -53,7 +53,10 @@ class BarycenterResult(Generic[P]):
         return self.status is Status.CERTIFIED
 
     def to_frame(self) -> Any:
-        """A pandas table of the value, gap and rank by time."""
+        """A pandas table of the value, gap and rank by time.
+
+        The inputs' weights are in ``coupling.to_frame()``, by key.
+        """
         import pandas
 
         columns = {"value": self.values, "gap": self.gaps, "rank": self.ranks}

@@ -54,7 +54,7 @@ def wasserstein_barycenter(
     array([0.934, 1.199])
     """
     family = Family.checked(xs, weights)
-    flat = Family([_in_one_step(x) for x in family.processes], family.weights)
+    flat = Family([_in_one_step(x) for x in family.processes], family.weights, family.keys)
     settings = checked_settings(flat.state_dim, None, solver, tol, max_iter, None)
     result = solve_family(flat, "wasserstein", settings)
     shape = (family.n_times, family.state_dim)

@@ -1,5 +1,6 @@
 """Estimators that stand for each class or cluster by its barycenter."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -19,14 +20,10 @@ from adaptedgeom._checks import integer, is_auto, option, real_array
 from adaptedgeom.barycenters._barycenter import barycenter
 from adaptedgeom.barycenters._k_means import k_means
 from adaptedgeom.barycenters._result import BarycenterResult
+from adaptedgeom.inputs.labels._keys import item_names
 from adaptedgeom.inputs.labels._matching import keys_and_values
-from adaptedgeom.learning._base import (
-    ObjectEstimator,
-    by_position,
-    check_same_order,
-    read_processes,
-    read_targets,
-)
+from adaptedgeom.learning._base import ObjectEstimator, read_family
+from adaptedgeom.learning._targets import by_position, check_same_order, read_targets
 from adaptedgeom.linalg._rank import TINY
 from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._comparable import check_lists
@@ -78,7 +75,7 @@ class NearestBarycenter(
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "NearestBarycenter":
         """Average the processes of each class."""
-        family = read_processes(X, sample_weight)
+        family = read_family(X, sample_weight)
         if y is None:
             raise ValueError("NearestBarycenter requires y to be passed, but the target y is None.")
         targets, most = read_targets(y, X, len(family)), _most_states(self.max_states, family)
@@ -100,24 +97,23 @@ class NearestBarycenter(
     def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Array:
         """``fit``, then ``transform``. If ``X`` and ``y`` have keys, their order must agree."""
         check_same_order(X, y)
-        self.fit(X, by_position(y), **fit_params)
-        return self._distances(X)
+        X = list(X) if isinstance(X, Iterator) else X  # it is read twice
+        return self.fit(X, by_position(y), **fit_params).transform(X)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The accuracy, with ``y`` and the weights matched to the keys of ``X``."""
-        weights = None if sample_weight is None else read_processes(X, sample_weight).weights
-        guesses = self.predict(X)
-        return float(
-            accuracy_score(read_targets(y, X, len(guesses)), guesses, sample_weight=weights)
-        )
+        distances, family = self._distances(X, sample_weight)
+        targets, guesses = read_targets(y, X, len(family)), self.classes_[distances.argmin(axis=1)]
+        weights = None if sample_weight is None else family.weights
+        return float(accuracy_score(targets, guesses, sample_weight=weights))
 
     def transform(self, X: Any) -> Array:
         """The distance to each class's centre, of shape ``(len(X), n_classes)``."""
-        return self._distances(X)
+        return self._keyed(*self._distances(X))
 
     def predict(self, X: Any) -> Array:
         """The class of each process."""
-        nearest = self._distances(X).argmin(axis=1)
+        nearest = self._distances(X)[0].argmin(axis=1)
         return self.classes_[nearest]
 
     def predict_proba(self, X: Any) -> Array:
@@ -125,14 +121,14 @@ class NearestBarycenter(
 
         It does not depend on the units, but it is not calibrated.
         """
-        squares = self._distances(X) ** 2
+        squares = self._distances(X)[0] ** 2
         floor = _LEAST_TEMPERATURE * squares.max(axis=1, keepdims=True) + TINY
         return softmax(-squares / np.maximum(self.temperature_, floor), axis=1)
 
-    def _distances(self, X: Any) -> Array:
+    def _distances(self, X: Any, sample_weight: Any = None) -> tuple[Array, Family]:
         check_is_fitted(self)
-        xs = read_processes(X, fitted=self.barycenters_).processes
-        return pairwise_distances(xs, self.barycenters_)
+        family = read_family(X, sample_weight, self.barycenters_)
+        return pairwise_distances(family.processes, self.barycenters_), family
 
 
 class KMeans(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin, ObjectEstimator):
@@ -183,7 +179,7 @@ class KMeans(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin, Ob
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> "KMeans":
         """Cluster a list of processes; ``y`` is ignored."""
-        family, count = read_processes(X, sample_weight), integer(self.n_clusters, "n_clusters")
+        family, count = read_family(X, sample_weight), integer(self.n_clusters, "n_clusters")
         if len(family) < count:
             raise ValueError(
                 f"X has {len(family)} processes, too few for n_clusters={count}; lower it."
@@ -215,12 +211,12 @@ class KMeans(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin, Ob
     def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Array:
         """``fit``, then ``transform``. If ``X`` and ``y`` have keys, their order must agree."""
         check_same_order(X, y)
-        self.fit(X, **fit_params)
-        return self._distances(X)[0]
+        X = list(X) if isinstance(X, Iterator) else X  # it is read twice
+        return self.fit(X, **fit_params).transform(X)
 
     def transform(self, X: Any) -> Array:
         """The distance to each centre, of shape ``(len(X), n_clusters)``."""
-        return self._distances(X)[0]
+        return self._keyed(*self._distances(X))
 
     def predict(self, X: Any) -> Array:
         """The nearest centre of each process."""
@@ -232,7 +228,7 @@ class KMeans(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin, Ob
 
     def _distances(self, X: Any, sample_weight: Any = None) -> tuple[Array, Family]:
         check_is_fitted(self)
-        family = read_processes(X, sample_weight, self.cluster_centers_)
+        family = read_family(X, sample_weight, self.cluster_centers_)
         return pairwise_distances(family.processes, self.cluster_centers_), family
 
 
@@ -249,8 +245,9 @@ def _first_squares(init: Any, family: Family, count: int) -> Array | None:
     squares = pairwise_distances(family.processes, centers) ** 2
     masses = np.bincount(squares.argmin(axis=1), family.weights, count)
     if not masses.all():
+        unused = item_names("init", centers.labels, count)[masses.argmin()]
         raise ValueError(
-            f"init[{masses.argmin()}] is the nearest centre of no process of X, so its cluster "
+            f"{unused} is the nearest centre of no process of X, so its cluster "
             "would be empty. Give distinct centres in the units of X, such as some of its "
             "processes."
         )

@@ -6,7 +6,8 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from adaptedgeom._arrays import Array
-from adaptedgeom.learning._base import ObjectEstimator, check_same_order, read_processes
+from adaptedgeom.learning._base import ObjectEstimator, read_family
+from adaptedgeom.learning._targets import check_same_order
 from adaptedgeom.transport._pairwise import pairwise_distances
 
 
@@ -41,17 +42,20 @@ class Distances(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ObjectEstimat
 
     def fit(self, X: Any, y: Any = None) -> "Distances":
         """Remember a list of processes; ``y`` is ignored."""
-        self.processes_ = read_processes(X).processes
+        self.processes_ = read_family(X).processes
         self._n_features_out = len(self.processes_)
         return self
 
     def transform(self, X: Any) -> Array:
         """The distances, of shape ``(len(X), len(processes_))``."""
         check_is_fitted(self)
-        xs = read_processes(X, fitted=self.processes_).processes
-        return pairwise_distances(xs, self.processes_, n_jobs=self.n_jobs)
+        family = read_family(X, fitted=self.processes_)
+        distances = pairwise_distances(family.processes, self.processes_, n_jobs=self.n_jobs)
+        return self._keyed(distances, family)
 
     def fit_transform(self, X: Any, y: Any = None) -> Array:
         """The symmetric matrix of the training set, in half the time."""
         check_same_order(X, y)
-        return pairwise_distances(self.fit(X).processes_, n_jobs=self.n_jobs)
+        family = read_family(X)
+        self.fit(family.processes)
+        return self._keyed(pairwise_distances(self.processes_, n_jobs=self.n_jobs), family)

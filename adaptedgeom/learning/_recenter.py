@@ -9,15 +9,17 @@ from adaptedgeom._arrays import Array, transpose
 from adaptedgeom._checks import flag, real_array
 from adaptedgeom._exceptions import SingularCovarianceWarning, warn
 from adaptedgeom.inputs.labels._axes import Axes
+from adaptedgeom.inputs.labels._keys import KeyedList, item_names, with_keys
 from adaptedgeom.inputs.labels._labels import Labels
-from adaptedgeom.inputs.labels._matching import KeyedList, is_table, keys_and_values
-from adaptedgeom.inputs.series._collections import is_panel, read_recordings, recording_names
+from adaptedgeom.inputs.labels._matching import is_table
+from adaptedgeom.inputs.series._collections import is_panel, read_recordings
 from adaptedgeom.inputs.series._recordings import as_recording
 from adaptedgeom.inputs.tables._blanks import without_blanks
 from adaptedgeom.inputs.tables._panels import split_panel
+from adaptedgeom.inputs.tables._polars import from_polars
 from adaptedgeom.inputs.tables._roles import key_columns
 from adaptedgeom.inputs.times._order import time_order
-from adaptedgeom.learning._base import in_order
+from adaptedgeom.learning._targets import in_order
 from adaptedgeom.linalg._polar import polar
 from adaptedgeom.stationary._gaps import completed
 from adaptedgeom.stationary._yule_walker import Sample
@@ -66,10 +68,10 @@ def recenter(
     True
     """
     channels_first, axes = flag(channels_first, "channels_first"), Axes()
-    X = list(X) if isinstance(X, Iterator) else X  # it is read twice
+    X = list(X) if isinstance(X, Iterator) else from_polars(X)  # it is read twice
     series = read_recordings(X, channels_first, axes, None, path, time)
     channels = Labels(axes.names).variable_names(series[0].shape[1])
-    names = recording_names(series.labels, len(series))
+    names = item_names("X", series.labels, len(series))
     sample = Sample([completed(x, 0, name, channels) for x, name in zip(series, names)], 0)
     maps: list[Any] = [None] * len(series)
     for group, members in _members(groups, series).items():
@@ -90,11 +92,14 @@ def recenter(
 
     if is_panel(X):
         return _moved_panel(X, moved, path, time)
-    keys, items = keys_and_values(X)
-    results = [moved(k, recording) for k, recording in enumerate(items)]
+    results = [moved(k, recording) for k, recording in enumerate(with_keys(X))]
     if isinstance(X, np.ndarray) and X.dtype.kind != "O":
         return np.array(results)
-    return results if keys is None else dict(zip(keys, results))
+    keys = series.labels
+    if keys is None:
+        return results
+    is_unique = len(set(keys)) == len(keys)  # else a dict would drop recordings
+    return dict(zip(keys, results)) if is_unique else KeyedList(results, keys)
 
 
 class _Change:
@@ -145,7 +150,8 @@ def _members(groups: Any, series: KeyedList) -> dict[Hashable, list[int]]:
         np.array(list(groups.values()) if isinstance(groups, Mapping) else groups, dtype=object)
     ):
         if np.any(pandas.isna(row)):
-            raise ValueError(f"groups has no value for recording {k}; name its group, or drop it.")
+            recording = item_names("X", series.labels, len(series))[k]
+            raise ValueError(f"groups has no value for {recording}; name its group, or drop it.")
         members.setdefault(tuple(row) if np.ndim(row) else row, []).append(k)
     return members
 

@@ -1,5 +1,6 @@
 """How well a space of features serves the training targets, for choosing between such spaces."""
 
+import contextlib
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ class Targets(NamedTuple):
     @classmethod
     def of(cls, y: Any) -> "Targets | None":
         """``None`` if the targets ``(n,)`` or ``(n, k)`` tell no samples apart."""
+        y = _numbers_from_text(y)
         numeric = y.dtype.kind in "fiub"
         if y.ndim > 1:
             return cls(None, y.astype(float)) if numeric and np.ptp(y * 1.0, axis=0).any() else None
@@ -47,6 +49,15 @@ class Targets(NamedTuple):
         if self.quantities is not None:
             scores.append(_explained_share(gram, self.quantities[index]))
         return max(scores)
+
+
+def _numbers_from_text(y: Array) -> Array:
+    """scikit-learn's regressors read "1.5" as a number. Text that mostly repeats names classes."""
+    is_text = y.dtype.kind in "OU"
+    if is_text and (y.ndim > 1 or 2 * len(np.unique(y)) > len(y)):
+        with contextlib.suppress(TypeError, ValueError):
+            return y.astype(float)
+    return y
 
 
 def radius(features: Array) -> float:

@@ -6,13 +6,16 @@ import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from adaptedgeom._arrays import Array, pad_to, transpose
+from adaptedgeom._arrays import Array, pad_to, squared_norm, transpose
 from adaptedgeom._checks import integer, is_auto, real_array
 from adaptedgeom._exceptions import warn
 from adaptedgeom._limits import check_dense_size, check_overflow
 from adaptedgeom.barycenters._aligned import aligned_to_barycenter
+from adaptedgeom.inputs.labels._keys import KeyedList, item_names
 from adaptedgeom.inputs.labels._labels import Labels
-from adaptedgeom.learning._base import ObjectEstimator, check_same_order, read_processes
+from adaptedgeom.inputs.labels._matching import is_table
+from adaptedgeom.learning._base import ObjectEstimator, read_family
+from adaptedgeom.learning._targets import check_same_order
 from adaptedgeom.linalg._polar import polar
 from adaptedgeom.linalg._procrustes import fold_limits
 from adaptedgeom.processes._basis import LagBasis
@@ -64,14 +67,14 @@ class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ObjectEsti
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> "TangentSpace":
         """Find the weighted barycenter of a list of processes; ``y`` is ignored."""
-        self._fit(read_processes(X, sample_weight))
+        self._fit(read_family(X, sample_weight))
         return self
 
     def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Array:
         """``fit``, then ``transform``. If ``X`` and ``y`` have keys, their order must agree."""
         check_same_order(X, y)
-        family = read_processes(X, sample_weight)
-        return self._vectors(self._fit(family), family.means)
+        family = read_family(X, sample_weight)
+        return self._keyed(self._vectors(self._fit(family), family), family)
 
     def transform(self, X: Any) -> Array:
         """A vector for each process, as rows.
@@ -80,8 +83,8 @@ class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ObjectEsti
         5% of the variance in this way gives a warning.
         """
         check_is_fitted(self)
-        family = read_processes(X, fitted=[self.reference_])
-        return self._vectors(self._columns(family), family.means)
+        family = read_family(X, fitted=[self.reference_])
+        return self._keyed(self._vectors(self._columns(family), family), family)
 
     def inverse_transform(self, X: Any) -> list[Any]:
         """The process of each vector. Stationary ones are moving averages of ``n_lags_`` lags.
@@ -99,14 +102,16 @@ class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ObjectEsti
         columns = np.tile(self._base, (len(vectors), 1, 1, 1))
         columns[:, self._causal] += vectors[:, self._mean.size :]
         reach = [fold_limits(transpose(self._base), transpose(c - self._base))[1] for c in columns]
+        keys = X.index if is_table(X) else None
         if (folded := np.flatnonzero(np.array(reach) < 1 - _ON_THE_LIMIT)).size:
+            first = int(folded[0]) if keys is None else list(keys)[folded[0]]
             warn(
                 f"{len(folded)} of the rows of X are beyond the limits of the tangent space, where "
                 "a process folds back towards the reference, and transform would not return its "
-                f"row. Row {folded[0]} holds up to {reach[folded[0]]:.3g} times its length.",
+                f"row. Row {first!r} holds up to {reach[folded[0]]:.3g} times its length.",
                 UserWarning,
             )
-        return self._processes(columns, means, labels_of(self.reference_))
+        return KeyedList(self._processes(columns, means, labels_of(self.reference_)), keys)
 
     def _fit(self, family: Family) -> Array:
         n_lags = None if is_auto(self.n_lags, "n_lags") else integer(self.n_lags, "n_lags")
@@ -132,19 +137,22 @@ class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ObjectEsti
         if losses.mean() > _VISIBLE_LOSS:
             warn(
                 f"{self._basis.n_lags} lags lose {losses.mean():.0%} of the variance of the "
-                "processes in X, on average; raise n_lags, or whiten the series.",
+                f"processes in X, on average, and most of {_name(family, losses.argmax())}; raise "
+                "n_lags, or whiten the series.",
                 UserWarning,
             )
         return columns[:, None]
 
-    def _vectors(self, columns: Array, means: Array) -> Array:
-        aligned = polar(self._base @ transpose(columns)) @ columns
+    def _vectors(self, columns: Array, family: Family) -> Array:
+        aligned, means = polar(self._base @ transpose(columns)) @ columns, family.means
         if columns.shape[2] > aligned.shape[2]:
             loss = 1 - np.sum(aligned**2) / np.sum(columns**2) if columns.any() else 0.0
             if loss > _VISIBLE_LOSS:
+                worst = np.argmax(np.sum(squared_norm(columns) - squared_norm(aligned), axis=1))
                 warn(
                     f"X has more noises than the {aligned.shape[2]} that fit saw, and the vectors "
-                    f"leave out {loss:.0%} of its variance; include such processes in the fit.",
+                    f"leave out {loss:.0%} of its variance, most in {_name(family, worst)}; "
+                    "include such processes in the fit.",
                     UserWarning,
                 )
         aligned -= self._base
@@ -155,6 +163,10 @@ class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ObjectEsti
         if self._basis is None:
             return [from_block_columns(*parts, labels) for parts in zip(columns, means)]
         return self._basis.processes(columns[:, 0], means[:, 0], labels)
+
+
+def _name(family: Family, position: Any) -> str:
+    return item_names("X", family.keys, len(family))[position]
 
 
 def _basis_for(family: Family, n_lags: int | None) -> LagBasis:

@@ -4,30 +4,22 @@ from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
-from sklearn import get_config
 from sklearn.base import TransformerMixin
-from sklearn.utils.validation import check_consistent_length, check_is_fitted
+from sklearn.utils.validation import check_is_fitted
 
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import flag, is_auto, number, option
 from adaptedgeom._exceptions import warn
 from adaptedgeom._limits import check_overflow
 from adaptedgeom.inputs.labels._axes import Axes
+from adaptedgeom.inputs.labels._keys import KeyedList, item_names, keyed_frame, listed_keys
 from adaptedgeom.inputs.labels._labels import Labels
-from adaptedgeom.inputs.labels._matching import KeyedList
-from adaptedgeom.inputs.series._collections import read_recordings, recording_names
-from adaptedgeom.learning._base import (
-    ObjectEstimator,
-    by_position,
-    check_same_order,
-    in_order,
-    read_processes,
-    read_targets,
-    sample_keys,
-)
+from adaptedgeom.inputs.series._collections import read_recordings
+from adaptedgeom.learning._base import ObjectEstimator, read_family
 from adaptedgeom.learning._preparation import Fits
 from adaptedgeom.learning._search import Options, choose
 from adaptedgeom.learning._separation import Targets, radius
+from adaptedgeom.learning._targets import by_position, check_same_order, read_targets
 from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._family import Family
 from adaptedgeom.processes._stationary import StationaryGaussian, from_system
@@ -155,7 +147,7 @@ class VARModels(TransformerMixin, ObjectEstimator, auto_wrap_output_keys=None): 
         check_is_fitted(self)
         if isinstance(X, Process):
             return self.inverse_transform([X])[0]
-        family = read_processes(X)
+        family = read_family(X)
         self._check_own(family)
         processes = []
         for x in family.processes:
@@ -165,7 +157,7 @@ class VARModels(TransformerMixin, ObjectEstimator, auto_wrap_output_keys=None): 
                 system, mean = self._preparation.undo(system, mean)
             system = [check_overflow(matrix) for matrix in system]
             processes.append(from_system(system, check_overflow(mean), False, Labels(self._names)))
-        return KeyedList(processes, sample_keys(X))
+        return KeyedList(processes, family.keys)
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """The name of the one column, which holds the models."""
@@ -173,7 +165,10 @@ class VARModels(TransformerMixin, ObjectEstimator, auto_wrap_output_keys=None): 
         return np.array(["model"], dtype=object)
 
     def set_output(self, *, transform: str | None = None) -> "VARModels":
-        """With ``"pandas"``, the models come as a frame of one column, indexed by their keys."""
+        """With ``"pandas"`` or ``"polars"``, the models come as a frame of one column.
+
+        That of pandas is indexed by their keys. That of polars has no index to hold them.
+        """
         if transform is not None:
             form = option(transform, "transform", ("default", "pandas", "polars"))
             self._sklearn_output_config = {"transform": form}  # which clones keep
@@ -185,14 +180,13 @@ class VARModels(TransformerMixin, ObjectEstimator, auto_wrap_output_keys=None): 
 
     def _output(self, fits: Fits, keys: Any) -> Any:
         models = KeyedList(self._processes(fits), keys)
-        own = getattr(self, "_sklearn_output_config", {})
-        if own.get("transform", get_config()["transform_output"]) != "pandas":
-            return models
-        import pandas
+        if self._output_form() == "pandas":
+            return keyed_frame(keys, model=list(models))
+        if self._output_form() == "polars":
+            import polars
 
-        return pandas.DataFrame(
-            {"model": list(models)}, None if keys is None else pandas.Index(keys)
-        )
+            return polars.Series("model", list(models), polars.Object).to_frame()
+        return models
 
     def _check_own(self, family: Family) -> None:
         expected = self.n_channels_ + self.log_size_
@@ -216,14 +210,17 @@ class VARModels(TransformerMixin, ObjectEstimator, auto_wrap_output_keys=None): 
             return (*Labels(self._names).variable_names(self.n_channels_), "log_size")
         return self._names
 
-    def _warn_of_new_movement(self, series: list[Array]) -> None:
+    def _warn_of_new_movement(self, series: KeyedList[Array]) -> None:
         left_out = self._preparation.left_out()
         moving = [i for i in left_out if any(np.nanstd(each[:, i]) > 0 for each in series)]
         if moving:
             names = Labels(self._names).variable_names(self.n_channels_)
+            where = [k for k, each in enumerate(series) if np.nanstd(each[:, moving], axis=0).any()]
             warn(
                 f"the channels {[names[i] for i in moving]} of X were flat in training, so they "
-                "have no scale and are left out. To use them, fit on series in which they move.",
+                "have no scale and are left out, though they move in the series "
+                f"{listed_keys(series.labels, where)}. To use them, fit on series in which they "
+                "move.",
                 UserWarning,
             )
 
@@ -261,7 +258,7 @@ def _completed(series: KeyedList, order: int | None, labels: Labels) -> list[Rec
     shares = np.array([missing_share(each) for each in series])
     if not shares.any():
         return list(series)
-    names = recording_names(series.labels, len(series))
+    names = item_names("X", series.labels, len(series))
     channels = labels.variable_names(series[0].shape[1])
     recordings = [completed(x, order, name, channels) for x, name in zip(series, names)]
     overall = np.average(shares, weights=[each.size for each in series])
@@ -277,10 +274,7 @@ def _completed(series: KeyedList, order: int | None, labels: Labels) -> list[Rec
 def _targets(y: Any, series: KeyedList) -> Targets | None:
     if y is None:
         return None
-    if np.ndim(y) > 1 and np.shape(y)[1] > 1:
-        check_consistent_length(series, y)
-        return Targets.of(np.asarray(in_order(y, series, "y")))
-    return Targets.of(read_targets(y, series, len(series)))
+    return Targets.of(read_targets(y, series, len(series), several_columns=True))
 
 
 def _settings(name: str, value: Any, default: bool, free: bool) -> list[bool]:

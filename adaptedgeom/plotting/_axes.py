@@ -1,18 +1,23 @@
 """Axes, and the labels of time and variables on them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import matplotlib.dates as dates
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from adaptedgeom._arrays import Array
+from adaptedgeom.inputs.labels._keys import KeyedList, read_collection
 from adaptedgeom.inputs.labels._labels import Labels
-from adaptedgeom.inputs.labels._matching import is_table, keys_and_values
+from adaptedgeom.inputs.labels._matching import is_table
 from adaptedgeom.inputs.times._order import as_times, is_dated
 from adaptedgeom.processes._base import Process
+
+#: A legend with more entries is taller than the axes of a default figure.
+_MOST_IN_A_LEGEND = 20
 
 
 def axes_or_new(ax: Axes | None) -> Axes:
@@ -84,12 +89,18 @@ def process_of(x: Any) -> Any:
     return process if isinstance(process, Process) else x
 
 
-def processes_of(xs: Any) -> tuple[Any, list[Any]]:
-    """One process or result, or several, as something to iterate over; and their keys."""
+def processes_of(xs: Any) -> KeyedList[Any]:
+    """One process or result, or several, as a list with their keys."""
     xs = process_of(xs)
-    if isinstance(xs, Process) or not isinstance(xs, Iterable):
-        return [xs], []
-    keys, values = keys_and_values(xs)
-    members = [process_of(x) for x in values]
-    unique = keys and len(set(keys)) == len(keys)
-    return dict(zip(keys or (), members)) if unique else members, keys or []
+    members = read_collection(xs, "xs") if isinstance(xs, Iterable) else KeyedList([xs])
+    return KeyedList(map(process_of, members), members.labels)
+
+
+def name_lines(ax: Axes, lines: Sequence[Line2D], keys: Any) -> None:
+    """Label each line with its key, and draw a legend if it fits."""
+    if keys is None:
+        return
+    for line, key in zip(lines, keys):
+        line.set_label(str(key))
+    if len(lines) <= _MOST_IN_A_LEGEND:
+        ax.legend()

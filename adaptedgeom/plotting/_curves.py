@@ -15,6 +15,7 @@ from adaptedgeom.inputs.times._overlap import side_of_horizon
 from adaptedgeom.plotting._axes import (
     axes_or_new,
     chosen_variable,
+    name_lines,
     positions,
     process_of,
     processes_of,
@@ -146,16 +147,12 @@ def plot_each(
     style: dict[str, Any],
 ) -> Axes:
     """One curve over time for each process."""
-    members, keys = processes_of(xs)
-    [processes] = check_lists(xs=members)
+    [processes] = check_lists(xs=processes_of(xs))
     labels = Family(processes).labels
     position, name = chosen_variable(labels, processes[0].state_dim, variable)
     ax = axes_or_new(ax)
     times = time_axis(ax, labels, processes[0].n_times)
     lines = ax.plot(times, np.transpose([curve(x, position) for x in processes]), **style)
-    for line, key in zip(lines, keys):
-        line.set_label(str(key))
-    if keys:
-        ax.legend()
+    name_lines(ax, lines, processes.labels)
     ax.set_ylabel(title.format(name))
     return ax

@@ -11,7 +11,7 @@ from scipy.integrate import cumulative_trapezoid
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import integer, real_array
 from adaptedgeom.barycenters._result import BarycenterResult
-from adaptedgeom.plotting._axes import axes_or_new, chosen_variable, processes_of
+from adaptedgeom.plotting._axes import axes_or_new, chosen_variable, name_lines, processes_of
 from adaptedgeom.processes._basis import LagBasis
 from adaptedgeom.processes._comparable import check_lists, check_processes
 from adaptedgeom.processes._family import Family, align_processes, blend
@@ -132,8 +132,8 @@ class _Models:
                 for x, mixer, weight in inputs
                 if weight
             ] + [xs.process]
-        xs, self._keys = processes_of(xs)
-        family = Family(check_lists(StationaryGaussian, xs=xs)[0])
+        [models] = check_lists(StationaryGaussian, xs=processes_of(xs))
+        family, self._keys = Family(models), models.labels
         position, self.name = chosen_variable(family.labels, family.state_dim, variable)
         members = family.processes
         if aligned and not self._has_center:
@@ -166,9 +166,8 @@ class _Models:
         if self._has_center:
             ax.plot(grid, curves[:, :-1], color="0.7", linewidth=1)[0].set_label("inputs")
             curves, style = curves[:, -1], {"label": "barycenter", **style}
-        for line, key in zip(ax.plot(grid, curves, **style), self._keys):
-            line.set_label(str(key))
-        if self._keys or self._has_center:
+        name_lines(ax, ax.plot(grid, curves, **style), self._keys)
+        if self._has_center:
             ax.legend()
         return ax
 

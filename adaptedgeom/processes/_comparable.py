@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 from adaptedgeom._exceptions import warn
-from adaptedgeom.inputs.labels._matching import keys_and_values
+from adaptedgeom.inputs.labels._keys import KeyedList, item_names, read_collection
 from adaptedgeom.inputs.times._overlap import find_shift
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._filtered import FilteredGaussian
@@ -32,34 +32,39 @@ def check_discrete(s: Any, user: str) -> None:
         )
 
 
-def check_against(
-    xs: Sequence[Process], kind: type[Process] = FilteredGaussian, /, **process: Any
-) -> None:
-    """Check a single process, given by the name of its argument, against a checked list."""
-    check_processes(kind, xs=next((x for x in xs if x.names), xs[0]), **process)
+def check_against(kind: type[Process], name: str, xs: KeyedList[Any], /, **process: Any) -> None:
+    """Check a single process, given by the name of its argument, against the list ``name``."""
+    named = next((k for k, x in enumerate(xs) if x.names), 0)
+    check_processes(kind, **{item_names(name, xs.labels, len(xs))[named]: xs[named]}, **process)
 
 
-def check_lists(kind: type[Process] = FilteredGaussian, /, **lists: Several[P]) -> list[list[P]]:
-    """Check non-empty lists, dicts or series of processes, within each and across them."""
-    results: list[list[P]] = []
-    places: list[Sequence[Any]] = []
-    for name, items in lists.items():
-        if not isinstance(items, Iterable):
-            raise TypeError(
-                f"{name} must be a list or a dict of processes, got {type(items).__name__}; put a "
-                "single process in a list."
-            )
-        keys, values = keys_and_values(items)
-        results.append(list(values))
-        places.append(keys or range(len(results[-1])))
-        if not results[-1]:
-            raise ValueError(f"{name} is empty; give at least one process.")
+def read_processes(xs: Several[P], name: str) -> KeyedList[P]:
+    """At least one process of any kind, with the keys. They need not be comparable."""
+    processes = _non_empty(xs, name)
+    for item, x in zip(item_names(name, processes.labels, len(processes)), processes):
+        check_processes(Process, **{item: x})
+    return processes
+
+
+def check_lists(
+    kind: type[Process] = FilteredGaussian, /, **lists: Several[P]
+) -> list[KeyedList[P]]:
+    """Read collections of processes, which must be comparable within each and across them."""
+    results = {name: _non_empty(items, name) for name, items in lists.items()}
 
     def describe(index: int) -> str:
-        return [f"{name}[{key!r}]" for name, keys in zip(lists, places) for key in keys][index]
+        names = (item_names(name, xs.labels, len(xs)) for name, xs in results.items())
+        return [item for items in names for item in items][index]
 
-    _check_comparable(kind, [x for xs in results for x in xs], describe)
-    return results
+    _check_comparable(kind, [x for xs in results.values() for x in xs], describe)
+    return list(results.values())
+
+
+def _non_empty(xs: Several[P], name: str) -> KeyedList[P]:
+    processes = read_collection(xs, name)
+    if not processes:
+        raise ValueError(f"{name} is empty; give at least one process.")
+    return processes
 
 
 def _check_comparable(

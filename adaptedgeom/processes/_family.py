@@ -9,7 +9,6 @@ import numpy as np
 
 from adaptedgeom._arrays import Array, pad_to, squared_norm, transpose
 from adaptedgeom.inputs.labels._labels import Labels
-from adaptedgeom.inputs.labels._matching import keys_and_values
 from adaptedgeom.inputs.labels._weights import normalized_weights
 from adaptedgeom.linalg._procrustes import align
 from adaptedgeom.linalg._triangular import narrowed
@@ -44,8 +43,12 @@ class Family(Generic[P]):
     serve every storage.
     """
 
-    def __init__(self, processes: Sequence[P], weights: Array | None = None) -> None:
+    def __init__(
+        self, processes: Sequence[P], weights: Array | None = None, keys: Any = None
+    ) -> None:
         self.processes = list(processes)
+        #: The user's keys of the members, or ``None``.
+        self.keys = keys
         self.weights = np.full(len(processes), 1 / len(processes)) if weights is None else weights
         self.n_times, self.state_dim = processes[0]._mean.shape
         self._storages = [x._storage for x in processes]
@@ -57,9 +60,8 @@ class Family(Generic[P]):
     ) -> "Family[P]":
         """The family of a user's arguments ``xs`` and ``weights``."""
         [processes] = check_lists(kind, xs=xs)
-        return Family(
-            processes, normalized_weights(weights, len(processes), keys_and_values(xs)[0])
-        )
+        keys = processes.labels
+        return Family(processes, normalized_weights(weights, len(processes), keys), keys)
 
     def __len__(self) -> int:
         return len(self.processes)

@@ -2,8 +2,6 @@
 
 import dataclasses
 import functools
-import itertools
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -14,9 +12,10 @@ from adaptedgeom._checks import flag
 from adaptedgeom._limits import check_memory
 from adaptedgeom._parallel import run_tasks
 from adaptedgeom._status import Status
-from adaptedgeom.inputs.labels._matching import keys_and_values
+from adaptedgeom.processes._base import Process
+from adaptedgeom.processes._comparable import check_processes
 from adaptedgeom.shapes._overlap import Overlap, shapes_of
-from adaptedgeom.shapes._search import N_INIT, Search, check_alike, proved
+from adaptedgeom.shapes._search import N_INIT, Search, first_variable, proved, read_alike
 from adaptedgeom.transport._distance import distance
 from adaptedgeom.transport._pairwise import labelled
 
@@ -78,7 +77,9 @@ def align(
     (array([[0., 1.],
            [1., 0.]]), 0.0, 'CERTIFIED')
     """
-    check_alike({"x": x, "y": y})
+    for name, process in ("x", x), ("y", y):
+        check_processes(Process, **{name: process})
+    check_processes(Process, x=first_variable(x), y=first_variable(y))
     return _align(x, y, Search.checked(group, n_init, rng))
 
 
@@ -105,10 +106,9 @@ def pairwise_distances(
     group, n_init, rng
         As for :func:`align`.
     """
-    search, left = Search.checked(group, n_init, rng), named(xs, "xs")
-    right = left if ys is None else named(ys, "ys")
-    check_alike(left | right)
-    rows, columns = list(left.values()), list(right.values())
+    search = Search.checked(group, n_init, rng)
+    lists = read_alike(xs=xs) if ys is None else read_alike(xs=xs, ys=ys)
+    rows, columns = lists[0], lists[-1]
     check_memory("the matrix of distances", (len(rows), len(columns)), "Compare fewer processes")
     result = np.zeros((len(rows), len(columns)))
     pairs = [(i, j) for i, j in np.ndindex(result.shape) if ys is not None or i < j]
@@ -124,18 +124,7 @@ def pairwise_distances(
         for i, j, value in found:
             result[i, j] = value
     result = result + result.T if ys is None else result
-    return labelled(result, xs, xs if ys is None else ys) if flag(as_frame, "as_frame") else result
-
-
-def named(xs: Any, name: str) -> dict[str, Any]:
-    """The members of a user's list or dict, by what an error would call them."""
-    if not isinstance(xs, Iterable):
-        raise TypeError(f"{name} must be a list or a dict of processes, got {type(xs).__name__}.")
-    keys, items = keys_and_values(xs)
-    members = {f"{name}[{key!r}]": x for key, x in zip(keys or itertools.count(), items)}
-    if not members:
-        raise ValueError(f"{name} is empty; give at least one process.")
-    return members
+    return labelled(result, rows, columns) if flag(as_frame, "as_frame") else result
 
 
 def turned(y: Any, matrix: Array, names: Any) -> Any:

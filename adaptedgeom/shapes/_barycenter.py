@@ -10,11 +10,12 @@ from adaptedgeom._arrays import Array, Seed, frozen, pad_to
 from adaptedgeom._status import Status
 from adaptedgeom.barycenters import _barycenter
 from adaptedgeom.barycenters._result import BarycenterResult
-from adaptedgeom.inputs.labels._matching import keys_and_values
+from adaptedgeom.inputs.labels._keys import KeyedList
 from adaptedgeom.inputs.labels._weights import normalized_weights
-from adaptedgeom.shapes._align import SECONDS_A_PAIR, named, turned
+from adaptedgeom.shapes._align import SECONDS_A_PAIR, turned
 from adaptedgeom.shapes._overlap import Overlap, Shape, shapes_of
-from adaptedgeom.shapes._search import N_INIT, Search, check_alike
+from adaptedgeom.shapes._search import N_INIT, Search, read_alike
+from adaptedgeom.transport._pairwise import pairwise_distances
 
 #: The sweeps end when one gains this share of the energy, or after this many.
 _SETTLED, _MOST_SWEEPS = 1e-11, 500
@@ -49,6 +50,12 @@ class ShapeBarycenter:
     status: Status
     barycenter: BarycenterResult = dataclasses.field(repr=False)
 
+    def to_frame(self) -> Any:
+        """A pandas table of each input's weight, its distance once turned, and its matrix."""
+        coupling = self.barycenter.coupling
+        distances = pairwise_distances(coupling.processes, [self.process])[:, 0]
+        return coupling.to_frame().assign(distance=distances, matrix=self.matrices)
+
 
 def barycenter(
     xs: Any,
@@ -74,10 +81,8 @@ def barycenter(
     >>> ag.distance(mean.process, x) < 1e-6
     True
     """
-    search, members = Search.checked(group, n_init, rng), named(xs, "xs")
-    check_alike(members)
-    processes = list(members.values())
-    shares = normalized_weights(weights, len(processes), keys_and_values(xs)[0])
+    search, [processes] = Search.checked(group, n_init, rng), read_alike(xs=xs)
+    shares = normalized_weights(weights, len(processes), processes.labels)
     first = max(range(len(shares)), key=lambda k: (shares[k] > 0, processes[k].state_dim))
     size = max(x.state_dim for x in processes)
     with _acceleration.regardless_of_history(), _acceleration.job(SECONDS_A_PAIR * len(shares)):
@@ -85,9 +90,8 @@ def barycenter(
     if len(matrices[first]) == processes[first].state_dim:
         matrices = [matrices[first].T @ matrix for matrix in matrices]
     names = processes[first].names
-    result = _barycenter.barycenter(
-        [turned(*pair, names) for pair in zip(processes, matrices)], shares
-    )
+    turned_inputs = [turned(*pair, names) for pair in zip(processes, matrices)]
+    result = _barycenter.barycenter(KeyedList(turned_inputs, processes.labels), shares)
     return ShapeBarycenter(
         result.process, list(map(frozen, matrices)), result.value, status, result
     )

@@ -8,8 +8,9 @@ from adaptedgeom._arrays import Array, Seed
 from adaptedgeom._checks import generator, integer, option
 from adaptedgeom._limits import count
 from adaptedgeom._status import Status
+from adaptedgeom.inputs.labels._keys import KeyedList
 from adaptedgeom.processes._base import Process
-from adaptedgeom.processes._comparable import check_processes
+from adaptedgeom.processes._comparable import check_lists, read_processes
 from adaptedgeom.shapes import _permutations, _rotations
 from adaptedgeom.shapes._overlap import Overlap
 
@@ -74,12 +75,14 @@ def proved(found: Found, overlap: Overlap) -> tuple[Status, float]:
     return status, float(np.sqrt(2 * overlap.scale * max(1 - ceiling, 0)))
 
 
-def check_alike(processes: dict[str, Any]) -> None:
-    """They must be comparable in all but their variables."""
-    for name, x in processes.items():
-        check_processes(Process, **{name: x})
-    first = {
-        name: x.transform(np.eye(1, x.state_dim)).with_labels(names=None)
-        for name, x in processes.items()
-    }
-    check_processes(Process, **first)
+def read_alike(**lists: Any) -> list[KeyedList[Any]]:
+    """Read collections of processes, which must be comparable in all but their variables."""
+    results = {name: read_processes(xs, name) for name, xs in lists.items()}
+    firsts = {name: KeyedList(map(first_variable, xs), xs.labels) for name, xs in results.items()}
+    check_lists(Process, **firsts)
+    return list(results.values())
+
+
+def first_variable(x: Any) -> Any:
+    """A stand-in for checks, which has the kind and the times of ``x`` but one unnamed variable."""
+    return x.transform(np.eye(1, x.state_dim)).with_labels(names=None)

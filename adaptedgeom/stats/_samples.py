@@ -1,12 +1,10 @@
 """What the statistics of a sample of models share."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from adaptedgeom._arrays import Array
-from adaptedgeom.inputs.labels._matching import is_table, keys_and_values
 from adaptedgeom.processes._base import Process
 
 #: Statistics this close, as a share of the larger, are a tie that rounding must not break.
@@ -20,24 +18,6 @@ def check_size(xs: Sequence[Process], name: str, least: int, purpose: str) -> No
             f"{name} has {len(xs)} model{'s' * (len(xs) != 1)}, too few for {purpose}; give at "
             f"least {least}."
         )
-
-
-def keys_of_sample(xs: Any) -> Any:
-    """The index of a series, the keys of a dict, or ``None``."""
-    return xs.index if is_table(xs) else keys_and_values(xs)[0]
-
-
-def index_of(keys: Any, count: int) -> Any:
-    """A pandas index for a table with a row for each model."""
-    import pandas
-
-    return (
-        pandas.RangeIndex(count)
-        if keys is None
-        else keys
-        if hasattr(keys, "names")
-        else pandas.Index(keys)
-    )
 
 
 def centered(gram: Array, weights: Array) -> Array:

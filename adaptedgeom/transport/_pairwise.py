@@ -10,7 +10,7 @@ from adaptedgeom._arrays import Array
 from adaptedgeom._checks import flag
 from adaptedgeom._limits import check_memory
 from adaptedgeom._parallel import run_tasks
-from adaptedgeom.inputs.labels._matching import is_table, keys_and_values
+from adaptedgeom.inputs.labels._keys import KeyedList, key_index
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several, check_lists
 from adaptedgeom.processes._family import Family
@@ -62,7 +62,7 @@ def pairwise_distances(
            [0.75, 0.25, 0.  ]])
     """
     lists = check_lists(Process, xs=xs) if ys is None else check_lists(Process, xs=xs, ys=ys)
-    left, right, symmetric = lists[0], lists[-1], ys is None
+    left, right, symmetric = list(lists[0]), list(lists[-1]), ys is None
     shape = (len(left), len(right))
     check_memory("the matrix of distances", shape, "Compare fewer processes at a time")
     family = Family(left if symmetric else left + right)
@@ -92,16 +92,14 @@ def pairwise_distances(
             result[rows, columns] = distances
             if symmetric:
                 result[columns, rows] = distances.T
-    return labelled(result, xs, xs if ys is None else ys) if flag(as_frame, "as_frame") else result
+    return labelled(result, lists[0], lists[-1]) if flag(as_frame, "as_frame") else result
 
 
-def labelled(distances: Array, xs: Any, ys: Any) -> Any:
+def labelled(distances: Array, xs: KeyedList[Any], ys: KeyedList[Any]) -> Any:
+    """The distances as a pandas frame, with the keys of ``xs`` down and those of ``ys`` across."""
     import pandas
 
-    rows, columns = (
-        each.index if is_table(each) else keys_and_values(each)[0] for each in (xs, ys)
-    )
-    return pandas.DataFrame(distances, rows, columns)
+    return pandas.DataFrame(distances, key_index(xs.labels, len(xs)), key_index(ys.labels, len(ys)))
 
 
 def _seconds_a_pair(noise_dim: int) -> float:

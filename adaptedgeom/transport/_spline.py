@@ -6,7 +6,7 @@ import numpy as np
 
 from adaptedgeom._arrays import Array, squared_norm, transpose
 from adaptedgeom._checks import flag, option, within
-from adaptedgeom.inputs.labels._matching import keys_and_values, match
+from adaptedgeom.inputs.labels._matching import keys_and_values, keys_of, match
 from adaptedgeom.inputs.times._grid import as_dates, days_since, read_grid
 from adaptedgeom.linalg._polar import polar
 from adaptedgeom.linalg._procrustes import align
@@ -89,7 +89,8 @@ def spline(
     array([[1.  , 0.  ],
            [0.55, 1.  ]])
     """
-    family, keys = Family.checked(xs, None, Process), keys_and_values(xs)[0]
+    family = Family.checked(xs, None, Process)
+    keys = None if family.keys is None else keys_of(family.keys)
     knots = keys if knots is None else knots
     if knots is None:
         raise ValueError("knots is missing; give one for each process, or xs as a dict by knot.")

@@ -1,7 +1,7 @@
 """Matching by label. Position counts only where one side has no labels."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from operator import is_
 from typing import Any
 
 import numpy as np
@@ -14,19 +14,6 @@ from adaptedgeom.inputs.times._spacing import OFF_GRID
 
 class RowNumbers(list[Any]):
     """The keys of a table that has pandas' default index, so that nobody chose them."""
-
-
-class KeyedList(list[Any]):
-    """A list that remembers the keys of what it was made from, for as long as it is not changed."""
-
-    def __init__(self, values: Iterable[Any] = (), labels: Sequence[Any] | None = None) -> None:
-        super().__init__(values)
-        self._made_from, self._labels = tuple(self), labels
-
-    @property
-    def labels(self) -> Any:
-        unchanged = len(self) == len(self._made_from) and all(map(is_, self, self._made_from))
-        return self._labels if unchanged else None
 
 
 def is_table(value: Any) -> bool:
@@ -76,17 +63,25 @@ def warn_of_ambiguity(name: str, what: str, chosen: str) -> None:
     )
 
 
-def match(given: Sequence[Any], wanted: Sequence[Any], name: str, what: str) -> Array:
+def match(given: Any, wanted: Any, name: str, what: str) -> Array:
     """The position in ``given`` of each of as many ``wanted`` labels."""
     if is_ambiguous(given, wanted):
         warn_of_ambiguity(name, what, "label")
-    given, wanted = list(given), list(wanted)
+    given, wanted = keys_of(given), keys_of(wanted)
     position = {label: i for i, label in enumerate(given)}
     if given != wanted and len(position) == len(wanted) and set(position) == set(wanted):
         return np.array([position[label] for label in wanted])
-    if given == wanted or is_default(given) or is_default(wanted):
+    if given == wanted or _gives_way(given, wanted) or _gives_way(wanted, given):
         return np.arange(len(given))
     raise mismatch(given, wanted, name, what)
+
+
+def _gives_way(labels: list[Any], others: list[Any]) -> bool:
+    """Whether these labels only count the rows, so that the others are taken by position.
+
+    Keys 0, 1, 2, ... that someone chose are labels, unless the other side has none of them.
+    """
+    return isinstance(labels, RowNumbers) or (is_default(labels) and set(labels).isdisjoint(others))
 
 
 def match_names(given: Any, names: Sequence[str] | None, name: str) -> Array:
@@ -141,9 +136,17 @@ def match_times(given: Any, times: Any, name: str) -> Array:
 
 def mismatch(given: Any, wanted: Any, name: str, what: str) -> ValueError:
     """The error for labels that cannot be matched."""
+    have, need = Counter(given), Counter(wanted)
+    faults = {
+        "Missing": [label for label in need if label not in have],
+        "Unknown": [label for label in have if label not in need],
+        "Repeated": [label for label, count in (have | need).items() if count > 1],
+    }
+    details = "".join(f" {fault}: {_brief(found)}." for fault, found in faults.items() if found)
     return ValueError(
-        f"the labels of {name}, {_brief(given)}, do not match the {what} {_brief(wanted)}. Use "
-        "the same labels, each once and in any order, or pass a plain array to go by position."
+        f"the labels of {name}, {_brief(given)}, do not match the {what} {_brief(wanted)}."
+        f"{details} Use the same labels, each once and in any order, or pass a plain array to go "
+        "by position."
     )
 
 

@@ -1,6 +1,6 @@
 """Weights, by label or by position."""
 
-from collections.abc import Mapping, Sequence, ValuesView
+from collections.abc import Mapping, ValuesView
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,9 +14,7 @@ from adaptedgeom.inputs.tables._blanks import without_blanks
 Weights: TypeAlias = "ArrayLike | Mapping[Any, float] | None"
 
 
-def normalized_weights(
-    weights: Any, count: int, keys: Sequence[Any] | None = None, name: str = "weights"
-) -> Array:
+def normalized_weights(weights: Any, count: int, keys: Any = None, name: str = "weights") -> Array:
     """Return ``count`` non-negative weights that sum to one; equal ones for ``None``.
 
     A dict or a series is matched to ``keys``, the labels of what is weighted.

@@ -9,9 +9,11 @@ from adaptedgeom._arrays import Array
 from adaptedgeom._checks import real_array
 from adaptedgeom._exceptions import warn
 from adaptedgeom.inputs.labels._axes import Axes
-from adaptedgeom.inputs.labels._matching import KeyedList, is_table, keys_and_values
+from adaptedgeom.inputs.labels._keys import KeyedList, item_names, with_keys
+from adaptedgeom.inputs.labels._matching import is_table
 from adaptedgeom.inputs.series._recordings import as_recording, read_recording
 from adaptedgeom.inputs.tables._panels import split_panel
+from adaptedgeom.inputs.tables._polars import from_polars
 
 #: An array with at most this many columns, and this many rows for each, is likely transposed.
 _FEW_TIMES, _ROWS_FOR_EACH = 10, 20
@@ -24,21 +26,26 @@ def read_recordings(
     n_channels: int | None,
     path: Hashable | None = None,
     time: Hashable | None = None,
-) -> KeyedList:
+) -> KeyedList[Array]:
     """Series ``(T_k, d)`` from the argument ``X``. ``n_channels`` is ``d``, if that is known."""
     if not isinstance(data, Iterable) or isinstance(data, str):
         raise TypeError(f"X must be an array or a list of series, got {type(data).__name__}.")
-    keys: list[Any] | None
+    keys: Any
+    data = from_polars(data)
     if is_panel(data):
         keys, items = split_panel(data, path, time)
     elif path is not None or time is not None:
         raise ValueError("path= and time= name columns of a pandas frame; omit them for this X.")
+    elif isinstance(data, np.ndarray):
+        keys, items = None, data
     else:
-        keys, items = keys_and_values(data)
+        items = with_keys(data)
+        keys = items.labels
     if isinstance(items, np.ndarray) and items.dtype.kind != "O":
         items = _as_block(items, channels_first, n_channels)
         whole = items.shape[1] > 1 and items.size and not np.isnan(items).any()
     else:
+        items = list(map(from_polars, items))
         items = [as_recording(x) if is_table(x) else _turned(x, channels_first) for x in items]
         whole = False
     if not len(items):
@@ -46,14 +53,9 @@ def read_recordings(
     shapes = {np.shape(each) for each in (items[:1] if whole else items)}
     _check_shapes(shapes, channels_first, n_channels)
     if not whole:
-        named = zip(recording_names(keys, len(items)), items)
+        named = zip(item_names("X", keys, len(items)), items)
         items = [read_recording(x, name, axes) for name, x in named]
     return KeyedList(items, keys)
-
-
-def recording_names(keys: Any, count: int) -> list[str]:
-    """What a message calls each recording of ``X``."""
-    return [f"X[{key!r}]" for key in keys or range(count)]
 
 
 def is_panel(data: Any) -> bool:

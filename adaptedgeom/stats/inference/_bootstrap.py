@@ -15,6 +15,7 @@ from adaptedgeom._parallel import run_tasks
 from adaptedgeom.barycenters._barycenter import barycenter, max_rank_of, solve_family
 from adaptedgeom.barycenters._by_time import rough_seconds
 from adaptedgeom.barycenters._result import BarycenterResult
+from adaptedgeom.inputs.labels._keys import KeyedList
 from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._comparable import Several, check_lists
 from adaptedgeom.processes._factor import densely_stored, deviations
@@ -104,7 +105,7 @@ def bootstrap_barycenter(
     counts = generator(rng).multinomial(count, np.full(count, 1 / count), size=n_resamples)
     center = estimate.process
     if isinstance(center, FilteredGaussian) and center.mean.size <= _SHORT_PATH:
-        *models, center = map(densely_stored, [*models, center])
+        models, center = KeyedList(map(densely_stored, models)), densely_stored(center)
     with run_tasks(
         functools.partial(_resample, Family(models).held(), center, kind),
         np.split(counts, range(_RESAMPLES_PER_TASK, n_resamples, _RESAMPLES_PER_TASK)),

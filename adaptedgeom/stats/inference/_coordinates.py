@@ -1,6 +1,7 @@
 """The weights whose barycenter is closest to a given model."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy.optimize import nnls
@@ -37,6 +38,10 @@ class BarycentricCoordinates:
     #: Whether the descent ``CONVERGED`` to a local minimum, or reached ``MAX_ITER``.
     status: Status
 
+    def to_frame(self) -> Any:
+        """A pandas table of each reference model's weight, by key."""
+        return self.barycenter.coupling.to_frame()
+
 
 def barycentric_coordinates(
     target: P, xs: Several[P], *, max_iter: int = 100
@@ -64,7 +69,7 @@ def barycentric_coordinates(
     array([0.5, 0.3, 0.2])
     """
     [originals] = check_lists(Process, xs=xs)
-    check_against(originals, Process, target=target)
+    check_against(Process, "xs", originals, target=target)
     family = Family([*originals, target]).held()
 
     def at(weights: Array, on_target: float = 0.0) -> Aligned:

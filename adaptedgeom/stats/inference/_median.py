@@ -12,13 +12,13 @@ from adaptedgeom._exceptions import ConvergenceWarning, warn
 from adaptedgeom._status import Status
 from adaptedgeom.barycenters._aligned import aligned_to_barycenter
 from adaptedgeom.barycenters._by_time import rough_seconds
+from adaptedgeom.inputs.labels._keys import key_index, keyed_frame
 from adaptedgeom.inputs.labels._weights import Weights
 from adaptedgeom.processes._aligned import Aligned
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several
 from adaptedgeom.processes._family import Family
 from adaptedgeom.solvers._quasi_newton import QuasiNewton
-from adaptedgeom.stats._samples import index_of, keys_of_sample
 
 #: The search rests once a step is below this share of the typical distance.
 _AT_REST = 1e-8
@@ -48,16 +48,13 @@ class Median(Generic[P]):
 
     def to_frame(self) -> Any:
         """A pandas table of each input's distance and weight."""
-        import pandas
-
-        columns = {"distance": self.distances, "weight": self.weights}
-        return pandas.DataFrame(columns, index_of(self._keys, len(self.weights)))
+        return keyed_frame(self._keys, distance=self.distances, weight=self.weights)
 
     def plot(self, *, ax: Any = None, **style: Any) -> Any:
         """The distances, from the nearest input to the furthest. Keys name the furthest."""
         from adaptedgeom.plotting._samples import plot_sorted
 
-        return plot_sorted(self.distances, index_of(self._keys, len(self.weights)), ax, style)
+        return plot_sorted(self.distances, key_index(self._keys, len(self.weights)), ax, style)
 
     def __repr__(self) -> str:
         furthest = int(self.distances.argmax())
@@ -107,9 +104,7 @@ def median(xs: Several[P], weights: Weights = None, *, max_iter: int = 1000) -> 
     )
     distances[shares == 1] = 0
     value = float(family.weights @ distances)
-    return Median(
-        process, value, frozen(distances), status, frozen(family.weights), keys_of_sample(xs)
-    )
+    return Median(process, value, frozen(distances), status, frozen(family.weights), family.keys)
 
 
 class _Search:

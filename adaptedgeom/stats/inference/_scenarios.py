@@ -7,11 +7,13 @@ from typing import Any
 from adaptedgeom._arrays import Array, Seed, frozen
 from adaptedgeom._checks import integer
 from adaptedgeom.barycenters._k_means import k_means
+from adaptedgeom.inputs.labels._keys import keyed_frame
 from adaptedgeom.inputs.labels._weights import Weights
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several
 from adaptedgeom.processes._family import Family
 from adaptedgeom.stats._samples import check_size
+from adaptedgeom.transport._pairwise import pairwise_distances
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,14 @@ class Scenarios:
     error: float
     #: Whether each representative is a certified barycenter. The grouping is never proved best.
     certified: bool
+    _inputs: Family[Any] = field(repr=False)
+
+    def to_frame(self) -> Any:
+        """A pandas table of each input's scenario, its distance from it and its weight, by key."""
+        inputs = self._inputs
+        distances = pairwise_distances(inputs.processes, self.processes)
+        own = distances[range(len(inputs)), self.labels]
+        return keyed_frame(inputs.keys, scenario=self.labels, distance=own, weight=inputs.weights)
 
 
 def reduce_scenarios(
@@ -75,4 +85,5 @@ def reduce_scenarios(
         frozen(labels),
         math.sqrt(masses @ [group.value for group in groups]),
         all(group.certified for group in groups),
+        family,
     )

@@ -8,6 +8,7 @@ import numpy as np
 from adaptedgeom._arrays import Array, frozen
 from adaptedgeom.barycenters._barycenter import barycenter
 from adaptedgeom.barycenters._result import BarycenterResult
+from adaptedgeom.inputs.labels._keys import KeyedList
 from adaptedgeom.inputs.labels._weights import Weights
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several
@@ -73,7 +74,8 @@ def frechet_variance(
     """
     family = Family.checked(xs, weights, Process)
     check_size(family.processes, "xs", 2, "a variance")
-    result = barycenter(family.processes, family.weights, n_jobs=n_jobs, progress=progress)
+    models = KeyedList(family.processes, family.keys)
+    result = barycenter(models, family.weights, n_jobs=n_jobs, progress=progress)
     means = family.spread_around(family.support().mean())
     dynamics = np.maximum(result.values - means, 0)
     outcomes = dynamics if family.n_times == 1 else _excess_variances(family, result.process)

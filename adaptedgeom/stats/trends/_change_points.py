@@ -10,12 +10,13 @@ from adaptedgeom._arrays import Array, Seed, frozen
 from adaptedgeom._checks import generator, integer, number
 from adaptedgeom._limits import count
 from adaptedgeom.barycenters._aligned import aligned_to_barycenter
+from adaptedgeom.inputs.labels._keys import key_index
 from adaptedgeom.inputs.times._order import row_order
 from adaptedgeom.linalg._rank import RANK_TOLERANCE
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several, check_lists
 from adaptedgeom.processes._family import Family
-from adaptedgeom.stats._samples import centered, check_size, index_of, keys_of_sample, pvalue
+from adaptedgeom.stats._samples import centered, check_size, pvalue
 
 #: The pairs in a batch of permutations.
 _BATCH_ENTRIES = 2**20
@@ -100,7 +101,7 @@ def change_points(
         raise ValueError(
             f"n_resamples={n_resamples} gives no p-value as small as level={level:g}; raise it."
         )
-    index = index_of(keys_of_sample(xs), len(models))
+    index = key_index(models.labels, len(models))
     order = row_order(index, "xs")
     aligned, _ = aligned_to_barycenter(Family([models[k] for k in order]).held())
     gram, index = aligned.gram * (not aligned.has_no_spread()), index[order]

@@ -9,15 +9,16 @@ from adaptedgeom._arrays import Array, frozen, transpose
 from adaptedgeom._checks import integer, real_array
 from adaptedgeom._exceptions import warn
 from adaptedgeom.barycenters._aligned import aligned_to_barycenter
+from adaptedgeom.inputs.labels._keys import key_index
 from adaptedgeom.inputs.labels._weights import Weights
 from adaptedgeom.linalg._polar import polar
 from adaptedgeom.linalg._procrustes import fold_limits
 from adaptedgeom.linalg._rank import RANK_TOLERANCE
 from adaptedgeom.processes._aligned import cross_with
 from adaptedgeom.processes._base import P, Process
-from adaptedgeom.processes._comparable import Several, check_lists, check_processes
+from adaptedgeom.processes._comparable import Several, check_against, check_lists
 from adaptedgeom.processes._family import Family
-from adaptedgeom.stats._samples import centered, check_size, index_of, keys_of_sample
+from adaptedgeom.stats._samples import centered, check_size
 
 #: Lanczos' method beats a full reduction from this many models for each component and a few more.
 _MODELS_FOR_A_COMPONENT, _SPARE = 20, 10
@@ -38,9 +39,9 @@ class PrincipalComponents(Generic[P]):
         That of the barycenter.
     """
 
-    def __init__(self, family: Family[P], keys: Any, n_components: int) -> None:
+    def __init__(self, family: Family[P], n_components: int) -> None:
         self._aligned, self.status = aligned_to_barycenter(family.held())
-        self._keys, weights, roots = keys, family.weights, np.sqrt(family.weights)
+        self._keys, weights, roots = family.keys, family.weights, np.sqrt(family.weights)
         gram = centered(self._aligned.gram, weights) * (not self._aligned.has_no_spread())
         values, vectors = _leading(roots[:, None] * gram * roots, n_components)
         total = weights @ np.diagonal(gram)
@@ -91,9 +92,7 @@ class PrincipalComponents(Generic[P]):
     def transform(self, xs: Several[P]) -> Array:
         """The scores of other models, of shape ``(len(xs), n_components)``."""
         [models] = check_lists(Process, xs=xs)
-        check_processes(
-            Process, center=self.center, xs=next((x for x in models if x.names), models[0])
-        )
+        check_against(Process, "xs", models, center=self.center)
         count = len(self._steps)
         family = Family([self.center, *map(self._aligned.process, self._steps), *models])
         means = family.means.reshape(len(family), -1)
@@ -109,7 +108,7 @@ class PrincipalComponents(Generic[P]):
         import pandas
 
         columns = pandas.RangeIndex(len(self.variances), name="component")
-        return pandas.DataFrame(self.scores, index_of(self._keys, len(self.scores)), columns)
+        return pandas.DataFrame(self.scores, key_index(self._keys, len(self.scores)), columns)
 
     def plot(self, *, ax: Any = None, **style: Any) -> Any:
         """The first two scores of each model, or the only one. Keys name the furthest out."""
@@ -145,7 +144,7 @@ def principal_components(
     """
     family, count = Family.checked(xs, weights, Process), integer(n_components, "n_components")
     check_size(family.support().processes, "xs", count + 1, f"n_components={count}")
-    return PrincipalComponents(family, keys_of_sample(xs), count)
+    return PrincipalComponents(family, count)
 
 
 def _leading(matrix: Array, count: int) -> tuple[Array, Array]:

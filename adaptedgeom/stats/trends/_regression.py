@@ -13,14 +13,14 @@ from adaptedgeom._status import Status
 from adaptedgeom.barycenters._aligned import aligned_to_barycenter
 from adaptedgeom.barycenters._by_time import rough_seconds
 from adaptedgeom.barycenters._signed import signed_mean
-from adaptedgeom.inputs.labels._matching import keys_and_values
+from adaptedgeom.inputs.labels._keys import key_index
 from adaptedgeom.inputs.labels._weights import Weights
 from adaptedgeom.inputs.tables._covariates import read_covariates
 from adaptedgeom.processes._aligned import Aligned
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several
 from adaptedgeom.processes._family import Family
-from adaptedgeom.stats._samples import check_size, index_of, keys_of_sample
+from adaptedgeom.stats._samples import check_size
 from adaptedgeom.stats.inference._permutation import PermutationTestResult
 from adaptedgeom.stats.trends._design import Design
 from adaptedgeom.stats.trends._linear_test import linear_test
@@ -123,7 +123,7 @@ class Regression(Generic[P]):
 
     def to_frame(self) -> Any:
         """A pandas table of each model's covariates, weight, residual and status."""
-        table = self._design.table.set_axis(index_of(self._keys, len(self.residuals)))
+        table = self._design.table.set_axis(key_index(self._keys, len(self.residuals)))
         statuses = [status.value for status in self._fitted[1]]
         return table.assign(weight=self._design.weights, residual=self.residuals, status=statuses)
 
@@ -227,14 +227,14 @@ def regress(
     family = Family.checked(xs, weights, Process)
     check_size(family.support().processes, "xs", 2, "a regression")
     design = Design(
-        read_covariates(covariates, keys_and_values(xs)[0], len(family)), family.weights
+        read_covariates(covariates, None if family.keys is None else list(family.keys), len(family)), family.weights
     )
     if bandwidth is not None and not design.smooth.any():
         raise ValueError(
             "bandwidth is for numbers and dates, but covariates has none; leave it out."
         )
     options = {"n_jobs": n_jobs, "progress": progress}
-    return Regression(family, keys_of_sample(xs), design, bandwidth, options)
+    return Regression(family, family.keys, design, bandwidth, options)
 
 
 def _distances(

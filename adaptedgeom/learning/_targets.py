@@ -1,0 +1,98 @@
+"""Targets, weights and groups, matched to the keys of the samples."""
+
+import inspect
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_consistent_length, column_or_1d
+
+from adaptedgeom._arrays import Array
+from adaptedgeom.inputs.labels._keys import KeyedList, item_names, read_collection
+from adaptedgeom.inputs.labels._matching import (
+    is_ambiguous,
+    is_table,
+    keys_and_values,
+    keys_of,
+    match,
+    warn_of_ambiguity,
+)
+from adaptedgeom.inputs.tables._cells import is_number
+
+
+def in_order(values: Any, X: Any, name: str) -> Any:
+    """Targets or weights in the order of ``X``, matched by key if both have some."""
+    keys, labels = _sample_keys(X), _labels_of(values)
+    if keys is None or labels is None:
+        return values
+    if isinstance(X, KeyedList) and is_ambiguous(labels, keys):
+        # This list comes from an earlier step of a pipeline, which went by position.
+        warn_of_ambiguity(name, "keys of X", "position")
+        return values
+    order = match(labels, keys, name, "keys of X")
+    return values.iloc[order] if is_table(values) else np.array(list(values.values()))[order]
+
+
+def check_same_order(X: Any, y: Any) -> None:
+    """What follows a step of a pipeline pairs its output with ``y`` by position."""
+    keys, labels = _sample_keys(X), _labels_of(y)
+    if keys is None or labels is None or len(keys) != len(labels) or _targets_are_permuted():
+        return
+    if is_ambiguous(labels, keys):
+        warn_of_ambiguity("y", "keys of X", "position")
+    elif (np.diff(match(labels, keys, "y", "keys of X")) < 0).any():
+        raise ValueError(
+            "y has the keys of X in another order, and the later steps of a pipeline pair samples "
+            "with targets by position. Put y in the order of X: y.loc[list(X)] for a dict, "
+            "y.loc[X.index] for a series, or y.loc[frame['id'].unique()] for a long frame."
+        )
+
+
+def read_targets(y: Any, X: Any, count: int, *, several_columns: bool = False) -> Array:
+    """The targets of ``count`` samples, matched to the keys of ``X`` if both have some.
+
+    They have shape ``(count,)``, or ``(count, k)`` where ``several_columns`` allows that.
+    """
+    import pandas
+
+    y = by_position(y if _targets_are_permuted() else in_order(y, X, "y"))
+    check_consistent_length(range(count), y)
+    is_wide = several_columns and np.ndim(y) > 1 and np.shape(y)[1] > 1
+    targets = np.asarray(y) if is_wide else column_or_1d(y, warn=True)
+    if (missing := pandas.isna(targets).reshape(count, -1).any(axis=1)).any():
+        sample = item_names("X", _sample_keys(X), count)[missing.argmax()]
+        raise ValueError(f"y has no value for {sample}; fill it in, or leave that sample out.")
+    if targets.dtype.kind == "O" and all(map(is_number, targets.flat)):
+        is_whole = all(isinstance(value, int | np.integer) for value in targets.flat)
+        return targets.astype(int if is_whole else float)
+    return targets
+
+
+def by_position(y: Any) -> Any:
+    """The targets without their keys."""
+    return list(y.values()) if isinstance(y, Mapping) else y.to_numpy() if is_table(y) else y
+
+
+def _sample_keys(X: Any) -> Any:
+    """Arrays have no keys, and an iterator must not be used up."""
+    return None if isinstance(X, np.ndarray | Iterator) else read_collection(X, "X").labels
+
+
+def _labels_of(values: Any) -> Any:
+    return keys_of(values.index) if is_table(values) else keys_and_values(values)[0]
+
+
+def _targets_are_permuted() -> bool:
+    """Whether scikit-learn's ``permutation_test_score`` has shuffled ``y`` for this call.
+
+    It moves the index of a series along with the values, so matching by key would undo the
+    shuffle. The arguments are then the same as where a user passes ``y`` in the wrong order, and
+    only the caller tells the two apart. The test's one run on the true targets is called directly
+    and not through joblib, so the keys are still checked there.
+    """
+    frame = inspect.currentframe()
+    while frame is not None and frame.f_back is not None:
+        if frame.f_code.co_name == "_permutation_test_score":
+            return frame.f_back.f_code.co_name != "permutation_test_score"
+        frame = frame.f_back
+    return False
