@@ -19,7 +19,7 @@ def without_blanks(value: Any, *, keep_rows: bool = False, keep_columns: bool = 
     """
     if not hasattr(value, "iloc") or not value.size:
         return value
-    empty = _empty_cells(value)
+    empty = empty_cells(value)
     if not empty.any() or (empty.all() and not (keep_rows or keep_columns)):
         return value
     rows = _blank_lines(empty.all(axis=1), value.index, keep_rows)
@@ -33,7 +33,8 @@ def without_blanks(value: Any, *, keep_rows: bool = False, keep_columns: bool = 
     return value
 
 
-def _empty_cells(table: Any) -> Any:
+def empty_cells(table: Any) -> Any:
+    """Which cells are missing or hold only spaces, with a column even for a series."""
     empty = table.isna().to_numpy().reshape(len(table), -1).copy()
     dtypes = table.dtypes if table.ndim == 2 else [table.dtype]
     for j in (j for j, dtype in enumerate(dtypes) if dtype.kind == "O"):

@@ -1,114 +1,117 @@
-"""Numbers, dates and categories that describe each model of a sample, as a design matrix."""
+"""A user's covariates in any form, as a frame with a row for each model or each prediction."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from adaptedgeom._arrays import Array
-from adaptedgeom._checks import real_array
 from adaptedgeom._exceptions import warn
-from adaptedgeom.inputs.labels._matching import is_default, is_table, keys_of, match
-from adaptedgeom.inputs.tables._blanks import without_blanks
-from adaptedgeom.inputs.tables._frames import spelling_advice
-from adaptedgeom.inputs.times._grid import as_dates, days_since
+from adaptedgeom.inputs.labels._keys import are_chosen, key_index
+from adaptedgeom.inputs.labels._matching import is_default, is_table
+from adaptedgeom.inputs.tables._blanks import empty_cells, without_blanks
+from adaptedgeom.inputs.tables._frames import saved_index
+from adaptedgeom.inputs.tables._polars import from_polars
+from adaptedgeom.inputs.tables._rows_by_key import rows_by_key, with_key_columns_as_index
 
 
-class Covariate(NamedTuple):
-    """One column of a table, with what it takes to read new values alike."""
-
-    name: Any
-    #: For dates, the one that counts as zero days; for durations, zero.
-    origin: Any = None
-    #: For categories, their values. The first has no column of its own.
-    levels: tuple[Any, ...] | None = None
-
-    @classmethod
-    def of(cls, column: Any) -> "Covariate":
-        if column.dtype.kind in "fiu" or (column.dtype.name != "category" and _all_numbers(column)):
-            return cls(column.name)
-        if column.dtype.name != "category" and (dates := as_dates(column)) is not None:
-            return cls(column.name, origin=dates.min())
-        levels = column.astype("category").cat.remove_unused_categories().cat.categories
-        if advice := spelling_advice(levels, "categories"):
-            warn(f"in the covariate {column.name!r}, {advice}", UserWarning)
-        return cls(column.name, levels=tuple(levels))
-
-    def encode(self, column: Any) -> Array:
-        """The columns ``(n, c)`` of the design."""
-        name = f"the covariate {self.name!r}"
-        if self.levels is not None:
-            if unknown := [value for value in column if value not in self.levels]:
-                raise ValueError(
-                    f"{name} has the value {unknown[0]!r}, which the fit did not see; choose from "
-                    f"{list(self.levels)}."
-                )
-            return np.eye(len(self.levels))[[self.levels.index(v) for v in column], 1:]
-        if self.origin is None:
-            return real_array(column, name)[:, None]
-        return days_since(column, self.origin, name)[:, None]
-
-
-def read_covariates(covariates: Any, keys: Sequence[Any] | None, count: int) -> Any:
+def read_covariates(covariates: Any, keys: Any, count: int) -> Any:
     """A frame with a row for each of ``count`` models, in the order of their keys."""
-    by_key = isinstance(covariates, Mapping) and not any(map(_is_a_column, covariates.values()))
-    frame = _as_frame(covariates, one_row=False)
-    if by_key or is_table(covariates) or not is_default(frame.index):
-        if keys is not None and frame.index.is_unique and set(keys) < set(frame.index):
-            frame = frame.loc[list(keys)] if not is_default(keys) else frame
-        elif keys is not None and len(frame) == count:
-            frame = frame.iloc[
-                match(keys_of(frame.index), keys, "covariates", "keys of the processes")
-            ]
+    frame = _as_frame(covariates)
+    if isinstance(covariates, Mapping) and keys is not None and frame.ndim == 2:
+        is_by_model = set(keys) <= set(frame.columns) and not set(keys) <= set(frame.index)
+        frame = frame.T.infer_objects() if is_by_model and are_chosen(keys) else frame
+    if frame.ndim == 1:
+        frame = frame.to_frame()
+    elif are_chosen(keys):
+        frame = with_key_columns_as_index(_with_distinct_columns(frame), keys, "covariates")
+    frame = frame.drop(columns=saved_index(frame))
+    has_labels = is_table(covariates) or isinstance(covariates, Mapping) or are_chosen(frame.index)
+    if keys is not None and has_labels:
+        frame = rows_by_key(frame, keys, "covariates")
     if len(frame) != count:
         raise ValueError(
-            f"covariates has {len(frame)} rows for {count} processes; give one row for each."
+            f"covariates has {len(frame)} rows for {count} processes; give one row for each, or "
+            "index it by the keys of the processes."
         )
-    return _complete(frame)
+    return _complete(frame.set_axis(key_index(keys, count)) if are_chosen(keys) else frame)
 
 
-def read_new_covariates(covariates: Any, names: Sequence[Any]) -> Any:
-    """A frame with the columns that a fit saw, in their order."""
-    one_row = len(names) > 1 or (
-        isinstance(covariates, Mapping) and list(covariates) == list(names)
-    )
-    frame = _as_frame(covariates, one_row)
+def read_new_covariates(covariates: Any, names: Sequence[Any], keys: Any) -> Any:
+    """A frame with the columns ``names`` that a fit saw. ``keys`` are those of the fit's models."""
+    frame, names = _as_frame(covariates), list(names)
+    if frame.ndim == 1:
+        is_row = len(names) > 1 or _is_one_row(frame, names[0], keys)
+        frame = (frame.to_frame().T if is_row else frame.to_frame()).infer_objects()
     if set(names) <= set(frame.columns):
-        return _complete(frame[list(names)])
-    by_position = len(names) == 1 or is_default(frame.columns) or is_default(list(names))
-    if frame.shape[1] != len(names) or not by_position:
+        return _complete(frame[names])
+    if frame.shape[1] != len(names) or not (is_default(frame.columns) or is_default(names)):
         raise ValueError(
-            f"covariates has the columns {list(frame.columns)}, but the fit has {list(names)}; "
-            "give a row of those for each prediction."
+            f"covariates has the columns {list(frame.columns)}, but the fit has {names}; give a "
+            "row of those for each prediction."
         )
-    return _complete(frame.set_axis(list(names), axis=1))
+    return _complete(frame.set_axis(names, axis=1))
 
 
-def _as_frame(covariates: Any, one_row: bool) -> Any:
-    """A vector is one column or, with ``one_row``, one row."""
+def _is_one_row(vector: Any, name: Any, keys: Any) -> bool:
+    """Whether a vector's labels name covariates, and not values of the one covariate ``name``."""
+    if is_default([name]) or vector.name == name or not are_chosen(vector.index):
+        return False
+    if name in list(vector.index):
+        return True
+    are_keys = keys is not None and set(vector.index) <= set(keys)
+    if vector.name is not None or are_keys or vector.index.inferred_type != "string":
+        return False
+    if len(vector) > 1:
+        warn(
+            f"covariates has the labels {list(vector.index[:4])}, and none is {name!r}, so each "
+            f"entry is read as a value of {name!r} for one prediction. If that is meant, pass "
+            f"{{{name!r}: values}}.",
+            UserWarning,
+        )
+    return len(vector) == 1
+
+
+def _as_frame(covariates: Any) -> Any:
+    """A frame, or a series for what has only one axis."""
     import pandas
 
+    covariates = from_polars(covariates)
     if is_table(covariates) and covariates.ndim == 2:
         return without_blanks(covariates)
     if isinstance(covariates, Mapping) and any(map(_is_a_column, covariates.values())):
-        return pandas.DataFrame(covariates)
+        return _from_columns(covariates)
     if isinstance(covariates, Mapping) or is_table(covariates):
-        vector = without_blanks(pandas.Series(covariates), keep_rows=True)
-    elif not _is_a_column(covariates):
-        vector = pandas.Series([covariates])
-    elif np.ndim(table := np.array(covariates, dtype=object)) == 1:
-        vector = pandas.Series(covariates)
-    elif table.ndim == 2:
+        return without_blanks(pandas.Series(covariates), keep_rows=True).infer_objects()
+    if not _is_a_column(covariates):
+        return pandas.Series([covariates])
+    table = np.array(covariates, dtype=object)
+    if table.ndim == 2 or (table.size and isinstance(table.flat[0], Mapping)):
         return pandas.DataFrame(covariates).infer_objects()
-    else:
+    if table.ndim != 1:
         raise ValueError(f"covariates has shape {table.shape}; give (n,) or (n, p), or a frame.")
-    return (vector.to_frame().T if one_row else vector.to_frame()).infer_objects()
+    return pandas.Series(covariates).infer_objects()
+
+
+def _from_columns(columns: Mapping[Any, Any]) -> Any:
+    import pandas
+
+    try:
+        return pandas.DataFrame(columns)
+    except ValueError as error:
+        raise ValueError(
+            f"the columns of covariates do not fit together ({error}); give them all the same "
+            "length, or the same keys."
+        ) from None
+
+
+def _with_distinct_columns(frame: Any) -> Any:
+    if frame.columns.has_duplicates or not frame.size:
+        raise ValueError("covariates is empty or repeats a column; give each covariate once.")
+    return frame
 
 
 def _complete(frame: Any) -> Any:
-    if frame.columns.has_duplicates or not frame.size:
-        raise ValueError("covariates is empty or repeats a column; give each covariate once.")
-    if (missing := frame.isna().to_numpy()).any():
+    if (missing := empty_cells(_with_distinct_columns(frame))).any():
         row, column = np.argwhere(missing)[0]
         raise ValueError(
             f"covariates has no value for {frame.index[row]} in column {frame.columns[column]!r}; "
@@ -119,7 +122,3 @@ def _complete(frame: Any) -> Any:
 
 def _is_a_column(value: Any) -> bool:
     return hasattr(value, "__len__") and not isinstance(value, str)
-
-
-def _all_numbers(column: Any) -> bool:
-    return column.dtype.kind == "O" and column.infer_objects().dtype.kind in "fiu"

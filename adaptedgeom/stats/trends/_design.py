@@ -9,7 +9,8 @@ import numpy as np
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import real_array
 from adaptedgeom.inputs.labels._matching import keys_and_values, match
-from adaptedgeom.inputs.tables._covariates import Covariate, read_new_covariates
+from adaptedgeom.inputs.tables._covariate import Covariate
+from adaptedgeom.inputs.tables._covariates import read_new_covariates
 from adaptedgeom.inputs.times._grid import evenly_between
 from adaptedgeom.linalg._rank import ROUNDING
 from adaptedgeom.linalg._triangular import row_basis
@@ -20,15 +21,17 @@ _COLLINEAR = 1e-7
 _BANDWIDTHS = 2.0 ** np.arange(-5, 3.1, 0.5)
 #: It leaves out at most this many models in turn, so that it costs no more than their Gram matrix.
 _MOST_LEFT_OUT = 256
+#: After this many doublings, even the narrowest of those kernels is flat over any sample.
+_MOST_DOUBLINGS = 20
 
 
 class Design:
     """The covariates of a sample as standardised columns, ``rows`` ``(K, c)``."""
 
     def __init__(self, table: Any, weights: Array) -> None:
-        self.table, self.weights = table, weights
         self.covariates = [Covariate.of(table[name]) for name in table]
-        parts = [covariate.encode(table[covariate.name]) for covariate in self.covariates]
+        self.table, self.weights = self._parsed(table), weights
+        parts = [covariate.encode(self.table[covariate.name]) for covariate in self.covariates]
         #: The covariate of each column, and whether that is a number or a date.
         self.owners = np.repeat(np.arange(len(parts)), [part.shape[1] for part in parts])
         self.smooth = np.array([self.covariates[j].levels is None for j in self.owners], dtype=bool)
@@ -58,7 +61,7 @@ class Design:
     def along(self, position: int, count: int) -> Any:
         """A table in which one covariate runs through its range, and the others are typical."""
         columns = {}
-        for j, (name, _, levels) in enumerate(self.covariates):
+        for j, (name, _, _, levels) in enumerate(self.covariates):
             ordered = self.table[name].sort_values().to_numpy()
             if j != position:
                 columns[name] = self.table[name].mode()[0] if levels else ordered[len(ordered) // 2]
@@ -68,7 +71,7 @@ class Design:
 
     def read(self, covariates: Any) -> tuple[Any, Array]:
         """The table and the standardised rows of new covariates."""
-        table = read_new_covariates(covariates, self.names)
+        table = self._parsed(read_new_covariates(covariates, self.names, self.table.index))
         raw = np.hstack([covariate.encode(table[covariate.name]) for covariate in self.covariates])
         return table, (raw - self._center) / self.scales
 
@@ -95,6 +98,20 @@ class Design:
         shares[np.abs(shares) < ROUNDING * len(shares) ** -0.5] = 0
         return shares / shares.sum()
 
+    def widened_shares(self, row: Array, widths: Array) -> Array | None:
+        """As :meth:`shares`, but in a hole between the data the kernel reaches the nearest model.
+
+        A narrower one would extend a line through the last few models far into the hole. The
+        kernel then doubles until it determines a line, which a global fit does.
+        """
+        offsets = (self.rows[self.weights > 0] - row)[:, self.smooth] / widths
+        widths = widths * max(1.0, np.linalg.norm(offsets, axis=1).min())
+        for _ in range(_MOST_DOUBLINGS):
+            if (shares := self.shares(row, widths)) is not None:
+                return shares
+            widths = 2 * widths
+        return None
+
     def widths(self, bandwidth: Any) -> Array:
         """A user's bandwidths, for the standardised numbers and dates."""
         names = [self.covariates[j].name for j in self.owners[self.smooth]]
@@ -116,6 +133,12 @@ class Design:
         left_out = used[np.lexsort(self.rows[used].T)][:: -(-len(used) // _MOST_LEFT_OUT)]
         errors = [self._error(gram, left_out, width) for width in _BANDWIDTHS[::-1]]
         return np.full(self.smooth.sum(), _BANDWIDTHS[::-1][np.argmin(errors)])
+
+    def _parsed(self, table: Any) -> Any:
+        parsed = table.copy()
+        for covariate in self.covariates:
+            parsed[covariate.name] = covariate.parse(table[covariate.name]).array
+        return parsed
 
     def _error(self, gram: Array, left_out: Array, width: float) -> float:
         misses = np.zeros((len(left_out), len(gram)))

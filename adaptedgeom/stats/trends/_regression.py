@@ -13,7 +13,7 @@ from adaptedgeom._status import Status
 from adaptedgeom.barycenters._aligned import aligned_to_barycenter
 from adaptedgeom.barycenters._by_time import rough_seconds
 from adaptedgeom.barycenters._signed import signed_mean
-from adaptedgeom.inputs.labels._keys import key_index
+from adaptedgeom.inputs.labels._keys import KeyedList, are_chosen, key_index, listed_keys
 from adaptedgeom.inputs.labels._weights import Weights
 from adaptedgeom.inputs.tables._covariates import read_covariates
 from adaptedgeom.processes._aligned import Aligned
@@ -31,7 +31,7 @@ _STATUSES = [Status.CERTIFIED, Status.CONVERGED, Status.MAX_ITER]
 _CURVES, _ROWS_IN_A_TASK = 7, 16
 
 
-class Predictions(list[P]):
+class Predictions(KeyedList[P]):
     """A list of processes from :meth:`Regression.predict`, with what is known about each."""
 
     #: ``CERTIFIED`` for a barycenter, and otherwise whether the descent ``CONVERGED``.
@@ -45,8 +45,10 @@ class Predictions(list[P]):
 
     def to_frame(self) -> Any:
         """A pandas table of the covariates and the three findings."""
-        found = {"status": [s.value for s in self.status], "outside": self.outside}
-        return self.covariates.assign(**found, singular=self.singular)
+        statuses = [status.value for status in self.status]
+        return _beside(
+            self.covariates, status=statuses, outside=self.outside, singular=self.singular
+        )
 
 
 class Regression(Generic[P]):
@@ -57,16 +59,18 @@ class Regression(Generic[P]):
     """
 
     def __init__(
-        self, family: Family[P], keys: Any, design: Design, bandwidth: Any, options: dict[str, Any]
+        self, family: Family[P], design: Design, bandwidth: Any, options: dict[str, Any]
     ) -> None:
         self._aligned, _ = aligned_to_barycenter(family.held())
-        self._keys, self._design, self._options, self._widths = keys, design, options, None
+        self._keys, self._design, self._options, self._widths = family.keys, design, options, None
         #: The bandwidth of each number or date, in its units or in days; ``None`` if it is global.
         self.bandwidth: Array | None = None
+        self._is_auto = isinstance(bandwidth, str) and bandwidth == "auto"
         if bandwidth is not None:
-            auto = isinstance(bandwidth, str) and bandwidth == "auto"
             self._widths = (
-                design.best_widths(self._aligned.gram) if auto else design.widths(bandwidth)
+                design.best_widths(self._aligned.gram)
+                if self._is_auto
+                else design.widths(bandwidth)
             )
             self.bandwidth = frozen(self._widths * design.scales[design.smooth])
 
@@ -76,17 +80,20 @@ class Regression(Generic[P]):
         One that has become singular gives a :class:`~adaptedgeom.SingularCovarianceWarning`.
         """
         table, rows = self._design.read(covariates)
-        means = [signed_mean(self._aligned, self._shares(row)) for row in rows]
-        result = Predictions(mean.aligned.process(mean.shares) for mean in means)
-        result.status, result.covariates = [_checked(mean.status) for mean in means], table
+        shares = [self._shares(row, table.index, k) for k, row in enumerate(rows)]
+        means = [signed_mean(self._aligned, each) for each in shares]
+        keys = table.index if are_chosen(table.index) else None
+        result = Predictions((mean.aligned.process(mean.shares) for mean in means), keys)
+        result.status, result.covariates = [mean.status for mean in means], table
+        _warn_if_unconverged(result.status, keys)
         result.outside = self._design.is_outside(rows)
         result.singular = np.array([mean.is_singular() for mean in means])
         if result.singular.any():
             where = "lie outside the data and " * bool(result.outside[result.singular].all())
             warn(
-                f"the predictions {np.flatnonzero(result.singular).tolist()} {where}are singular: "
-                "the trend takes some of their noise to zero. Predict nearer to the middle of the "
-                "covariates, or use a bandwidth.",
+                f"the predictions {listed_keys(keys, np.flatnonzero(result.singular))} {where}are "
+                "singular: the trend takes some of their noise to zero. Predict nearer to the "
+                "middle of the covariates, or use a bandwidth.",
                 SingularCovarianceWarning,
             )
         return result
@@ -122,10 +129,13 @@ class Regression(Generic[P]):
         return linear_test(self._aligned, self._design, covariate, n_resamples, rng)
 
     def to_frame(self) -> Any:
-        """A pandas table of each model's covariates, weight, residual and status."""
+        """A pandas table of each model's covariates, weight, residual and status.
+
+        Where a covariate has one of those names, the fit's column ends in an underscore.
+        """
         table = self._design.table.set_axis(key_index(self._keys, len(self.residuals)))
         statuses = [status.value for status in self._fitted[1]]
-        return table.assign(weight=self._design.weights, residual=self.residuals, status=statuses)
+        return _beside(table, weight=self._design.weights, residual=self.residuals, status=statuses)
 
     def plot(
         self,
@@ -157,18 +167,30 @@ class Regression(Generic[P]):
             parts += [f"r_squared={self.r_squared:.4g}", f"status={self.status.name}"]
         return f"Regression({', '.join(parts)})"
 
-    def _shares(self, row: Array) -> Array:
-        if (shares := self._design.shares(row, self._widths)) is None:
+    def _shares(self, row: Array, keys: Any, position: int) -> Array:
+        """The models' shares in the prediction at ``row``, which is at ``position`` in ``keys``."""
+        if self._is_auto and self._widths is not None:
+            shares = self._design.widened_shares(row, self._widths)
+        else:
+            shares = self._design.shares(row, self._widths)
+        if shares is not None:
+            return shares
+        where = f"the row {listed_keys(keys, [position])} of covariates"
+        if self._is_auto or self._widths is None:
             raise ValueError(
-                "bandwidth is too small: near some of the covariates, too few models have weight "
-                "to fit a line. Widen it, use 'auto', or predict nearer to the data."
+                f"{where} lies so far outside the data that no line through them is determined "
+                "there; check its units, or predict nearer to the data."
             )
-        return shares
+        raise ValueError(
+            f"bandwidth is too small: near {where}, too few models have weight to fit a line. "
+            "Widen it, use 'auto', or predict nearer to the data."
+        )
 
     @functools.cached_property
     def _fitted(self) -> tuple[Array, list[Status]]:
         rows, which = np.unique(self._design.rows, axis=0, return_inverse=True)
-        tasks = [(self._shares(row), np.flatnonzero(which == i)) for i, row in enumerate(rows)]
+        groups = [np.flatnonzero(which == i) for i in range(len(rows))]
+        tasks = [(self._shares(row, self._keys, own[0]), own) for row, own in zip(rows, groups)]
         residuals, statuses = np.empty(len(which)), [Status.CERTIFIED] * len(which)
         with run_tasks(
             functools.partial(_distances, self._aligned),
@@ -182,7 +204,8 @@ class Regression(Generic[P]):
             for members, distances, status in (row for part in results for row in part):
                 residuals[members] = distances
                 for k in members:
-                    statuses[k] = _checked(status)
+                    statuses[k] = status
+        _warn_if_unconverged(statuses, self._keys)
         return frozen(residuals), statuses
 
 
@@ -206,13 +229,15 @@ def regress(
     ----------
     xs : sequence, dict or series of K processes
     covariates : array of shape (K,) or (K, p), frame, series or dict
-        Matched to ``xs`` by key; a frame may hold further keys. Text, truth values and pandas'
-        categoricals are categories. An intercept is always included.
+        Matched to ``xs`` by key, through its index or a column; a frame may hold further keys.
+        Numbers and dates may be text. Other text, truth values and pandas' categoricals are
+        categories. An intercept is always included.
     weights : array of shape (K,), optional
     bandwidth : "auto", number or one for each number or date, optional
         For a local linear fit: the standard deviation of its Gaussian kernel, in the covariate's
         units, or for dates a duration or days. ``"auto"`` leaves one model out at a time, and takes
-        the width that best predicts its logarithm at the barycenter.
+        the width that best predicts its logarithm at the barycenter. It widens for
+        a prediction that has no model within that width.
     n_jobs, progress
         For the residuals. The result does not depend on ``n_jobs``.
 
@@ -226,15 +251,13 @@ def regress(
     """
     family = Family.checked(xs, weights, Process)
     check_size(family.support().processes, "xs", 2, "a regression")
-    design = Design(
-        read_covariates(covariates, None if family.keys is None else list(family.keys), len(family)), family.weights
-    )
+    design = Design(read_covariates(covariates, family.keys, len(family)), family.weights)
     if bandwidth is not None and not design.smooth.any():
         raise ValueError(
             "bandwidth is for numbers and dates, but covariates has none; leave it out."
         )
     options = {"n_jobs": n_jobs, "progress": progress}
-    return Regression(family, family.keys, design, bandwidth, options)
+    return Regression(family, design, bandwidth, options)
 
 
 def _distances(
@@ -249,11 +272,21 @@ def _distances(
     return results
 
 
-def _checked(status: Status) -> Status:
-    if status is Status.MAX_ITER:
+def _warn_if_unconverged(statuses: list[Status], keys: Any) -> None:
+    if moving := [k for k, status in enumerate(statuses) if status is Status.MAX_ITER]:
         warn(
-            "a prediction was still moving when its iterations ran out, so it may not be a local "
-            "minimum; its status says so. Predict nearer to the middle of the covariates.",
+            f"the predictions {listed_keys(keys, moving)} were still moving when their iterations "
+            "ran out, so they may not be local minima; their status says so. Predict nearer to the "
+            "middle of the covariates.",
             ConvergenceWarning,
         )
-    return status
+
+
+def _beside(covariates: Any, **findings: Any) -> Any:
+    """The covariates with further columns, whose names give way to theirs."""
+    table = covariates.copy()
+    for name, values in findings.items():
+        while name in table.columns:
+            name += "_"
+        table[name] = values
+    return table
