@@ -155,7 +155,7 @@ def test_recentring_refuses_and_warns(rng):
     for groups, message in (
         ([0, 1], "each of the 4"),
         ("a", "each of"),
-        ([0, None, 0, 0], "recording 1"),
+        ([0, None, 0, 0], r"X\[1\]"),
     ):
         with pytest.raises(ValueError, match=message):
             learning.recenter(X, groups)
