@@ -31,7 +31,8 @@ def run_tasks(
 
     Callers cut their work into tasks without looking at ``n_jobs``, so results do not depend
     on it. The progress bar counts ``size(result)`` units for each result, out of ``total``.
-    Tasks that spend their time in long array operations do better with ``prefer="threads"``.
+    Tasks that spend their time in long array operations do better with ``prefer="threads"``,
+    which gives way to whatever ``joblib.parallel_config`` says.
     ``seconds`` is a rough estimate of the whole job, by which it chooses its kernels.
     """
     with contextlib.ExitStack() as stack:
@@ -40,16 +41,18 @@ def run_tasks(
         workers, tasks = _worker_count(n_jobs), iter(tasks)
         if workers > 1:  # a single task is not worth starting a pool for
             first = list(itertools.islice(tasks, 2))
-            workers, tasks = len(first), itertools.chain(first, tasks)
+            workers, tasks = workers if len(first) > 1 else 1, itertools.chain(first, tasks)
         if workers == 1:
             results = map(function, tasks)
         else:
             import joblib
 
             stack.enter_context(_ONE_BLAS_THREAD)
-            backend = joblib.parallel.get_active_backend(prefer=prefer)[0]
+            hint = _backend_hint(prefer)
+            backend = joblib.parallel.get_active_backend(**hint)[0]
             form = "generator" if backend.supports_return_generator else "list"
-            pool = joblib.Parallel(n_jobs, prefer=prefer, return_as=form, batch_size=1)
+            # Left to itself, joblib forgets the configured n_jobs when it follows a hint.
+            pool = joblib.Parallel(workers, return_as=form, batch_size=1, **hint)
             # The Dask backend scatters large arguments, and scattered data dies with its worker.
             # It leaves a plain tuple in the task, which the scheduler can send out again.
             choice = _acceleration.current_choice()
@@ -98,6 +101,17 @@ def _worker_count(n_jobs: int | None) -> int:
     import joblib
 
     return int(joblib.effective_n_jobs(n_jobs))
+
+
+def _backend_hint(prefer: str) -> dict[str, str]:
+    """Our preference as a keyword for joblib, unless the caller has configured one."""
+    import joblib
+
+    with joblib.parallel_config() as config:
+        configured = (
+            config["prefer"] in ("threads", "processes") or config["require"] == "sharedmem"
+        )
+    return {} if configured else {"prefer": prefer}
 
 
 def _call(packed: tuple[Callable[[_Task], _Result], _Task, _acceleration.Choice]) -> _Result:

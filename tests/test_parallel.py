@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 
 import cloudpickle
@@ -154,3 +155,38 @@ def test_overlapping_calls_restore_the_threads_of_blas():
         for thread, call in zip(threads, calls):  # the first to start is the first to end
             thread.run(call.__exit__, None, None, None)
         assert threadpoolctl.threadpool_info() == before
+
+
+def _place_of_work(_):
+    return os.getpid(), threading.get_ident()
+
+
+@pytest.mark.parametrize(
+    ("config", "prefer", "n_jobs", "in_threads"),
+    [
+        ({"require": "sharedmem"}, "processes", 2, True),
+        ({"require": "sharedmem", "backend": "loky"}, "processes", 2, True),
+        ({"prefer": "threads"}, "processes", 2, True),
+        ({"prefer": "processes"}, "threads", 2, False),
+        ({"backend": "threading", "n_jobs": 2}, "processes", None, True),
+        ({"n_jobs": 2}, "threads", None, True),
+        ({"n_jobs": 2}, "processes", None, False),
+    ],
+)
+def test_the_configuration_of_joblib_decides(config, prefer, n_jobs, in_threads):
+    options = {"n_jobs": n_jobs, "progress": False, "total": 4, "unit": "", "prefer": prefer}
+    with joblib.parallel_config(**config), run_tasks(_place_of_work, range(4), **options) as found:
+        places = set(found)
+    assert _place_of_work(0) not in places
+    assert {pid == os.getpid() for pid, _ in places} == {in_threads}
+
+
+@pytest.mark.parametrize("job", JOBS)
+@pytest.mark.parametrize(
+    "config",
+    [{"require": "sharedmem"}, {"backend": "sequential"}, {"backend": "loky", "max_nbytes": 1}],
+)
+def test_results_do_not_depend_on_the_configuration(job, config):
+    with joblib.parallel_config(**config):
+        result = JOBS[job](n_jobs=2)
+    np.testing.assert_allclose(result, JOBS[job](), rtol=1e-12)
