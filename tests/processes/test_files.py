@@ -215,3 +215,23 @@ def test_a_pipe_is_written_to(tmp_path):
         ag.save(pipe, x)
         assert ag.distance(loaded.result(10), x) == 0
     assert pipe.is_fifo()
+
+
+MODELS = [ag.models.ar(coef, 1.0, 3) for coef in (0.1, 0.3, 0.6, 0.9)]
+
+
+@pytest.mark.parametrize(
+    ("make", "advice"),
+    [
+        (lambda: ag.barycenter(MODELS), r"save result\.process"),
+        (lambda: ag.spline(MODELS, range(4)), r"its values curve\(t\)"),
+        (lambda: ag.geodesic(*MODELS[:2]), r"its values curve\(t\)"),
+        (lambda: ag.stats.regress(MODELS, [0, 1, 2, 3]), "its predict returns"),
+        (lambda: ag.stats.frechet_variance(MODELS), r"save its \.barycenter\.process"),
+        (lambda: ag.stats.reduce_scenarios(MODELS, 2, rng=0), r"save its \.processes"),
+        (lambda: 3.0, "holds only processes"),
+    ],
+)
+def test_the_advice_fits_what_was_given(make, advice):
+    with pytest.raises(TypeError, match=advice):
+        ag.save(io.BytesIO(), make())

@@ -1,5 +1,6 @@
 """Processes in files. docs/files.md describes the format."""
 
+import inspect
 import os
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -56,8 +57,7 @@ def save(path: Any, x_or_xs: Process | Iterable[Process] | Mapping[Any, Process]
         if not isinstance(x, Process):
             place = "" if single else f"[{keys[k] if keys else k!r}]"
             raise TypeError(
-                f"x_or_xs{place} must be a process, got {type(x).__name__}; of a result, save "
-                "result.process."
+                f"x_or_xs{place} must be a process, got {type(x).__name__}; {_what_to_save(x)}."
             )
         record, own = _take_apart(x)
         record["times"] = encode(x._labels.times)
@@ -91,6 +91,29 @@ def load(path: Any) -> Any:
             case "dict":
                 return {decode(record["key"], 1): x for record, x in zip(records, xs)}
         raise ValueError("its container is unknown")
+
+
+def _what_to_save(value: Any) -> str:
+    """Advice for something that is no process, which names only what it has."""
+    if isinstance(getattr(value, "process", None), Process):
+        return "of a result, save result.process"
+    if hasattr(value, "predict") and not hasattr(value, "fit"):  # An estimator predicts labels.
+        return "save the processes that it was fitted to, or those that its predict returns"
+    if callable(value):
+        return "of a curve, save the processes that it passes through, or its values curve(t)"
+    for name in dir(value):
+        # Only stored attributes are looked at, because a property may be slow or may fail.
+        held = None if name.startswith("_") else inspect.getattr_static(value, name, None)
+        if _is_savable(held):
+            return f"save its .{name}"
+        if isinstance(inspect.getattr_static(held, "process", None), Process):
+            return f"save its .{name}.process"
+    return "a file holds only processes, so save those that it was computed from"
+
+
+def _is_savable(value: Any) -> bool:
+    items = value if isinstance(value, list | tuple) else [value]
+    return bool(items) and all(isinstance(item, Process) for item in items)
 
 
 def _take_apart(x: Process) -> tuple[dict[str, Any], dict[str, Array]]:
