@@ -12,6 +12,7 @@ from adaptedgeom._arrays import Array
 from adaptedgeom._checks import integer, real_array
 from adaptedgeom.barycenters._result import BarycenterResult
 from adaptedgeom.plotting._axes import axes_or_new, chosen_variable, name_lines, processes_of
+from adaptedgeom.plotting._frequencies import frequency_grid
 from adaptedgeom.processes._basis import LagBasis
 from adaptedgeom.processes._comparable import check_lists, check_processes
 from adaptedgeom.processes._family import Family, align_processes, blend
@@ -82,11 +83,13 @@ def plot_spectrum(
     ax: Axes | None = None,
     **style: Any,
 ) -> Axes:
-    """The spectral density of a variable on a log scale, by cycles per unit of time."""
+    """The spectral density of a variable on a log scale, by cycles per unit of time.
+
+    The default frequencies are dense around each peak, however narrow it is.
+    """
     models = _Models(xs, variable)
     if frequencies is None:
-        rate = models.basis().rate
-        frequencies = np.linspace(0, 0.5 if rate is None else rate, 2 * _POINTS)
+        frequencies = frequency_grid(models.processes, models.basis().rate)
     grid = np.ravel(real_array(frequencies, "frequencies"))
     ax = models.draw(grid, lambda x: x.spectral_density(grid)[:, 0, 0], ax, style)
     ax.set(xlabel="frequency", ylabel=f"spectral density of {models.name}", yscale="log")
