@@ -8,9 +8,10 @@ from matplotlib.axes import Axes
 
 from adaptedgeom._arrays import Array, Seed
 from adaptedgeom._checks import number
-from adaptedgeom.inputs.labels._matching import is_default, is_table
+from adaptedgeom.inputs.labels._matching import is_table
 from adaptedgeom.inputs.series._observations import read_path
 from adaptedgeom.inputs.tables._blanks import without_blanks
+from adaptedgeom.inputs.times._default_index import is_default_index
 from adaptedgeom.inputs.times._overlap import side_of_horizon
 from adaptedgeom.plotting._axes import (
     axes_or_new,
@@ -114,7 +115,7 @@ def _split_by_horizon(realised: Any, x: FilteredGaussian, position: int) -> tupl
     if not is_table(realised) or x.times is None or realised.index.nlevels > 1:
         return realised, []
     table = without_blanks(realised, keep_rows=True, keep_columns=True)
-    if is_default(table.index) and len(table) <= x.n_times:
+    if is_default_index(table.index, x.times) and len(table) <= x.n_times:
         return realised, []
     sides = side_of_horizon(table.index, x.times)
     if not sides.any():

@@ -12,12 +12,15 @@ from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.inputs.labels._matching import (
     is_default,
     is_table,
+    locate_times,
     match,
     match_names,
     match_times,
+    mismatch,
 )
 from adaptedgeom.inputs.tables._blanks import without_blanks
 from adaptedgeom.inputs.tables._roles import holds_times, variable_then_time
+from adaptedgeom.inputs.times._default_index import as_table, is_default_index
 from adaptedgeom.inputs.times._order import plain, row_order
 
 
@@ -45,10 +48,11 @@ class Axes:
         that they must be times, and otherwise count as no labels.
         """
         if self.times is not None:
+            _check_numbers_agree(index, self.times, name)
             return match_times(index, self.times, name)
         order = np.arange(len(index))
         shuffled = index.dtype.kind in "fiu" and not (ordered or index.is_monotonic_increasing)
-        if not (is_default(index) or index.has_duplicates or shuffled):
+        if not (is_default_index(index) or index.has_duplicates or shuffled):
             order = row_order(index, name)
             self.times = plain(index)[order]
         return order
@@ -83,10 +87,7 @@ class Axes:
         if type(value) is float and math.isfinite(value):
             return np.full((n_times, width), value)
         if isinstance(value, Mapping):
-            import pandas
-
-            nested = any(np.ndim(each) for each in value.values())
-            value = pandas.DataFrame(value) if nested else pandas.Series(value)
+            value = as_table(value)
         if is_table(value):
             value = without_blanks(value, keep_rows=len(value) in (n_times, width, n_times * width))
         array = real_array(value, name)
@@ -161,6 +162,19 @@ def by_label(paths: Any, array: Array, labels: Labels, shape: tuple[int, ...]) -
     if array.shape in (shape, shape[:1]):
         return Axes(labels).path(paths, "paths", *shape).reshape(array.shape)
     return array[:, Axes(labels).steps(paths.columns, "paths", ordered=True)]
+
+
+def _check_numbers_agree(index: Any, times: Any, name: str) -> None:
+    """Refuse numbers that someone chose, unless they are the numbers that label the times."""
+    import pandas
+
+    # Only a pandas index can be a default one. A list or an array of times was chosen.
+    if is_default_index(index) or (isinstance(times, pandas.Index) and is_default_index(times)):
+        return
+    if all(plain(pandas.Index(each)).dtype.kind in "fiu" for each in (index, times)):
+        places = np.sort(locate_times(index, times))
+        if not np.array_equal(places, np.arange(len(times))):
+            raise mismatch(index, times, name, "times")
 
 
 def _may_be_times(level: Any) -> bool:

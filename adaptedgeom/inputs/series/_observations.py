@@ -18,6 +18,11 @@ from adaptedgeom.inputs.labels._matching import (
 )
 from adaptedgeom.inputs.tables._blanks import without_blanks
 from adaptedgeom.inputs.tables._roles import by_path, variable_then_time
+from adaptedgeom.inputs.times._default_index import (
+    as_table,
+    is_default_index,
+    warn_if_meant_as_times,
+)
 from adaptedgeom.inputs.times._order import as_times, row_order
 from adaptedgeom.inputs.times._spacing import first_skip
 
@@ -28,14 +33,17 @@ def read_path(values: Any, name: str, labels: Labels, shape: tuple[int, ...]) ->
         import pandas
 
         nested = any(np.ndim(each) or isinstance(each, Mapping) for each in values.values())
-        columns = {key: pandas.Series(each, dtype=float) for key, each in values.items()}
+        columns = {
+            key: pandas.Series(as_table(each) if isinstance(each, Mapping) else each, dtype=float)
+            for key, each in values.items()
+        }
         if nested and any(isinstance(each, Quarterly) for each in labels.names or ()):
             # Months and quarters do not fit in one index.
             parts = [
                 _read_table(c.to_frame(key), name, labels, shape) for key, c in columns.items()
             ]
             return np.fmax.reduce(parts)
-        values = pandas.DataFrame(columns) if nested else pandas.Series(values)
+        values = as_table(columns if nested else values)
     if is_table(values):
         return _read_table(values, name, labels, shape)
     array, (n_times, d) = real_array(values, name, gaps=True), shape
@@ -122,7 +130,7 @@ def _read_table(table: Any, name: str, labels: Labels, shape: tuple[int, ...]) -
             variable, time = variable_then_time(table.index, name, labels.names)
             table = table.set_axis([time, variable]).unstack()
         elif d > 1 and set(map(str, table.index)) <= set(names):  # one row of a frame
-            table = table.to_frame(0 if table.name is None else table.name).T
+            table = table.to_frame().T  # A row without a name gets the default index.
         else:
             table = table.to_frame()
     if table.shape[1] != d:  # else the columns may go by position
@@ -135,8 +143,10 @@ def _read_table(table: Any, name: str, labels: Labels, shape: tuple[int, ...]) -
         columns = list(range(d))
     else:
         raise mismatch(table.columns, names, name, "variables")
-    if labels.times is None or is_default(table.index):
-        result[_rows(table.index, name, labels.times, n_times)[:, None], columns] = values
+    if labels.times is None or is_default_index(table.index, labels.times):
+        if labels.times is not None:
+            warn_if_meant_as_times(table.index, labels.times, name)
+        result[_first_rows(table.index, name, n_times)[:, None], columns] = values
         return result
     for column, series in zip(columns, values.T):
         seen = ~np.isnan(series)
@@ -144,7 +154,7 @@ def _read_table(table: Any, name: str, labels: Labels, shape: tuple[int, ...]) -
         if isinstance(names[column], Quarterly):
             index = _in_last_months(index)
         if seen.any():
-            result[_rows(index, name, labels.times, n_times, labelled=True), column] = series[seen]
+            result[_labelled_rows(index, name, labels.times), column] = series[seen]
     return result
 
 
@@ -157,18 +167,25 @@ def _in_last_months(index: Any) -> Any:
     return times.asfreq("M", "end") if quarters and times.is_unique else index
 
 
-def _rows(index: Any, name: str, times: Any, n_times: int, labelled: bool = False) -> Array:
-    """The position in time of each row. Unless ``labelled``, a default index means no labels."""
+def _check_distinct(index: Any, name: str) -> None:
     if index.has_duplicates:
         raise ValueError(f"{name} repeats the time {index[index.duplicated()][0]}; keep one row.")
-    if times is not None:
-        rows = locate_times(index, times)
-        numbered = not labelled and type(index).__name__ == "RangeIndex" and is_default(index)
-        if not numbered and (rows >= 0).all() and len(set(rows)) == len(rows):
-            return rows
-        if labelled or not is_default(index):
-            raise _stray_time(index, rows, name, times)
-    elif (
+
+
+def _labelled_rows(index: Any, name: str, times: Any) -> Array:
+    """The position of each row's label among the times of the process."""
+    _check_distinct(index, name)
+    rows = locate_times(index, times)
+    if (rows < 0).any() or len(set(rows)) < len(rows):
+        raise _stray_time(index, rows, name, times)
+    return rows
+
+
+def _first_rows(index: Any, name: str, n_times: int) -> Array:
+    """The position in time of each row, where the rows are the first times of the process."""
+    _check_distinct(index, name)
+    # The labels 0, 1, 2, ... give the same rows whether they are positions or not.
+    if (
         index.dtype.kind in "iu"
         and not is_default(index)
         and 0 <= index.min() <= index.max() < n_times

@@ -13,6 +13,7 @@ from adaptedgeom.inputs.labels._matching import is_default, is_table
 from adaptedgeom.inputs.tables._blanks import without_blanks
 from adaptedgeom.inputs.tables._frames import saved_index
 from adaptedgeom.inputs.tables._roles import time_column
+from adaptedgeom.inputs.times._default_index import is_default_index
 from adaptedgeom.inputs.times._order import is_dated, plain, row_order
 from adaptedgeom.inputs.times._spacing import lattice_positions
 
@@ -20,14 +21,22 @@ from adaptedgeom.inputs.times._spacing import lattice_positions
 _LONGEST_GAP = 100
 
 
-def as_recording(table: Any) -> Any:
-    """A frame with a column for each channel, and its times as its index."""
+def as_recording(table: Any, *, keep_columns: bool = False) -> Any:
+    """A frame with a column for each channel, and its times as its index.
+
+    With ``keep_columns``, a labelled channel stays although it has no values.
+    """
     frame = table if table.ndim == 2 else table.to_frame()
-    frame = without_blanks(frame, keep_rows=True)
-    if is_default(frame.index) and (column := time_column(filled := without_blanks(frame))):
-        frame = filled.drop(columns=saved_index(filled)).set_index(column)
-        return frame.sort_index() if frame.index.dtype.kind in "fiu" else frame
-    return frame
+    frame = without_blanks(frame, keep_rows=True, keep_columns=keep_columns)
+    if not is_default(frame.index):
+        return frame
+    filled = without_blanks(frame, keep_columns=keep_columns)
+    column = time_column(filled)
+    # Beside an index that someone chose, numbers are a channel. Dates and text can never be one.
+    if column is None or (filled[column].dtype.kind in "fiu" and not is_default_index(frame.index)):
+        return frame
+    frame = filled.drop(columns=saved_index(filled)).set_index(column)
+    return frame.sort_index() if frame.index.dtype.kind in "fiu" else frame
 
 
 def read_recording(series: Any, name: str, axes: Axes) -> Array:
@@ -44,9 +53,7 @@ def read_recording(series: Any, name: str, axes: Axes) -> Array:
                     f"column {column!r} of {name} holds {dtype}, not real numbers. Convert or drop "
                     "it; if it holds the times, make it the index."
                 )
-        if is_dated(series.index) and series.index.has_duplicates:
-            repeat = series.index[series.index.duplicated()][0]
-            raise ValueError(f"{name} repeats the time {repeat}; give one row for each time.")
+        check_distinct_dates(series.index, name)
         rows, columns = row_order(series.index, name), axes.variables(series.columns, name)
         if (np.diff(rows) < 0).any() or (np.diff(columns) < 0).any():
             series = series.iloc[rows, columns]
@@ -66,6 +73,13 @@ def read_recording(series: Any, name: str, axes: Axes) -> Array:
         _warn_if_uneven(index[span], name)
         return array[span]
     return _spread_out(array[span], np.diff(places), name)
+
+
+def check_distinct_dates(index: Any, name: str) -> None:
+    """Refuse a date that has several rows. Other labels may repeat, and are then no times."""
+    if is_dated(index) and index.has_duplicates:
+        repeat = index[index.duplicated()][0]
+        raise ValueError(f"{name} repeats the time {repeat}; give one row for each time.")
 
 
 def _spread_out(rows: Array, steps: Array, name: str) -> Array:

@@ -8,13 +8,13 @@ import numpy as np
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import real_array
 from adaptedgeom._exceptions import warn
-from adaptedgeom.inputs.labels._labels import Quarterly
+from adaptedgeom.inputs.labels._axes import Axes
+from adaptedgeom.inputs.labels._labels import Labels, Quarterly
 from adaptedgeom.inputs.labels._matching import (
     is_default,
     is_table,
     locate_times,
     match_names,
-    match_times,
 )
 from adaptedgeom.inputs.tables._blanks import without_blanks
 from adaptedgeom.inputs.times._order import is_dated, row_order
@@ -88,19 +88,23 @@ class Fit:
         if self.times is not None and table.index.is_unique:
             places = locate_times(table.index, self.times)
             table = table[places >= 0] if (places >= 0).sum() == self.n_times else table
-        if (
-            len(table) != self.n_times
-            or table.index.dtype.kind in "iu"
-            and not self._numbered(table)
-        ):
+        if len(table) != self.n_times or self._has_row_numbers(table):
             return table
         if self.times is not None and is_dated(self.times) == is_dated(table.index):
-            return table.iloc[match_times(table.index, self.times, name)]
+            return table.iloc[Axes(Labels(None, self.times)).steps(table.index, name)]
         return table.iloc[row_order(table.index, name)]
 
-    def _numbered(self, table: Any) -> bool:
-        """Whether the table's row numbers continue the sample's, so that they are its times."""
-        return self.times is not None and set(table.index) == set(self.times)
+    def _has_row_numbers(self, table: Any) -> bool:
+        """Whether the table's labels are whole numbers that say nothing of the forecast's times.
+
+        They are times if they continue the sample's, or if both indices have a name.
+        """
+        if table.index.dtype.kind not in "iu":
+            return False
+        if self.times is None:
+            return True
+        named = table.index.name is not None and self.model.data.row_labels.name is not None
+        return not named and set(table.index) != set(self.times)
 
 
 class MissingRegressorsError(ValueError):

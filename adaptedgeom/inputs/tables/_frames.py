@@ -18,6 +18,7 @@ from adaptedgeom.inputs.tables._roles import (
     variable_then_time,
     warn_if_transposed,
 )
+from adaptedgeom.inputs.times._default_index import is_default_index
 from adaptedgeom.inputs.times._order import plain, row_order, time_order
 
 
@@ -164,8 +165,9 @@ def read_tables(tables: list[Any]) -> tuple[list[Array], Labels]:
             array = array[order]
             indices.append(index[order])
         arrays.append(array)
-    shared = all(index.equals(indices[0]) for index in indices) and not is_default(indices[0])
-    return arrays, Labels(axes.names, indices[0] if shared else None)
+    chosen = [index for index in indices if not is_default_index(index)]
+    shared = chosen and all(index.equals(indices[0]) for index in indices)
+    return arrays, Labels(axes.names, chosen[0] if shared else None)
 
 
 def _are_row_numbers(index: Any) -> bool:
