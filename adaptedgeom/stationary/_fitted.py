@@ -119,14 +119,19 @@ def from_statsmodels(results: Any) -> StationaryGaussian:
 def to_statsmodels(s: StationaryGaussian, endog: Any) -> Any:
     """A discrete process run on data, as statsmodels' state-space results.
 
-    ``forecast``, ``llf``, the residuals and their diagnostics, ``append`` and dates work as for any
-    of its models. The process starts from its stationary law, and nothing is estimated.
+    The results behave as those of SARIMAX or VARMAX with all parameters fixed: ``forecast``,
+    ``llf``, ``simulate``, ``impulse_responses``, the diagnostics, ``append`` and the rest. The
+    process starts from its stationary law. As in those models, each variable has a shock that moves
+    it by 1. If the noise cannot be written so, as that of a sum cannot, the shocks are the
+    process's own noises, with variance 1.
 
     Parameters
     ----------
     s : StationaryGaussian
     endog : array of shape (n,) or (n, d), pandas series or frame
-        At evenly spaced times, with NaN for what is missing. Columns are matched by name.
+        At evenly spaced times. NaN is missing, and so are the times that an index skips. Columns
+        are matched by name, and the results list them in the order of ``s``. An array for
+        ``append``, ``extend`` or ``apply`` has its columns in the order of ``endog``.
 
     Examples
     --------

@@ -3,38 +3,56 @@
 from typing import Any
 
 import numpy as np
-from statsmodels.tsa.statespace.mlemodel import MLEModel
+from statsmodels.tsa.statespace.initialization import Initialization
+from statsmodels.tsa.statespace.mlemodel import MLEModel, MLEResults, MLEResultsWrapper
 
-from adaptedgeom._checks import real_array
+from adaptedgeom._arrays import Array
 from adaptedgeom._limits import check_memory
-from adaptedgeom.inputs.labels._axes import Axes
-from adaptedgeom.inputs.labels._labels import Labels
-from adaptedgeom.inputs.labels._matching import is_table
-from adaptedgeom.inputs.series._recordings import as_recording
-from adaptedgeom.inputs.times._order import row_order
+from adaptedgeom.inputs.labels._matching import is_default, is_table
+from adaptedgeom.inputs.statsmodels._endog import joined, read_columns, with_every_time
 from adaptedgeom.processes._stationary import StationaryGaussian, state_covariance
 
 #: statsmodels takes a forecast variance below this for zero, and then ignores the value.
 _LEAST_VARIANCE = 1e-10
 #: The arrays of covariances that its smoother keeps for each time.
 _KEPT_ARRAYS = 8
+#: Beyond this condition number of the noise's impact, its square has no reliable Cholesky factor.
+_WORST_CONDITION = 1e6
+#: A part of the noise that is below this share of the whole is rounding.
+_NEGLIGIBLE = 1e-12
+
+
+def filtered(process: StationaryGaussian, endog: Any) -> Any:
+    """The results of the model on some data."""
+    return ProcessModel(endog, process).fit()
 
 
 class ProcessModel(MLEModel):
     """A model without parameters, which starts from its stationary law."""
 
+    # Results that an earlier release pickled have only these defaults.
+    #: The column of each variable in the first data, which later arrays are taken to share.
+    given_columns: Array | None = None
+    #: Whether there is a shock for each variable, which moves that variable alone at first.
+    shocks_by_variable = False
+
     def __init__(self, endog: Any, process: StationaryGaussian, **options: Any) -> None:
         transition, loading, observation = process.state_space
-        size, endog = len(transition), _read(endog, process)
+        endog, columns = read_columns(endog, process.names, process.state_dim)
+        size, endog = len(transition), with_every_time(endog)
         remedy = "Shrink the model with stationary.reduce"
         check_memory("statsmodels' covariances", (_KEPT_ARRAYS, len(endog), size, size), remedy)
+        shocks = _unit_shocks(loading, observation)
+        selection, shock_cov = shocks or (loading, np.eye(loading.shape[1]))
         # Its default tolerance is absolute, and would stop the filter early in small units.
-        super().__init__(endog, k_states=size, k_posdef=size, tolerance=0)
-        self.process = process
+        options = {"tolerance": 0, **options}
+        super().__init__(endog, k_states=size, k_posdef=len(shock_cov), **options)
+        self.process, self.given_columns = process, columns
+        self.shocks_by_variable = shocks is not None
         self["design"], self["obs_intercept"] = observation, process.mean[:, None]
-        self["transition"], self["selection"] = transition, np.eye(size)
-        self["state_cov"] = loading @ loading.T
-        self.ssm.initialize_known(np.zeros(size), state_covariance(process))
+        self["transition"], self["selection"], self["state_cov"] = transition, selection, shock_cov
+        if "initialization" not in options:
+            self.ssm.initialize_known(np.zeros(size), _definite(state_covariance(process)))
 
     @property
     def start_params(self) -> Any:
@@ -44,40 +62,154 @@ class ProcessModel(MLEModel):
     def param_names(self) -> list[str]:
         return []
 
+    @property
+    def _res_classes(self) -> dict[str, tuple[type, type]]:
+        return {"fit": (ProcessResults, MLEResultsWrapper)}
+
+    def fit(self, *args: Any, **options: Any) -> Any:
+        """Run the smoother. There is nothing to estimate, as when all parameters are fixed."""
+        return self.smooth(self.start_params, cov_type="none")
+
     def clone(self, endog: Any, exog: Any = None, **options: Any) -> "ProcessModel":
-        return ProcessModel(endog, self.process)
+        """The same model on other data. An array has its columns in the model's order."""
+        if exog is not None:
+            raise ValueError("exog was given, but a process has no regressors; leave it out.")
+        endog, _ = read_columns(endog, self.variable_names(), self.k_endog)
+        model = ProcessModel(endog, self.process, **options)
+        model.given_columns = self.given_columns
+        return model
+
+    def impulse_responses(
+        self, params: Any, steps: int = 1, impulse: Any = 0, *args: Any, **options: Any
+    ) -> Any:
+        """As in statsmodels, where a variable's name stands for the shock at its position."""
+        if isinstance(impulse, str):
+            _check_shocks_by_variable(self, f"impulse is {impulse!r}", "give a noise's position")
+        return super().impulse_responses(params, steps, impulse, *args, **options)
+
+    def variable_names(self) -> tuple[str, ...] | None:
+        """The names of the process, or else those of the sample's columns."""
+        columns: Any = getattr(self.data.orig_endog, "columns", None)
+        return self.process.names or (None if is_default(columns) else tuple(map(str, columns)))
 
 
-def filtered(process: StationaryGaussian, endog: Any) -> Any:
-    """The results of the model on some data."""
-    results = ProcessModel(endog, process).smooth(np.zeros(0), cov_type="none")
-    variances = np.einsum("iit->ti", results.filter_results.forecasts_error_cov)
-    seen = ~np.isnan(results.model.endog)
-    if (variances[seen] < _LEAST_VARIANCE).any():
+class ProcessResults(MLEResults):
+    """Results that read further data as the first were read."""
+
+    def __init__(self, model: ProcessModel, *args: Any, **options: Any) -> None:
+        super().__init__(model, *args, **options)
+        if self.forecasts_error_cov is not None:
+            variances = np.einsum("iit->ti", self.forecasts_error_cov)
+            _check_not_taken_for_zero(variances[~np.isnan(model.endog)])
+        if model.k_endog > 1 and self.standardized_forecasts_error is not None:
+            # As in VARMAX, a missing value has no residual. The filter leaves a 0 in its place.
+            self.standardized_forecasts_error[np.isnan(model.endog.T)] = np.nan
+
+    @property
+    def cov_params_approx(self) -> Array:
+        """An empty matrix. statsmodels' own estimates fail where there are no parameters."""
+        return np.zeros((0, 0))
+
+    cov_params_oim = cov_params_opg = cov_params_robust = cov_params_approx
+    cov_params_robust_approx = cov_params_robust_oim = cov_params_approx
+
+    def append(
+        self,
+        endog: Any,
+        exog: Any = None,
+        refit: bool = False,
+        fit_kwargs: Any = None,
+        copy_initialization: bool = False,
+        **options: Any,
+    ) -> Any:
+        """The results on the sample and on later data, which may skip times.
+
+        The sample keeps its initial state in any case, which matters after :meth:`extend`.
+        """
+        whole = joined(self.model.data.orig_endog, self._in_models_order(endog))
+        return super().apply(whole, exog, refit, fit_kwargs, copy_initialization=True, **options)
+
+    def extend(self, endog: Any, exog: Any = None, fit_kwargs: Any = None, **options: Any) -> Any:
+        """The results on later data alone, starting from the state that the sample ends in."""
+        whole = joined(self.model.data.orig_endog, self._in_models_order(endog))
+        later = whole.iloc[self.nobs :] if is_table(whole) else whole[self.nobs :]
+        options["initialization"] = Initialization(
+            self.model.k_states,
+            "known",
+            constant=self.predicted_state[:, -1],
+            stationary_cov=self.predicted_state_cov[..., -1],
+        )
+        return super().apply(later, exog, fit_kwargs=fit_kwargs, **options)
+
+    def apply(self, endog: Any, *args: Any, **options: Any) -> Any:
+        """The results on other data."""
+        return super().apply(self._in_models_order(endog), *args, **options)
+
+    def info_criteria(self, criteria: str, method: str = "standard") -> Any:
+        """As in statsmodels, whose Lütkepohl criteria take the shocks for forecast errors."""
+        if method.lower() == "lutkepohl":
+            _check_shocks_by_variable(self.model, f"method is {method!r}", "use 'standard'")
+        return super().info_criteria(criteria, method)
+
+    def _in_models_order(self, endog: Any) -> Any:
+        """Further data, of which an array has its columns in the order of the first data."""
+        model = self.model
+        data, _ = read_columns(endog, model.variable_names(), model.k_endog)
+        columns = model.given_columns
+        if is_table(data) and (data.ndim == 1 or not is_default(endog.columns)):
+            return data
+        if columns is None or (np.diff(columns) > 0).all():
+            return data
+        import pandas
+
+        # The names tell the caller in which order the results come.
+        return pandas.DataFrame(data).iloc[:, columns].set_axis(model.endog_names, axis=1)
+
+
+def _unit_shocks(loading: Array, observation: Array) -> tuple[Array, Array] | None:
+    """The selection matrix and the covariance of shocks like those of SARIMAX and VARMAX.
+
+    There, shock ``i`` moves variable ``i`` by 1 at once, and no other. The result is ``None`` if
+    some of the noise shows only later, or if the variables do not move independently.
+    """
+    impact = observation @ loading
+    sizes = np.linalg.norm(impact, axis=1, keepdims=True)
+    uncancelled = np.linalg.norm(np.abs(observation) @ np.abs(loading), axis=1, keepdims=True)
+    if loading.shape[1] < len(impact) or (sizes <= _NEGLIGIBLE * uncancelled).any():
+        return None
+    # Rows of length 1 make the decision the same in any units.
+    left, values, right = np.linalg.svd(impact / sizes, full_matrices=False)
+    hidden = np.linalg.norm(loading - loading @ right.T @ right, axis=1)
+    if values[0] > _WORST_CONDITION * values[-1]:
+        return None
+    if (hidden > _NEGLIGIBLE * np.linalg.norm(loading, axis=1)).any():
+        return None
+    return loading @ (right.T / values) @ left.T / sizes.T, impact @ impact.T
+
+
+def _definite(covariance: Array) -> Array:
+    """A covariance with its diagonal raised by its own rounding error.
+
+    statsmodels draws the first state through a Cholesky factor, and does not notice if that fails,
+    as it does for a barycenter whose states depend on each other.
+    """
+    limits = np.finfo(float)
+    margins = 2 * len(covariance) * limits.eps * np.diag(covariance) + limits.tiny
+    return covariance + np.diag(margins)
+
+
+def _check_shocks_by_variable(model: ProcessModel, given: str, remedy: str) -> None:
+    if not model.shocks_by_variable:
         raise ValueError(
-            f"s has a forecast variance of {variances[seen].min():.3g}, which statsmodels takes "
+            f"{given}, but the noises of the process do not belong to one variable each; {remedy}, "
+            "or pass s.in_own_filtration() to to_statsmodels."
+        )
+
+
+def _check_not_taken_for_zero(variances: Array) -> None:
+    if (variances < _LEAST_VARIANCE).any():
+        raise ValueError(
+            f"s has a forecast variance of {variances.min():.3g}, which statsmodels takes "
             "for zero. Multiply the data by a large number, and s by the same with transform; or "
             "leave out a variable that has no noise."
         )
-    return results
-
-
-def _read(endog: Any, process: StationaryGaussian) -> Any:
-    """In the order of time and of the process's variables."""
-    table = as_recording(endog) if is_table(endog) else None
-    array = real_array(endog if table is None else table, "endog", gaps=True)
-    if array.ndim not in (1, 2) or not array.size or array[0].size != process.state_dim:
-        raise ValueError(
-            f"endog has shape {array.shape}; give a row for each time, and a column for each of "
-            f"the {process.state_dim} variables."
-        )
-    if table is None:
-        return array
-    rows, columns = (
-        row_order(table.index, "endog"),
-        Axes(Labels(process.names)).variables(table.columns, "endog"),
-    )
-    table = table if (np.diff(rows) > 0).all() else table.iloc[rows]
-    return (
-        table.iloc[:, 0].rename(endog.name) if endog.ndim == 1 else table.iloc[:, columns]
-    ).astype(float)

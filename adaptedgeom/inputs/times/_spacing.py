@@ -26,7 +26,7 @@ def ticks(index: Any) -> Array | None:
     if index.inferred_type == "period" or index.dtype.kind == "m":
         return np.asarray(index.asi8 - index.asi8[0], dtype=float)
     if index.dtype.kind == "M":
-        return _date_ticks(index)[0]
+        return date_ticks(index)[0]
     return np.asarray(index, dtype=float) if index.dtype.kind in "fiu" else None
 
 
@@ -79,7 +79,7 @@ def continued(index: Any, count: int) -> Any:
     if index.dtype.kind == "f":
         return pandas.Index(numbers[-1] + step * ahead, name=index.name)
     if index.dtype.kind == "M":
-        offset = _date_ticks(index)[1]
+        offset = date_ticks(index)[1]
         offset = (
             pandas.Timedelta(round(step), index.unit) if offset is None else offset * round(step)
         )
@@ -89,7 +89,7 @@ def continued(index: Any, count: int) -> Any:
     )
 
 
-def _date_ticks(dates: Any) -> tuple[Array, Any]:
+def date_ticks(dates: Any) -> tuple[Array, Any]:
     """The numbers, and the calendar's offset that counts as 1; ``None`` for elapsed time."""
     import pandas
 

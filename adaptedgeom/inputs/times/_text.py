@@ -20,6 +20,7 @@ class Reading(NamedTuple):
     keys: list[Any]
     period: float | None = None  # of labels that come round again, such as months
     stem: str | None = None  # the text around the number, in labels such as "t10"
+    dated: bool = False  # whether the keys are days, as ``datetime.date.toordinal`` counts them
 
 
 def readings(labels: Sequence[str]) -> list[Reading]:
@@ -90,7 +91,7 @@ def _as_calendar(texts: list[str]) -> Iterator[Reading]:
     layouts = set.intersection(*map(set, candidates))
     for layout in likely_layouts(layouts, texts):
         period = {"m": 12, "w": 7, "": 1, "md": 366, "dm": 366}.get(layout)
-        yield Reading([meanings[layout] for meanings in candidates], period)
+        yield Reading([meanings[layout] for meanings in candidates], period, dated="y" in layout)
 
 
 def likely_layouts(layouts: Collection[str], texts: Sequence[str]) -> list[str]:

@@ -1,0 +1,179 @@
+"""The whole even grid on which some labels lie, with labels for the times that they skip."""
+
+from typing import Any
+
+import numpy as np
+
+from adaptedgeom._arrays import Array
+from adaptedgeom._limits import check_dense_size
+from adaptedgeom.inputs.times._order import as_times
+from adaptedgeom.inputs.times._spacing import date_ticks, lattice_positions, ticks
+from adaptedgeom.inputs.times._text import Reading, readings
+
+#: Uneven whole numbers count in their common divisor only if they fill this share of its grid.
+_SPARSEST = 0.01
+
+
+def as_dates_if_clear(index: Any) -> Any:
+    """As :func:`as_times`, and also dates for text such as "Jan 2020" that has one reading."""
+    import pandas
+
+    index = as_times(index)
+    if index.inferred_type == "string" and not index.hasnans:
+        found = readings(list(index))
+        if len(found) == 1 and found[0].dated:
+            days = np.array(found[0].keys) - pandas.Timestamp(0).toordinal()
+            seconds = np.rint(86400 * days).astype(np.int64)
+            return pandas.to_datetime(seconds, unit="s").rename(index.name)
+    return index
+
+
+def stated_step(index: Any) -> Any:
+    """The step of a range, or the frequency of dates or periods; ``None`` if there is neither."""
+    return getattr(index, "step", None) or getattr(index, "freq", None)
+
+
+def even_grid(index: Any, name: str, step: Any = None) -> tuple[Any, Array]:
+    """The grid from the first of some increasing labels to the last, and each label's place on it.
+
+    Without a ``step``, the labels show it. The grid is a ``RangeIndex`` or has a frequency wherever
+    it can, since those tell how it goes on. Labels that are no times stay as they are.
+    """
+    import pandas
+
+    in_place = np.arange(len(index))
+    if index.has_duplicates or (step is None and isinstance(index, pandas.RangeIndex)):
+        return index, in_place
+    if step is not None:
+        return _grid_with_step(index, step, name)
+    if index.dtype.kind in "Mm" and (freq := index.freq or index.inferred_freq):
+        return type(index)(index, freq=freq), in_place
+    if (numbers := ticks(index)) is None:
+        _refuse_skipping_words(index, name)
+        return index, in_place
+    places = _places(index, numbers, name)
+    _check_size(places[-1] + 1, name)
+    return _labels(index, numbers, places).rename(index.name), places
+
+
+def steps_from(index: Any, count: int, step: Any) -> Any:
+    """So many labels, which start at the first of ``index`` and are ``step`` apart."""
+    import pandas
+
+    if isinstance(index, pandas.PeriodIndex):
+        return periods_of(index.asi8[0] + step.n * np.arange(count), step).rename(index.name)
+    if index.dtype.kind in "Mm":
+        build = pandas.date_range if index.dtype.kind == "M" else pandas.timedelta_range
+        return build(index[0], periods=count, freq=step, name=index.name, unit=index.unit)
+    return pandas.RangeIndex(int(index[0]), int(index[0]) + count * step, step, name=index.name)
+
+
+def periods_of(ordinals: Array, freq: Any) -> Any:
+    """Periods from their numbers. ``asfreq`` would move those of a frequency such as "3M"."""
+    import pandas
+
+    return pandas.PeriodIndex(pandas.arrays.PeriodArray(ordinals, dtype=pandas.PeriodDtype(freq)))
+
+
+def _check_size(count: int, name: str) -> None:
+    check_dense_size(f"{name} with its gaps", (count,), "Pass its stretches one by one")
+
+
+def _grid_with_step(index: Any, step: Any, name: str) -> tuple[Any, Array]:
+    """The grid with a known step, which is built ever longer since months differ in length."""
+    grid = steps_from(index, len(index), step)
+    while grid[-1] < index[-1]:
+        _check_size(2 * len(grid), name)
+        grid = steps_from(index, 2 * len(grid), step)
+    places = grid.get_indexer(index)
+    if (places < 0).any():
+        raise ValueError(
+            f"{name} has the time {index[places < 0][0]}, which is off the even grid of the "
+            "earlier times; resample it to that grid."
+        )
+    return grid[: places[-1] + 1], places
+
+
+def _places(index: Any, numbers: Array, name: str) -> Array:
+    """The number of steps from the first label to each."""
+    elapsed = numbers - numbers[0]
+    periods = index.inferred_type == "period"
+    if len(index) < 3 and periods:  # Two periods show no spacing, but they state their length.
+        return (elapsed // np.gcd(int(elapsed[-1]), index.freq.n)).astype(int)
+    if len(index) < 2:
+        return np.zeros(1, dtype=int)
+    # A clock may jitter, and a holiday may move a day, but periods and months are exact.
+    exact = periods or (index.dtype.kind == "M" and _counts_months(index))
+    if not exact and (places := lattice_positions(index)) is not None:
+        return places.astype(int)
+    if not (elapsed % 1).any():
+        places = elapsed.astype(np.int64) // np.gcd.reduce(elapsed.astype(np.int64))
+        if exact or len(index) >= _SPARSEST * places[-1]:
+            return places
+    raise ValueError(
+        f"the times of {name} keep to no even grid, and a process in discrete time needs one. "
+        "Resample it or, to take its rows as evenly spaced, pass to_numpy()."
+    )
+
+
+def _counts_months(dates: Any) -> bool:
+    import pandas
+
+    return date_ticks(dates)[1] in (pandas.offsets.MonthEnd(), pandas.DateOffset(months=1))
+
+
+def _labels(index: Any, numbers: Array, places: Array) -> Any:
+    """A label for each place on the grid."""
+    import pandas
+
+    count = int(places[-1]) + 1
+    step = (numbers[-1] - numbers[0]) / (count - 1) if count > 1 else 1
+    exact = step % 1 == 0 and np.array_equal(numbers - numbers[0], step * places)
+    if index.inferred_type == "period":
+        return steps_from(index, count, index.freq.base * int(step) if count > 1 else index.freq)
+    if exact and index.dtype.kind in "iu":
+        return steps_from(index, count, int(step))
+    if exact and index.dtype.kind == "M" and count > 1:
+        offset = date_ticks(index)[1] or pandas.Timedelta(1, index.unit)
+        grid = steps_from(index, count, offset * int(step))
+        if grid[places].equals(index):  # Adding months to a 30th fails in February.
+            return steps_from(index, count, grid.inferred_freq) if grid.inferred_freq else grid
+    if count == len(index):
+        return index
+    # The given labels stay as they are, and the skipped ones are interpolated.
+    before = np.searchsorted(places, np.arange(count), "right") - 1
+    after = np.minimum(before + 1, len(index) - 1)
+    shares = (np.arange(count) - places[before]) / np.maximum(places[after] - places[before], 1)
+    return index[before] + (index[after] - index[before]) * shares
+
+
+def _refuse_skipping_words(index: Any, name: str) -> None:
+    """Refuse labels such as "Jan", "Feb", "Dec", which tell of a gap but make no grid."""
+    if index.dtype.name == "category":
+        skips = _skips(index.codes)
+    elif index.inferred_type == "string":
+        found = [_numbers_of(reading) for reading in readings(list(index))]
+        forward = [numbers for numbers in found if (np.diff(numbers) > 0).all()]
+        skips = bool(forward) and all(map(_skips, forward))
+    else:
+        return
+    if skips:
+        raise ValueError(
+            f"the labels of {name} skip some times, and words do not say which. Convert them to "
+            "numbers, dates or periods, or add rows of NaN for the times that are skipped."
+        )
+
+
+def _numbers_of(reading: Reading) -> Array:
+    """A number for each label, or none if it takes several. A cycle goes on past its end."""
+    keys = np.array(reading.keys).reshape(len(reading.keys), -1)
+    if keys.shape[1] > 1 or keys.dtype.kind not in "fi":
+        return np.zeros(0)
+    turns = np.cumsum(np.diff(keys[:, 0], prepend=keys[0, 0]) < 0)
+    return keys[:, 0] + turns * (reading.period or 0)
+
+
+def _skips(numbers: Array) -> bool:
+    """Whether some step is nearer to two of the shortest than to one."""
+    steps = np.diff(numbers)
+    return len(steps) > 1 and bool(steps.max() > 1.5 * steps.min())
