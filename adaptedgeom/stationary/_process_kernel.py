@@ -1,5 +1,6 @@
 """The autocovariance of a process, behind scikit-learn's interface for kernels."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -24,8 +25,10 @@ class ProcessKernel(StationaryKernelMixin, Kernel):
 
     def process(self, speed: float = 1.0) -> StationaryGaussian:
         """With its time running at this speed."""
-        if speed != 1 and not self.continuous:
-            raise ValueError("the kernel is in discrete time, so its times cannot be rescaled.")
+        if not self.continuous:
+            if not math.isclose(speed, 1):  # A shift of time leaves rounding in its speed.
+                raise ValueError("the kernel is in discrete time, so its times cannot be rescaled.")
+            speed = 1.0
         matrices = speed * self.transition, speed**0.5 * self.loading, self.observation
         return StationaryGaussian(*matrices, continuous=self.continuous)
 

@@ -1,18 +1,23 @@
 """Stationary processes from scikit-learn's kernels, and back."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from adaptedgeom._arrays import Array
+from adaptedgeom.inputs._clock import read_clock
 from adaptedgeom.inputs._regressors import unwrap_regressor
+from adaptedgeom.inputs.series._training_noise import by_training_time
 from adaptedgeom.processes._comparable import check_processes
 from adaptedgeom.processes._stationary import StationaryGaussian
 from adaptedgeom.stationary._parametric import matern
 from adaptedgeom.stationary._sums import independent_sum
 
-#: A regressor's ``alpha`` up to its default is jitter, and no part of the model.
-_JITTER = 1e-10
+#: An ``alpha`` above scikit-learn's default was chosen, so it is part of the model.
+_DEFAULT_ALPHA = 1e-10
+#: A smaller one is jitter only up to this share of the kernel's variance, which may be tiny too.
+_NEGLIGIBLE_ALPHA = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,8 +26,22 @@ class KernelModel:
 
     #: The signal, in continuous time and in its own filtration.
     process: StationaryGaussian
-    #: The variance of the white noise on top of it, to be passed as ``noise=``.
+    #: The variance of the white noise on top of it, to be passed as ``noise=``. For a
+    #: regressor with an ``alpha`` for each point, it is a series indexed by their times.
     noise: Any
+
+
+class _Prior(NamedTuple):
+    """A kernel, and what brings it to the units of the data."""
+
+    kernel: Any
+    #: The variance and the mean by which the targets were normalised.
+    variance: float = 1.0
+    mean: float = 0.0
+    #: The kernel's time in one unit of the data's.
+    speed: float = 1.0
+    #: The variance of the noise that ``alpha`` stands for.
+    noise: Any = 0.0
 
 
 def from_sklearn(kernel_or_regressor: Any) -> KernelModel:
@@ -30,8 +49,8 @@ def from_sklearn(kernel_or_regressor: Any) -> KernelModel:
 
     It reads sums and constant multiples of ``Matern`` kernels with ``nu`` 0.5, 1.5, 2.5 and so on,
     of ``WhiteKernel``, and of what :func:`to_sklearn` returns. A regressor's process is in the
-    units of its data, also under ``normalize_y`` or after a scaler in a ``Pipeline``. An ``alpha``
-    above its default counts as white noise.
+    units of its data, also under ``normalize_y`` or after a scaler in a ``Pipeline``. Its ``alpha``
+    counts as white noise, unless it is at most the default and negligible beside the kernel.
 
     Examples
     --------
@@ -45,9 +64,8 @@ def from_sklearn(kernel_or_regressor: Any) -> KernelModel:
     from adaptedgeom.stationary._kernel_parts import parts_of
     from adaptedgeom.stationary._matern_sums import innovations_of_sum
 
-    kernel, variance, mean, speed, alpha = kernel_or_regressor, 1.0, 0.0, 1.0, 0.0
-    if not isinstance(kernel, Kernel):
-        kernel, variance, mean, speed, alpha = _read_regressor(kernel_or_regressor)
+    read = _Prior if isinstance(kernel_or_regressor, Kernel) else _read_regressor
+    kernel, variance, mean, speed, noise = read(kernel_or_regressor)
     materns, others, white = parts_of(kernel, variance, speed)
     if not materns and not others:
         raise ValueError(
@@ -61,7 +79,7 @@ def from_sklearn(kernel_or_regressor: Any) -> KernelModel:
         process = (
             matern(*materns[0], mean) if len(materns) == 1 else innovations_of_sum(materns, mean)
         )
-    return KernelModel(process, white + variance * alpha)
+    return KernelModel(process, white + noise)
 
 
 def to_sklearn(s: StationaryGaussian) -> Any:
@@ -86,26 +104,25 @@ def to_sklearn(s: StationaryGaussian) -> Any:
     return ProcessKernel(*s.state_space, s.continuous)
 
 
-def _read_regressor(regressor: Any) -> tuple[Any, float, float, float, Any]:
-    """The kernel, the targets' variance and mean, the kernel's time in one of ours, and alpha."""
+def _read_regressor(regressor: Any) -> _Prior:
+    """The prior of a fitted regressor, which may sit in a pipeline or a search."""
     final, features_of = unwrap_regressor(regressor, "kernel_or_regressor", "pass its kernel")
     deviation, mean = (np.ravel(getattr(final, f"_y_train_{name}")) for name in ("std", "mean"))
     if np.ndim(final.y_train_) > 1 and final.y_train_.shape[1] > 1:
         raise ValueError("kernel_or_regressor was fitted to several targets; fit one at a time.")
-    times = np.array([0.0, 1.0, 2.0, 1e3])
-    seen = np.asarray(features_of(times), dtype=float).reshape(len(times), -1)
-    speed = (seen[-1, 0] - seen[0, 0]) / times[-1]
-    if seen.shape[1] > 1 or not np.allclose(seen[:, 0] - seen[0, 0], speed * times, atol=0):
-        raise ValueError(
-            "kernel_or_regressor warps time before its kernel sees it, so it is not stationary; "
-            "use models.from_sklearn on a grid of times."
-        )
-    alpha = np.asarray(final.alpha, dtype=float)
-    alpha = alpha * (alpha.max() > _JITTER)
-    return (
+    speed, times = read_clock(features_of, final.X_train_, "kernel_or_regressor")
+    variance = float(deviation[0] ** 2)
+    noises = variance * _without_jitter(final.alpha, final.kernel_.diag(final.X_train_[:1])[0])
+    return _Prior(
         final.kernel_,
-        float(deviation[0] ** 2),
+        variance,
         float(mean[0]),
-        abs(speed),
-        alpha if alpha.ndim else float(alpha),
+        speed,
+        noises.item() if noises.size == 1 else by_training_time(noises.ravel(), times),
     )
+
+
+def _without_jitter(alpha: Any, kernel_variance: float) -> Array:
+    """A regressor's ``alpha``, or zeros if it only serves to keep a matrix definite."""
+    alpha = np.asarray(alpha, dtype=float)
+    return alpha * (alpha.max() > min(_DEFAULT_ALPHA, _NEGLIGIBLE_ALPHA * kernel_variance))

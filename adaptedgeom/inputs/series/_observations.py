@@ -16,6 +16,7 @@ from adaptedgeom.inputs.labels._matching import (
     locate_times,
     mismatch,
 )
+from adaptedgeom.inputs.series._training_noise import at_observed_times, is_by_training_time
 from adaptedgeom.inputs.tables._blanks import without_blanks
 from adaptedgeom.inputs.tables._roles import by_path, variable_then_time
 from adaptedgeom.inputs.times._default_index import (
@@ -98,7 +99,9 @@ def read_noise(noise: Any, labels: Labels, seen: Array) -> Array:
     else:  # a dict or a series, whose keys may be variables or times
         names = d > 1 or set(map(str, keys)) == set(labels.variable_names(d))
         by_variable = len(keys) == d and names and not any(map(np.ndim, entries))
-    if by_variable:
+    if d == 1 and is_by_training_time(noise):
+        variances = at_observed_times(noise, labels.times, seen[:, 0])[:, None]
+    elif by_variable:
         variances = np.tile(Axes(Labels(labels.names)).path(noise, "noise", 1, d), (len(seen), 1))
     else:
         variances = read_path(noise, "noise", labels, seen.shape)
