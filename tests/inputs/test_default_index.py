@@ -50,6 +50,12 @@ def test_the_default_index_goes_by_position():
     assert years.logpdf(CHOSEN["written out"]) == X.logpdf(VALUES)
 
 
+@pytest.mark.parametrize("form", CHOSEN)
+def test_beside_dates_the_labels_count_steps(form):
+    dated = X.with_labels(times=pd.date_range("2020", periods=5))
+    assert dated.logpdf(CHOSEN[form]) == X.logpdf(VALUES)
+
+
 def test_a_row_without_a_name_is_the_first():
     x = stationary.var(0.5 * np.eye(2), np.eye(2), names=["a", "b"]).on_horizon(3)
     posterior = x.with_labels(times=[-1, 0, 1]).condition({"b": 2.0, "a": 1.0})

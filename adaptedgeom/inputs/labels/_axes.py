@@ -15,13 +15,12 @@ from adaptedgeom.inputs.labels._matching import (
     locate_times,
     match,
     match_names,
-    match_times,
     mismatch,
 )
 from adaptedgeom.inputs.tables._blanks import without_blanks
 from adaptedgeom.inputs.tables._roles import holds_times, variable_then_time
 from adaptedgeom.inputs.times._default_index import as_table, is_default_index
-from adaptedgeom.inputs.times._order import plain, row_order
+from adaptedgeom.inputs.times._order import as_times, is_dated, plain, row_order
 
 
 class Axes:
@@ -48,8 +47,7 @@ class Axes:
         that they must be times, and otherwise count as no labels.
         """
         if self.times is not None:
-            _check_numbers_agree(index, self.times, name)
-            return match_times(index, self.times, name)
+            return _match_times(index, self.times, name)
         order = np.arange(len(index))
         shuffled = index.dtype.kind in "fiu" and not (ordered or index.is_monotonic_increasing)
         if not (is_default_index(index) or index.has_duplicates or shuffled):
@@ -164,17 +162,27 @@ def by_label(paths: Any, array: Array, labels: Labels, shape: tuple[int, ...]) -
     return array[:, Axes(labels).steps(paths.columns, "paths", ordered=True)]
 
 
-def _check_numbers_agree(index: Any, times: Any, name: str) -> None:
-    """Refuse numbers that someone chose, unless they are the numbers that label the times."""
+def _match_times(index: Any, times: Any, name: str) -> Array:
+    """The position in the index of each time.
+
+    A default index goes by position, and so do labels of another kind, such as dates for numbers.
+    """
     import pandas
 
     # Only a pandas index can be a default one. A list or an array of times was chosen.
-    if is_default_index(index) or (isinstance(times, pandas.Index) and is_default_index(times)):
-        return
-    if all(plain(pandas.Index(each)).dtype.kind in "fiu" for each in (index, times)):
-        places = np.sort(locate_times(index, times))
-        if not np.array_equal(places, np.arange(len(times))):
-            raise mismatch(index, times, name, "times")
+    has_no_times = isinstance(times, pandas.Index) and is_default_index(times)
+    positions, times = locate_times(index, times), pandas.Index(times)
+    if np.array_equal(np.sort(positions), np.arange(len(times))):
+        return np.argsort(positions)
+    if is_default_index(index) or has_no_times or _kind(index) != _kind(times):
+        return np.arange(len(index))
+    raise mismatch(index, times, name, "times")
+
+
+def _kind(index: Any) -> str:
+    if plain(index).dtype.kind in "fiu":
+        return "number"
+    return "date" if is_dated(as_times(index)) else str(plain(index).inferred_type)
 
 
 def _may_be_times(level: Any) -> bool:

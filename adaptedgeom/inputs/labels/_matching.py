@@ -122,18 +122,6 @@ def locate_times(given: Any, times: Any) -> Array:
     return np.asarray(times.get_indexer(given))
 
 
-def match_times(given: Any, times: Any, name: str) -> Array:
-    """As :func:`match`, for times. Labels of another kind, such as dates for numbers, give way."""
-    import pandas
-
-    positions, times = locate_times(given, times), pandas.Index(times)
-    if np.array_equal(np.sort(positions), np.arange(len(times))):
-        return np.argsort(positions)
-    if is_default(given) or is_default(times) or _kind(given) != _kind(times):
-        return np.arange(len(given))
-    raise mismatch(given, times, name, "times")
-
-
 def mismatch(given: Any, wanted: Any, name: str, what: str) -> ValueError:
     """The error for labels that cannot be matched."""
     have, need = Counter(given), Counter(wanted)
@@ -148,10 +136,6 @@ def mismatch(given: Any, wanted: Any, name: str, what: str) -> ValueError:
         f"{details} Use the same labels, each once and in any order, or pass a plain array to go "
         "by position."
     )
-
-
-def _kind(index: Any) -> str:
-    return "date" if is_dated(as_times(index)) else plain(index).inferred_type
 
 
 def _brief(labels: Any) -> str:

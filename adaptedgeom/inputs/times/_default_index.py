@@ -7,6 +7,7 @@ import numpy as np
 
 from adaptedgeom._exceptions import warn
 from adaptedgeom.inputs.labels._matching import is_default, locate_times
+from adaptedgeom.inputs.times._order import plain
 
 
 def is_default_index(index: Any, times: Any = None) -> bool:
@@ -15,8 +16,11 @@ def is_default_index(index: Any, times: Any = None) -> bool:
     An index with a name was chosen, whatever its values and its class: ``set_index("t")`` gives a
     ``RangeIndex`` from pandas 3 on. Without a name, a ``RangeIndex`` is the default. Numbers that
     are written out may have been typed, or left by ``concat`` or a selection of rows, so they count
-    as chosen if all of them are among the ``times`` of the process.
+    as chosen if all of them are among the ``times`` of the process. Beside times that are no
+    numbers, such as dates, 0, 1, 2, ... can only count the steps, whoever chose them.
     """
+    if times is not None and is_default(index) and not _are_numbers(times):
+        return True
     if index.names != [None] or not is_default(index):
         return False
     return times is None or _is_range(index) or bool((locate_times(index, times) < 0).any())
@@ -55,6 +59,16 @@ def as_table(mapping: Mapping[Any, Any]) -> Any:
 def _names_of(index: Any) -> list[Any]:
     """The names of the levels, with one for an index that would otherwise pass for the default."""
     return ["time"] if is_default_index(index) else list(index.names)
+
+
+def _are_numbers(times: Any) -> bool:
+    import pandas
+
+    return plain(pandas.Index(times)).inferred_type in (
+        "integer",
+        "floating",
+        "mixed-integer-float",
+    )
 
 
 def _is_range(index: Any) -> bool:
