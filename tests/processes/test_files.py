@@ -5,6 +5,7 @@ import os
 import zipfile
 import zoneinfo
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -235,3 +236,16 @@ MODELS = [ag.models.ar(coef, 1.0, 3) for coef in (0.1, 0.3, 0.6, 0.9)]
 def test_the_advice_fits_what_was_given(make, advice):
     with pytest.raises(TypeError, match=advice):
         ag.save(io.BytesIO(), make())
+
+
+def test_a_list_with_keys_comes_back_as_a_list(rng):
+    def saved(keys):
+        file, series = io.BytesIO(), pd.Series(list(rng.normal(size=(2, 30))), keys)
+        ag.save(file, ag.learning.VARModels(1).fit_transform(series))
+        loaded = ag.load(io.BytesIO(file.getvalue()))
+        assert isinstance(loaded, list)
+        return list(ag.pairwise_distances(loaded, as_frame=True))
+
+    assert saved(["a", "a"]) == ["a", "a"]
+    with pytest.warns(UserWarning, match="without its keys"):
+        assert saved([Path("a"), Path("b")]) == [0, 1]

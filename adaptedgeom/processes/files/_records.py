@@ -6,9 +6,10 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from adaptedgeom._arrays import Array
+from adaptedgeom._exceptions import warn
 from adaptedgeom._limits import check_overflow
+from adaptedgeom.inputs.labels._keys import KeyedList, are_chosen, item_names, read_collection
 from adaptedgeom.inputs.labels._labels import Labels, Quarterly
-from adaptedgeom.inputs.labels._matching import keys_and_values
 from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.processes._stationary import StationaryGaussian, check_stable
@@ -32,7 +33,8 @@ def save(path: Any, x_or_xs: Process | Iterable[Process] | Mapping[Any, Process]
         Used as given: no suffix is added. A read-only file is refused, and a pipe or a device is
         written to.
     x_or_xs : process, or list, dict or series of processes
-        They need not be comparable. A series comes back as a dict.
+        They need not be comparable. A series or a frame of one column comes back as a dict. A list
+        that carries keys, as that of ``VARModels`` does, comes back as such a list.
 
     Examples
     --------
@@ -48,22 +50,27 @@ def save(path: Any, x_or_xs: Process | Iterable[Process] | Mapping[Any, Process]
     if isinstance(x_or_xs, str | os.PathLike):
         raise TypeError("x_or_xs is a file name; call save(path, x_or_xs), with the path first.")
     single = not isinstance(x_or_xs, Iterable)
-    keys, values = keys_and_values(x_or_xs) if isinstance(x_or_xs, Iterable) else (None, [x_or_xs])
-    if keys is not None and len(set(keys)) < len(keys):
+    values = read_collection([x_or_xs] if single else x_or_xs, "x_or_xs")
+    keys = values.labels
+    container = (
+        "single" if single else "list" if keys is None or isinstance(x_or_xs, list) else "dict"
+    )
+    if container == "dict" and len(set(keys)) < len(keys):
         raise ValueError("x_or_xs repeats a key; give each process its own, or pass a list.")
     records = []
     arrays: dict[str, Array] = {}
     for k, x in enumerate(values):
         if not isinstance(x, Process):
-            place = "" if single else f"[{keys[k] if keys else k!r}]"
+            name = "x_or_xs" if single else item_names("x_or_xs", keys, len(values))[k]
             raise TypeError(
-                f"x_or_xs{place} must be a process, got {type(x).__name__}; {_what_to_save(x)}."
+                f"{name} must be a process, got {type(x).__name__}; {_what_to_save(x)}."
             )
         record, own = _take_apart(x)
         record["times"] = encode(x._labels.times)
-        records.append(record | ({} if keys is None else {"key": encode(keys[k])}))
+        records.append(record)
         arrays |= {f"{k}/{name}": array for name, array in own.items()}
-    container = "single" if single else "list" if keys is None else "dict"
+    if container == "dict" or are_chosen(keys):
+        _add_keys(records, keys, required=container == "dict")
     write_archive(path, {"container": container, "processes": records}, arrays)
 
 
@@ -86,11 +93,28 @@ def load(path: Any) -> Any:
         match archive.header["container"]:
             case "single":
                 return xs[0]
+            case "list" if records and "key" in records[0]:
+                return KeyedList(xs, [decode(record["key"], 1) for record in records])
             case "list":
                 return xs
             case "dict":
                 return {decode(record["key"], 1): x for record, x in zip(records, xs)}
         raise ValueError("its container is unknown")
+
+
+def _add_keys(records: list[dict[str, Any]], keys: Any, required: bool) -> None:
+    """Put each key in its record. A list is still worth saving if its keys cannot be."""
+    from adaptedgeom.processes.files._label_format import encode
+
+    try:
+        encoded = [encode(key) for key in keys]
+    except TypeError as error:
+        if required:
+            raise
+        warn(f"x_or_xs is saved without its keys, because {error}", UserWarning)
+        return
+    for record, key in zip(records, encoded):
+        record["key"] = key
 
 
 def _what_to_save(value: Any) -> str:
