@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.linalg import block_diag, solve_discrete_lyapunov, solve_sylvester
 
 import adaptedgeom as ag
-from benchmarks.workloads import family
+from tests.simulated import factors
 
 ROOT = Path(__file__).parent.parent
 CASES = json.loads((ROOT / "tests/data/barycenters.json").read_text())
@@ -40,7 +40,7 @@ def ten_ar1(n_times=30):
 
 
 def workload(kind, k, n_times, d, seed=0):
-    return [ag.FilteredGaussian(f, state_dim=d) for f in family(kind, k, n_times, d, seed)]
+    return [ag.FilteredGaussian(f, state_dim=d) for f in factors(kind, k, n_times, d, seed)]
 
 
 def random_process(rng, n_times=3, d=2, r=None, singular=False, centered=False):

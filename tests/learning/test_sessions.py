@@ -15,7 +15,7 @@ from sklearn.pipeline import make_pipeline
 
 import adaptedgeom as ag
 from adaptedgeom import learning
-from benchmarks.workloads import band_passed
+from tests.simulated import band_passed
 
 MODEL = ag.stationary.var([[0.7, 0.3], [-0.2, 0.5]], [[1, 0.5], [0.5, 1]]).transform(
     [1e-3, 50], [0, 9]

@@ -5,10 +5,10 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
+from sktime.datasets import load_basic_motions
 
 import adaptedgeom as ag
 from adaptedgeom.learning import TangentSpace, VARModels
-from benchmarks.learning import load
 
 X = ag.models.var([[[0.5, 0.2], [-0.1, 0.3]], 0.2 * np.eye(2)], np.eye(2), 300).sample(12, rng=0)
 Y = np.tile(["a", "b"], 6)
@@ -114,6 +114,7 @@ def test_bad_input_is_named(call, message):
 
 
 def test_real_recordings():
-    train, labels, test, truth = load("BasicMotions")
+    train, labels = load_basic_motions("train", return_type="numpy3D")
+    test, truth = load_basic_motions("test", return_type="numpy3D")
     pipeline = make_pipeline(VARModels(channels_first=True), TangentSpace(), LogisticRegression())
     assert pipeline.fit(train, labels).score(test, truth) >= 0.95

@@ -6,7 +6,7 @@ from statsmodels.tsa.arima_process import arma_acovf, arma_impulse_response
 
 import adaptedgeom as ag
 from adaptedgeom import models
-from benchmarks.workloads import var_factor
+from tests.simulated import var_factor
 
 
 def test_a_time_varying_ar1_has_the_papers_factor(rng):

@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.linalg import block_diag, orthogonal_procrustes
 from scipy.stats import ortho_group
 
 import adaptedgeom as ag
 from adaptedgeom import shapes
-from benchmarks.baselines import shape_distance
-from benchmarks.workloads import var_parameters
-from tests.helpers import KINDS, random_process, rotated
+from tests.helpers import KINDS, columns, random_process, rotated
+from tests.simulated import var_parameters
 
 
 def models(count, d, n_times=6, seed=0):
@@ -59,11 +59,23 @@ def test_two_variables_against_a_grid(rng):
     assert least - 1e-3 < shapes.align(x, y).distance <= least
 
 
+def alternate(x, y, rng):
+    """The distance after turning the noises and the variables in turn, from a random start."""
+    matrix, distances = orthogonal(x.state_dim, rng), [np.inf]
+    while len(distances) < 3 or distances[-2] - distances[-1] > 1e-9 * distances[-1]:
+        pairs = zip(columns(y.transform(matrix)), columns(x))
+        aligned = y.factor @ block_diag(*(orthogonal_procrustes(*pair)[0] for pair in pairs))
+        rows = [np.hstack(np.vsplit(factor, x.n_times)).T for factor in (aligned, x.factor)]
+        matrix = orthogonal_procrustes(*rows)[0].T
+        distances.append(np.linalg.norm(rows[0] @ matrix.T - rows[1]))
+    return distances[-1]
+
+
 def test_no_worse_than_plain_random_starts(rng):
     xs = models(8, 4)
     for x, y in zip(xs[::2], xs[1::2]):
         found = shapes.align(x, y)
-        assert found.distance <= shape_distance(x.factor, y.factor, 4, 20, rng) * (1 + 1e-8)
+        assert found.distance <= min(alternate(x, y, rng) for _ in range(20)) * (1 + 1e-8)
         assert found.status is ag.Status.CONVERGED
 
 

@@ -7,13 +7,13 @@ import adaptedgeom as ag
 from adaptedgeom.solvers._alternating import alternate
 from adaptedgeom.solvers._certificate import Dual
 from adaptedgeom.solvers._problems import LocalProblems
-from benchmarks.workloads import BARYCENTER
 from tests.helpers import SOLVERS, frechet_value, random_process, scaled, three_directions, workload
 
 
-@pytest.mark.parametrize("shape", BARYCENTER, ids=str)
-def test_the_benchmark_inputs_are_certified(shape):
-    result = ag.barycenter(workload(*shape))
+@pytest.mark.parametrize("kind", ["similar", "diverse", "random"])
+@pytest.mark.parametrize("shape", [(10, 30, 1), (20, 20, 3)], ids=str)
+def test_families_of_an_ordinary_size_are_certified(kind, shape):
+    result = ag.barycenter(workload(kind, *shape))
     assert result.certified
     assert ag.check_certificate(result.coupling).certified
 

@@ -6,8 +6,8 @@ from scipy.signal import lfilter
 
 import adaptedgeom as ag
 from adaptedgeom import stationary
-from benchmarks.workloads import var_parameters
 from tests.helpers import random_stationary
+from tests.simulated import var_parameters
 
 
 def turned(x, rng, width):

@@ -7,7 +7,7 @@ from statsmodels.tsa.arima.model import ARIMA
 import adaptedgeom as ag
 from adaptedgeom import stationary
 from adaptedgeom.linalg._imputation import Conditional, whitening_taps
-from benchmarks.workloads import band_passed
+from tests.simulated import band_passed
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*of the values of series are missing")
 MODEL = stationary.var([[[0.7, 0.3], [-0.2, 0.6]], [[0.1, 0], [0.1, -0.2]]], [[1, 0.5], [0.5, 1]])

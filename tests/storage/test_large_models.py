@@ -9,8 +9,8 @@ import adaptedgeom as ag
 from adaptedgeom.learning import VARModels
 from adaptedgeom.linalg import _exponentials
 from adaptedgeom.storage import _balancing
-from benchmarks.workloads import band_passed, var_models
 from tests.helpers import dense, random_stationary, scipy_distance
+from tests.simulated import band_passed, var_models
 
 EPOCHS = band_passed(7, 8, 0)[0]
 MODELS = list(VARModels(8).fit_transform(EPOCHS))

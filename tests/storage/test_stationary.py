@@ -10,7 +10,6 @@ from numpy.testing import assert_allclose
 
 import adaptedgeom as ag
 from adaptedgeom import stationary, stats
-from benchmarks.workloads import var_models
 from tests.helpers import (
     SOLVERS,
     conic_gain,
@@ -20,6 +19,7 @@ from tests.helpers import (
     scipy_distance,
     seeds,
 )
+from tests.simulated import var_models
 
 AR = [stationary.arma(a, [], 1.0) for a in (0.9, 0.7, 0.8, -0.5)]
 
