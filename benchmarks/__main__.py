@@ -21,7 +21,8 @@ from benchmarks import (
     stationary,
     statistics,
 )
-from benchmarks.harness import Report, processes
+from benchmarks.harness import processes
+from benchmarks.report import Report
 from benchmarks.workloads import family
 
 JOBS = {
@@ -72,8 +73,7 @@ def main() -> int:
         for name in arguments.jobs or JOBS:
             print(f"\n{name}: {JOBS[name].__doc__}")
             JOBS[name](report, arguments.seed)
-    print(f"\nMissed: {'; '.join(report.missed)}" if report.missed else "\nAll targets met.")
-    return int(bool(report.missed))
+    return report.close()
 
 
 def _warm_up() -> None:

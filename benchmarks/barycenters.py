@@ -11,7 +11,8 @@ import numpy as np
 
 import adaptedgeom as ag
 from benchmarks import baselines
-from benchmarks.harness import Report, geometric_mean, processes, race, require, require_close
+from benchmarks.harness import geometric_mean, processes, race, require, require_close
+from benchmarks.report import Report
 from benchmarks.workloads import BARYCENTER, family
 
 
@@ -31,8 +32,8 @@ def unrestricted(report: Report, seed: int) -> None:
         ratios.append(min(loops.seconds, conic.seconds) / ours.seconds)
         note = f"{ratios[-1]:.1f}x"
         report.row(shape, note, ours=ours.seconds, loops=loops.seconds, SCS=conic.seconds)
-    report.target("unrestricted, geometric mean", geometric_mean(ratios), least=100)
-    report.target("unrestricted, slowest workload", min(ratios), least=20)
+    report.figure("unrestricted.mean", geometric_mean(ratios), least=100)
+    report.figure("unrestricted.worst", min(ratios), least=20)
 
 
 def restricted(report: Report, seed: int) -> None:
@@ -51,7 +52,7 @@ def restricted(report: Report, seed: int) -> None:
         ratios += [ratio] * tight
         note = f"{ratio:.1f}x, {'tight' if tight else 'not tight'}, loops' value {excess:+.1e}"
         report.row(shape, note, ours=ours.seconds, loops=loops.seconds)
-    report.target("restricted, geometric mean where tight", geometric_mean(ratios), least=10)
+    report.figure("restricted.mean", geometric_mean(ratios), least=10)
 
 
 def classical(report: Report, seed: int) -> None:
@@ -76,12 +77,12 @@ def classical(report: Report, seed: int) -> None:
         ratios.append(ours.seconds / min(pot.seconds, pyriemann.seconds))
         note = f"error {error / np.linalg.norm(exact):.0e}"
         report.row(kind, note, ours=ours.seconds, POT=pot.seconds, pyRiemann=pyriemann.seconds)
-    report.target("classical, our time over the faster, at worst", max(ratios), most=1.5)
+    report.figure("classical.time", max(ratios), most=1.5)
 
 
 def entropic(report: Report, seed: int) -> None:
     """beside the plain iteration, as loops at our tolerance; epsilon is a share of its limit"""
-    for share in 1e-3, 0.5:
+    for size, share in ("small", 1e-3), ("large", 0.5):
         ratios = []
         for shape in BARYCENTER:
             factors, d = family(*shape, seed), shape[-1]
@@ -92,8 +93,8 @@ def entropic(report: Report, seed: int) -> None:
             require_close(loops.result, ours.result.value, 1e-6, "the plain iteration")
             ratios.append(loops.seconds / ours.seconds)
             report.row(shape, f"{ratios[-1]:.1f}x", ours=ours.seconds, loops=loops.seconds)
-        report.target(f"entropic at {share:g}, geometric mean", geometric_mean(ratios), least=10)
-        report.target(f"entropic at {share:g}, slowest workload", min(ratios), least=10)
+        report.figure(f"entropic.{size}.mean", geometric_mean(ratios), least=10)
+        report.figure(f"entropic.{size}.worst", min(ratios), least=10)
 
 
 def _entropic(factors: np.ndarray, d: int, epsilon: float) -> ag.BarycenterResult:

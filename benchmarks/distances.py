@@ -6,7 +6,8 @@ import numpy as np
 
 import adaptedgeom as ag
 from benchmarks import baselines
-from benchmarks.harness import Report, processes, race, require_close
+from benchmarks.harness import processes, race, require_close
+from benchmarks.report import Report
 from benchmarks.workloads import PAIRWISE, family
 
 
@@ -22,7 +23,7 @@ def pairwise(report: Report, seed: int) -> None:
         require_close(loop.result, ours.result, 1e-9, "the loop")
         note = f"{ours.seconds / bare.seconds:.1f} times the products"
         report.row(shape, note, ours=ours.seconds, loop=loop.seconds, products=bare.seconds)
-        report.target(f"pairwise, d = {d}", loop.seconds / ours.seconds, least=200 if d < 3 else 30)
+        report.figure(f"pairwise.{d}", loop.seconds / ours.seconds, least=200 if d < 3 else 30)
 
 
 def _distances(factors: np.ndarray, d: int) -> np.ndarray:

@@ -5,7 +5,8 @@ import sys
 import torch
 
 import adaptedgeom as ag
-from benchmarks.harness import Report, race, require_close
+from benchmarks.harness import race, require_close
+from benchmarks.report import Report
 from benchmarks.workloads import var_parameters
 
 
@@ -30,7 +31,7 @@ def loss(report: Report, dtype: torch.dtype, rtol: float) -> None:
     fast, plain = race(ours, loop, budget=4)
     require_close(space.pack(0, plain.result).numpy(), fast.result.numpy(), rtol, "the loop")
     report.row(dtype, ours=fast.seconds, loop=plain.seconds)
-    report.target(f"loss and gradient, {dtype}", plain.seconds / fast.seconds, least=2)
+    report.figure(f"gradient.{str(dtype).split('.')[-1]}", plain.seconds / fast.seconds, least=2)
 
 
 if __name__ == "__main__":
@@ -39,4 +40,4 @@ if __name__ == "__main__":
     outcome = Report()
     loss(outcome, torch.float64, 1e-9)
     loss(outcome, torch.float32, 1e-2)
-    sys.exit(bool(outcome.missed))
+    sys.exit(outcome.close())

@@ -1,4 +1,4 @@
-"""Timing, checks of agreement, and the printed report."""
+"""Timing, and checks of agreement."""
 
 import math
 import time
@@ -51,24 +51,3 @@ def require_close(value: Any, reference: Any, rtol: float, who: str) -> None:
 
 def geometric_mean(ratios: Iterable[float]) -> float:
     return float(np.exp(np.mean(np.log(list(ratios)))))
-
-
-class Report:
-    """Prints rows, and remembers the targets that were missed."""
-
-    def __init__(self) -> None:
-        self.missed: list[str] = []
-
-    def row(self, label: Any, note: str = "", **seconds: float) -> None:
-        times = "  ".join(f"{name} {1e3 * value:9.2f} ms" for name, value in seconds.items())
-        print(f"  {label!s:26} {times}  {note}", flush=True)
-
-    def target(
-        self, name: str, value: float, unit: str = "x", least: float = 0, most: float = math.inf
-    ) -> None:
-        met = least <= value <= most
-        goal = f"at least {least:g}" if least else f"at most {most:g}"
-        line = f"{name}: {value:.3g}{unit} ({goal}{unit})"
-        print(f"  {'met' if met else 'MISSED':7}{line}", flush=True)
-        if not met:
-            self.missed.append(line)

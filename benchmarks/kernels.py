@@ -15,7 +15,8 @@ from pathlib import Path
 from typing import Any
 
 import adaptedgeom as ag
-from benchmarks.harness import Report, Timed, processes, race, require, require_close
+from benchmarks.harness import Timed, processes, race, require, require_close
+from benchmarks.report import Report
 from benchmarks.workloads import family, var_models
 
 ROOT = Path(__file__).parent.parent

@@ -11,7 +11,8 @@ from sklearn.gaussian_process.kernels import Matern
 import adaptedgeom as ag
 from adaptedgeom import learning, stationary
 from benchmarks import baselines
-from benchmarks.harness import Report, race, require, require_close
+from benchmarks.harness import race, require, require_close
+from benchmarks.report import Report
 from benchmarks.scaling import growth
 from benchmarks.workloads import band_passed, var_parameters
 
@@ -88,7 +89,7 @@ def spectra(report: Report, seed: int) -> None:
 
 def gaps(report: Report, seed: int) -> None:
     """condition a VAR(2) with d = 3 on a path with 30% of its entries missing"""
-    growth(report, "T", partial(_conditioning, seed), 10_000)
+    growth(report, "gaps", "T", partial(_conditioning, seed), 10_000)
 
 
 def regression(report: Report, seed: int) -> None:
@@ -105,8 +106,8 @@ def regression(report: Report, seed: int) -> None:
     for a, b in zip(ours.result, theirs.result):
         require_close(a, b, 1e-7, "scikit-learn")
     report.row("4,000 times", ours=ours.seconds, sklearn=theirs.seconds)
-    report.target("regression beside scikit-learn", theirs.seconds / ours.seconds, least=10)
-    growth(report, "T", partial(_regression, seed), 10_000)
+    report.figure("gp.speed", theirs.seconds / ours.seconds, least=10)
+    growth(report, "gp", "T", partial(_regression, seed), 10_000)
 
 
 def _conditioning(seed: int, n_times: int) -> partial:

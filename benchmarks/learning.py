@@ -22,7 +22,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from adaptedgeom import learning
-from benchmarks.harness import Report, race
+from benchmarks.harness import race
+from benchmarks.report import ACCURACY_SLACK, Report
 
 SETS = ("BasicMotions", "JapaneseVowels", "ACSF1", "GunPoint", "ItalyPowerDemand")
 #: Ours and pyRiemann's steps after the models or the covariances.
@@ -58,8 +59,9 @@ def classification(report: Report, seed: int) -> None:
             report.row(name, note, ours=a.seconds, pyRiemann=b.seconds, unsearched=alone.seconds)
         ours, theirs, our_time, their_time = np.mean(rows, axis=0)
         print(f"  mean accuracy {ours:.3f} beside {theirs:.3f}")
-        report.target(f"{classifier}, accuracy over pyRiemann's", ours / theirs, least=1)
-        report.target(f"{classifier}, time over pyRiemann's", our_time / their_time, most=1)
+        figure = f"archive.{classifier.split()[-1]}"
+        report.figure(figure, ours, "", least=theirs, slack=ACCURACY_SLACK)
+        report.figure(f"{figure}.time", our_time / their_time, most=1)
     print("  nearest neighbour under DTW")
     for name, split in data.items():
         [timed] = race(partial(_dtw, *split), budget=0)

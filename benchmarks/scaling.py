@@ -13,7 +13,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import adaptedgeom as ag
-from benchmarks.harness import Report, processes, race, require
+from benchmarks.harness import processes, race, require
+from benchmarks.report import MEMORY_SLACK, Report
 from benchmarks.workloads import family, var_models
 
 MIB = 2**20
@@ -31,25 +32,27 @@ _OPERATIONS = {
 
 def many_inputs(report: Report, seed: int) -> None:
     """diverse inputs with T = 12 and d = 2, K = 10,000 beside K = 1,000"""
-    growth(report, "K", partial(_many, seed), 1_000)
+    growth(report, "many", "K", partial(_many, seed), 1_000)
 
 
 def long_horizon(report: Report, seed: int) -> None:
     """ten AR(1) models, T = 100,000 beside T = 10,000"""
-    growth(report, "T", partial(_long, seed), 10_000)
+    growth(report, "long", "T", partial(_long, seed), 10_000)
 
 
 def operations(report: Report, seed: int) -> None:
     """on a barycenter of three VAR(2) models with d = 2, T = 100,000 beside T = 10,000"""
     for name in _OPERATIONS:
-        growth(report, f"T in {name}", partial(_operation, name, seed), 10_000, budget=1)
+        growth(
+            report, "operations", f"T in {name}", partial(_operation, name, seed), 10_000, budget=1
+        )
 
 
 def large_matrix(report: Report, seed: int) -> None:
     """the distances of 10,000 diverse processes with T = 12 and d = 2"""
     seconds, output, extra = _in_new_process(partial(_matrix, seed))
     report.row("K = 10,000", f"output {output:.0f} MiB", ours=seconds)
-    report.target("memory beyond the inputs, over the output", extra / output, most=1.1)
+    report.figure("matrix.memory", extra / output, most=1.1, slack=MEMORY_SLACK)
 
 
 def two_cores(report: Report, seed: int) -> None:
@@ -72,11 +75,12 @@ def import_time(report: Report, seed: int) -> None:
     )
     ours, base = race(*(partial(subprocess.run, c, check=True) for c in commands), budget=3)
     report.row("import", ours=ours.seconds, base=base.seconds)
-    report.target("import, our time over the base", ours.seconds / base.seconds, most=1.5)
+    report.figure("import.time", ours.seconds / base.seconds, most=1.5)
 
 
 def growth(
     report: Report,
+    figure: str,
     name: str,
     job: Callable[[int], Callable[[], Any]],
     size: int,
@@ -87,8 +91,8 @@ def growth(
     small, large, peak = _in_new_process(partial(_measure, job, size, budget))
     report.row(f"{name} = {size:,}", ours=small)
     report.row(f"{name} = {10 * size:,}", ours=large)
-    report.target(f"time for 10 times {name}", large / small, most=most)
-    report.target(f"peak memory at {name} = {10 * size:,}", peak, " MiB", most=1024)
+    report.figure(f"{figure}.growth", large / small, most=most, label=f"for 10 times {name}")
+    report.figure(f"{figure}.memory", peak, " MiB", most=1024, slack=MEMORY_SLACK)
 
 
 def _many(seed: int, count: int) -> Callable[[], ag.BarycenterResult]:

@@ -13,8 +13,9 @@ from pyriemann.transfer import TLCenter, encode_domains
 from sklearn.pipeline import make_pipeline
 
 from adaptedgeom import learning
-from benchmarks.harness import Report, race
+from benchmarks.harness import race
 from benchmarks.learning import CLASSIFIERS, score
+from benchmarks.report import ACCURACY_SLACK, MEMORY_SLACK, Report
 from benchmarks.scaling import peak_of
 from benchmarks.workloads import band_passed
 
@@ -42,11 +43,10 @@ def channels(report: Report, seed: int) -> None:
         report.row(
             name, f"accuracy {ours:.3f} beside {theirs:.3f}", ours=our_time, pyRiemann=their_time
         )
-        report.target(f"{name}, accuracy lost", max(theirs - ours, 0), "", most=0.03)
-        report.target(f"{name}, time over pyRiemann's", our_time / their_time, most=10)
-        report.target(
-            f"{name}, peak memory", peak_of(partial(_wide, name, seed)), " MiB", most=1024
-        )
+        figure, peak = f"channels.{name.split()[-1]}", peak_of(partial(_wide, name, seed))
+        report.figure(figure, ours, "", least=theirs - 0.03, slack=ACCURACY_SLACK)
+        report.figure(f"{figure}.time", our_time / their_time, most=10)
+        report.figure(f"{figure}.memory", peak, " MiB", most=1024, slack=MEMORY_SLACK)
 
 
 def emg(report: Report, seed: int) -> None:
@@ -71,7 +71,8 @@ def emg(report: Report, seed: int) -> None:
             )
             report.row(f"{name}, {task}", f"accuracy {ours:.3f} beside {theirs:.3f}")
             if task != "across":
-                report.target(f"EMG, {name}, {task}, over pyRiemann's", ours / theirs, least=1)
+                figure = f"emg.{name.split()[-1]}.{task.split()[-1]}"
+                report.figure(figure, ours, "", least=theirs, slack=ACCURACY_SLACK)
 
 
 def _ours(name: str) -> Any:

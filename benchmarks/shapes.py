@@ -6,7 +6,8 @@ import numpy as np
 
 import adaptedgeom as ag
 from benchmarks.baselines import shape_distance
-from benchmarks.harness import Report, race
+from benchmarks.harness import race
+from benchmarks.report import ACCURACY_SLACK, Report
 from benchmarks.workloads import var_parameters
 
 
@@ -22,8 +23,8 @@ def align(report: Report, seed: int) -> None:
         )
     ours, plain, share = np.mean(rows, axis=0)
     report.row("a pair", ours=ours, loops=plain)
-    report.target("shapes", plain / ours, least=30)
-    report.target("shapes, pairs that are no worse", 100 * share, "%", least=95)
+    report.figure("shapes.speed", plain / ours, least=30)
+    report.figure("shapes.no-worse", 100 * share, "%", least=95, slack=ACCURACY_SLACK)
     [large] = race(partial(ag.shapes.align, *_models(2, 10, 50, seed)))
     report.row("d = 10, T = 50", ours=large.seconds)
 

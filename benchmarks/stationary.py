@@ -6,7 +6,8 @@ import numpy as np
 
 import adaptedgeom as ag
 from benchmarks import baselines
-from benchmarks.harness import Report, race, require_close
+from benchmarks.harness import race, require_close
+from benchmarks.report import Report
 from benchmarks.scaling import growth
 from benchmarks.workloads import var_models
 
@@ -21,12 +22,12 @@ def pairwise(report: Report, seed: int) -> None:
     )
     require_close(loop.result, ours.result, 1e-9, "the loop")
     report.row("K = 500", ours=ours.seconds, loop=loop.seconds)
-    report.target("stationary pairwise", loop.seconds / ours.seconds, least=100)
+    report.figure("stationary.pairwise", loop.seconds / ours.seconds, least=100)
 
 
 def barycenter(report: Report, seed: int) -> None:
     """stationary VAR(2) models with d = 3, K = 1,000 beside K = 100"""
-    growth(report, "K", partial(_barycenter, seed), 100, most=15)
+    growth(report, "stationary", "K", partial(_barycenter, seed), 100, most=15)
 
 
 def _barycenter(seed: int, count: int) -> partial:

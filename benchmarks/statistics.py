@@ -11,7 +11,8 @@ import numpy as np
 
 import adaptedgeom as ag
 from adaptedgeom import stats
-from benchmarks.harness import Report, race, require, require_close
+from benchmarks.harness import race, require, require_close
+from benchmarks.report import Report
 from benchmarks.workloads import var_parameters
 
 #: GeodesicRegression is stopped after this many seconds, and its ratio is then a lower bound.
@@ -46,7 +47,7 @@ def speed(report: Report, seed: int) -> None:
         *(partial(stats.principal_components, _models(k, seed), 3) for k in (200, 2000))
     )
     report.row("components of 2,000", ours=many.seconds)
-    report.target("time for 10 times the models", many.seconds / few.seconds, most=100)
+    report.figure("components.growth", many.seconds / few.seconds, most=100)
 
 
 def level_and_power(report: Report, seed: int) -> None:
@@ -85,7 +86,7 @@ def _models(count: int, seed: int) -> list[ag.FilteredGaussian]:
 
 def _compare(report: Report, name: str, ours: float, theirs: float) -> None:
     report.row(name, ours=ours, geomstats=theirs)
-    report.target(name, theirs / ours, least=10)
+    report.figure(f"{name}.speed", theirs / ours, least=10)
 
 
 def _geodesic_seconds(seed: int) -> float:

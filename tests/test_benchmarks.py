@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import adaptedgeom as ag
-from benchmarks import baselines, harness, kernels
+from benchmarks import baselines, harness, kernels, report
 from benchmarks.workloads import family, var_models
 
 FACTORS = family("similar", 4, 3, 2, seed=0)
@@ -40,3 +40,21 @@ def test_stationary_distances():
 def test_a_contender_runs_in_its_own_interpreter():
     timed = kernels._run("small", 0, "auto")
     assert timed.result == pytest.approx(kernels._on_var_models(kernels._value, 10, 30, 3, 0)())
+
+
+@pytest.mark.parametrize(
+    ("name", "share", "goal", "word", "code"),
+    [
+        ("pairwise.1", 1.0, {"least": 1}, "met", 0),
+        ("pairwise.1", 0.6, {"least": 1e9}, "missed", 0),
+        ("pairwise.1", 0.4, {"least": 1}, "met", 1),
+        ("pairwise.1", float("nan"), {"least": 1}, "missed", 1),
+        ("many.growth", 1.9, {"most": 1}, "missed", 0),
+        ("many.growth", 2.1, {"most": 1e9}, "met", 1),
+    ],
+)
+def test_only_a_fall_below_the_manual_fails_the_run(name, share, goal, word, code, capsys):
+    outcome = report.Report()
+    outcome.figure(name, share * report.documented_figures()[name], **goal)
+    assert capsys.readouterr().out.split()[0] == word
+    assert outcome.close() == code
