@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 TORCH ?= torch==2.13.0
 TORCH_VENV := $(VENV)-torch
 
-.PHONY: demo test test-numpy test-autograd test-torch test-lowest test-install lint docs bench bench-torch clean
+.PHONY: demo test test-numpy test-default test-autograd test-torch test-lowest test-install lint docs bench bench-torch clean
 .PRECIOUS: $(VENV)/extra-%
 
 demo: $(VENV)/extra-demo
@@ -17,6 +17,10 @@ test: $(VENV)/extra-test
 
 test-numpy: $(VENV)/extra-test
 	ADAPTEDGEOM_KERNELS=numpy $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
+
+# Users get this choice of kernels, which depends on each job's size and on the calls before it.
+test-default: $(VENV)/extra-test
+	ADAPTEDGEOM_KERNELS=auto $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
 
 test-autograd: $(VENV)/extra-test
 	GEOMSTATS_BACKEND=autograd $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 tests/geometry

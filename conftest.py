@@ -4,7 +4,7 @@ import os
 
 # The test workers share the cores, and no figure needs a screen.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-# Left to choose, the kernels would depend on which tests ran before. `.ci/run` tries both.
+# Left to choose, the kernels would depend on which tests ran before. `.ci/run` tries all modes.
 os.environ.setdefault("ADAPTEDGEOM_KERNELS", "numpy")
 os.environ["MPLBACKEND"] = "agg"
 
