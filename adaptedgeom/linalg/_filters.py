@@ -32,7 +32,8 @@ def update(
     step: Array, noise: Array, output: Array, uncertainty: Array
 ) -> tuple[Array, Array, Array]:
     """The innovations' loading, the next uncertainty, and the innovations in terms of the noise."""
-    root = side_by_side(product(step, uncertainty), noise)
+    moved = _without_rounding(product(step, uncertainty), reach(step, row_norms(uncertainty)))
+    root = side_by_side(moved, noise)
     scales = row_norms(root)
     _check_size(scales)
     basis = basis_of(product(output, root), DEPENDENT * reach(output, scales))
