@@ -18,6 +18,7 @@ from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.processes._system import System
 from adaptedgeom.storage import _stationary_operations as operations
 from adaptedgeom.storage._balancing import balanced_truncations
+from adaptedgeom.storage._spectral_factor import innovations
 from adaptedgeom.storage._state_space import StateSpace
 from adaptedgeom.storage._stationary import StationaryStorage, state_roots
 from adaptedgeom.storage._terms import Term, stack
@@ -150,8 +151,20 @@ class StationaryGaussian(Process):
     def in_own_filtration(self) -> "StationaryGaussian":
         """The ordinary process with the same law that knows only its values so far.
 
-        Its noise is the innovations. Where a spectrum that had to be factored anew vanishes at
-        some frequency, the result has about half the usual digits.
+        Its noise is the innovations, and its response is the minimum-phase factor of the spectrum.
+        A factor that had to be found anew is checked for its phase, and against the spectrum at
+        every peak and trough. If the spectrum vanishes at some frequency through a zero of
+        multiplicity ``m``, the response has about ``16 / m`` digits.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the result misses the spectrum by a share of more than 1e-6.
+
+        Raises
+        ------
+        ValueError
+            If it misses by more than 1%, or is not of minimum phase.
 
         Examples
         --------
@@ -159,7 +172,7 @@ class StationaryGaussian(Process):
         >>> own.impulse_response([0, 1]).ravel().round(9)
         array([2., 1.])
         """
-        return self._from_parts(operations.innovations(self._storage), self._mean, self._labels)
+        return self._from_parts(innovations(self._storage), self._mean, self._labels)
 
     def on_horizon(self, n_times: int, dt: float = 1.0) -> FilteredGaussian:
         """The process at ``n_times`` successive times, as a state-space model.

@@ -8,15 +8,13 @@ import numpy as np
 from adaptedgeom._arrays import Array, pad_to, transpose
 from adaptedgeom._limits import check_dense_size, check_memory
 from adaptedgeom.linalg import _exponentials
-from adaptedgeom.linalg._laguerre import laguerre
 from adaptedgeom.linalg._powers import advance
 from adaptedgeom.linalg._rank import ROUNDING
 from adaptedgeom.linalg._resolvent import transfer
 from adaptedgeom.linalg._triangular import fewest_columns, shorten
-from adaptedgeom.storage._kalman import steady_loading
 from adaptedgeom.storage._operations import started_from
 from adaptedgeom.storage._state_space import StateSpaceStorage
-from adaptedgeom.storage._stationary import StationaryStorage, state_roots, typical_rate
+from adaptedgeom.storage._stationary import StationaryStorage, state_roots
 from adaptedgeom.storage._terms import Term, stack, with_loading
 
 #: Beyond this many states, the wide loadings of a horizon are worth a check of their size.
@@ -49,19 +47,6 @@ def spectral_density(storage: StationaryStorage, frequencies: Array) -> Array:
     points = turns if storage.continuous else np.exp(turns)
     gains: Any = sum(transfer(f, g, h, points) for [f], [g], [h], _ in storage.terms)
     return gains @ transpose(gains).conj()
-
-
-def innovations(storage: StationaryStorage) -> StationaryStorage:
-    """The minimum-phase factor of the same spectrum."""
-    transition, loading, observation = stack(storage.terms)
-    steps, gains = transition, loading
-    if storage.continuous:  # the Laguerre basis keeps the phase minimal
-        rate = typical_rate(storage.terms)
-        steps, gains = laguerre(transition, loading, rate, np.zeros(1, dtype=int))
-    gain = steady_loading(steps[0], gains[0], observation[0], state_roots(storage))
-    if storage.continuous:
-        gain = (rate * gain - transition[0] @ gain) / np.sqrt(2 * rate)
-    return storage.with_terms(with_loading(storage.terms, gain[None]))
 
 
 def on_horizon(storage: StationaryStorage, n_times: int, dt: float) -> StateSpaceStorage:

@@ -1,0 +1,118 @@
+"""The steady state of the Kalman-Bucy filter when the values are seen without error.
+
+The system is ``ds = F s dt + G dB`` and ``X = H s``. Its Riccati equation is singular: the values,
+and each derivative that a smooth process has, show some states exactly. Silverman's structure
+algorithm removes those states, as in Bryson and Johansen's filter of reduced order. The regular
+equation that is left has the same solution as its Cayley transform, which is in discrete time.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from adaptedgeom._arrays import Array, pad_to
+from adaptedgeom.linalg._elimination import KNOWN, less_product, row_norms
+from adaptedgeom.linalg._polar import polar
+from adaptedgeom.linalg._riccati import SteadyState, System, steady_state
+from adaptedgeom.linalg._triangular import DEPENDENT, row_bases
+
+#: The rate of the Cayley transform is this multiple of the fastest root, so that it is near none.
+_BEYOND_THE_ROOTS = 2
+
+
+class Reduced(NamedTuple):
+    """The states that stay hidden, and the observations ``C s dt + D dB`` that tell about them."""
+
+    #: Which of the ``n`` states these are.
+    hidden: Array
+    #: The errors of all states in terms of those of the ``m`` hidden ones, ``(n, m)``.
+    lift: Array
+    #: ``C``, of shape ``(d, m)``.
+    observation: Array
+    #: ``D``, of shape ``(d, r)``. Its rows are orthonormal, or zero for a variable without news.
+    feedthrough: Array
+    #: The combinations of the states that are known exactly, ``(k, n)``.
+    known: Array
+
+
+def continuous_steady_state(system: System, root: Array, errors: Array) -> SteadyState:
+    """As :func:`steady_state`. ``errors`` is a guess at the size of each state's error."""
+    transition, loading, _ = system
+    reduced = reduced_order(system, errors)
+    hidden, lift, observation, feedthrough, known = reduced
+    direct = loading @ feedthrough.T
+    if not (hidden.any() and feedthrough.any()):
+        return SteadyState(direct, root[:, :0])
+    shown = row_bases(known @ root, DEPENDENT * np.abs(known) @ row_norms(root))
+    start = (root - (root @ shown.T) @ shown)[hidden]
+
+    dynamics, brings_news = transition[hidden] @ lift, feedthrough.any(axis=1)
+    fastest = max(np.abs(np.linalg.eigvals(matrix)).max() for matrix in (dynamics, transition))
+    gain, uncertainty = _regular_steady_state(
+        System(dynamics, loading[hidden], observation[brings_news]),
+        feedthrough[brings_news],
+        start,
+        _BEYOND_THE_ROOTS * fastest,
+    )
+    correction = np.zeros(direct[hidden].shape)
+    correction[:, brings_news] = gain - direct[hidden][:, brings_news]
+    return SteadyState(direct + lift @ correction, lift @ uncertainty)
+
+
+def reduced_order(system: System, errors: Array) -> Reduced:
+    """Differentiate each variable until it has noise of its own, or is known to add nothing.
+
+    Each derivative without noise is solved for the state with the largest of the ``errors``. The
+    smaller errors then stay coordinates, instead of being differences of large ones.
+    """
+    transition, loading, observation = system
+    hidden, noise_sizes = np.ones(len(transition), dtype=bool), row_norms(loading)
+    lift, known = np.eye(len(transition)), []
+    drifts, noises = np.zeros(observation.shape), np.zeros((len(observation), loading.shape[1]))
+    for i, row in enumerate(observation):
+        size = np.abs(row)  # what the row would be without cancellation
+        while True:
+            row, size = row @ lift, size @ np.abs(lift)
+            row[np.abs(row) <= KNOWN * size] = 0
+            if not row.any():
+                break
+            known.append(row)
+            pivot = np.argmax(np.abs(row) * errors)
+            lift = less_product(lift, lift[:, [pivot]], row[None] / row[pivot])
+            hidden[pivot] = False
+
+            # The derivative of this row, less what the noise of earlier variables explains.
+            drift, noise, floor = row @ transition, row @ loading, KNOWN * size @ noise_sizes
+            size = np.abs(row) @ np.abs(transition)
+            for _ in range(2):  # Gram-Schmidt needs a second pass
+                shares = noises @ noise
+                drift, noise = drift - shares @ drifts, noise - shares @ noises
+                size = size + np.abs(shares) @ np.abs(drifts)
+            if (length := np.linalg.norm(noise)) > floor:
+                drifts[i], noises[i] = drift / length, noise / length
+                break
+            row = drift
+    lift = lift[:, hidden]
+    return Reduced(hidden, lift, drifts @ lift, noises, np.reshape(known, (-1, len(hidden))))
+
+
+def _regular_steady_state(
+    system: System, feedthrough: Array, root: Array, rate: float
+) -> SteadyState:
+    """For observations ``H s dt + D dB`` whose noise ``D`` has orthonormal rows."""
+    transition, loading, observation = system
+    size, identity, weight = len(transition), np.eye(len(transition)), np.sqrt(2 * rate)
+    resolvent = np.linalg.inv(rate * identity - transition)
+    steps, noises = resolvent @ (rate * identity + transition), weight * resolvent @ loading
+    # The observation of a step is a further state, which has no memory.
+    total = size + len(observation)
+    discrete = System(
+        pad_to(np.vstack([steps, weight * observation @ resolvent]), total),
+        np.vstack([noises, feedthrough + observation @ noises / weight]),
+        np.eye(len(observation), total, size),
+    )
+    found = steady_state(discrete, pad_to(root, total, axis=0), graded=True)
+    gain, output_gain = found.loading[:size], found.loading[size:]
+    rotation = polar(output_gain - observation @ gain / weight)
+    gain = (rate * gain - transition @ gain) @ rotation.T / weight
+    return SteadyState(gain, found.uncertainty[:size])

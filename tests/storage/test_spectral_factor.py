@@ -1,0 +1,235 @@
+"""The own filtration of a stationary process keeps its law and has minimum phase, or says so."""
+
+import math
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.linalg import block_diag
+from scipy.special import ive
+from sklearn.gaussian_process.kernels import Matern
+
+import adaptedgeom as ag
+from adaptedgeom import stationary
+from adaptedgeom.linalg import _riccati
+from adaptedgeom.storage import _spectral_factor
+from tests.helpers import random_stationary
+
+TURN = 2 * np.pi
+
+
+def cycle(nu, length_scale, frequency, variance):
+    """The Matérn kernel times a cosine of this angular frequency."""
+    f, g, h = stationary.matern(nu, length_scale, variance).state_space
+    if frequency:
+        f = np.kron(f, np.eye(2)) + np.kron(np.eye(len(f)), [[0, -frequency], [frequency, 0]])
+        g, h = np.kron(g, np.eye(2)), np.kron(h, [[1, 0]])
+    return ag.StationaryGaussian(f, g, h, continuous=True)
+
+
+def sum_of(parts):
+    return stationary.independent_sum(*(cycle(*part) for part in parts))
+
+
+def kernel_of(parts, lags):
+    return sum(
+        variance * Matern(length, nu=nu)([[0.0]], lags[:, None])[0] * np.cos(frequency * lags)
+        for nu, length, frequency, variance in parts
+    )
+
+
+def spectrum_of(parts, frequencies):
+    total = 0
+    for nu, length, center, variance in parts:
+        rate = math.sqrt(2 * nu) / length
+        height = variance * math.sqrt(math.pi) * math.gamma(nu + 0.5) / math.gamma(nu) / rate
+        for side in center, -center:
+            total = total + height / (1 + ((frequencies - side) / rate) ** 2) ** (nu + 0.5)
+    return total
+
+
+def gains(s, points):
+    f, g, h = s.state_space
+    return np.array([(h @ np.linalg.solve(z * np.eye(len(f)) - f, g)).item() for z in points])
+
+
+def check_cycles(parts, own):
+    lags = np.append(0, np.geomspace(0.01, 500, 12))
+    kernel = kernel_of(parts, lags)
+    assert_allclose(own.autocovariance(lags).ravel(), kernel, rtol=0, atol=1e-9 * kernel[0])
+    fastest = max(center + 2 / length for _, length, center, _ in parts)
+    peaks = [center + side / length for _, length, center, _ in parts for side in (0, 2)]
+    frequencies = np.append(peaks, fastest * np.geomspace(1e-4, 5, 40))
+    found = np.abs(gains(own, 1j * frequencies)) ** 2
+    spectrum = spectrum_of(parts, frequencies)
+    rounding = np.finfo(float).eps ** 2 * spectrum.max()  # of the largest gain, squared
+    assert_allclose(found, spectrum, rtol=1e-6, atol=rounding)
+    # Poisson's integral gives the largest gain that any factor can have at a point.
+    angles = (np.arange(200_000) + 0.5) * np.pi / 400_000
+    poisson = np.log(spectrum_of(parts, fastest * np.tan(angles))).mean() / 2
+    assert np.log(np.abs(gains(own, [fastest]))) == pytest.approx(poisson, abs=1e-4)
+
+
+def seasons(nu, n_cycles, length_scale):
+    weights = 2 * ive(np.arange(n_cycles + 1), length_scale**-2.0)
+    return [(nu, 100.0, TURN * j, weight) for j, weight in enumerate(weights)]
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        [(2.5, 100.0, 0, 1.0), (2.5, 100.0, TURN, 1.0)],
+        [*seasons(2.5, 20, 0.3), (2.5, 300.0, 0, 10.0)],
+        [*seasons(2.5, 10, 1.0), (3.5, 300.0, 0, 10.0), (0.5, 1.0, 0, 1e-8)],
+        [*seasons(3.5, 8, 1.0), (3.5, 300.0, 0, 10.0)],
+        [(3.5, 1e-2, 0, 1.0), (3.5, 1e3, 0, 1.0), (2.5, 1.0, 0, 1.0)],
+    ],
+)
+def test_trends_and_cycles(parts):
+    check_cycles(parts, sum_of(parts).in_own_filtration())
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_random_cycles_in_any_units(seed):
+    rng = np.random.default_rng(seed)
+    parts = [
+        (rng.integers(4) + 0.5, 10 ** rng.uniform(0, 2), TURN * j, 10 ** rng.uniform(-3, 0))
+        for j in range(rng.integers(2, 6))
+    ]
+    speed, size = 10 ** rng.uniform(-9, 9, 2)
+    scaled = [(nu, length / speed, w * speed, v * size**2) for nu, length, w, v in parts]
+    f, g, h = sum_of(scaled).in_own_filtration().state_space
+    check_cycles(parts, ag.StationaryGaussian(f / speed, g / speed**0.5, h / size, continuous=True))
+
+
+def seasonal_sum(period=4, root=0.9999, zero=0.9994, sigma=0.0064):
+    pause = [0] * (period - 1)
+    season = stationary.arma([*pause, root], [*pause, -zero], 1.0)
+    return stationary.independent_sum(season, stationary.ar([1.84, -0.8464], sigma))
+
+
+@pytest.mark.parametrize(
+    ("period", "root", "zero", "sigma"),
+    [(4, 0.9999, 0.9994, 0.0064), (12, 0.9999, 0.9998, 3e-5), (24, 0.9998, 0.995, 0.1)],
+)
+def test_nearly_cancelling_seasons(period, root, zero, sigma):
+    def spectrum(frequencies):
+        z = np.exp(1j * TURN * frequencies)
+        season = (1 - zero * z**period) / (1 - root * z**period)
+        return np.abs(season) ** 2 + np.abs(sigma / (1 - 0.92 * z) ** 2) ** 2
+
+    own = seasonal_sum(period, root, zero, sigma).in_own_filtration()
+    frequencies = np.add.outer(np.arange(period) / period, [0, 1e-6, 1e-5, 1e-3, 0.02]).ravel()
+    assert_allclose(own.spectral_density(frequencies).ravel(), spectrum(frequencies), rtol=1e-8)
+    kolmogorov = np.exp(np.log(spectrum(np.arange(2**21 + 1) / (2**21 + 1))).mean())
+    assert own.impulse_response(0).item() ** 2 == pytest.approx(kolmogorov, rel=1e-9)
+
+
+@pytest.mark.parametrize("distance", [1e-3, 9e-6, 1e-9])
+def test_a_zero_just_outside_the_circle_is_reflected(distance):
+    own = stationary.arma(0.5, -1 - distance, 1.0).in_own_filtration()
+    assert own.impulse_response(0).item() - 1 == pytest.approx(distance, rel=1e-4)
+
+
+@pytest.mark.parametrize(("multiplicity", "tolerance"), [(1, 1e-12), (2, 1e-6), (3, 1e-3)])
+def test_zeros_on_the_circle(multiplicity, tolerance):
+    differences = np.poly([1.0] * multiplicity)
+    s, expected = (
+        stationary.arma(0.5, np.convolve(differences, [1, ma])[1:], sigma)
+        for ma, sigma in [(2.0, 1.0), (0.5, 2.0)]
+    )
+    assert ag.distance(s.in_own_filtration(), expected) < tolerance
+    assert ag.distance(expected.in_own_filtration(), expected) < 1e-13
+
+
+def with_a_filtered_copy(s):
+    """A second variable that the past of the first determines."""
+    f, g, h = s.state_space
+    transition = block_diag(f, 0.3 - s.continuous)
+    transition[-1, :-1] = h
+    return ag.StationaryGaussian(
+        transition, np.vstack([g, 0 * g[:1]]), block_diag(h, 1), continuous=s.continuous
+    )
+
+
+@pytest.mark.parametrize("continuous", [False, True])
+def test_a_singular_spectrum_has_the_innovations_of_its_first_variable(rng, continuous):
+    s, units = random_stationary(rng, 1, 5, 2, continuous), np.diag([1e-6, 1e9])
+    own = with_a_filtered_copy(s).transform(units).in_own_filtration()
+    expected = with_a_filtered_copy(s.in_own_filtration())
+    assert ag.distance(own.transform(np.linalg.inv(units)), expected) < 1e-9
+
+
+def test_so_has_its_stretch_on_a_horizon(rng):
+    x = with_a_filtered_copy(random_stationary(rng, 1, 5, 2)).on_horizon(8)
+    factor = x.in_own_filtration().factor
+    assert not factor[:, 3::2].any()
+    assert_allclose(factor @ factor.T, x.covariance(), atol=1e-9)
+
+
+def test_mixed_variables_of_different_smoothness(rng):
+    parts = [(0.5, 3.0, 0, 1.0), (2.5, 50.0, TURN, 1.0), (3.5, 20.0, 0, 1.0), (1.5, 9.0, 1, 1.0)]
+    first, second = (sum_of(some) for some in (parts[:2], parts[2:]))
+    columns = rng.normal(size=(2, 3, 1))
+    mixed = stationary.independent_sum(*(s.transform(c) for s, c in zip((first, second), columns)))
+    expected = stationary.independent_sum(
+        *(s.in_own_filtration().transform(c) for s, c in zip((first, second), columns))
+    )
+    assert ag.distance(mixed.in_own_filtration(), expected) < 1e-8
+
+
+def test_a_faint_part_that_the_variables_separate(rng):
+    for _ in range(20):
+        columns, ma_coefs = rng.normal(size=(2, 2, 1)), 2 * rng.normal(size=(2, 3))
+        parts = [stationary.arma([0.4, 0.2, -0.3], ma_coefs[0], 1.0)]
+        parts.append(stationary.arma([-0.5, 0.1, 0.2], ma_coefs[1], 1e-4))
+        mixed, expected = (
+            stationary.independent_sum(*(s.transform(c) for s, c in zip(some, columns)))
+            for some in (parts, [s.in_own_filtration() for s in parts])
+        )
+        assert ag.distance(mixed.in_own_filtration(), expected) < 1e-8
+
+
+@pytest.mark.parametrize("continuous", [False, True])
+def test_noise_that_never_shows(continuous):
+    s = ag.StationaryGaussian(-0.5 * np.eye(2), [[1], [0]], [[0, 1]], continuous=continuous)
+    assert not s.in_own_filtration().autocovariance([0, 1]).any()
+
+
+@pytest.mark.parametrize("s", [seasonal_sum(), sum_of(seasons(2.5, 2, 1.0))])
+def test_an_iteration_that_stops_early_is_refused(monkeypatch, s):
+    monkeypatch.setattr(_riccati, "_MOST_STEPS", 1)
+    with pytest.raises(ValueError, match="cannot be put in its own filtration.*independent noise"):
+        s.in_own_filtration()
+
+
+def test_an_error_in_a_narrow_peak_alone_is_reported(monkeypatch):
+    def with_peak(zero):  # at a frequency that no grid has, and with almost none of the variance
+        def coefs(radius):
+            return np.array([-2 * radius * np.cos(1.0), radius**2])
+
+        return stationary.arma(-coefs(1 - 1e-6), coefs(1 - zero), 1.0)
+
+    s, other = with_peak(-2e-6), with_peak(2.001e-6)
+    f, _, h = s.state_space
+    responses = np.vstack([h @ np.linalg.matrix_power(f, lag) for lag in range(3)])
+    wanted = other.impulse_response(range(3))[:, 0] * (1 + 2e-6) ** 2
+    loading = np.linalg.lstsq(responses, wanted, rcond=None)[0]
+    monkeypatch.setattr(_spectral_factor, "_attempts", lambda *_: [loading])
+    with pytest.warns(ag.ConvergenceWarning, match="misses the spectrum by a share of 0.001"):
+        s.in_own_filtration()
+
+
+@pytest.mark.parametrize(
+    "s",
+    [
+        stationary.arma(0.5, 2.0, 1.0),
+        stationary.arma(0.5, -1.0001, 1.0),
+        ag.StationaryGaussian(np.eye(2, k=-1), np.eye(2, 1), [[0, 1]]),
+        ag.StationaryGaussian(np.diag([-1, -2]), [[1], [1]], [[2, -3]], continuous=True),
+    ],
+)
+def test_the_right_spectrum_with_the_wrong_phase_is_refused(monkeypatch, s):
+    monkeypatch.setattr(_spectral_factor, "_attempts", lambda *_: [s.state_space.loading])
+    with pytest.raises(ValueError, match="no factor of minimum phase"):
+        s.in_own_filtration()
