@@ -74,12 +74,10 @@ def _from_seed(
 
 
 def _lloyd(family: Family, squares: Array) -> tuple[float, Array]:
-    """Lloyd's iteration, for as long as it lowers the error and leaves no group empty."""
+    """Lloyd's iteration. It needs no limit, since no grouping returns while the error falls."""
     weights, error, labels = family.weights, math.inf, np.full(len(family), -1)
     count = squares.shape[1]
-    while not np.array_equal(nearest := squares.argmin(axis=1), labels):
-        if not np.bincount(nearest, weights, count).all():
-            break
+    while not np.array_equal(nearest := _assigned(squares, weights), labels):
         for j in range(count):
             if not np.array_equal(nearest == j, labels == j):
                 aligned, _ = aligned_to_barycenter(family, weights * (nearest == j))
@@ -89,6 +87,17 @@ def _lloyd(family: Family, squares: Array) -> tuple[float, Array]:
             break
         error, labels = lower, nearest
     return error, labels
+
+
+def _assigned(squares: Array, weights: Array) -> Array:
+    """Each member's nearest center. A center that has no member takes the worst fitted one."""
+    labels, count = squares.argmin(axis=1), squares.shape[1]
+    errors = weights * squares.min(axis=1)
+    for empty in np.flatnonzero(np.bincount(labels, weights, count) == 0):
+        sizes = np.bincount(labels[weights > 0], minlength=count)
+        can_leave = (weights > 0) & (sizes[labels] > 1)
+        labels[np.argmax(np.where(can_leave, errors, -1))] = empty
+    return labels
 
 
 def _first_squares(

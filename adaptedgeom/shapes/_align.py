@@ -12,10 +12,18 @@ from adaptedgeom._checks import flag
 from adaptedgeom._limits import check_memory
 from adaptedgeom._parallel import run_tasks
 from adaptedgeom._status import Status
+from adaptedgeom.inputs.labels._keys import item_names
 from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._comparable import check_processes
 from adaptedgeom.shapes._overlap import Overlap, shapes_of
-from adaptedgeom.shapes._search import N_INIT, Search, first_variable, proved, read_alike
+from adaptedgeom.shapes._search import (
+    N_INIT,
+    Search,
+    first_variable,
+    proved,
+    read_alike,
+    warn_unsettled,
+)
 from adaptedgeom.transport._distance import distance
 from adaptedgeom.transport._pairwise import labelled
 
@@ -40,7 +48,8 @@ class Alignment:
         No matrix of the group gives a smaller distance. It is often far from tight.
     status : Status
         ``CERTIFIED`` if the bound is met or all matrices were tried. ``CONVERGED`` is the best
-        local minimum found: nothing proves that there is no better one.
+        local minimum found: nothing proves that there is no better one. ``MAX_ITER`` comes with a
+        :class:`~adaptedgeom.ConvergenceWarning`.
     """
 
     matrix: Array = dataclasses.field(repr=False)
@@ -80,7 +89,10 @@ def align(
     for name, process in ("x", x), ("y", y):
         check_processes(Process, **{name: process})
     check_processes(Process, x=first_variable(x), y=first_variable(y))
-    return _align(x, y, Search.checked(group, n_init, rng))
+    result = _align(x, y, Search.checked(group, n_init, rng))
+    if result.status is Status.MAX_ITER:
+        warn_unsettled("the search for the best matrix")
+    return result
 
 
 def pairwise_distances(
@@ -121,8 +133,18 @@ def pairwise_distances(
         unit="pair",
         seconds=SECONDS_A_PAIR * len(pairs),
     ) as found:
-        for i, j, value in found:
+        unsettled = []
+        for i, j, value, status in found:
             result[i, j] = value
+            if status is Status.MAX_ITER:
+                unsettled.append((i, j))
+    if unsettled:
+        i, j = unsettled[0]
+        x = item_names("xs", rows.labels, len(rows))[i]
+        y = item_names("xs" if ys is None else "ys", columns.labels, len(columns))[j]
+        warn_unsettled(
+            f"the search for {len(unsettled)} of the {len(pairs)} pairs, such as {x} and {y},"
+        )
     result = result + result.T if ys is None else result
     return labelled(result, rows, columns) if flag(as_frame, "as_frame") else result
 
@@ -133,9 +155,10 @@ def turned(y: Any, matrix: Array, names: Any) -> Any:
     return y.transform(matrix).with_labels(names=names if fitting else None)
 
 
-def _distance(search: Search, task: tuple[int, int, Any, Any]) -> tuple[int, int, float]:
+def _distance(search: Search, task: tuple[int, int, Any, Any]) -> tuple[int, int, float, Status]:
     i, j, x, y = task
-    return i, j, _align(x, y, search).distance
+    found = _align(x, y, search)
+    return i, j, found.distance, found.status
 
 
 def _align(x: Any, y: Any, search: Search) -> Alignment:

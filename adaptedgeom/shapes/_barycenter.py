@@ -14,7 +14,7 @@ from adaptedgeom.inputs.labels._keys import KeyedList
 from adaptedgeom.inputs.labels._weights import normalized_weights
 from adaptedgeom.shapes._align import SECONDS_A_PAIR, turned
 from adaptedgeom.shapes._overlap import Overlap, Shape, shapes_of
-from adaptedgeom.shapes._search import N_INIT, Search, read_alike
+from adaptedgeom.shapes._search import N_INIT, Search, read_alike, warn_unsettled
 from adaptedgeom.transport._pairwise import pairwise_distances
 
 #: The sweeps end when one gains this share of the energy, or after this many.
@@ -39,7 +39,8 @@ class ShapeBarycenter:
     value : float
         The weighted mean of the squared distances from the turned inputs.
     status : Status
-        ``CONVERGED`` or ``MAX_ITER``. Nothing proves that the matrices are the best.
+        ``CONVERGED``, or ``MAX_ITER`` with a :class:`~adaptedgeom.ConvergenceWarning`. Nothing
+        proves that the matrices are the best.
     barycenter : BarycenterResult
         Of the turned inputs. Its certificate holds for these matrices.
     """
@@ -87,6 +88,8 @@ def barycenter(
     size = max(x.state_dim for x in processes)
     with _acceleration.regardless_of_history(), _acceleration.job(SECONDS_A_PAIR * len(shares)):
         matrices, status = _procrustes(shapes_of(processes), shares, first, size, search)
+    if status is Status.MAX_ITER:
+        warn_unsettled("the search for the best matrices")
     if len(matrices[first]) == processes[first].state_dim:
         matrices = [matrices[first].T @ matrix for matrix in matrices]
     names = processes[first].names

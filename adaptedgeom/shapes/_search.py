@@ -6,6 +6,7 @@ import numpy as np
 
 from adaptedgeom._arrays import Array, Seed
 from adaptedgeom._checks import generator, integer, option
+from adaptedgeom._exceptions import ConvergenceWarning, warn
 from adaptedgeom._limits import count
 from adaptedgeom._status import Status
 from adaptedgeom.inputs.labels._keys import KeyedList
@@ -86,3 +87,12 @@ def read_alike(**lists: Any) -> list[KeyedList[Any]]:
 def first_variable(x: Any) -> Any:
     """A stand-in for checks, which has the kind and the times of ``x`` but one unnamed variable."""
     return x.transform(np.eye(1, x.state_dim)).with_labels(names=None)
+
+
+def warn_unsettled(search: str) -> None:
+    """Report a search that ended with the status ``MAX_ITER``."""
+    warn(
+        f"{search} was still moving when its steps ran out. The result is attained, but may not be "
+        "a local minimum. Try another rng, or a larger n_init.",
+        ConvergenceWarning,
+    )

@@ -29,6 +29,8 @@ _UNREAD, _MOST_LAGS = 1e-12, 4096
 _FEW_STARTS, _STARTS_FOR_A_COEFFICIENT, _VAR_COEFFICIENTS, _VAR_STARTS = 4, 5, 256, (2, 12)
 #: L-BFGS runs until rounding stops it, and remembers this many steps.
 _OPTIONS = {"ftol": 1e-15, "gtol": 1e-11, "maxcor": 30}
+#: A run that gains less than this share of the variance has found nothing but rounding.
+_NO_GAIN = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,11 +126,21 @@ def _descend(
 
     if not start.size:
         return cost(start)[0], start, True
-    options = _OPTIONS | {"maxiter": max_iter}
-    end = minimize(
-        cost, start, jac=True, method="L-BFGS-B", bounds=coordinates.bounds, options=options
-    )
-    return end.fun, end.x, end.nit < max_iter
+    # L-BFGS also stops when a line search fails, as it does beside unstable models. So a point is
+    # at rest only if a run that starts there with an empty memory gains nothing.
+    value, point, steps_left = cost(start)[0], start, max_iter
+    while steps_left > 0:
+        options = _OPTIONS | {"maxiter": steps_left}
+        end = minimize(
+            cost, point, jac=True, method="L-BFGS-B", bounds=coordinates.bounds, options=options
+        )
+        reached = cost(end.x)[0]  # after a failed line search, ``end.fun`` can be a trial's value
+        gain, steps_left = value - reached, steps_left - max(end.nit, 1)
+        if gain > 0:
+            value, point = reached, end.x
+        if gain <= _NO_GAIN:
+            return value, point, True
+    return value, point, False
 
 
 def _result(

@@ -23,7 +23,7 @@ from adaptedgeom.stationary._yule_walker import Completions, Recording, highest_
 _DRAWS = 4
 #: The iteration stops when a step is this share of the sampling error, or after this many steps.
 _SETTLED, _MOST_STEPS = 0.2, 1000
-#: It also stops when a step is this many times the shortest so far. A model with nearly as many
+#: It gives up when a step is this many times the shortest so far. A model with nearly as many
 #: parameters as values would go on to chase its own guesses near the ends.
 _DRIFTING = 1.5
 #: The order is chosen anew in this many steps. For ever, it could swing between two values.
@@ -119,13 +119,14 @@ def _iterate(values: Array, pairs: Array, least: int, n_times: int, name: str) -
         gammas = lagged_products((taper[:, None] * (filled - level))[None], lags)[0]
         gammas += law.lagged_covariances(taper, lags)
         change = _change(before, gammas[: order + 1], taps[-1])
-        if (step and change < tolerance) or change > _DRIFTING * shortest:
+        settled = step > 0 and change < tolerance
+        if settled or change > _DRIFTING * shortest:
             break
         shortest = min(shortest, change) if step >= _FREE_STEPS else shortest
-    else:
+    if not settled:
         warn(
-            f"so much of {name} is missing that its fit had not settled after {_MOST_STEPS} steps; "
-            "use a lower order, or drop its emptiest channel.",
+            f"so much of {name} is missing that its fit had not settled after {step + 1} steps, "
+            "and it may be biased; use a lower order, or drop its emptiest channel.",
             ConvergenceWarning,
         )
     doubts = law.response(np.random.default_rng(0).normal(size=(values.size, _DRAWS))).T

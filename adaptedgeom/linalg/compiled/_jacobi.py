@@ -37,10 +37,12 @@ _LARGEST_OVERLAP = 1e-6
 
 @helper
 def _orthogonalize(
-    work: Array, rows: int, length: int, stride: int, count: int, tolerance: float
+    work: Array, rows: int, length: int, stride: int, count: int, tolerance: float, most_sweeps: int
 ) -> None:
+    """Rotate the rows until they are orthogonal, or raise an error, as LAPACK does."""
     zero, one, tiny = spread(0.0), spread(1.0), spread(_ZERO)
-    for _ in range(_MOST_SWEEPS):
+    cosines = zero
+    for _ in range(most_sweeps):
         cosines = sines = zero
         for i in range(rows - 1):
             for j in range(i + 1, rows):
@@ -64,7 +66,12 @@ def _orthogonalize(
                         store(work, second + e * count, sin * a + cos * b)
         # What is left is what later rotations put back, unless rounding hid a short row's part.
         if largest(cosines * sines) <= tolerance**2 and largest(cosines) <= _LARGEST_OVERLAP:
-            break
+            return
+    # Equal singular values keep the rows turning, although they are orthogonal up to rounding.
+    if largest(cosines) > tolerance:
+        raise np.linalg.LinAlgError(
+            "Jacobi's rotations did not converge; set ADAPTEDGEOM_KERNELS=numpy to use LAPACK."
+        )
 
 
 @helper
@@ -136,7 +143,7 @@ def polar_block(
         for j in range(rows):  # the rotations gather here
             for k in range(0, count, LANES):
                 store(work, (i * stride + length + j) * count + k, one if i == j else zero)
-    _orthogonalize(work, rows, length, stride, count, _FOR_FACTORS)
+    _orthogonalize(work, rows, length, stride, count, _FOR_FACTORS, _MOST_SWEEPS)
     for i in range(rows - 1, -1, -1):  # the notes on row 0 overwrite the sizes
         for k in range(0, count, LANES):
             start = i * stride * count + k
@@ -205,7 +212,7 @@ def nuclear_norms(entries: Array, result: Array) -> None:
                 for k in range(_BLOCK):
                     work[e * _BLOCK + k] = entries[e // size, e % size, start + min(k, used - 1)]
         _rescale(work, size, size, size, _BLOCK, sizes)
-        _orthogonalize(work, size, size, size, _BLOCK, _FOR_NORMS)
+        _orthogonalize(work, size, size, size, _BLOCK, _FOR_NORMS, _MOST_SWEEPS)
         for k in range(0, _BLOCK, LANES):
             norm = spread(0.0)
             for i in range(size):

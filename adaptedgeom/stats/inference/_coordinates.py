@@ -112,5 +112,11 @@ def _linear_fit(base: Aligned, aim: Point, stretch: float) -> Array:
     offsets = (logs[:count] - stretch * logs[-1]).T
     # The point of a simplex nearest to zero is a rescaled non-negative least squares solution.
     system = np.vstack([offsets / (np.abs(offsets).max() or 1.0), np.ones(count)])
-    weights = nnls(system, np.eye(len(system))[-1], maxiter=100 * count)[0]
+    try:
+        weights = nnls(system, np.eye(len(system))[-1], maxiter=100 * count)[0]
+    except RuntimeError as error:
+        raise RuntimeError(
+            "the least squares fit of the weights did not converge; leave out the models of xs "
+            "that are nearly copies or averages of others."
+        ) from error
     return weights / weights.sum()

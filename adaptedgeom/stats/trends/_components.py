@@ -1,5 +1,6 @@
 """The main directions in which a sample of models varies."""
 
+import contextlib
 import functools
 from typing import Any, Generic
 
@@ -150,15 +151,14 @@ def principal_components(
 def _leading(matrix: Array, count: int) -> tuple[Array, Array]:
     """The largest eigenvalues, descending, and their vectors."""
     from scipy.linalg import eigh
-    from scipy.sparse.linalg import eigsh
+    from scipy.sparse.linalg import ArpackNoConvergence, eigsh
 
     size = len(matrix)
     if size > _MODELS_FOR_A_COMPONENT * (count + _SPARE) and matrix.any():
         start = np.random.default_rng(0).standard_normal(size)
-        values, vectors = eigsh(
-            matrix + np.trace(matrix) * np.eye(size), count, which="LA", v0=start
-        )
-        values -= np.trace(matrix)  # the shift keeps the method going at any rank
-    else:
-        values, vectors = eigh(matrix, subset_by_index=(size - count, size - 1))
+        shift = np.trace(matrix)  # which keeps the method going at any rank
+        with contextlib.suppress(ArpackNoConvergence):  # the direct method then takes over
+            values, vectors = eigsh(matrix + shift * np.eye(size), count, which="LA", v0=start)
+            return values[::-1] - shift, vectors[:, ::-1]
+    values, vectors = eigh(matrix, subset_by_index=(size - count, size - 1))
     return values[::-1], vectors[:, ::-1]
