@@ -44,7 +44,7 @@ def test_the_search_for_a_rotation(rng, monkeypatch):
     monkeypatch.setattr(_rotations, "polish", lambda overlap, start, _: polish(overlap, start, 2))
     with pytest.warns(ag.ConvergenceWarning, match="best matrix was still moving"):
         assert shapes.align(*xs[:2]).status is ag.Status.MAX_ITER
-    with pytest.warns(ag.ConvergenceWarning, match="3 of the 3 pairs"):
+    with pytest.warns(ag.ConvergenceWarning, match=r"3 of the 3 pairs, such as xs\[0\]"):
         shapes.pairwise_distances(xs)
 
 
@@ -95,7 +95,7 @@ def test_the_classical_barycenter(rng):
 def test_a_prediction_with_negative_weights(rng, monkeypatch):
     fit = stats.regress([random_stationary(rng) for _ in range(5)], np.arange(5.0))
     monkeypatch.setattr(_signed, "_MOST_ROUNDS", 1)
-    with pytest.warns(ag.ConvergenceWarning, match="prediction was still moving"):
+    with pytest.warns(ag.ConvergenceWarning, match=r"predictions \[0\] were still moving"):
         assert fit.predict([4.0]).status == [ag.Status.MAX_ITER]
 
 

@@ -6,14 +6,15 @@ import numpy as np
 from sklearn.gaussian_process import kernels
 
 from adaptedgeom.processes._stationary import StationaryGaussian
-from adaptedgeom.stationary._matern_sums import Matern
+from adaptedgeom.stationary._parametric import matern
 from adaptedgeom.stationary._process_kernel import ProcessKernel
 
 _ON_A_GRID = "or use models.from_kernel on a grid of times"
 
 
 class Parts(NamedTuple):
-    materns: list[Matern]
+    """The independent processes whose sum has the kernel, and the variance of its white noise."""
+
     processes: list[StationaryGaussian]
     white: float
 
@@ -22,7 +23,7 @@ def parts_of(kernel: Any, variance: float, speed: float) -> Parts:
     """Of ``variance`` times a kernel whose time runs at this ``speed``."""
     if isinstance(kernel, kernels.Sum):
         a, b = (parts_of(each, variance, speed) for each in (kernel.k1, kernel.k2))
-        return Parts(a.materns + b.materns, a.processes + b.processes, a.white + b.white)
+        return Parts(a.processes + b.processes, a.white + b.white)
     if isinstance(kernel, kernels.Product):
         for factor, other in (kernel.k1, kernel.k2), (kernel.k2, kernel.k1):
             if (constant := _constant(factor)) is not None:
@@ -30,11 +31,11 @@ def parts_of(kernel: Any, variance: float, speed: float) -> Parts:
         for factor in kernel.k1, kernel.k2:  # the fault of a factor is the more useful to hear
             parts_of(factor, variance, speed)
     if isinstance(kernel, kernels.WhiteKernel):
-        return Parts([], [], variance * float(kernel.noise_level))
+        return Parts([], variance * float(kernel.noise_level))
     if isinstance(kernel, ProcessKernel):
-        return Parts([], [kernel.process(speed).transform(variance**0.5)], 0.0)
+        return Parts([kernel.process(speed).transform(variance**0.5)], 0.0)
     if isinstance(kernel, kernels.RBF):  # of which Matern is a subclass
-        return Parts([_matern(kernel, variance, speed)] * (variance > 0), [], 0.0)
+        return Parts(_materns(kernel, variance, speed), 0.0)
     if _constant(kernel) is not None:
         raise ValueError(
             "kernel_or_regressor adds a constant, which is a random level that never fades; leave "
@@ -46,7 +47,8 @@ def parts_of(kernel: Any, variance: float, speed: float) -> Parts:
     )
 
 
-def _matern(kernel: Any, variance: float, speed: float) -> Matern:
+def _materns(kernel: Any, variance: float, speed: float) -> list[StationaryGaussian]:
+    """The kernel's one process, or none if it has no variance."""
     nu = getattr(kernel, "nu", np.inf)
     if nu == np.inf:
         raise ValueError(
@@ -61,7 +63,8 @@ def _matern(kernel: Any, variance: float, speed: float) -> Matern:
         )
     if np.size(kernel.length_scale) > 1:
         raise ValueError("kernel_or_regressor has several length scales; use one, for time alone.")
-    return Matern(float(nu), float(np.ravel(kernel.length_scale)[0]) / speed, variance)
+    length_scale = float(np.ravel(kernel.length_scale)[0]) / speed
+    return [matern(float(nu), length_scale, variance)] if variance > 0 else []
 
 
 def _constant(kernel: Any) -> float | None:

@@ -11,7 +11,6 @@ from adaptedgeom.inputs._regressors import unwrap_regressor
 from adaptedgeom.inputs.series._training_noise import by_training_time
 from adaptedgeom.processes._comparable import check_processes
 from adaptedgeom.processes._stationary import StationaryGaussian
-from adaptedgeom.stationary._parametric import matern
 from adaptedgeom.stationary._sums import independent_sum
 
 #: An ``alpha`` above scikit-learn's default was chosen, so it is part of the model.
@@ -62,23 +61,16 @@ def from_sklearn(kernel_or_regressor: Any) -> KernelModel:
     from sklearn.gaussian_process.kernels import Kernel
 
     from adaptedgeom.stationary._kernel_parts import parts_of
-    from adaptedgeom.stationary._matern_sums import innovations_of_sum
 
     read = _Prior if isinstance(kernel_or_regressor, Kernel) else _read_regressor
     kernel, variance, mean, speed, noise = read(kernel_or_regressor)
-    materns, others, white = parts_of(kernel, variance, speed)
-    if not materns and not others:
+    processes, white = parts_of(kernel, variance, speed)
+    if not processes:
         raise ValueError(
             "kernel_or_regressor has only white noise, which is no process in continuous time; add "
             "a Matern kernel."
         )
-    if others:
-        total = independent_sum(*others, *(matern(*part) for part in materns))
-        process = total.in_own_filtration().transform(1.0, mean)
-    else:
-        process = (
-            matern(*materns[0], mean) if len(materns) == 1 else innovations_of_sum(materns, mean)
-        )
+    process = independent_sum(*processes).in_own_filtration().transform(1.0, mean)
     return KernelModel(process, white + noise)
 
 
