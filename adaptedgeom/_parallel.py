@@ -3,15 +3,19 @@
 import contextlib
 import itertools
 import numbers
+import os
 import sys
 import threading
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
 from adaptedgeom import _acceleration
+from adaptedgeom._exceptions import warn
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
+_Warnings = list[tuple[str, type[Warning]]]
 
 
 @contextlib.contextmanager
@@ -55,11 +59,11 @@ def run_tasks(
             pool = joblib.Parallel(workers, return_as=form, batch_size=1, **hint)
             # The Dask backend scatters large arguments, and scattered data dies with its worker.
             # It leaves a plain tuple in the task, which the scheduler can send out again.
-            choice = _acceleration.current_choice()
-            running = pool(joblib.delayed(_call)((function, task, choice)) for task in tasks)
+            caller = _acceleration.current_choice(), os.getpid()
+            running = pool(joblib.delayed(_call)((function, task, *caller)) for task in tasks)
             if form == "generator":
                 stack.push(lambda kind, error, traceback: _abort(running, error))
-            results = iter(running)
+            results = map(_with_its_warnings, running)
         if progress:
             from tqdm.auto import tqdm
 
@@ -114,10 +118,26 @@ def _backend_hint(prefer: str) -> dict[str, str]:
     return {} if configured else {"prefer": prefer}
 
 
-def _call(packed: tuple[Callable[[_Task], _Result], _Task, _acceleration.Choice]) -> _Result:
-    function, task, choice = packed
+def _call(
+    packed: tuple[Callable[[_Task], _Result], _Task, _acceleration.Choice, int],
+) -> tuple[_Result, _Warnings]:
+    """Run one task in a worker, and keep the warnings that its caller would not see."""
+    function, task, choice, callers_process = packed
+    # Threads share their process's warning filters, so only a main thread may change them.
+    is_main_thread = threading.current_thread() is threading.main_thread()
     with _acceleration.following(choice):
-        return function(task)
+        if os.getpid() == callers_process or not is_main_thread:
+            return function(task), []
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            return function(task), [(str(each.message), each.category) for each in caught]
+
+
+def _with_its_warnings(outcome: tuple[_Result, _Warnings]) -> _Result:
+    result, caught = outcome
+    for message, category in caught:
+        warn(message, category)
+    return result
 
 
 def _abort(running: Any, error: BaseException | None) -> None:

@@ -1,6 +1,7 @@
 """Several cores, a Dask cluster on loopback, progress bars and interruption."""
 
 import contextvars
+import functools
 import os
 import signal
 import subprocess
@@ -190,3 +191,14 @@ def test_results_do_not_depend_on_the_configuration(job, config):
     with joblib.parallel_config(**config):
         result = JOBS[job](n_jobs=2)
     np.testing.assert_allclose(result, JOBS[job](), rtol=1e-12)
+
+
+def test_the_warnings_of_workers_reach_the_caller():
+    options = {"n_jobs": 2, "progress": False, "total": 2, "unit": "barycenter"}
+    unfinished = functools.partial(ag.barycenter, max_iter=1)
+    with (
+        pytest.warns(ag.ConvergenceWarning, match="not certified") as caught,
+        run_tasks(unfinished, [XS[:8], XS[8:16]], **options) as results,
+    ):
+        assert not any(result.certified for result in results)
+    assert len(caught) == 2
