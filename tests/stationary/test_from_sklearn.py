@@ -158,3 +158,12 @@ def test_repeated_training_times():
     read = stationary.from_sklearn(fitted([0.0, 1.0, 1.0], VALUES[:3], alpha=ALPHAS[:3]))
     with pytest.raises(ValueError, match="several variances for the time 1"):
         read.process.at([0.0, 1.0]).condition(VALUES[:2], read.noise)
+
+
+def test_the_noise_of_each_point_can_be_indexed_like_an_array():
+    alpha, times = np.array([0.01, 0.02, 4.0]), np.array([[2.0], [0.0], [1.0]])
+    fit = GaussianProcessRegressor(Matern(2.0), alpha=alpha, optimizer=None).fit(times, [1, -1, 3])
+    noise = ag.stationary.from_sklearn(fit).noise
+    for where in 0, -1, slice(1, None), np.argsort(times[:, 0]), alpha < 1:
+        assert_allclose(noise[where], alpha[where])
+    assert noise.loc[0.0] == 0.02

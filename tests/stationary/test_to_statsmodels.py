@@ -7,6 +7,7 @@ import warnings
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
@@ -430,3 +431,39 @@ def test_later_data_are_checked_as_the_first():
         results.append([1e-7])
     with pytest.raises(ValueError, match="has no regressors"):
         results.append([np.nan], exog=[1.0])
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.Index(pd.period_range("2019-06", periods=24, freq="M").strftime("%Y%m").astype(int)),
+        pd.Index(pd.period_range("2019Q2", periods=24, freq="Q").strftime("%Y%q").astype(int)),
+        pd.Index(pd.date_range("2019-12-20", periods=24).strftime("%Y%m%d").astype(int)),
+        pd.date_range("2019", periods=24, freq="WOM-3FRI"),
+        pd.date_range("2019", periods=24, freq=pd.offsets.BMonthEnd()),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*index", "ignore:.*values of series are missing")
+def test_times_count_by_their_calendar(index, rng):
+    values = pd.Series(rng.normal(size=24), index)
+    whole, gappy = (stationary.to_statsmodels(AR, y) for y in (values, values.drop(index[5])))
+    assert whole.fittedvalues.index.equals(index)
+    assert whole.llf == pytest.approx(stationary.to_statsmodels(AR, values.to_numpy()).llf)
+    with_nan = np.where(np.arange(24) == 5, np.nan, values)
+    expected = stationary.to_statsmodels(AR, with_nan)
+    assert gappy.llf == pytest.approx(expected.llf)
+    assert_allclose(gappy.forecast(2), expected.forecast(2))
+    fits = stationary.fit_var(values.drop(index[5]), 1), stationary.fit_var(with_nan, 1)
+    assert ag.distance(*fits) < 1e-9
+
+
+def test_skipped_nights_give_a_warning():
+    hours = pd.date_range("2021-03-01", periods=72, freq=pd.offsets.Hour())
+    with pytest.warns(UserWarning, match="skip every night"):
+        stationary.to_statsmodels(AR, pd.Series(1.0, hours).between_time("10:00", "15:00"))
+
+
+def test_the_columns_of_a_polars_frame_are_matched():
+    frame = MACRO[:7].reset_index(drop=True)
+    found = stationary.to_statsmodels(VAR, pl.DataFrame(frame[NAMES[::-1]].to_dict("list")))
+    assert found.llf == pytest.approx(stationary.to_statsmodels(VAR, frame).llf)

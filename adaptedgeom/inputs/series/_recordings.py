@@ -15,7 +15,7 @@ from adaptedgeom.inputs.tables._frames import saved_index
 from adaptedgeom.inputs.tables._roles import time_column
 from adaptedgeom.inputs.times._default_index import is_default_index
 from adaptedgeom.inputs.times._order import is_dated, plain, row_order
-from adaptedgeom.inputs.times._spacing import lattice_positions
+from adaptedgeom.inputs.times._spacing import frequency_of, lattice_positions
 
 #: A gap in the index counts for at most this many times the rows given, which bounds the memory.
 _LONGEST_GAP = 100
@@ -96,7 +96,7 @@ def _spread_out(rows: Array, steps: Array, name: str) -> Array:
 def _warn_if_uneven(index: Any, name: str) -> None:
     if hasattr(index, "asi8") and index.dtype.kind != "i":
         steps = np.diff(index.asi8)
-        if len(index) < 3 or getattr(index, "inferred_freq", None):
+        if len(index) < 3 or frequency_of(index):
             return
     elif index.dtype.kind in "fiu":
         steps = np.diff(index.to_numpy(dtype=float))

@@ -18,7 +18,9 @@ def by_training_time(variances: Array, times: Array) -> Any:
     """A series with a variance for each training point."""
     import pandas
 
-    return pandas.Series(variances, pandas.Index(times, name=_TRAINING_TIME), name="noise")
+    from adaptedgeom.inputs.series._by_point import ByPoint
+
+    return ByPoint(variances, pandas.Index(times, name=_TRAINING_TIME), name="noise")
 
 
 def is_by_training_time(noise: Any) -> bool:

@@ -10,6 +10,7 @@ from adaptedgeom._checks import real_array
 from adaptedgeom.inputs.labels._matching import is_table, match_names
 from adaptedgeom.inputs.series._recordings import as_recording, check_distinct_dates
 from adaptedgeom.inputs.tables._blanks import without_blanks
+from adaptedgeom.inputs.tables._polars import from_polars
 from adaptedgeom.inputs.times._default_index import is_default_index
 from adaptedgeom.inputs.times._even_grid import (
     as_dates_if_clear,
@@ -23,6 +24,7 @@ from adaptedgeom.inputs.times._order import row_order
 
 def read_columns(endog: Any, names: Sequence[str] | None, d: int) -> tuple[Any, Array]:
     """An array, or a table in the order of time and of ``names``, and each variable's column."""
+    endog = from_polars(endog)
     if not is_table(endog):
         return _values(endog, d), np.arange(d)
     table = as_recording(endog, keep_columns=True)

@@ -5,9 +5,16 @@ from typing import Any
 import numpy as np
 
 from adaptedgeom._arrays import Array
+from adaptedgeom._exceptions import warn
 from adaptedgeom._limits import check_dense_size
 from adaptedgeom.inputs.times._order import as_times
-from adaptedgeom.inputs.times._spacing import date_ticks, lattice_positions, ticks
+from adaptedgeom.inputs.times._spacing import (
+    date_ticks,
+    frequency_of,
+    from_calendar_codes,
+    lattice_positions,
+    ticks,
+)
 from adaptedgeom.inputs.times._text import Reading, readings
 
 #: Uneven whole numbers count in their common divisor only if they fill this share of its grid.
@@ -44,15 +51,19 @@ def even_grid(index: Any, name: str, step: Any = None) -> tuple[Any, Array]:
     in_place = np.arange(len(index))
     if index.has_duplicates or (step is None and isinstance(index, pandas.RangeIndex)):
         return index, in_place
+    if (dates := from_calendar_codes(index)) is not index and step is None:
+        grid, places = even_grid(dates, name)
+        return index if len(grid) == len(index) else grid, places
     if step is not None:
         return _grid_with_step(index, step, name)
-    if index.dtype.kind in "Mm" and (freq := index.freq or index.inferred_freq):
+    if index.dtype.kind in "Mm" and (freq := index.freq or frequency_of(index)):
         return type(index)(index, freq=freq), in_place
     if (numbers := ticks(index)) is None:
         _refuse_skipping_words(index, name)
         return index, in_place
     places = _places(index, numbers, name)
     _check_size(places[-1] + 1, name)
+    _warn_of_skipped_nights(index, places, name)
     return _labels(index, numbers, places).rename(index.name), places
 
 
@@ -73,6 +84,20 @@ def periods_of(ordinals: Array, freq: Any) -> Any:
     import pandas
 
     return pandas.PeriodIndex(pandas.arrays.PeriodArray(ordinals, dtype=pandas.PeriodDtype(freq)))
+
+
+def _warn_of_skipped_nights(index: Any, places: Array, name: str) -> None:
+    """A model of a market's hours may count each night as one step, or as many."""
+    if index.dtype.kind != "M":
+        return
+    is_night = np.diff(index.normalize().asi8) > 0
+    if 1 < is_night.sum() < len(is_night) and (np.diff(places)[is_night] > 1).all():
+        warn(
+            f"the times of {name} skip every night, and those times count as missing values. If "
+            "the process steps straight from one day's last time to the next day's first, pass "
+            "to_numpy().",
+            UserWarning,
+        )
 
 
 def _check_size(count: int, name: str) -> None:
@@ -119,7 +144,7 @@ def _places(index: Any, numbers: Array, name: str) -> Array:
 def _counts_months(dates: Any) -> bool:
     import pandas
 
-    return date_ticks(dates)[1] in (pandas.offsets.MonthEnd(), pandas.DateOffset(months=1))
+    return date_ticks(dates)[1] not in (None, pandas.offsets.BDay(), pandas.DateOffset(days=1))
 
 
 def _labels(index: Any, numbers: Array, places: Array) -> Any:

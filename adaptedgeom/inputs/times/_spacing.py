@@ -13,6 +13,9 @@ OFF_GRID = 0.1
 _USUAL_STEPS = 0.1
 #: A clock may be off by this share of a step, and its errors add up like a random walk's.
 _JITTER = 0.25
+#: Numbers in this range may be years. pandas' dates in nanoseconds reach little further.
+_FIRST_YEAR = 1700
+_LAST_YEAR = 2199
 
 
 def ticks(index: Any) -> Array | None:
@@ -30,10 +33,49 @@ def ticks(index: Any) -> Array | None:
     return np.asarray(index, dtype=float) if index.dtype.kind in "fiu" else None
 
 
+def frequency_of(index: Any) -> Any:
+    """The frequency of dates or durations that skip none of its steps, or ``None``."""
+    import pandas
+
+    frequency = getattr(index, "inferred_freq", None)
+    if frequency and frequency.startswith("WOM"):  # pandas infers this one across skipped months
+        whole = pandas.date_range(index[0], periods=len(index), freq=frequency)
+        return frequency if whole[-1] == index[-1] else None
+    return frequency
+
+
+def from_calendar_codes(index: Any) -> Any:
+    """Periods or dates for whole numbers such as 20194, 201912 or 20191231; else the index itself.
+
+    Only codes that jump count, since others are as evenly spaced as their times.
+    """
+    import pandas
+
+    if index.dtype.kind not in "iu" or len(index) < 3 or index.hasnans:
+        return index
+    codes = np.asarray(index, dtype=np.int64)
+    if not np.ptp(np.diff(codes)):
+        return index
+    for scale, per_year, frequency in (10, 4, "Q"), (100, 12, "M"):
+        years, parts = np.divmod(codes, scale)
+        if _are_years(years) and np.ptp(years) and np.isin(parts, range(1, per_year + 1)).all():
+            ordinals = per_year * (years - 1970) + parts - 1
+            periods = pandas.arrays.PeriodArray(ordinals, dtype=pandas.PeriodDtype(frequency))
+            return pandas.PeriodIndex(periods, name=index.name)
+    if not _are_years(codes // 10_000):
+        return index
+    dates = pandas.to_datetime(index.astype(str), format="%Y%m%d", errors="coerce")
+    return index if dates.hasnans else dates
+
+
+def _are_years(numbers: Array) -> bool:
+    return bool(_FIRST_YEAR <= numbers.min() and numbers.max() <= _LAST_YEAR)
+
+
 def first_skip(index: Any) -> int | None:
     """The position of a label after which times are left out, if there is one."""
-    numbers = ticks(index) if len(index) > 1 else None
-    if numbers is None or (is_dated(index) and getattr(index, "inferred_freq", None)):
+    numbers = ticks(from_calendar_codes(index)) if len(index) > 1 else None
+    if numbers is None or (is_dated(index) and frequency_of(index)):
         return None
     steps = np.diff(numbers)
     # Periods state their own length, and so do two whole numbers, for want of a third.
@@ -50,8 +92,8 @@ def lattice_positions(index: Any) -> Array | None:
 
     ``None`` if the labels are no times, or if they keep to no grid.
     """
-    numbers = ticks(index)
-    if numbers is None or (is_dated(index) and getattr(index, "inferred_freq", None)):
+    numbers = ticks(from_calendar_codes(index))
+    if numbers is None or (is_dated(index) and frequency_of(index)):
         return None
     steps = np.diff(numbers)
     if steps.min() <= 0:
@@ -102,7 +144,21 @@ def date_ticks(dates: Any) -> tuple[Array, Any]:
         if (local.day == local.day[0]).all():
             return months, pandas.DateOffset(months=1)
         plain_days = days.to_numpy().astype("M8[D]")
+        if (offset := _monthly_weekday(days)) is not None:
+            return months, offset
         if (local.dayofweek < 5).all() and (np.diff(plain_days).astype(int) % 7).any():
             return np.busday_count(plain_days[0], plain_days).astype(float), pandas.offsets.BDay()
         return plain_days.astype(float), pandas.DateOffset(days=1)
     return np.asarray(dates.asi8 - dates.asi8[0], dtype=float), None
+
+
+def _monthly_weekday(days: Any) -> Any:
+    """The offset of days such as each month's third Friday or last working day, or ``None``."""
+    from pandas import offsets
+
+    if len(days) < 3 or not np.ptp(np.diff(days.asi8)):  # Even steps need no calendar.
+        return None
+    candidates = [offsets.BMonthEnd(), offsets.BMonthBegin()]
+    if (week := (days[0].day - 1) // 7) < 4:
+        candidates.append(offsets.WeekOfMonth(week=week, weekday=days[0].dayofweek))
+    return next((each for each in candidates if all(map(each.is_on_offset, days))), None)

@@ -1,0 +1,18 @@
+"""A series that can stand in for an array. It has a module to itself since it needs pandas."""
+
+from typing import Any
+
+import numpy as np
+import pandas
+
+
+class ByPoint(pandas.Series):
+    """Whole numbers in brackets are positions, as in an array. ``loc`` goes by the labels."""
+
+    @property
+    def _constructor(self) -> type:
+        return ByPoint
+
+    def __getitem__(self, key: Any) -> Any:
+        is_position = isinstance(key, slice) or np.asarray(key).dtype.kind in "iu"
+        return self.iloc[key] if is_position else super().__getitem__(key)
