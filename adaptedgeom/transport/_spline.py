@@ -7,6 +7,7 @@ import numpy as np
 from adaptedgeom._arrays import Array, squared_norm, transpose
 from adaptedgeom._checks import flag, option, within
 from adaptedgeom.inputs.labels._matching import keys_and_values, keys_of, match
+from adaptedgeom.inputs.tables._cells import is_number
 from adaptedgeom.inputs.times._grid import as_dates, days_since, read_grid
 from adaptedgeom.linalg._polar import polar
 from adaptedgeom.linalg._procrustes import align
@@ -91,7 +92,8 @@ def spline(
     """
     family = Family.checked(xs, None, Process)
     keys = None if family.keys is None else keys_of(family.keys)
-    knots = keys if knots is None else knots
+    if knots is None and keys is not None and _can_be_knots(keys):
+        knots = keys
     if knots is None:
         raise ValueError("knots is missing; give one for each process, or xs as a dict by knot.")
     labels, values = keys_and_values(knots)
@@ -99,6 +101,10 @@ def spline(
         values = [values[i] for i in match(labels, keys, "knots", "keys of the processes")]
     boundary = option(boundary, "boundary", ("not-a-knot", "natural"))
     return Spline(family, values, boundary, flag(extrapolate, "extrapolate"))
+
+
+def _can_be_knots(keys: list[Any]) -> bool:
+    return all(map(is_number, keys)) or as_dates(keys, text=True) is not None
 
 
 def _chain(columns: Array) -> Array:

@@ -107,6 +107,8 @@ def with_cell(column, cell):
         ([f"{k}/{k % 3 + 1}/2021" for k in range(1, 13)], "'1/2/2021' for 'p7', which is ambig"),
         ([f"Jan {k}" for k in range(10, 22)], "'Jan 10' for 'p7', which is ambiguous"),
         ([f"{k},500" for k in range(1, 13)], "may be 1.5 or 1500.0"),
+        (["950", *(f"{k}.200" for k in range(1, 12))], "'1.200' beside whole hundreds"),
+        (["n/a", *(4 * ["10", "20", "40"])[1:]], "'n/a' for 'p7'"),
         ([f"{k} kg" for k in range(12)], "'0 kg' for 'p7', and 12 of the 12"),
     ],
 )
@@ -121,6 +123,8 @@ def test_a_cell_that_cannot_be_read_is_named(column, message):
         (["1", "2", "3"], "C(z)", "read as categories"),
         (["02", "05", "11"], "C(z)", "read as categories"),
         (["10", "20", "50"], "I(z.astype(float))", "read as numbers"),
+        (["3.9", "3.10", "3.1"], "C(z)", "read as categories"),
+        (["0.5", "1.0", "5.0"], "I(z.astype(float))", "read as numbers"),
         (["0", "1", "2+"], "C(z)", r"'2\+' for 'p12'.*read as categories"),
     ],
 )
@@ -188,10 +192,33 @@ def test_a_column_of_keys_that_measures_something_stays_a_covariate():
     assert_is_least_squares(stats.regress(dict(zip(DATES, XS.values())), dated), "age + day")
 
 
-def test_a_rank_is_not_taken_for_the_keys():
-    table = TABLE.assign(rank=TABLE.age.rank() - 1).reset_index(drop=True)
-    fit = stats.regress(dict(enumerate(XS.values())), table[["rank", "day"]])
-    assert_is_least_squares(fit, "rank + day", table)
+@pytest.mark.parametrize("first", [0, 1])
+@pytest.mark.parametrize("columns", [["rank"], ["rank", "day"]])
+def test_a_rank_is_not_taken_for_the_keys(first, columns):
+    table = TABLE.assign(rank=TABLE.age.rank() - 1 + first).reset_index(drop=True)
+    with pytest.warns(UserWarning, match="'rank'.*matched by position"):
+        fit = stats.regress(dict(enumerate(XS.values(), first)), table[columns])
+    assert_is_least_squares(fit, " + ".join(columns), table)
+
+
+MONTHS = pd.period_range("2021-01", periods=12, freq="M")
+
+
+@pytest.mark.parametrize(
+    ("keys", "cells"),
+    [
+        (DATES, DATES.dt.strftime("%d.%m.%Y")),
+        (MONTHS, MONTHS.to_timestamp() + pd.Timedelta(days=14)),
+        ([f"{k:03}" for k in range(1, 13)], range(1, 13)),
+    ],
+)
+def test_keys_in_another_spelling(keys, cells):
+    xs, table = (
+        dict(zip(keys, XS.values())),
+        pd.DataFrame({"id": list(cells), "age": list(TABLE.age)}),
+    )
+    for covariates in table[::-1].reset_index(drop=True), table[::-1].set_index("id"):
+        assert list(stats.regress(xs, covariates).to_frame().age) == list(TABLE.age)
 
 
 def test_keys_that_repeat_or_have_several_levels():
@@ -254,6 +281,9 @@ def test_predictions_carry_the_keys_of_their_rows():
     with pytest.warns(ag.SingularCovarianceWarning, match=r"\['far'\]"):
         found = stats.regress(xs, range(5)).predict({"near": 2, "far": 9})
     assert list(ag.pairwise_distances(found, as_frame=True)) == ["near", "far"]
+    found.reverse()
+    assert found.to_frame().singular.to_dict() == {"far": True, "near": False}
+    assert list(found.to_frame().index) == ["far", "near"]
 
 
 def test_no_covariate_is_overwritten():

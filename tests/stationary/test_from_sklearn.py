@@ -163,7 +163,7 @@ def test_repeated_training_times():
 def test_the_noise_of_each_point_can_be_indexed_like_an_array():
     alpha, times = np.array([0.01, 0.02, 4.0]), np.array([[2.0], [0.0], [1.0]])
     fit = GaussianProcessRegressor(Matern(2.0), alpha=alpha, optimizer=None).fit(times, [1, -1, 3])
-    noise = ag.stationary.from_sklearn(fit).noise
+    noise = stationary.from_sklearn(fit).noise
     for where in 0, -1, slice(1, None), np.argsort(times[:, 0]), alpha < 1:
         assert_allclose(noise[where], alpha[where])
     assert noise.loc[0.0] == 0.02

@@ -19,9 +19,13 @@ _MOST_LISTED = 5
 class KeyedList(list[T]):
     """A list whose items keep the keys that they came with.
 
-    The keys follow the items through slicing, sorting and removal. Once an item without a key is
-    added, the list has none.
+    The keys follow the items through slicing, removal and reordering in place, and a new item in
+    an old one's slot takes over its key. Once an item without a key is added, the list has none.
     """
+
+    # Unpickling fills the list before it restores the attributes.
+    _original: tuple[T, ...] = ()
+    _keys: Any = None
 
     def __init__(self, items: Iterable[T] = (), labels: Any = None) -> None:
         super().__init__(items)
@@ -30,24 +34,44 @@ class KeyedList(list[T]):
     @property
     def labels(self) -> Any:
         """The keys. A method named ``keys`` would make Python take the list for a mapping."""
-        if len(self) == len(self._original) and all(map(is_, self, self._original)):
+        if self._is_unchanged():
             return self._keys
+        positions = self._original_positions()
+        return None if positions is None else _taken(self._keys, positions)
+
+    def _is_unchanged(self) -> bool:
+        return len(self) == len(self._original) and all(map(is_, self, self._original))
+
+    def _original_positions(self) -> list[int] | None:
+        """Where each item stood at first, or ``None`` if that cannot be told for all of them."""
         positions = {id(item): k for k, item in enumerate(self._original)}
         if len(positions) < len(self._original) or any(id(item) not in positions for item in self):
             return None
-        return _taken(self._keys, [positions[id(item)] for item in self])
+        return [positions[id(item)] for item in self]
 
     def __getitem__(self, where: Any) -> Any:
         if not isinstance(where, slice):
             return super().__getitem__(where)
         return KeyedList(super().__getitem__(where), _taken(self.labels, range(len(self))[where]))
 
+    def __setitem__(self, where: Any, item: Any) -> None:
+        if not isinstance(where, slice) and not any(item is old for old in self._original):
+            replaced = super().__getitem__(where)
+            self._original = tuple(item if old is replaced else old for old in self._original)
+        super().__setitem__(where, item)
+
     def __add__(self, other: Any) -> Any:
-        joined = super().__add__(other)
-        own, others = self.labels, with_keys(other).labels
-        return (
-            KeyedList(joined, [*own, *others]) if are_chosen(own) and are_chosen(others) else joined
-        )
+        return self.copy().__iadd__(other) if isinstance(other, list) else NotImplemented
+
+    def __iadd__(self, other: Any) -> Any:
+        self.extend(other)
+        return self
+
+    def extend(self, other: Iterable[T]) -> None:
+        own, others = self.labels, other.labels if isinstance(other, KeyedList) else None
+        super().extend(other)
+        if are_chosen(own) and others is not None and are_chosen(others):
+            self._original, self._keys = tuple(self), [*own, *others]
 
     def copy(self) -> "KeyedList[T]":
         return KeyedList(self, self.labels)

@@ -19,7 +19,8 @@ _NUMBER_NOTATIONS = {
     "1,234.5": (re.compile(r"[-+]?([1-9]\d{0,2}([,' ]\d{3})+|\d+)(\.\d+)?"), "."),
     "1.234,5": (re.compile(r"[-+]?([1-9]\d{0,2}([.' ]\d{3})+|\d+)(,\d+)?(e[-+]?\d+)?"), ","),
 }
-#: The ways to write a date: ISO 8601, and the orders of day, month and year.
+#: The ways to write a date: ISO 8601, and the orders of its fields. So "dmy" is day, month and
+#: year, and "my" is a month and its year.
 _DATE_NOTATIONS = ("iso", "dmy", "mdy", "ymd", "myd", "my", "ym")
 _SECONDS_IN_A_DAY = 86400
 

@@ -1,5 +1,6 @@
 """One covariate: whether it holds numbers, dates or categories, and its columns of the design."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from adaptedgeom.inputs.tables._cells import DATES, NUMBERS
 from adaptedgeom.inputs.tables._frames import spelling_advice
 from adaptedgeom.inputs.times._grid import as_dates, days_since
 
-#: Text with at most this many values, each of them repeated, may well name categories even where
+#: Text with at most this many values, repeated on average, may well name categories even where
 #: it looks like numbers or dates. Twelve allows for a code for each month.
 _MOST_CODES = 12
 _SAY_CATEGORY = "If it does hold categories, say so with astype('category')."
@@ -40,7 +41,8 @@ class Covariate(NamedTuple):
         try:
             found = cls._of_numbers(column) or cls._of_dates(column)
         except ValueError as fault:
-            if not _repeats_few_values(column):
+            strays = [c for c in column if not (NUMBERS.readings(c) or DATES.readings(c))]
+            if len(strays) == 1 or not _repeats_few_values(column):
                 raise
             warn(f"{fault} Since its values repeat, it is read as categories.", UserWarning)
             found = None
@@ -53,14 +55,12 @@ class Covariate(NamedTuple):
         notation = NUMBERS.notation_of(column, _describe(column.name))
         if notation is None:
             return None
-        is_digits = all(isinstance(cell, str) and cell.isdecimal() for cell in column)
-        if not (is_digits and _repeats_few_values(column)):
+        if not (all(isinstance(cell, str) for cell in column) and _repeats_few_values(column)):
+            _check_points_are_decimal(column)
             return cls(column.name, notation)
         # People also turn the codes of categories into text, to say that they are no quantities.
-        codes = sorted(set(column), key=int)
-        is_padded = any(len(code) > 1 and code.startswith("0") for code in codes)
-        is_counted = int(codes[0]) <= 1 and int(codes[-1]) - int(codes[0]) == len(codes) - 1
-        are_codes = is_padded or is_counted
+        codes = sorted(set(column))
+        are_codes = _look_like_codes(codes, [NUMBERS.readings(code)[notation] for code in codes])
         if len(codes) > 2:  # two values give the same fit either way
             warn(
                 f"{_describe(column.name)} holds the text {codes}, which may be numbers or the "
@@ -121,8 +121,28 @@ def _describe(name: Any) -> str:
 
 
 def _repeats_few_values(column: Any) -> bool:
-    counts = column.value_counts()
-    return bool(len(counts) <= _MOST_CODES and counts.min() > 1)
+    return bool(column.nunique() <= min(_MOST_CODES, len(column) / 2))
+
+
+def _look_like_codes(texts: list[str], numbers: list[float]) -> bool:
+    """Whether they count up from 0 or 1, are padded with zeros, or differ only as text."""
+    is_counted = sorted(numbers) in (list(range(len(texts))), list(range(1, len(texts) + 1)))
+    is_padded = any(re.fullmatch(r"0\d+", text) for text in texts)
+    is_whole = all(text.isdecimal() for text in texts)
+    return (is_counted and is_whole) or is_padded or len(set(numbers)) < len(numbers)
+
+
+def _check_points_are_decimal(column: Any) -> None:
+    """Refuse "950" beside "1.200", where the point is as likely to mark thousands."""
+    texts = [cell.strip() for cell in column if isinstance(cell, str)]
+    pointed = [text for text in texts if "." in text]
+    has_hundreds = any(re.fullmatch(r"-?\d{3}", text) for text in texts)
+    if has_hundreds and pointed and all(re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", t) for t in pointed):
+        raise ValueError(
+            f"{_describe(column.name)} has {pointed[0]!r} beside whole hundreds, so the point may "
+            "mark thousands. Read the table with thousands='.', or convert the column with "
+            "pandas.to_numeric."
+        )
 
 
 def _check_categories_repeat(column: Any) -> None:

@@ -1,12 +1,12 @@
 """The row of a table that belongs to each keyed model, by its index or by a column of keys."""
 
-import datetime
+import contextlib
 from typing import Any
 
 from adaptedgeom._exceptions import warn
 from adaptedgeom.inputs.labels._keys import are_chosen, key_index, listed_keys
 from adaptedgeom.inputs.labels._matching import is_default, match
-from adaptedgeom.inputs.tables._cells import is_number
+from adaptedgeom.inputs.tables._cells import DATES, is_number
 from adaptedgeom.inputs.tables._roles import names_a_path, names_a_time
 from adaptedgeom.inputs.times._order import as_times, is_dated
 
@@ -17,7 +17,7 @@ def rows_by_key(frame: Any, keys: Any, name: str) -> Any:
     A frame whose index only counts its rows stays in its order.
     """
     if are_chosen(keys) and (are_chosen(frame.index) or is_default(keys)):
-        wanted, given = _spellings(keys), _spellings(frame.index)
+        wanted, given = _spelled_alike(keys, frame.index)
         if given == wanted:
             return frame
         if are_chosen(frame.index) and not set(given).isdisjoint(wanted):
@@ -33,7 +33,8 @@ def with_key_columns_as_index(frame: Any, keys: Any, name: str) -> Any:
     Such a column stays among the others only if it also measures something, as a year does.
     """
     index = key_index(keys, len(keys))
-    if are_chosen(frame.index) and set(_spellings(index)) <= set(_spellings(frame.index)):
+    wanted, given = _spelled_alike(index, frame.index)
+    if are_chosen(frame.index) and set(wanted) <= set(given):
         return frame.drop(columns=[c for c in frame if _repeats_the_index(frame, c)])
     levels = [index.get_level_values(i) for i in range(index.nlevels)]
     columns = [_column_holding(frame, level) for level in levels]
@@ -43,24 +44,32 @@ def with_key_columns_as_index(frame: Any, keys: Any, name: str) -> Any:
     if len(columns) > 1 or not indexed.index.is_unique:  # such values group the models
         return indexed.drop(columns=[c for c in columns if _is_one_name_each(frame[c])])
     [column] = columns
-    if frame.shape[1] == 1 or names_a_time(column) or is_dated(as_times(indexed.index)):
+    if is_dated(as_times(index)) or names_a_time(column):
         return indexed
     if names_a_path(column) or not all(map(is_number, frame[column])):
-        return indexed.drop(columns=column)
-    warn(
-        f"the column {column!r} of {name} holds the keys of the processes. The rows are matched by "
-        f"it, and it also counts as a covariate. To say what is meant, use set_index({column!r}), "
-        "with drop=False to keep it.",
-        UserWarning,
-    )
-    return indexed
+        return indexed.drop(columns=column) if frame.shape[1] > 1 else indexed
+    # A rank or a dose may take the values 1, 2, 3, ... by chance, but hardly those of other keys.
+    counts = sorted(frame[column])
+    is_a_count = counts in (list(range(len(counts))), list(range(1, len(counts) + 1)))
+    is_reordered = wanted != _spelled_alike(index, frame[column])[1]
+    by_position = is_a_count and is_reordered and column != index.name
+    if by_position or frame.shape[1] > 1:
+        warn(
+            f"the column {column!r} of {name} holds the keys of the processes. It counts as a "
+            f"covariate, and the rows are matched by {'position' if by_position else 'it'}. If it "
+            f"only names the models, use set_index({column!r}); if not, index the table by the "
+            "keys.",
+            UserWarning,
+        )
+    return frame if by_position else indexed
 
 
 def _looked_up(frame: Any, keys: Any, name: str) -> Any:
     rows: dict[Any, list[int]] = {}
-    for row, label in enumerate(_spellings(frame.index)):
+    wanted, given = _spelled_alike(keys, frame.index)
+    for row, label in enumerate(given):
         rows.setdefault(label, []).append(row)
-    found = [rows.get(key, []) for key in _spellings(keys)]
+    found = [rows.get(key, []) for key in wanted]
     if missing := [k for k, own in enumerate(found) if not own]:
         raise ValueError(
             f"{name} has no row for the keys {listed_keys(keys, missing)} of the processes; add "
@@ -76,18 +85,16 @@ def _looked_up(frame: Any, keys: Any, name: str) -> Any:
 
 def _column_holding(frame: Any, keys: Any) -> Any:
     """The name of the column that holds the keys, or ``None``."""
-    wanted, candidates = set(_spellings(keys)), []
+    candidates = []
     for column in frame:
-        cells = _spellings(frame[column])
+        spelled_keys, cells = _spelled_alike(keys, frame[column])
+        wanted = set(spelled_keys)
         n_found = len(wanted.intersection(cells))
         is_named = column == keys.name or names_a_path(column)
         if is_named or not all(map(is_number, keys)):
             holds_keys = 2 * n_found > len(wanted)  # the missing ones are reported later
         else:
-            # A measurement may take the values of numeric keys by chance, as a rank does. That is
-            # likeliest for the keys 0, 1, 2, ..., which the default index matches too.
-            is_complete = n_found == len(wanted) and len(set(cells)) == len(cells)
-            holds_keys = is_complete and not is_default(keys)
+            holds_keys = n_found == len(wanted) and len(set(cells)) == len(cells)
         if holds_keys:
             candidates.append(((column == keys.name, is_named, n_found), column))
     return max(candidates, key=lambda pair: pair[0])[1] if candidates else None
@@ -97,7 +104,8 @@ def _repeats_the_index(frame: Any, column: Any) -> bool:
     """Whether the column is a copy of the index that only names the models."""
     cells = frame[column]
     is_name = _is_one_name_each(cells) or (names_a_path(column) and cells.is_unique)
-    return frame.shape[1] > 1 and is_name and _spellings(cells) == _spellings(frame.index)
+    own, others = _spelled_alike(cells, frame.index)
+    return frame.shape[1] > 1 and is_name and own == others
 
 
 def _is_one_name_each(cells: Any) -> bool:
@@ -108,16 +116,38 @@ def _is_one_name_each(cells: Any) -> bool:
     return bool(labels.is_unique and labels.inferred_type == "string")
 
 
-def _spellings(labels: Any) -> list[Any]:
-    return [_spelling(label) for label in labels]
+def _spelled_alike(keys: Any, labels: Any) -> tuple[list[Any], list[Any]]:
+    """Both sets of labels, such that two are equal if they name the same thing."""
+    import pandas
+
+    sides = [as_times(key_index(list(side), len(side))) for side in (keys, labels)]
+    if any(map(is_dated, sides)):
+        sides = [side if is_dated(side) else _dates_from_text(side) for side in sides]
+        if periods := [side for side in sides if isinstance(side, pandas.PeriodIndex)]:
+            sides = [
+                side.tz_localize(None).to_period(periods[0].freq)
+                if side.dtype.kind == "M"
+                else side
+                for side in sides
+            ]
+    return list(map(_spelling, sides[0])), list(map(_spelling, sides[1]))
+
+
+def _dates_from_text(labels: Any) -> Any:
+    """Labels that are not plainly dates stay as they are, and so match no date."""
+    with contextlib.suppress(ValueError):
+        if labels.inferred_type == "string" and (
+            notation := DATES.notation_of(labels.to_series(), "")
+        ):
+            return key_index(DATES.values_of(labels, notation, ""), len(labels))
+    return labels
 
 
 def _spelling(label: Any) -> Any:
-    """A key as a file would hold it, so that 7, 7.0 and "7" match, as do a date and its text."""
+    """A key as a file would hold it, so that 7, 7.0, "7" and "007" match."""
     if isinstance(label, tuple):
         return tuple(map(_spelling, label))
-    if isinstance(label, datetime.datetime):
-        return str(label).removesuffix(" 00:00:00")
     if isinstance(label, float) and label.is_integer():
         return str(int(label))
-    return str(label).strip()
+    text = str(label).strip()
+    return str(int(text)) if text.isdecimal() else text

@@ -69,7 +69,7 @@ def from_calendar_codes(index: Any) -> Any:
 
 
 def _are_years(numbers: Array) -> bool:
-    return bool(_FIRST_YEAR <= numbers.min() and numbers.max() <= _LAST_YEAR)
+    return bool(numbers.min() >= _FIRST_YEAR and numbers.max() <= _LAST_YEAR)
 
 
 def first_skip(index: Any) -> int | None:

@@ -11,7 +11,7 @@ from adaptedgeom._checks import generator, integer, number
 from adaptedgeom._limits import count
 from adaptedgeom.barycenters._aligned import aligned_to_barycenter
 from adaptedgeom.inputs.labels._keys import key_index
-from adaptedgeom.inputs.times._order import row_order
+from adaptedgeom.inputs.times._order import as_times, is_dated, row_order
 from adaptedgeom.linalg._rank import RANK_TOLERANCE
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several, check_lists
@@ -102,7 +102,9 @@ def change_points(
             f"n_resamples={n_resamples} gives no p-value as small as level={level:g}; raise it."
         )
     index = key_index(models.labels, len(models))
-    order = row_order(index, "xs")
+    # A list states its order, and the keys that it carries overrule that only if they are dates.
+    is_listed = isinstance(xs, list) and not is_dated(as_times(index))
+    order = np.arange(len(index)) if is_listed else row_order(index, "xs")
     aligned, _ = aligned_to_barycenter(Family([models[k] for k in order]).held())
     gram, index = aligned.gram * (not aligned.has_no_spread()), index[order]
     found: dict[int, float] = {}

@@ -46,9 +46,11 @@ class Predictions(KeyedList[P]):
     def to_frame(self) -> Any:
         """A pandas table of the covariates and the three findings."""
         statuses = [status.value for status in self.status]
-        return _beside(
+        table = _beside(
             self.covariates, status=statuses, outside=self.outside, singular=self.singular
         )
+        rows = self._original_positions()  # The list may have been sorted or shortened since.
+        return table if rows is None else table.iloc[rows]
 
 
 class Regression(Generic[P]):
