@@ -8,12 +8,12 @@ from numpy.testing import assert_allclose
 
 import adaptedgeom as ag
 from adaptedgeom import learning, shapes, stationary, stats
-from adaptedgeom.linalg._powers import squarings
 from adaptedgeom.shapes import _barycenter as shape_barycenter
 from adaptedgeom.shapes import _rotations
 from adaptedgeom.solvers import _signed
 from adaptedgeom.stationary import _gaps
 from adaptedgeom.stats.inference import _coordinates
+from adaptedgeom.systems._powers import squarings
 from tests.helpers import random_process, random_stationary
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*of the values of series are missing")

@@ -15,8 +15,8 @@ from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.inputs.labels._matching import is_table
 from adaptedgeom.inputs.tables._blanks import without_blanks
 from adaptedgeom.linalg._cholesky import without_negative_part
-from adaptedgeom.linalg._companion import companion
 from adaptedgeom.processes._filtered import FilteredGaussian
+from adaptedgeom.systems._companion import companion
 
 
 def ar(

@@ -7,10 +7,10 @@ import numpy as np
 
 from adaptedgeom._arrays import Array, squared_norm
 from adaptedgeom.inputs.labels._labels import Labels
-from adaptedgeom.linalg._responses import BLOCK
 from adaptedgeom.processes._factor import column_energies
 from adaptedgeom.processes._stationary import StationaryGaussian
 from adaptedgeom.storage._stationary import Responses, finite_responses, typical_rate
+from adaptedgeom.systems._responses import BLOCK
 
 
 class LagBasis(NamedTuple):

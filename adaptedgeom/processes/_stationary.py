@@ -12,7 +12,6 @@ from adaptedgeom._limits import check_overflow, count
 from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.inputs.tables._blanks import without_blanks
 from adaptedgeom.inputs.times._grid import as_dates, read_grid
-from adaptedgeom.linalg._powers import plainly_fades
 from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.processes._system import System
@@ -22,8 +21,7 @@ from adaptedgeom.storage._spectral_factor import innovations
 from adaptedgeom.storage._state_space import StateSpace
 from adaptedgeom.storage._stationary import StationaryStorage, state_roots
 from adaptedgeom.storage._terms import Term, stack
-
-_MARGIN = 1e-12
+from adaptedgeom.systems._stability import check_stable
 
 
 class StationaryGaussian(Process):
@@ -265,25 +263,6 @@ class StationaryGaussian(Process):
         return array.clip(-(2**62), 2**62).astype(np.int64)
 
 
-def is_stable(transition: Array, continuous: bool) -> bool:
-    """Whether all roots lie clearly inside the stable region."""
-    if not continuous and plainly_fades(transition):
-        return True
-    return _excess(transition, continuous)[0] < -_MARGIN
-
-
-def check_stable(transition: Array, continuous: bool, name: str) -> None:
-    """Refuse a model that has no stationary law."""
-    if not is_stable(transition, continuous):
-        excess, root = _excess(transition, continuous)
-        fault = "has a unit root" if excess < 1e-4 else "is unstable"
-        measure = "real part" if continuous else "modulus"
-        raise ValueError(
-            f"{name} {fault} (a root of {measure} {root:.8g}), so the model is not stationary. "
-            "Model the differences instead, or use adaptedgeom.models, on a finite horizon."
-        )
-
-
 def from_system(
     matrices: Sequence[Array], mean: Array, continuous: bool, labels: Labels
 ) -> StationaryGaussian:
@@ -302,14 +281,3 @@ def state_covariance(s: StationaryGaussian) -> Array:
 def balanced_system(s: StationaryGaussian, n_states: int) -> tuple[Array, Array, Array]:
     """Matrices with at most ``n_states`` states, in falling order of their importance."""
     return balanced_truncations(s._storage, n_states)
-
-
-def _excess(transition: Array, continuous: bool) -> tuple[float, float]:
-    """How far the worst root lies outside the stable region, relatively, and its own size."""
-    roots = np.linalg.eigvals(transition)
-    radius = float(np.abs(roots).max())
-    return (
-        (float(roots.real.max()) / (radius or 1.0), float(roots.real.max()))
-        if continuous
-        else (radius - 1, radius)
-    )

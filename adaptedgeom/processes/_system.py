@@ -12,10 +12,10 @@ from adaptedgeom.inputs.labels._axes import Axes, matrix
 from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.inputs.labels._matching import is_table
 from adaptedgeom.inputs.tables._blanks import without_blanks
-from adaptedgeom.linalg._scan import linear_scan
-from adaptedgeom.storage._kalman import innovation_loadings
 from adaptedgeom.storage._state_space import StateSpaceStorage
 from adaptedgeom.storage._terms import Term
+from adaptedgeom.systems._kalman import innovation_loadings
+from adaptedgeom.systems._scan import linear_scan
 
 
 class System:

@@ -8,8 +8,8 @@ Gramians, found by doubling.
 import numpy as np
 
 from adaptedgeom._arrays import Array
-from adaptedgeom.linalg._powers import squarings
 from adaptedgeom.processes._stationary import StationaryGaussian
+from adaptedgeom.systems._powers import squarings
 
 #: A power below this size has faded, and one beyond its reciprocal shows an unstable model.
 _FADED = 1e-9

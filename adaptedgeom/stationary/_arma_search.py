@@ -6,8 +6,8 @@ from typing import Protocol
 import numpy as np
 
 from adaptedgeom._arrays import Array, pad_to
-from adaptedgeom.linalg._companion import companion
 from adaptedgeom.linalg._rank import RANK_TOLERANCE
+from adaptedgeom.systems._companion import companion
 
 #: Partial autocorrelations stay this far from 1, and so the roots from the unit circle.
 _MARGIN = 1e-7

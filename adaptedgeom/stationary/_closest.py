@@ -9,7 +9,6 @@ from adaptedgeom._arrays import Array, frozen
 from adaptedgeom._checks import integer
 from adaptedgeom._exceptions import ConvergenceWarning, warn
 from adaptedgeom._status import Status
-from adaptedgeom.linalg._companion import companion
 from adaptedgeom.linalg._triangular import triangularize
 from adaptedgeom.processes._basis import LagBasis
 from adaptedgeom.processes._comparable import check_discrete
@@ -19,6 +18,7 @@ from adaptedgeom.processes._stationary import StationaryGaussian, from_system
 from adaptedgeom.stationary._arma_cost import Target
 from adaptedgeom.stationary._arma_search import Arma, Coordinates, Var
 from adaptedgeom.stationary._reduction import truncated
+from adaptedgeom.systems._companion import companion
 
 #: The search sees the process reduced to this many states, or so many times the model's.
 _MOST_STATES, _TIMES_THE_MODEL = 64, 4

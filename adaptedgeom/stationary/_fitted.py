@@ -12,9 +12,10 @@ from adaptedgeom.inputs.series._recordings import read_recording
 from adaptedgeom.inputs.statsmodels._fit import MissingRegressorsError
 from adaptedgeom.inputs.statsmodels._read import read_results
 from adaptedgeom.processes._comparable import check_discrete
-from adaptedgeom.processes._stationary import StationaryGaussian, check_stable, from_system
+from adaptedgeom.processes._stationary import StationaryGaussian, from_system
 from adaptedgeom.stationary._gaps import completed, missing_share, percentage
 from adaptedgeom.stationary._yule_walker import Sample, checked_order, highest_order, lengths_of
+from adaptedgeom.systems._stability import check_stable
 
 #: The share of white noise that stands in for what a short series cannot determine.
 _SHORT_SERIES_NOISE = 0.1

@@ -14,8 +14,9 @@ from adaptedgeom.inputs.covariances._roots import cholesky_factor
 from adaptedgeom.inputs.labels._axes import Axes
 from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.inputs.tables._blanks import without_blanks
-from adaptedgeom.linalg._companion import companion
-from adaptedgeom.processes._stationary import StationaryGaussian, check_stable, from_system
+from adaptedgeom.processes._stationary import StationaryGaussian, from_system
+from adaptedgeom.systems._companion import companion
+from adaptedgeom.systems._stability import check_stable
 
 
 def ar(coefs: ArrayLike, sigma: float, mean: float = 0.0) -> StationaryGaussian:

@@ -10,8 +10,8 @@ from adaptedgeom.processes._stationary import (
     StationaryGaussian,
     balanced_system,
     from_system,
-    is_stable,
 )
+from adaptedgeom.systems._stability import is_stable
 
 
 @dataclass(frozen=True, eq=False)

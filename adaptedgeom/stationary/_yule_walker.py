@@ -10,9 +10,9 @@ import numpy as np
 from adaptedgeom._arrays import EPS, Array, transpose
 from adaptedgeom._checks import integer, is_auto
 from adaptedgeom._limits import check_dense_size, check_overflow
-from adaptedgeom.linalg._companion import companion
 from adaptedgeom.linalg._whittle import by_cholesky, lagged_products, padded_batches, whittle
-from adaptedgeom.processes._stationary import is_stable
+from adaptedgeom.systems._companion import companion
+from adaptedgeom.systems._stability import is_stable
 
 #: A combination of standardised channels with less variance than this counts as constant.
 _COLLINEAR = 1e-12

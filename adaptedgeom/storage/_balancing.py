@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from adaptedgeom._arrays import Array
-from adaptedgeom.linalg._hankel import balanced_realization, leading_triplets, subspace_width
-from adaptedgeom.linalg._laguerre import from_laguerre
 from adaptedgeom.linalg._rank import ROUNDING
-from adaptedgeom.linalg._responses import BLOCK
 from adaptedgeom.linalg._triangular import shorten
 from adaptedgeom.storage._state_space import StateSpaceStorage
 from adaptedgeom.storage._stationary import Responses, StationaryStorage, state_roots
 from adaptedgeom.storage._terms import Term, merged, with_loading
+from adaptedgeom.systems._hankel import balanced_realization, leading_triplets, subspace_width
+from adaptedgeom.systems._laguerre import from_laguerre
+from adaptedgeom.systems._responses import BLOCK
 
 #: From this many states on, a response is cheaper to balance than its states are.
 _MANY_STATES = 400

@@ -8,8 +8,6 @@ import numpy as np
 from adaptedgeom._arrays import Array, squared_norm
 from adaptedgeom._limits import check_overflow
 from adaptedgeom.linalg._rank import TINY
-from adaptedgeom.linalg._recursion import FEWEST_STATES
-from adaptedgeom.linalg._responses import BLOCK
 from adaptedgeom.storage._columns import column_chunks, distinct_chunks
 from adaptedgeom.storage._products import (
     NEGLIGIBLE,
@@ -24,6 +22,8 @@ from adaptedgeom.storage._products import (
 from adaptedgeom.storage._stationary import Responses, StationaryStorage
 from adaptedgeom.storage._summed_lags import by_summing_lags
 from adaptedgeom.storage._time_invariant import TimeInvariant
+from adaptedgeom.systems._recursion import FEWEST_STATES
+from adaptedgeom.systems._responses import BLOCK
 
 #: Writing lags out pays for up to this many for each model, or for each state of large ones.
 _LAGS_FOR_A_MODEL, _LAGS_FOR_A_STATE = 64, 32

@@ -4,12 +4,12 @@ import numpy as np
 
 from adaptedgeom._arrays import Array
 from adaptedgeom._limits import check_memory
-from adaptedgeom.linalg._kernels import run_filter
-from adaptedgeom.linalg._scan import linear_scan
 from adaptedgeom.storage._base import Storage
 from adaptedgeom.storage._operations import innovations
 from adaptedgeom.storage._state_space import StateSpaceStorage
 from adaptedgeom.storage._terms import Term, stack
+from adaptedgeom.systems._kernels import run_filter
+from adaptedgeom.systems._scan import linear_scan
 
 
 def given_values(

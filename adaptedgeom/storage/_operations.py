@@ -10,10 +10,10 @@ from adaptedgeom.linalg._rank import ROUNDING
 from adaptedgeom.linalg._triangular import fewest_columns, shorten, triangularize
 from adaptedgeom.storage._base import Storage
 from adaptedgeom.storage._dense import DenseStorage
-from adaptedgeom.storage._kalman import innovation_loadings
 from adaptedgeom.storage._state_space import StateSpaceStorage
 from adaptedgeom.storage._stationary import StationaryStorage
 from adaptedgeom.storage._terms import Term, stack, with_loading
+from adaptedgeom.systems._kalman import innovation_loadings
 
 #: The most steps that are merged at once. Their product may overflow long before a state does.
 _LONGEST_SPAN = 1024

@@ -3,11 +3,11 @@
 import numpy as np
 
 from adaptedgeom._arrays import EPS, Array, transpose
-from adaptedgeom.linalg._elimination import row_norms
 from adaptedgeom.linalg._rank import ROUNDING, TINY
-from adaptedgeom.linalg._resolvent import transfer
 from adaptedgeom.linalg._triangular import shorten
 from adaptedgeom.storage._stationary import StationaryStorage
+from adaptedgeom.systems._elimination import row_norms
+from adaptedgeom.systems._resolvent import transfer
 
 #: A gain that has cancelled to this share of its terms has too few digits for a relative error, so
 #: errors count against this share instead.

@@ -10,10 +10,6 @@ import numpy as np
 from adaptedgeom._arrays import EPS, Array
 from adaptedgeom._exceptions import ConvergenceWarning, warn
 from adaptedgeom._limits import check_overflow
-from adaptedgeom.linalg._continuous_riccati import continuous_steady_state, reduced_order
-from adaptedgeom.linalg._elimination import KNOWN, row_norms
-from adaptedgeom.linalg._riccati import System, steady_state
-from adaptedgeom.storage._kalman import from_a_known_state
 from adaptedgeom.storage._spectral_checks import (
     has_unstable_zero,
     may_have_unstable_zero,
@@ -21,6 +17,10 @@ from adaptedgeom.storage._spectral_checks import (
 )
 from adaptedgeom.storage._stationary import StationaryStorage, state_roots
 from adaptedgeom.storage._terms import stack, with_loading
+from adaptedgeom.systems._continuous_riccati import continuous_steady_state, reduced_order
+from adaptedgeom.systems._elimination import KNOWN, row_norms
+from adaptedgeom.systems._kalman import from_a_known_state
+from adaptedgeom.systems._riccati import System, steady_state
 
 #: A factor whose spectrum has at most this relative error is not worth a second attempt.
 _ACCURATE = 1e-9

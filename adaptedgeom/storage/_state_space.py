@@ -7,10 +7,10 @@ import numpy as np
 
 from adaptedgeom._arrays import Array, frozen, pad_to, transpose
 from adaptedgeom._limits import check_overflow
-from adaptedgeom.linalg._powers import observability
-from adaptedgeom.linalg._scan import linear_scan
 from adaptedgeom.storage._base import Storage
 from adaptedgeom.storage._terms import Term, merged, stack
+from adaptedgeom.systems._powers import observability
+from adaptedgeom.systems._scan import linear_scan
 
 #: Up to this many states, products of transitions cost less than a loop over the times.
 _SMALL_STATE = 24

@@ -7,11 +7,11 @@ import numpy as np
 
 from adaptedgeom._arrays import Array, pad_to, transpose
 from adaptedgeom._limits import check_dense_size, check_memory
-from adaptedgeom.linalg._laguerre import from_laguerre, laguerre
 from adaptedgeom.linalg._rank import NEGLIGIBLE_TAIL
-from adaptedgeom.linalg._recursion import FEWEST_STATES, order_of, respond
-from adaptedgeom.linalg._responses import BLOCK, Systems, Written, short_responses
 from adaptedgeom.storage._terms import Term, distinct_dynamics, merged
+from adaptedgeom.systems._laguerre import from_laguerre, laguerre
+from adaptedgeom.systems._recursion import FEWEST_STATES, order_of, respond
+from adaptedgeom.systems._responses import BLOCK, Systems, Written, short_responses
 
 #: Faint tails are looked for in columns of more rows than this, at steps of this many rows, and
 #: projected away if that leaves at most this share of the rows.

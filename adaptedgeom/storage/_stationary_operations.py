@@ -7,15 +7,15 @@ import numpy as np
 
 from adaptedgeom._arrays import Array, pad_to, transpose
 from adaptedgeom._limits import check_dense_size, check_memory
-from adaptedgeom.linalg import _exponentials
-from adaptedgeom.linalg._powers import advance
 from adaptedgeom.linalg._rank import ROUNDING
-from adaptedgeom.linalg._resolvent import transfer
 from adaptedgeom.linalg._triangular import fewest_columns, shorten
 from adaptedgeom.storage._operations import started_from
 from adaptedgeom.storage._state_space import StateSpaceStorage
 from adaptedgeom.storage._stationary import StationaryStorage, state_roots
 from adaptedgeom.storage._terms import Term, stack, with_loading
+from adaptedgeom.systems import _exponentials
+from adaptedgeom.systems._powers import advance
+from adaptedgeom.systems._resolvent import transfer
 
 #: Beyond this many states, the wide loadings of a horizon are worth a check of their size.
 _MANY_STATES = 64

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from adaptedgeom._arrays import Array, pad_to
-from adaptedgeom.linalg._powers import observability
 from adaptedgeom.linalg._rank import NEGLIGIBLE_TAIL
 from adaptedgeom.storage._groups import group_terms
 from adaptedgeom.storage._state_space import StateSpaceStorage
+from adaptedgeom.systems._powers import observability
 
 #: A path with fewer values is done sooner by the general pass.
 _SHORTEST_PATH = 48

@@ -1,5 +1,6 @@
 """The compiled kernels agree with their NumPy twins, and are used only when they pay."""
 
+import ast
 import os
 import shutil
 import subprocess
@@ -174,6 +175,23 @@ print(inverse.item(), len(compiled.cholesky.stats.cache_hits))
     full_disk = "import resource, signal; signal.signal(signal.SIGXFSZ, signal.SIG_IGN); "
     full_disk += "resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))"
     assert run(full_disk + script, tmp_path, **cache, PYTHONDONTWRITEBYTECODE="1") == "0.25 0"
+
+
+def test_the_digest_covers_all_that_compiled_code_imports():
+    from adaptedgeom.linalg.compiled._cache import source_files
+
+    package = ROOT / "adaptedgeom"
+    reached, pending = set(), list(package.glob("**/compiled/*.py"))
+    while pending:
+        reached.add(file := pending.pop())
+        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("adaptedgeom"):
+                module = ROOT / node.module.replace(".", "/")
+                paths = (module, *(module / each.name for each in node.names))
+                files = {path.with_suffix(".py") for path in paths}
+                pending += [each for each in files - reached if each.exists()]
+    assert package / "systems/_elimination.py" in reached
+    assert {file.resolve() for file in reached} <= {file.resolve() for file in source_files()}
 
 
 @pytest.mark.parametrize("options", [{"kind": "restricted"}, {"max_iter": 3}])

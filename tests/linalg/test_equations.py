@@ -1,10 +1,8 @@
 import numpy as np
-import pytest
 import scipy.linalg
 from numpy.testing import assert_allclose
 
 from adaptedgeom.linalg._procrustes import align
-from adaptedgeom.linalg._scan import linear_scan
 from adaptedgeom.linalg._sylvester import solve_sylvester
 from adaptedgeom.linalg._triangular import narrowed, triangularize
 
@@ -22,17 +20,6 @@ def test_sylvester_agrees_with_scipy_and_survives_a_singular_matrix(rng):
     gram = root @ root.T
     assert_allclose(solve_sylvester(gram, right), scipy.linalg.solve_sylvester(gram, gram, right))
     assert_allclose(solve_sylvester(np.diag([1.0, 0]), np.ones((2, 2))), [[0.5, 1], [1, 0]])
-
-
-@pytest.mark.parametrize("n_times", [1, 2, 17, 5000])
-@pytest.mark.parametrize("varying", [False, True])
-def test_scan_agrees_with_a_loop(rng, n_times, varying):
-    transitions = 0.3 * rng.normal(size=(n_times if varying else 1, 2, 2))
-    inputs, state, expected = rng.normal(size=(n_times, 2, 3)), np.zeros((2, 3)), []
-    for t in range(n_times):
-        state = transitions[t % len(transitions)] @ state + inputs[t]
-        expected.append(state)
-    assert_allclose(linear_scan(transitions, inputs), expected, atol=1e-12)
 
 
 def test_triangularize_is_cholesky_with_zero_columns(rng):

@@ -7,8 +7,8 @@ from scipy import linalg, signal
 
 import adaptedgeom as ag
 from adaptedgeom.learning import VARModels
-from adaptedgeom.linalg import _exponentials
 from adaptedgeom.storage import _balancing
+from adaptedgeom.systems import _exponentials
 from tests.helpers import dense, random_stationary, scipy_distance
 from tests.simulated import band_passed, var_models
 

@@ -11,8 +11,8 @@ from sklearn.gaussian_process.kernels import Matern
 
 import adaptedgeom as ag
 from adaptedgeom import stationary
-from adaptedgeom.linalg import _riccati
 from adaptedgeom.storage import _spectral_factor
+from adaptedgeom.systems import _riccati
 from tests.helpers import random_stationary
 
 TURN = 2 * np.pi

@@ -7,7 +7,7 @@ import numpy as np
 from adaptedgeom._arrays import Array, pad_to
 from adaptedgeom.inputs.covariances._roots import cholesky_factor
 from adaptedgeom.inputs.statsmodels._fit import Fit, Forecast
-from adaptedgeom.linalg._companion import companion
+from adaptedgeom.systems._companion import companion
 
 
 def read_autoreg(fit: Fit) -> Forecast:

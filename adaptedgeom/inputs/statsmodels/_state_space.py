@@ -8,7 +8,7 @@ from adaptedgeom._arrays import Array, pad_to
 from adaptedgeom.inputs.covariances._roots import square_roots
 from adaptedgeom.inputs.statsmodels._filter import final_state
 from adaptedgeom.inputs.statsmodels._fit import Fit, Forecast
-from adaptedgeom.linalg._scan import linear_scan
+from adaptedgeom.systems._scan import linear_scan
 
 _MAY_VARY = ("design", "obs_intercept", "state_intercept")
 _CONSTANT = ("transition", "selection", "state_cov", "obs_cov")

@@ -34,8 +34,14 @@ class KernelCache(FunctionCache):
             super().save_overload(signature, data)
 
 
+def source_files() -> list[Path]:
+    """Every file that compiled code may take a function or a constant from."""
+    package = Path(__file__).parents[2]
+    folders = (package / folder for folder in ("linalg", "systems"))
+    return sorted([*package.glob("*.py"), *(f for each in folders for f in each.rglob("*.py"))])
+
+
 @functools.cache
 def _source_digest() -> str:
-    """Of all of ``linalg``, whose passes and constants the kernels use."""
-    sources = sorted(Path(__file__).parent.parent.rglob("*.py"))
-    return hashlib.blake2b(b"".join(map(Path.read_bytes, sources)), digest_size=8).hexdigest()
+    sources = b"".join(map(Path.read_bytes, source_files()))
+    return hashlib.blake2b(sources, digest_size=8).hexdigest()

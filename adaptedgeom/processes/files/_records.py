@@ -12,11 +12,12 @@ from adaptedgeom.inputs.labels._keys import KeyedList, are_chosen, item_names, r
 from adaptedgeom.inputs.labels._labels import Labels, Quarterly
 from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._filtered import FilteredGaussian
-from adaptedgeom.processes._stationary import StationaryGaussian, check_stable
+from adaptedgeom.processes._stationary import StationaryGaussian
 from adaptedgeom.storage._dense import DenseStorage
 from adaptedgeom.storage._state_space import StateSpaceStorage
 from adaptedgeom.storage._stationary import StationaryStorage
 from adaptedgeom.storage._terms import Term
+from adaptedgeom.systems._stability import check_stable
 
 _MATRICES = ("transition", "loading", "observation")
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from adaptedgeom.linalg._powers import plainly_fades
+from adaptedgeom.systems._powers import plainly_fades
 
 
 def with_radius(rng, radius):

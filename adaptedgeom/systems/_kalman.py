@@ -4,9 +4,9 @@ import numpy as np
 
 from adaptedgeom._arrays import Array, transpose
 from adaptedgeom._limits import check_overflow
-from adaptedgeom.linalg._elimination import KNOWN
-from adaptedgeom.linalg._kernels import run_filter
 from adaptedgeom.linalg._triangular import DEPENDENT, row_bases
+from adaptedgeom.systems._elimination import KNOWN
+from adaptedgeom.systems._kernels import run_filter
 
 
 def innovation_loadings(

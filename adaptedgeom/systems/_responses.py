@@ -11,9 +11,9 @@ import numpy as np
 
 from adaptedgeom._arrays import Array, pad_to, transpose
 from adaptedgeom._limits import check_memory, check_overflow
-from adaptedgeom.linalg._powers import squarings
 from adaptedgeom.linalg._rank import NEGLIGIBLE_TAIL, SUM_ROUNDING, TINY
 from adaptedgeom.linalg._triangular import WORTH_SHORTENING, fewest_columns, shorten
+from adaptedgeom.systems._powers import squarings
 
 #: The squarings within one block of lags.
 _LEVELS = 4

@@ -8,10 +8,10 @@ import numpy as np
 from numba.extending import overload, register_jitable
 
 from adaptedgeom._arrays import Array
-from adaptedgeom.linalg import _elimination, _filters
-from adaptedgeom.linalg._elimination import KNOWN
 from adaptedgeom.linalg._rank import ROUNDING
 from adaptedgeom.linalg.compiled._lanes import kernel
+from adaptedgeom.systems import _elimination, _filters
+from adaptedgeom.systems._elimination import KNOWN
 
 
 def _twin(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptedgeom._arrays import Array
-from adaptedgeom.linalg._elimination import KNOWN, reach, row_norms
-from adaptedgeom.linalg._filters import update
 from adaptedgeom.linalg._rank import TINY
 from adaptedgeom.linalg._triangular import DEPENDENT, fewest_columns, row_bases, shorten
+from adaptedgeom.systems._elimination import KNOWN, reach, row_norms
+from adaptedgeom.systems._filters import update
 
 #: With zeros on the unit circle, each step only halves the error, and about 50 are needed.
 _MOST_STEPS = 200

@@ -8,7 +8,9 @@ singular models are no special case. numba compiles this file as it stands.
 import numpy as np
 
 from adaptedgeom._arrays import Array
-from adaptedgeom.linalg._elimination import (
+from adaptedgeom.linalg._rank import ROUNDING
+from adaptedgeom.linalg._triangular import DEPENDENT
+from adaptedgeom.systems._elimination import (
     basis_of,
     compressed,
     differ,
@@ -21,8 +23,6 @@ from adaptedgeom.linalg._elimination import (
     rows_where,
     side_by_side,
 )
-from adaptedgeom.linalg._rank import ROUNDING
-from adaptedgeom.linalg._triangular import DEPENDENT
 
 #: A state this uncertain overflows when it is squared and summed.
 _HUGE = 1e150

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptedgeom._arrays import Array, pad_to
-from adaptedgeom.linalg._elimination import KNOWN, less_product, row_norms
 from adaptedgeom.linalg._polar import polar
-from adaptedgeom.linalg._riccati import SteadyState, System, steady_state
 from adaptedgeom.linalg._triangular import DEPENDENT, row_bases
+from adaptedgeom.systems._elimination import KNOWN, less_product, row_norms
+from adaptedgeom.systems._riccati import SteadyState, System, steady_state
 
 #: The rate of the Cayley transform is this multiple of the fastest root, so that it is near none.
 _BEYOND_THE_ROOTS = 2

@@ -8,7 +8,7 @@ band-passed recordings, is it refined once from residuals of twice that precisio
 import numpy as np
 
 from adaptedgeom._arrays import EPS, Array, pad_to, squared_norm, transpose
-from adaptedgeom.linalg._powers import leading_bits
+from adaptedgeom.systems._powers import leading_bits
 
 #: Below these sizes of the state and of one lag, squaring in batch is the faster.
 FEWEST_STATES, _FEWEST_VARIABLES = 64, 4

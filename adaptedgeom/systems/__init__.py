@@ -1,0 +1,1 @@
+"""Linear systems as plain arrays: responses, powers, filters and Riccati equations."""
