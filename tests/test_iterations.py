@@ -8,10 +8,10 @@ from numpy.testing import assert_allclose
 
 import adaptedgeom as ag
 from adaptedgeom import learning, shapes, stationary, stats
+from adaptedgeom.estimation import _gaps
 from adaptedgeom.shapes import _barycenter as shape_barycenter
 from adaptedgeom.shapes import _rotations
 from adaptedgeom.solvers import _signed
-from adaptedgeom.stationary import _gaps
 from adaptedgeom.stats.inference import _coordinates
 from adaptedgeom.systems._powers import squarings
 from tests.helpers import random_process, random_stationary

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptedgeom._arrays import Array
-from adaptedgeom.learning._whitening import filtered, unfiltered
-from adaptedgeom.stationary._yule_walker import Recording, Sample
+from adaptedgeom.estimation._whitening import filtered, unfiltered
+from adaptedgeom.estimation._yule_walker import Recording, Sample
 
 #: A fit is mixed with this much white noise for each parameter per value, and at most with half.
 _NOISE, _MOST_NOISE = 0.1, 0.5

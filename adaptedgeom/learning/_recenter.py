@@ -8,6 +8,8 @@ import numpy as np
 from adaptedgeom._arrays import Array, transpose
 from adaptedgeom._checks import flag, real_array
 from adaptedgeom._exceptions import SingularCovarianceWarning, warn
+from adaptedgeom.estimation._gaps import completed
+from adaptedgeom.estimation._yule_walker import Sample
 from adaptedgeom.inputs.labels._axes import Axes
 from adaptedgeom.inputs.labels._keys import KeyedList, item_names, with_keys
 from adaptedgeom.inputs.labels._labels import Labels
@@ -21,8 +23,6 @@ from adaptedgeom.inputs.tables._roles import key_columns
 from adaptedgeom.inputs.times._order import time_order
 from adaptedgeom.learning._targets import in_order
 from adaptedgeom.linalg._polar import polar
-from adaptedgeom.stationary._gaps import completed
-from adaptedgeom.stationary._yule_walker import Sample
 
 #: A combination of standardised channels with less variance than this is rounding, as an average
 #: reference leaves it in single precision.

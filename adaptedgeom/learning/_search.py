@@ -8,15 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptedgeom._arrays import Array
-from adaptedgeom.learning._preparation import Fits, Preparation
-from adaptedgeom.learning._whitening import filtered, pooled_deviations, whitening_filter
-from adaptedgeom.stationary._yule_walker import (
+from adaptedgeom.estimation._whitening import filtered, pooled_deviations, whitening_filter
+from adaptedgeom.estimation._yule_walker import (
     Recording,
     Sample,
     highest_order,
     lengths_of,
     paths_of,
 )
+from adaptedgeom.learning._preparation import Fits, Preparation
 
 #: The orders that are tried before Akaike's. Each lag brings ``d^2`` noisy features, so the order
 #: that predicts best often separates worse than a lower one.

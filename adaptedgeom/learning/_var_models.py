@@ -11,6 +11,8 @@ from adaptedgeom._arrays import Array
 from adaptedgeom._checks import flag, is_auto, number, option
 from adaptedgeom._exceptions import warn
 from adaptedgeom._limits import check_overflow
+from adaptedgeom.estimation._gaps import completed, missing_share, percentage
+from adaptedgeom.estimation._yule_walker import Recording, checked_order
 from adaptedgeom.inputs.labels._axes import Axes
 from adaptedgeom.inputs.labels._keys import KeyedList, item_names, keyed_frame, listed_keys
 from adaptedgeom.inputs.labels._labels import Labels
@@ -23,8 +25,6 @@ from adaptedgeom.learning._targets import by_position, check_same_order, read_ta
 from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._family import Family
 from adaptedgeom.processes._stationary import StationaryGaussian, from_system
-from adaptedgeom.stationary._gaps import completed, missing_share, percentage
-from adaptedgeom.stationary._yule_walker import Recording, checked_order
 
 #: Settings are compared on at most this many series, since that costs the cube of their number.
 _MOST_COMPARED = 300

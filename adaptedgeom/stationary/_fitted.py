@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 from adaptedgeom._exceptions import SingularCovarianceWarning, warn
+from adaptedgeom.estimation._gaps import completed, missing_share, percentage
+from adaptedgeom.estimation._yule_walker import Sample, checked_order, highest_order, lengths_of
 from adaptedgeom.inputs.covariances._roots import square_roots
 from adaptedgeom.inputs.labels._axes import Axes
 from adaptedgeom.inputs.labels._labels import Labels
@@ -13,8 +15,6 @@ from adaptedgeom.inputs.statsmodels._fit import MissingRegressorsError
 from adaptedgeom.inputs.statsmodels._read import read_results
 from adaptedgeom.processes._comparable import check_discrete
 from adaptedgeom.processes._stationary import StationaryGaussian, from_system
-from adaptedgeom.stationary._gaps import completed, missing_share, percentage
-from adaptedgeom.stationary._yule_walker import Sample, checked_order, highest_order, lengths_of
 from adaptedgeom.systems._stability import check_stable
 
 #: The share of white noise that stands in for what a short series cannot determine.

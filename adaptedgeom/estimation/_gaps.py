@@ -14,9 +14,9 @@ from scipy.signal.windows import tukey
 
 from adaptedgeom._arrays import EPS, Array, transpose
 from adaptedgeom._exceptions import ConvergenceWarning, warn
-from adaptedgeom.linalg._imputation import Conditional, log_determinants, whitening_taps
-from adaptedgeom.linalg._whittle import block_toeplitz, lagged_products
-from adaptedgeom.stationary._yule_walker import Completions, Recording, highest_order
+from adaptedgeom.estimation._imputation import Conditional, log_determinants, whitening_taps
+from adaptedgeom.estimation._whittle import block_toeplitz, lagged_products
+from adaptedgeom.estimation._yule_walker import Completions, Recording, highest_order
 
 #: Each of this many fixed draws of what is uncertain is added and subtracted. That costs a few per
 #: cent of the estimate's efficiency, and gives the same answer every time.

@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.linalg import cho_solve_banded, cholesky_banded, solve_triangular
 
 from adaptedgeom._arrays import Array, pad_to, transpose
-from adaptedgeom.linalg._whittle import block_toeplitz
+from adaptedgeom.estimation._whittle import block_toeplitz
 
 #: White noise of this share keeps the equations definite for collinear or smooth channels.
 _FLOOR = 1e-8

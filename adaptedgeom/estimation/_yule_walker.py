@@ -10,7 +10,7 @@ import numpy as np
 from adaptedgeom._arrays import EPS, Array, transpose
 from adaptedgeom._checks import integer, is_auto
 from adaptedgeom._limits import check_dense_size, check_overflow
-from adaptedgeom.linalg._whittle import by_cholesky, lagged_products, padded_batches, whittle
+from adaptedgeom.estimation._whittle import by_cholesky, lagged_products, padded_batches, whittle
 from adaptedgeom.systems._companion import companion
 from adaptedgeom.systems._stability import is_stable
 

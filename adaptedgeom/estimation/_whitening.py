@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 
 from adaptedgeom._arrays import Array, transpose
+from adaptedgeom.estimation._whittle import padded_batches, whittle
+from adaptedgeom.estimation._yule_walker import Completions, Recording, Sample, paths_of
 from adaptedgeom.linalg._rank import RANK_TOLERANCE, TINY
-from adaptedgeom.linalg._whittle import padded_batches, whittle
-from adaptedgeom.stationary._yule_walker import Completions, Recording, Sample, paths_of
 from adaptedgeom.systems._companion import companion
 
 #: The white noise, as a share of each channel's variance, below which whitening amplifies nothing.

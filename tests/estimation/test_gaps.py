@@ -6,7 +6,7 @@ from statsmodels.tsa.arima.model import ARIMA
 
 import adaptedgeom as ag
 from adaptedgeom import stationary
-from adaptedgeom.linalg._imputation import Conditional, whitening_taps
+from adaptedgeom.estimation._imputation import Conditional, whitening_taps
 from tests.simulated import band_passed
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*of the values of series are missing")

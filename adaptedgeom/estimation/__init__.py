@@ -1,0 +1,1 @@
+"""From recordings to the coefficients of vector autoregressions, on plain arrays."""
