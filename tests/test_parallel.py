@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import adaptedgeom as ag
 from adaptedgeom._parallel import run_tasks
-from adaptedgeom.storage import _columns
+from adaptedgeom.storage.columns import _columns
 from adaptedgeom.transport import _pairwise
 from tests.helpers import ROOT, ten_ar1, workload
 
@@ -75,7 +75,7 @@ def test_ctrl_c_stops_a_long_job(call, n_jobs):
     script = f"""
 import signal
 import adaptedgeom as ag
-from adaptedgeom.storage import _columns
+from adaptedgeom.storage.columns import _columns
 from tests.helpers import workload
 signal.signal(signal.SIGINT, signal.default_int_handler)
 _columns.CHUNK_ENTRIES = 2**12 if "bary" in "{call}" else _columns.CHUNK_ENTRIES

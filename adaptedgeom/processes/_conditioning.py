@@ -9,11 +9,11 @@ from adaptedgeom._limits import check_overflow
 from adaptedgeom.linalg._rank import TINY
 from adaptedgeom.linalg._triangular import DEPENDENT, row_basis
 from adaptedgeom.storage._base import Storage
-from adaptedgeom.storage._columns import combine
 from adaptedgeom.storage._dense import DenseStorage
 from adaptedgeom.storage._evidence import given_values
 from adaptedgeom.storage._operations import cut, innovations, observe, with_errors
 from adaptedgeom.storage._state_space import StateSpaceStorage
+from adaptedgeom.storage.columns._columns import combine
 
 #: Names the entry of a time and a variable, for messages.
 Describe = Callable[[int, int], str]

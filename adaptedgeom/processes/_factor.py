@@ -9,9 +9,10 @@ from adaptedgeom._arrays import Array
 from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._filtered import FilteredGaussian
-from adaptedgeom.storage import _balancing, _columns, _summaries
+from adaptedgeom.storage import _balancing, _summaries
 from adaptedgeom.storage._dense import DenseStorage
 from adaptedgeom.storage._state_space import StateSpaceStorage
+from adaptedgeom.storage.columns import _columns
 
 _SMALL_FACTOR = 2**18
 

@@ -16,13 +16,13 @@ from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several, check_lists
 from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.processes._stationary import StationaryGaussian
-from adaptedgeom.storage._chunk import Chunk
-from adaptedgeom.storage._columns import column_chunks, combine, distinct_chunks
-from adaptedgeom.storage._cross_products import cross_products
 from adaptedgeom.storage._operations import split_states
-from adaptedgeom.storage._products import CrossProducts
 from adaptedgeom.storage._state_space import StateSpaceStorage
-from adaptedgeom.storage._time_invariant import TimeInvariant
+from adaptedgeom.storage.columns._chunk import Chunk
+from adaptedgeom.storage.columns._columns import column_chunks, combine, distinct_chunks
+from adaptedgeom.storage.columns._cross_products import cross_products
+from adaptedgeom.storage.columns._products import CrossProducts
+from adaptedgeom.storage.columns._time_invariant import TimeInvariant
 
 #: A family holds at most this many numbers of its columns, which is 256 MiB.
 _MOST_HELD = 2**25

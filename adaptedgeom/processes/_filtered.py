@@ -27,7 +27,6 @@ from adaptedgeom.processes._conditioning import conditional_law, log_densities, 
 from adaptedgeom.processes._student import student_scales
 from adaptedgeom.processes._system import System
 from adaptedgeom.storage._base import Storage
-from adaptedgeom.storage._columns import nearest_martingale
 from adaptedgeom.storage._dense import DenseStorage
 from adaptedgeom.storage._operations import accumulate, cut, innovations
 from adaptedgeom.storage._state_space import StateSpace, StateSpaceStorage
@@ -37,6 +36,7 @@ from adaptedgeom.storage._summaries import (
     column_ranks,
     difference_energies,
 )
+from adaptedgeom.storage.columns._columns import nearest_martingale
 
 _NO_LABELS = Labels()
 _LINEAR_INSTEAD = "Use marginal_covariances(), sample() or state_space, which are linear in T"

@@ -5,7 +5,7 @@ import numpy as np
 from adaptedgeom._arrays import Array, squared_norm, transpose
 from adaptedgeom.linalg._rank import numerical_rank
 from adaptedgeom.storage._base import Storage
-from adaptedgeom.storage._columns import distinct_chunks
+from adaptedgeom.storage.columns._columns import distinct_chunks
 
 
 def column_ranks(storage: Storage) -> Array:

@@ -8,14 +8,14 @@ from scipy.linalg import block_diag
 
 import adaptedgeom as ag
 from adaptedgeom.processes._family import Family
-from adaptedgeom.storage._time_invariant import TimeInvariant
+from adaptedgeom.storage.columns._time_invariant import TimeInvariant
 from tests.helpers import dense, random_system, seeds
 
 
 @pytest.fixture(scope="module", autouse=True)
 def reuse_steps_in_small_problems_too():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("adaptedgeom.storage._columns._SMALL_PASS", 0)
+        patch.setattr("adaptedgeom.storage.columns._columns._SMALL_PASS", 0)
         yield
 
 

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from adaptedgeom._arrays import Array, pad_to, transpose
-from adaptedgeom.storage._backward_pass import backward_pass
 from adaptedgeom.storage._base import Storage
-from adaptedgeom.storage._chunk import Chunk
 from adaptedgeom.storage._dense import DenseStorage
-from adaptedgeom.storage._lag_walk import LagWalk
 from adaptedgeom.storage._state_space import StateSpaceStorage
 from adaptedgeom.storage._stationary import Responses, StationaryStorage
 from adaptedgeom.storage._terms import Term
-from adaptedgeom.storage._time_invariant import TimeInvariant
+from adaptedgeom.storage.columns._backward_pass import backward_pass
+from adaptedgeom.storage.columns._chunk import Chunk
+from adaptedgeom.storage.columns._lag_walk import LagWalk
+from adaptedgeom.storage.columns._time_invariant import TimeInvariant
 
 #: Numbers in one chunk of columns. A chunk is also the unit of parallel work.
 CHUNK_ENTRIES = 2**19

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import adaptedgeom as ag
-from adaptedgeom.storage._columns import column_chunks
+from adaptedgeom.storage.columns._columns import column_chunks
 from tests.helpers import columns, dense, random_system, size, ten_ar1
 
 

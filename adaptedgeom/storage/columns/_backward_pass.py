@@ -17,8 +17,8 @@ from adaptedgeom._arrays import Array, pad_to
 from adaptedgeom._limits import check_overflow
 from adaptedgeom.linalg._rank import SUM_ROUNDING
 from adaptedgeom.linalg._triangular import fewest_columns, shorten
-from adaptedgeom.storage._groups import Group, group_terms
 from adaptedgeom.storage._state_space import StateSpaceStorage
+from adaptedgeom.storage.columns._groups import Group, group_terms
 
 #: A block of time has at least this many rows, to be worth a call of BLAS.
 FEWEST_ROWS = 16

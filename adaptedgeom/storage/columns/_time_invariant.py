@@ -10,8 +10,8 @@ import numpy as np
 
 from adaptedgeom._arrays import Array, pad_to
 from adaptedgeom.linalg._rank import NEGLIGIBLE_TAIL
-from adaptedgeom.storage._groups import group_terms
 from adaptedgeom.storage._state_space import StateSpaceStorage
+from adaptedgeom.storage.columns._groups import group_terms
 from adaptedgeom.systems._powers import observability
 
 #: A path with fewer values is done sooner by the general pass.

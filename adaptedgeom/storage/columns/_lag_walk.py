@@ -13,9 +13,9 @@ from adaptedgeom._arrays import Array
 from adaptedgeom._limits import check_overflow
 from adaptedgeom.linalg._rank import SUM_ROUNDING
 from adaptedgeom.linalg._triangular import shorten
-from adaptedgeom.storage._backward_pass import FEWEST_ROWS, SMALL_STATE
-from adaptedgeom.storage._chunk import Chunk
-from adaptedgeom.storage._time_invariant import TimeInvariant
+from adaptedgeom.storage.columns._backward_pass import FEWEST_ROWS, SMALL_STATE
+from adaptedgeom.storage.columns._chunk import Chunk
+from adaptedgeom.storage.columns._time_invariant import TimeInvariant
 
 #: What a column of the root costs at a later step for each noise, and in an SVD for each state.
 _COST_IN_A_STEP, _COST_IN_AN_SVD = 200, 30

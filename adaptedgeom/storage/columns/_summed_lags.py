@@ -11,7 +11,7 @@ import numpy as np
 
 from adaptedgeom._arrays import Array
 from adaptedgeom._limits import check_overflow
-from adaptedgeom.storage._products import (
+from adaptedgeom.storage.columns._products import (
     NEGLIGIBLE,
     CrossProducts,
     by_fading,
@@ -20,7 +20,7 @@ from adaptedgeom.storage._products import (
     strip_height,
     unit_columns,
 )
-from adaptedgeom.storage._time_invariant import TimeInvariant
+from adaptedgeom.storage.columns._time_invariant import TimeInvariant
 
 #: The steps that are averaged differ by at most this share of a pair's energy, all together. A norm
 #: of the average errs by the square of that, and by this much only where the product is singular.

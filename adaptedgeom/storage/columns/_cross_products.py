@@ -8,8 +8,9 @@ import numpy as np
 from adaptedgeom._arrays import Array, squared_norm
 from adaptedgeom._limits import check_overflow
 from adaptedgeom.linalg._rank import TINY
-from adaptedgeom.storage._columns import column_chunks, distinct_chunks
-from adaptedgeom.storage._products import (
+from adaptedgeom.storage._stationary import Responses, StationaryStorage
+from adaptedgeom.storage.columns._columns import column_chunks, distinct_chunks
+from adaptedgeom.storage.columns._products import (
     NEGLIGIBLE,
     STRIP,
     CrossProducts,
@@ -19,9 +20,8 @@ from adaptedgeom.storage._products import (
     strip_height,
     unit_columns,
 )
-from adaptedgeom.storage._stationary import Responses, StationaryStorage
-from adaptedgeom.storage._summed_lags import by_summing_lags
-from adaptedgeom.storage._time_invariant import TimeInvariant
+from adaptedgeom.storage.columns._summed_lags import by_summing_lags
+from adaptedgeom.storage.columns._time_invariant import TimeInvariant
 from adaptedgeom.systems._recursion import FEWEST_STATES
 from adaptedgeom.systems._responses import BLOCK
 
