@@ -29,7 +29,7 @@ from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._comparable import check_lists
 from adaptedgeom.processes._factor import column_energies, n_states, with_fewer_states
 from adaptedgeom.processes._family import Family
-from adaptedgeom.stationary._reduction import truncated
+from adaptedgeom.stationary.approximation._reduction import truncated
 from adaptedgeom.transport._distance import distance
 from adaptedgeom.transport._pairwise import pairwise_distances
 

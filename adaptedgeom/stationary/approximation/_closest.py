@@ -15,9 +15,9 @@ from adaptedgeom.processes._comparable import check_discrete
 from adaptedgeom.processes._factor import labels_of
 from adaptedgeom.processes._family import align_processes
 from adaptedgeom.processes._stationary import StationaryGaussian, from_system
-from adaptedgeom.stationary._arma_cost import Target
-from adaptedgeom.stationary._arma_search import Arma, Coordinates, Var
-from adaptedgeom.stationary._reduction import truncated
+from adaptedgeom.stationary.approximation._arma_cost import Target
+from adaptedgeom.stationary.approximation._arma_search import Arma, Coordinates, Var
+from adaptedgeom.stationary.approximation._reduction import truncated
 from adaptedgeom.systems._companion import companion
 
 #: The search sees the process reduced to this many states, or so many times the model's.

@@ -7,7 +7,7 @@ from sklearn.gaussian_process import kernels
 
 from adaptedgeom.processes._stationary import StationaryGaussian
 from adaptedgeom.stationary._parametric import matern
-from adaptedgeom.stationary._process_kernel import ProcessKernel
+from adaptedgeom.stationary.adapters._process_kernel import ProcessKernel
 
 _ON_A_GRID = "or use models.from_kernel on a grid of times"
 

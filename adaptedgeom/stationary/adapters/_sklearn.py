@@ -60,7 +60,7 @@ def from_sklearn(kernel_or_regressor: Any) -> KernelModel:
     """
     from sklearn.gaussian_process.kernels import Kernel
 
-    from adaptedgeom.stationary._kernel_parts import parts_of
+    from adaptedgeom.stationary.adapters._kernel_parts import parts_of
 
     read = _Prior if isinstance(kernel_or_regressor, Kernel) else _read_regressor
     kernel, variance, mean, speed, noise = read(kernel_or_regressor)
@@ -86,7 +86,7 @@ def to_sklearn(s: StationaryGaussian) -> Any:
     array([[1.   , 0.368],
            [0.368, 1.   ]])
     """
-    from adaptedgeom.stationary._process_kernel import ProcessKernel
+    from adaptedgeom.stationary.adapters._process_kernel import ProcessKernel
 
     check_processes(StationaryGaussian, s=s)
     if s.state_dim != 1:

@@ -1,0 +1,1 @@
+"""Simpler models near a given process: ARMAs, VARs, and systems with fewer states."""
