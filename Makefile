@@ -29,7 +29,7 @@ test-autograd: $(VENV)/extra-test
 test-torch:
 	$(MAKE) $(TORCH_VENV)/extra-test-torch VENV=$(TORCH_VENV) PINS=$(TORCH)
 	GEOMSTATS_BACKEND=pytorch $(TORCH_VENV)/bin/python -m pytest --numprocesses auto --maxprocesses 4 tests/geometry
-	GEOMSTATS_BACKEND=numpy $(TORCH_VENV)/bin/python -m pytest tests/geometry/test_torch.py
+	GEOMSTATS_BACKEND=numpy $(TORCH_VENV)/bin/python -m pytest --numprocesses auto --maxprocesses 4 tests/geometry/test_torch*.py
 
 test-lowest:
 	$(MAKE) test VENV=$(VENV)-lowest PINS="--constraint tests/lowest.txt"

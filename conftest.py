@@ -14,8 +14,8 @@ from hypothesis import settings
 
 import adaptedgeom as ag
 
-# It has no examples, and cannot be imported without PyTorch.
-collect_ignore = ["adaptedgeom/autodiff/_torch.py"]
+# They have no examples, and cannot be imported without PyTorch.
+collect_ignore = ["adaptedgeom/autodiff/_torch.py", "adaptedgeom/autodiff/_torch_modes.py"]
 
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -41,6 +41,8 @@ def namespace(array: Any) -> Any:
 
 def transpose(matrices: Array) -> Array:
     """Transpose each matrix of a batch."""
+    if is_tensor(matrices):  # PyTorch's vectorised Jacobians cannot batch swapaxes.
+        return matrices.transpose(-1, -2)
     return matrices.swapaxes(-1, -2)
 
 

@@ -3,8 +3,11 @@
 import inspect
 import os
 import warnings
+from types import FrameType
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
+#: These modules of PyTorch stand between a caller and an operation that must not be compiled.
+_COMPILER_MODULES = ("torch._compile", "torch._dynamo.eval_frame")
 
 
 class ConvergenceWarning(UserWarning):
@@ -33,6 +36,11 @@ class ProcessOverflowError(OverflowError, ValueError):
 def warn(message: str, category: type[Warning]) -> None:
     """Issue a warning that points at the nearest caller outside this package."""
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame and frame.f_back and _is_internal(frame):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def _is_internal(frame: FrameType) -> bool:
+    is_ours = frame.f_code.co_filename.startswith(_PACKAGE)
+    return is_ours or frame.f_globals.get("__name__") in _COMPILER_MODULES

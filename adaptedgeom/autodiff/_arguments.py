@@ -1,28 +1,41 @@
 """A user's arrays, brought into one framework without cutting their derivatives."""
 
+from types import ModuleType
 from typing import Any
 
 from adaptedgeom._arrays import Array, is_tensor
 from adaptedgeom.autodiff import _autograd
-from adaptedgeom.autodiff._interface import framework, functions, like
+from adaptedgeom.autodiff._interface import framework
+from adaptedgeom.autodiff._nested import leaves
 
 
 def real_arrays(**arrays: Any) -> list[Array]:
-    """Finite arrays, given by their names. If one is a tensor, all become tensors."""
-    arrays = {name: _stacked(array, name) for name, array in arrays.items()}
-    boxed = any(map(_autograd.is_traced, arrays.values()))
-    return (_autograd if boxed else framework(*arrays.values())).checked(arrays)
+    """Return the named arguments as finite arrays of one type and precision.
+
+    An argument may be a nested list. If there is a tensor anywhere, all become tensors, unless
+    autograd is tracing one of them.
+    """
+    arrays = {name: _autograd.unpack_sequences(array) for name, array in arrays.items()}
+    found = [
+        (name, leaf) for name, array in arrays.items() for leaf in leaves(array) if _may_trace(leaf)
+    ]
+    if any(_autograd.is_traced(leaf) for _, leaf in found):
+        adapter: ModuleType = _autograd
+    else:
+        adapter = framework(*(leaf for _, leaf in found))
+    template = adapter.common_template(found)
+    return [_converted(array, name, adapter, template) for name, array in arrays.items()]
 
 
-def _stacked(items: Any, name: str) -> Any:
-    """Nested lists that hold a tensor or a box, as one array. Anything else stays as it is."""
-    if not isinstance(items, list | tuple):
-        return items
-    parts = [_stacked(item, name) for item in items]
-    special = [part for part in parts if is_tensor(part) or _autograd.is_traced(part)]
-    if not special:
-        return items
-    parts = [like(part, special[0]) for part in parts]
+def _may_trace(leaf: Any) -> bool:
+    """Whether it is a tensor or a box, whose derivatives a conversion by NumPy would lose."""
+    return type(leaf) is not float and (is_tensor(leaf) or _autograd.is_traced(leaf))
+
+
+def _converted(items: Any, name: str, adapter: ModuleType, template: Any) -> Array:
+    if not isinstance(items, list | tuple) or not any(map(_may_trace, leaves(items))):
+        return adapter.checked(items, name, template)
+    parts = [_converted(item, f"{name}[{i}]", adapter, template) for i, item in enumerate(items)]
     if len({tuple(part.shape) for part in parts}) > 1:
         raise ValueError(f"{name} is ragged; give all its rows the same length.")
-    return functions(special[0]).stack(parts)
+    return adapter.functions.stack(parts)

@@ -5,8 +5,8 @@ from typing import Any
 
 import autograd.numpy as anp
 import numpy as np
-from autograd.differential_operators import make_jvp_reversemode
-from autograd.extend import defvjp_argnum, primitive
+from autograd import make_vjp
+from autograd.extend import defjvp_argnum, defvjp_argnum, primitive
 from autograd.numpy.numpy_vjps import unbroadcast_f
 from autograd.tracer import getval, isbox
 
@@ -23,28 +23,35 @@ def zeros(shape: tuple[int, ...], template: Any) -> Array:
 def like(array: Any, template: Any) -> Array:
     if not isbox(array):
         return np.asarray(array, dtype=float)
-    # In autograd 1.7, a box around one of Python's numbers has no shape.
-    return array if hasattr(getval(array), "shape") else array * np.ones(())
+    plain = getval(array)
+    if getattr(plain, "dtype", None) == np.float64:
+        return array
+    # autograd sums gradients in the dtype of the array, which would truncate those of integers.
+    # In autograd 1.7, a box around one of Python's numbers also has no shape.
+    return array * np.ones(np.shape(plain))
 
 
-def checked(arrays: dict[str, Any]) -> list[Array]:
-    """Finite arrays of float64. Tensors beside boxes are taken as constants."""
-    results = []
-    for name, array in arrays.items():
-        plain = array.cpu() if is_tensor(array) else getval(array)
-        plain = real_array(plain, name, copy=False)
-        results.append(like(array, plain) if isbox(array) else plain)
-    return results
+def unpack_sequences(items: Any) -> Any:
+    """Turn each box around a list or a tuple into a list of boxes, at any depth."""
+    if isinstance(getval(items), list | tuple):
+        return [unpack_sequences(items[i]) for i in range(len(items))]
+    return items
+
+
+def common_template(arrays: list[tuple[str, Any]]) -> Array:
+    """Return an array of float64, the one precision of this adapter."""
+    return np.zeros(())
+
+
+def checked(array: Any, name: str, template: Any) -> Array:
+    """Return a user's array or box as finite float64. A tensor is taken as a constant."""
+    plain = real_array(array.cpu() if is_tensor(array) else getval(array), name, copy=False)
+    return like(array, template) if isbox(array) else plain
 
 
 def inverse_of_lower(matrices: Array) -> Array:
     # The transposes need no pivoting, so this is plain substitution.
     return np.linalg.inv(matrices.swapaxes(-1, -2)).swapaxes(-1, -2)
-
-
-def slope(function: Callable[[Any], Array], template: Any) -> Array:
-    """The derivative at 0 of a function of one number."""
-    return make_jvp_reversemode(function)(0.0)(1.0)
 
 
 @primitive
@@ -60,4 +67,12 @@ def _pull_back(position: int, result: Array, given: Any, keywords: Any) -> Calla
     return unbroadcast_f(given[position], lambda gradient: rule(gradient, result, *arguments))
 
 
+def _push_forward(position: int, tangent: Array, result: Array, given: Any, keywords: Any) -> Array:
+    """Forward mode is the transpose of the pull-back, which is linear in the gradient."""
+    pull_back = _pull_back(position, result, given, keywords)
+    transposed, _ = make_vjp(pull_back)(np.zeros(np.shape(getval(result))))
+    return transposed(tangent)
+
+
 defvjp_argnum(apply, _pull_back)
+defjvp_argnum(apply, _push_forward)

@@ -1,13 +1,16 @@
-"""Polar factors, square roots, Cholesky factors and Sylvester solves, differentiable to any order.
+"""Products, inverses, matrix factorisations and Sylvester solves, differentiable to any order.
 
 Differentiating through an SVD divides by differences of singular values. These rules divide only
 by their sums, so they are finite at repeated singular values. Most take their value as a last
 argument, since the caller has a better way to it, or needs it anyway.
 """
 
+import functools
+import operator
+
 import numpy as np
 
-from adaptedgeom._arrays import Array, inner, transpose
+from adaptedgeom._arrays import Array, inner, namespace, transpose
 from adaptedgeom.autodiff._interface import Primitive, framework, like
 from adaptedgeom.linalg._sylvester import solve_sylvester
 
@@ -22,26 +25,37 @@ def skew(matrices: Array) -> Array:
     return matrices - transpose(matrices)
 
 
+def matmul(*matrices: Array) -> Array:
+    """The product of batches of matrices, for use in place of ``@`` wherever it is differentiated.
+
+    PyTorch differentiates ``@`` in half precision if the backward pass runs under autocast, even
+    if the forward pass did not. The backward pass of a primitive turns autocast off.
+    """
+    return functools.reduce(_product, matrices)
+
+
+_product = Primitive(operator.matmul)
 sylvester = Primitive(solve_sylvester)
-#: Of square matrices, ``(matrices, value)``.
-polar_factor = Primitive(known)
-#: Of square matrices, ``(matrices, their polar factors)``.
-nuclear_norm = Primitive(inner)
-#: Of positive definite matrices, ``(matrices, value)``.
-square_root = Primitive(known)
-#: Of positive definite matrices, ``(matrices, value)``.
-cholesky = Primitive(known)
+inverse = Primitive(lambda matrices: namespace(matrices).linalg.inv(matrices))
 inverse_of_lower = Primitive(lambda matrices: framework(matrices).inverse_of_lower(matrices))
+#: It takes square matrices and their polar factors.
+polar_factor = Primitive(known)
+#: It takes square matrices and their polar factors.
+nuclear_norm = Primitive(inner)
+#: It takes positive definite matrices and their square roots.
+square_root = Primitive(known)
+#: It takes positive definite matrices and their Cholesky factors.
+cholesky = Primitive(known)
 
 
 def _gram_rule(gradient: Array, solution: Array, gram: Array, right: Array) -> Array:
     dual = sylvester(gram, gradient)
-    return -dual @ transpose(solution) - transpose(solution) @ dual
+    return -matmul(dual, transpose(solution)) - matmul(transpose(solution), dual)
 
 
 def _polar_rule(gradient: Array, rotation: Array, matrices: Array, _: Array) -> Array:
     back = transpose(rotation)
-    return rotation @ sylvester(back @ matrices, skew(back @ gradient))
+    return matmul(rotation, sylvester(matmul(back, matrices), skew(matmul(back, gradient))))
 
 
 def _nuclear_rule(gradient: Array, norm: Array, matrices: Array, rotation: Array) -> Array:
@@ -49,19 +63,23 @@ def _nuclear_rule(gradient: Array, norm: Array, matrices: Array, rotation: Array
 
 
 def _cholesky_rule(gradient: Array, factor: Array, *_: Array) -> Array:
-    size, inverse = factor.shape[-1], inverse_of_lower(factor)
+    size, inverted = factor.shape[-1], inverse_of_lower(factor)
     lower_half = like(np.tri(size) - np.eye(size) / 2, factor)
-    result = transpose(inverse) @ (lower_half * (transpose(factor) @ gradient)) @ inverse
+    result = matmul(transpose(inverted), lower_half * matmul(transpose(factor), gradient), inverted)
     return (result + transpose(result)) / 2
 
 
-def _inverse_rule(gradient: Array, inverse: Array, _: Array) -> Array:
-    return -transpose(inverse) @ gradient @ transpose(inverse)
+def _inverse_rule(gradient: Array, inverted: Array, _: Array) -> Array:
+    return -matmul(transpose(inverted), gradient, transpose(inverted))
 
 
+_product.rules = (
+    lambda gradient, _, left, right: matmul(gradient, transpose(right)),
+    lambda gradient, _, left, right: matmul(transpose(left), gradient),
+)
 sylvester.rules = _gram_rule, lambda gradient, solution, gram, right: sylvester(gram, gradient)
 polar_factor.rules = (_polar_rule,)
 nuclear_norm.rules = (_nuclear_rule,)
 square_root.rules = (lambda gradient, root, *_: sylvester(root, gradient),)
 cholesky.rules = (_cholesky_rule,)
-inverse_of_lower.rules = (_inverse_rule,)
+inverse.rules = inverse_of_lower.rules = (_inverse_rule,)

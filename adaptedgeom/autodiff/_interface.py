@@ -1,7 +1,8 @@
 """What the geometry needs of an array framework. The arrays' type picks the framework.
 
 Beyond this file, differentiable code uses the operators and methods that arrays, autograd's boxes
-and tensors share, and the functions of :func:`functions`.
+and tensors share, and the functions of :func:`functions`. The exception is ``@``, for which it uses
+``matmul`` of ``_derivatives.py``. Public operations get a decorator from ``_guard.py``.
 """
 
 from collections.abc import Callable
@@ -24,7 +25,7 @@ def framework(*arrays: Any) -> ModuleType:
 
 
 def functions(array: Any) -> Any:
-    """The differentiable ``concatenate``, ``stack``, ``sqrt``, ``where`` and ``linalg``."""
+    """The differentiable ``concatenate``, ``stack``, ``sqrt`` and ``where``."""
     return framework(array).functions
 
 
@@ -39,7 +40,7 @@ def is_traced(*arrays: Any) -> bool:
 
 
 def zeros(shape: tuple[int, ...], template: Any) -> Array:
-    """With the type, precision and device of ``template``."""
+    """Zeros with the type, precision and device of ``template``."""
     return framework(template).zeros(shape, template)
 
 
@@ -63,6 +64,8 @@ class Primitive:
 
     There is one rule for each leading argument, ``rule(gradient, result, *arguments)``. It returns
     that argument's gradient, and is itself differentiable, so derivatives exist to any order.
+    ``torch.func.jacrev`` runs the rules under ``vmap``, so neither a rule nor a function that it
+    calls may branch on the values of the gradient.
     """
 
     def __init__(self, function: Callable[..., Array]) -> None:

@@ -1,7 +1,6 @@
 """The adapter for PyTorch. It is imported only once a tensor has been passed in."""
 
 import functools
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,20 +8,20 @@ import torch
 from array_api_compat import torch as functions
 
 from adaptedgeom._checks import real_array
+from adaptedgeom.autodiff._guard import guarded
+from adaptedgeom.autodiff._torch_modes import (
+    is_traced,
+    refuse_recorded_batch,
+    refuse_unsupported_modes,
+    savable,
+    to_numpy,
+)
 
-__all__ = ["functions"]
+__all__ = ["functions", "is_traced", "to_numpy"]
 
 
 def value(array: Any) -> Any:
     return array.detach()
-
-
-def is_traced(array: Any) -> bool:
-    return torch.is_tensor(array) and array.requires_grad and torch.is_grad_enabled()
-
-
-def to_numpy(array: Any) -> Any:
-    return array.detach().cpu().numpy()
 
 
 def zeros(shape: tuple[int, ...], template: Any) -> Any:
@@ -30,36 +29,41 @@ def zeros(shape: tuple[int, ...], template: Any) -> Any:
 
 
 def like(array: Any, template: Any) -> Any:
-    if not torch.is_tensor(array):  # a copy, since tensors cannot be read-only or run backwards
+    if not torch.is_tensor(array):
+        # The array is copied, since a tensor cannot be read-only or have negative strides.
         array = torch.from_numpy(np.array(array, dtype=float))
     return array.to(template)
 
 
-def checked(arrays: dict[str, Any]) -> list[Any]:
-    """Finite tensors on one device, in the widest precision among the tensors given."""
-    tensors = {name: array for name, array in arrays.items() if torch.is_tensor(array)}
-    for name, tensor in tensors.items():
-        _check_tensor(tensor, name)
-    if len(devices := {tensor.device for tensor in tensors.values()}) > 1:
-        places = ", ".join(f"{name} on {tensor.device}" for name, tensor in tensors.items())
-        raise ValueError(f"the tensors are on several devices: {places}. Move them to one.")
-    dtype = functools.reduce(torch.promote_types, [tensor.dtype for tensor in tensors.values()])
+def common_template(arrays: list[tuple[str, Any]]) -> Any:
+    """Return a tensor on the device of the named tensors, in the widest of their precisions."""
+    tensors = [(name, array) for name, array in arrays if torch.is_tensor(array)]
+    for name, tensor in tensors:
+        _check_dtype(tensor, name)
+    if len(devices := {tensor.device for _, tensor in tensors}) > 1:
+        found = ", ".join(dict.fromkeys(f"{name} on {tensor.device}" for name, tensor in tensors))
+        raise ValueError(f"the tensors are on several devices: {found}. Move them to one.")
+    dtype = functools.reduce(torch.promote_types, [tensor.dtype for _, tensor in tensors])
     dtype = dtype if dtype.is_floating_point else torch.get_default_dtype()
-    template = torch.zeros((), dtype=dtype, device=devices.pop())
-    return [
-        like(array if name in tensors else real_array(array, name, copy=False), template)
-        for name, array in arrays.items()
-    ]
+    return torch.zeros((), dtype=dtype, device=devices.pop())
 
 
-def _check_tensor(tensor: Any, name: str) -> None:
+def _check_dtype(tensor: Any, name: str) -> None:
     if tensor.is_complex() or (tensor.is_floating_point() and tensor.dtype.itemsize < 4):
         raise TypeError(
             f"{name} has dtype {tensor.dtype}, in which rotations cannot be aligned; pass real "
             f"numbers of float32 or float64, as {name}.float() does."
         )
-    if not tensor.detach().sum().isfinite():
-        real_array(to_numpy(tensor), name)  # which says where
+
+
+def checked(array: Any, name: str, template: Any) -> Any:
+    """Return a user's array or tensor as a finite tensor like ``template``."""
+    if not torch.is_tensor(array):
+        return like(real_array(array, name, copy=False), template)
+    refuse_unsupported_modes(array, name)
+    if not array.detach().sum().isfinite():
+        real_array(to_numpy(array), name)  # Its error names the entry.
+    return like(savable(array), template)
 
 
 def inverse_of_lower(matrices: Any) -> Any:
@@ -67,16 +71,10 @@ def inverse_of_lower(matrices: Any) -> Any:
     return torch.linalg.solve_triangular(matrices, identity, upper=False)
 
 
-def slope(function: Callable[[Any], Any], template: Any) -> Any:
-    """The derivative at 0 of a function of one number."""
-    zero = template.new_zeros(())
-    keep = is_traced(function(zero))
-    return torch.autograd.functional.jvp(function, zero, zero + 1, create_graph=keep)[1]
-
-
 class _Operation(torch.autograd.Function):
-    """Runs any ``Primitive``. PyTorch itself sums a gradient over the axes that broadcast."""
+    """Runs any ``Primitive``."""
 
+    # `jacrev` maps the backward pass over a batch of gradients, and the rules call primitives.
     generate_vmap_rule = True
 
     @staticmethod
@@ -90,15 +88,19 @@ class _Operation(torch.autograd.Function):
         tensors = [each if torch.is_tensor(each) else None for each in arguments]
         context.save_for_backward(output, *tensors)
 
+    # The backward pass runs in the modes of its own caller, and not in those of the forward pass.
     @staticmethod
+    @guarded
     def backward(context: Any, gradient: Any) -> Any:
+        refuse_recorded_batch(gradient)
         result, *tensors = context.saved_tensors
         arguments = [other if t is None else t for t, other in zip(tensors, context.others)]
-        gradients = [
-            rule(gradient, result, *arguments) if needed else None
-            for rule, needed in zip(context.operation.rules, context.needs_input_grad[1:])
-        ]
-        return None, *gradients, *[None] * (len(arguments) - len(gradients))
+        gradients = [None] * len(arguments)
+        for position, rule in enumerate(context.operation.rules):
+            if context.needs_input_grad[1 + position]:
+                broadcast_gradient = rule(gradient, result, *arguments)
+                gradients[position] = broadcast_gradient.sum_to_size(arguments[position].shape)
+        return None, *gradients
 
 
 apply = _Operation.apply

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from adaptedgeom._arrays import Array, namespace, transpose
-from adaptedgeom.autodiff._derivatives import square_root, sylvester
+from adaptedgeom.autodiff._derivatives import matmul, square_root, sylvester
+from adaptedgeom.autodiff._guard import guarded
 from adaptedgeom.autodiff._interface import (
     Primitive,
     is_traced,
@@ -18,6 +19,7 @@ from adaptedgeom.entropic._local import column_costs
 from adaptedgeom.processes._base import Process
 
 
+@guarded
 def on_points(space: Any, x: Any, y: Any, epsilon: float, debiased: bool) -> Array:
     """Values come from the accurate formula, and derivatives from one that is smooth."""
     if not hasattr(space, "to_point"):
@@ -54,9 +56,10 @@ def _gain_rule(gradient: Array, _: Array, cross: Array, epsilon: float) -> Array
     _, values, right = xp.linalg.svd(value(cross))
     roots = xp.hypot(xp.full_like(values, epsilon), 4 * values)
     root = square_root(
-        16 * transpose(cross) @ cross, (transpose(right) * roots[..., None, :]) @ right
+        16 * matmul(transpose(cross), cross), (transpose(right) * roots[..., None, :]) @ right
     )
-    return 16 * gradient[..., None, None] * (cross @ sylvester(root + epsilon * identity, identity))
+    half_inverse = sylvester(root + epsilon * identity, identity)
+    return 16 * gradient[..., None, None] * matmul(cross, half_inverse)
 
 
 _change_of_gain.rules = (_gain_rule,)

@@ -4,6 +4,7 @@ from adaptedgeom.geometry._bundle import FactorBundle
 from adaptedgeom.geometry._frechet_mean import AdaptedFrechetMean
 from adaptedgeom.geometry._metric import AdaptedWassersteinMetric
 from adaptedgeom.geometry._spaces import FilteredGaussianSpace, MartingaleSpace
+from adaptedgeom.geometry._stable import stable
 from adaptedgeom.geometry._stationary_space import StationarySpace
 
 __all__ = [
@@ -13,4 +14,5 @@ __all__ = [
     "AdaptedFrechetMean",
     "AdaptedWassersteinMetric",
     "FactorBundle",
+    "stable",
 ]

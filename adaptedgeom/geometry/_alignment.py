@@ -6,9 +6,9 @@ a second derivative goes through the polar factor.
 
 import numpy as np
 
-from adaptedgeom._arrays import Array, Tolerance, inner, transpose
+from adaptedgeom._arrays import Array, Tolerance, inner, namespace, transpose
 from adaptedgeom._limits import check_dense_size
-from adaptedgeom.autodiff._derivatives import nuclear_norm, polar_factor
+from adaptedgeom.autodiff._derivatives import matmul, nuclear_norm, polar_factor
 from adaptedgeom.autodiff._interface import (
     Primitive,
     broadcast,
@@ -23,8 +23,8 @@ from adaptedgeom.linalg._polar import polar
 from adaptedgeom.linalg._procrustes import VERY_CLOSE, align
 from adaptedgeom.linalg._rank import CLOSE
 
-#: Below this share of two points' energy, their expanded squared distance has lost five digits of
-#: float64, or two of float32.
+#: Below this fraction of two points' squared norms, their expanded squared distance has lost five
+#: digits of float64, or two of float32.
 _CANCELLED = Tolerance(CLOSE, 1e-2)
 
 
@@ -42,7 +42,7 @@ def aligned(layout: Layout, point: Array, target: Array) -> Array:
 
 
 def squared_distance(layout: Layout, a: Array, b: Array) -> Array:
-    """Of shape ``(...)``."""
+    """The squared distance of each pair of points, of shape ``(...)``."""
     rotation, _, offset = _align(layout, value(b), value(a))
     return _least_cost(a, b, rotation, offset, layout)
 
@@ -54,17 +54,19 @@ def pairwise_squared_distances(layout: Layout, points: Array) -> Array:
     first, second = np.triu_indices(k, 1)
     columns, means = layout.columns(points), points[:, : layout.mean_size]
     wide = transpose(columns).swapaxes(0, 1).reshape((n_times, k * r, -1))
-    cross = (wide @ transpose(wide)).reshape((n_times, k, r, k, r)).swapaxes(2, 3)[:, first, second]
+    products = matmul(wide, transpose(wide)).reshape((n_times, k, r, k, r))
+    cross = products.swapaxes(2, 3)[:, first, second]
     energies = (points[:, layout.mean_size :] ** 2).sum(axis=-1)
     sums = energies[first] + energies[second]
     squared = sums - 2 * nuclear_norm(cross, polar(value(cross))).sum(axis=0)
     squared = squared + ((means[first] - means[second]) ** 2).sum(axis=-1)
-    close = np.flatnonzero((value(squared) <= _CANCELLED.of(points) * value(sums)).tolist())
+    is_close = value(squared) <= _CANCELLED.of(points) * value(sums)
+    close = [int(pair) for pair in namespace(is_close).nonzero(is_close)[0]]
     exact = squared_distance(layout, points[first[close]], points[second[close]])
-    places = np.zeros((k, k), dtype=int)
-    places[first, second] = 1 + np.arange(len(first))
-    places[first[close], second[close]] = 1 + len(first) + np.arange(len(close))
-    return xp.concatenate([zeros((1,), points), squared, exact])[places + places.T]
+    positions = np.zeros((k, k), dtype=int)
+    positions[first, second] = 1 + np.arange(len(first))
+    positions[first[close], second[close]] = 1 + len(first) + np.arange(len(close))
+    return xp.concatenate([zeros((1,), points), squared, exact])[positions + positions.T]
 
 
 def root(squared: Array) -> Array:
@@ -74,7 +76,7 @@ def root(squared: Array) -> Array:
 
 
 def _align(layout: Layout, point: Array, target: Array) -> tuple[Array, Array, Array]:
-    """Of constants: the rotation, the rotated point, and that minus ``target``."""
+    """Return the rotation, the rotated point, and that minus ``target``, for untraced points."""
     cross = layout.cross(point, target)
     rotation = polar(cross)
     nearest = layout.times(point, rotation, keep_mean=True)
@@ -112,8 +114,10 @@ def _rule_for_a(
 def _rule_for_b(
     gradient: Array, _: Array, a: Array, b: Array, rotation: Array, offset: Array, layout: Layout
 ) -> Array:
-    pull = _rule_for_a(-gradient, _, a, b, rotation, offset, layout)
-    return layout.times(pull, transpose(_traced(layout, b, a, rotation)), keep_mean=True)
+    rotated_gradient = _rule_for_a(-gradient, _, a, b, rotation, offset, layout)
+    return layout.times(
+        rotated_gradient, transpose(_traced(layout, b, a, rotation)), keep_mean=True
+    )
 
 
 _least_cost.rules = _rule_for_a, _rule_for_b

@@ -1,6 +1,7 @@
 """The projection from factors to processes, as a geomstats fiber bundle."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import geomstats.backend as gs
 import numpy as np
@@ -8,16 +9,25 @@ from geomstats.geometry.fiber_bundle import FiberBundle
 
 from adaptedgeom._arrays import Array
 from adaptedgeom.autodiff._arguments import real_arrays
-from adaptedgeom.autodiff._derivatives import skew, sylvester
-from adaptedgeom.autodiff._interface import framework, value, zeros
+from adaptedgeom.autodiff._derivatives import matmul, skew, sylvester
+from adaptedgeom.autodiff._guard import guarded, guarded_methods
+from adaptedgeom.autodiff._interface import value, zeros
 from adaptedgeom.geometry._alignment import aligned
 from adaptedgeom.geometry._factors import FactorSpace, is_negligible
 
-#: A vector made from two close points has their rounding errors, however short it is. This share of
-#: its base point counts towards its size.
+#: A vector made from two close points has their rounding errors, however short it is. This fraction
+#: of its base point counts towards its size.
 _INHERITED = 0.01
 
 
+class _Jet(NamedTuple):
+    """A quantity along a curve: its value and its first derivative at the start."""
+
+    value: Array
+    derivative: Array
+
+
+@guarded_methods
 class FactorBundle(FiberBundle):
     r"""The factors over the processes, found at ``space.fiber_bundle``.
 
@@ -31,6 +41,7 @@ class FactorBundle(FiberBundle):
         self._layout = total_space.layout
 
     @staticmethod
+    @guarded
     def lift(point: Array) -> Array:
         """A copy: a point is its own factor."""
         return 1.0 * real_arrays(point=point)[0]
@@ -76,9 +87,9 @@ class FactorBundle(FiberBundle):
             tangent_vec_a=tangent_vec_a, tangent_vec_b=tangent_vec_b, base_point=base_point
         )
         x, y = (self.horizontal_projection(vector, point) for vector in (a, b))
-        turned = layout.times(x, self._spin(point, point, b))
+        rotated = layout.times(x, self._spin(point, point, b))
         vertical = layout.times(point, self._spin(point, y, x))
-        return vertical + self.horizontal_projection(turned, point)
+        return vertical + self.horizontal_projection(rotated, point)
 
     def integrability_tensor_derivative(
         self,
@@ -98,16 +109,43 @@ class FactorBundle(FiberBundle):
             nabla_x_e=nabla_x_e,
             base_point=base_point,
         )
-
-        def moved(step: float) -> Array:
-            return self.integrability_tensor(y + step * dy, e + step * de, point + step * x)
-
-        return framework(point).slope(moved, point), moved(0.0)
+        # The steps are those of `integrability_tensor`, each with its product rule.
+        base, field = _Jet(point, x), _Jet(e, de)
+        horizontal_y, horizontal_e = (self._horizontal_jet(v, base) for v in (_Jet(y, dy), field))
+        rotated = self._times_jet(horizontal_y, self._spin_jet(base, base, field))
+        vertical = self._times_jet(base, self._spin_jet(base, horizontal_e, horizontal_y))
+        horizontal = self._horizontal_jet(rotated, base)
+        return vertical.derivative + horizontal.derivative, vertical.value + horizontal.value
 
     def _spin(self, base: Array, a: Array, b: Array) -> Array:
+        """The skew matrices ``S(A'B - B'A)`` at the point ``base``."""
         return sylvester(self._layout.cross(base, base), skew(self._layout.cross(a, b)))
+
+    def _spin_jet(self, base: _Jet, a: _Jet, b: _Jet) -> _Jet:
+        gram, cross = self._cross_jet(base, base), self._cross_jet(a, b)
+        spin = sylvester(gram.value, skew(cross.value))
+        change_of_gram = matmul(gram.derivative, spin) + matmul(spin, gram.derivative)
+        return _Jet(spin, sylvester(gram.value, skew(cross.derivative) - change_of_gram))
+
+    def _horizontal_jet(self, vector: _Jet, base: _Jet) -> _Jet:
+        vertical = self._times_jet(base, self._spin_jet(base, base, vector))
+        project = self._total_space.projection
+        return _Jet(
+            project(vector.value) - vertical.value, project(vector.derivative) - vertical.derivative
+        )
+
+    def _cross_jet(self, a: _Jet, b: _Jet) -> _Jet:
+        return _product_rule(self._layout.cross, a, b)
+
+    def _times_jet(self, point: _Jet, matrices: _Jet) -> _Jet:
+        return _product_rule(self._layout.times, point, matrices)
 
     def _is_fixed(self, projection: Any, vector: Array, point: Array, atol: float) -> Array:
         vector, point = map(value, self._layout.checked(tangent_vec=vector, base_point=point))
         size = abs(vector) + _INHERITED * abs(point)
         return is_negligible(vector - projection(vector, point), size, atol)
+
+
+def _product_rule(product: Callable[[Array, Array], Array], a: _Jet, b: _Jet) -> _Jet:
+    derivative = product(a.derivative, b.value) + product(a.value, b.derivative)
+    return _Jet(product(a.value, b.value), derivative)

@@ -13,13 +13,16 @@ from adaptedgeom._arrays import Array, Tolerance, namespace
 from adaptedgeom._checks import number
 from adaptedgeom._limits import count
 from adaptedgeom.autodiff._arguments import real_arrays
+from adaptedgeom.autodiff._guard import guarded_methods
 from adaptedgeom.autodiff._interface import broadcast, like, value, zeros
 from adaptedgeom.geometry._layout import Layout
+from adaptedgeom.geometry._products import check_backend_of_product
 
-#: The rounding of a projection, as a share of the vector's norm.
+#: The rounding of a projection, relative to the vector's norm.
 _ROUNDING = Tolerance(1e-12, 2e-5)
 
 
+@guarded_methods
 class BlockOrthogonalAction(GroupAction):
     """Rotates or reflects the noise of each time. Group elements have shape ``(..., T, r, r)``."""
 
@@ -39,6 +42,7 @@ class BlockOrthogonalAction(GroupAction):
         return layout.times(point, group_elem, keep_mean=True)
 
 
+@guarded_methods
 class FlatMetric(EuclideanMetric):
     """The dot product, without the identity matrix that geomstats would store."""
 
@@ -76,6 +80,7 @@ class FlatMetric(EuclideanMetric):
         return self.curvature(tangent_vec_a + tangent_vec_b, tangent_vec_c, tangent_vec_d)
 
 
+@guarded_methods
 class FactorSpace(Manifold):
     """All means and factors of a layout."""
 
@@ -97,12 +102,14 @@ class FactorSpace(Manifold):
         return 1.0 * self.layout.checked(point=point)[0]
 
     def belongs(self, point: Array, atol: float = gs.atol) -> Array:
+        check_backend_of_product(point=point)
         xp = namespace(point)
         array = xp.asarray(value(point))
         finite = xp.isfinite(array).all(axis=-1)
         if array.shape[-1:] != self.shape:
             return xp.zeros_like(finite)
         array = xp.where(finite[..., None], array, xp.zeros_like(array))
+        [array] = real_arrays(point=array)
         return finite & is_negligible(array - self.projection(array), array, atol)
 
     def to_tangent(self, vector: Array, base_point: Array | None = None) -> Array:
@@ -134,6 +141,7 @@ class FactorSpace(Manifold):
         return layout.mean_size, layout.state_dim * np.arange(layout.n_times, 0, -1)
 
 
+@guarded_methods
 class MartingaleFactorSpace(FactorSpace):
     """The subspace where the mean is constant, and so is each block column from its diagonal."""
 
@@ -142,8 +150,8 @@ class MartingaleFactorSpace(FactorSpace):
         [point] = layout.checked(point=point)
         columns, n_times = layout.columns(point), layout.n_times
         blocks = columns.reshape((*columns.shape[:-2], n_times, layout.state_dim, layout.noise_dim))
-        shares = like(layout.causal / layout.causal.sum(axis=1, keepdims=True), point)
-        averages = shares * blocks.sum(axis=-3, keepdims=True)
+        weights = like(layout.causal / layout.causal.sum(axis=1, keepdims=True), point)
+        averages = weights * blocks.sum(axis=-3, keepdims=True)
         mean = layout.mean(point)
         level = broadcast(mean.sum(axis=-2, keepdims=True) / n_times, mean.shape)
         averaged = layout.from_columns(averages.reshape(columns.shape))

@@ -5,6 +5,7 @@ from typing import Any
 from sklearn.base import BaseEstimator
 
 from adaptedgeom._arrays import Seed, is_tensor
+from adaptedgeom.autodiff._guard import guarded
 from adaptedgeom.autodiff._interface import like, to_numpy
 from adaptedgeom.barycenters._barycenter import checked_settings, solve_family
 from adaptedgeom.geometry._process_space import ProcessSpace
@@ -57,6 +58,7 @@ class AdaptedFrechetMean(BaseEstimator):
         self.space, self.solver, self.tol = space, solver, tol
         self.max_iter, self.rng, self.n_jobs = max_iter, rng, n_jobs
 
+    @guarded
     def fit(self, X: Any, y: Any = None, weights: Weights = None) -> "AdaptedFrechetMean":
         """Average points ``(k, n)`` with weights ``(k,)``; ``y`` is ignored."""
         space = self.space

@@ -17,6 +17,7 @@ from adaptedgeom.autodiff._interface import (
     to_numpy,
     zeros,
 )
+from adaptedgeom.geometry._products import check_backend_of_product
 from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._basis import LagBasis
@@ -58,10 +59,10 @@ class Layout:
 
     @property
     def size(self) -> int:
-        return self.places[-1].stop
+        return self.column_slices[-1].stop
 
     @functools.cached_property
-    def places(self) -> list[slice]:
+    def column_slices(self) -> list[slice]:
         """Where each block column lies in a point."""
         lengths = (n * self.state_dim * self.noise_dim for n in range(self.n_times, 0, -1))
         ends = itertools.accumulate(lengths, initial=self.mean_size)
@@ -74,15 +75,11 @@ class Layout:
 
     def checked(self, **arrays: Any) -> list[Array]:
         """A user's points or vectors, given by the names of their arguments."""
+        check_backend_of_product(**arrays)
         for name, value in arrays.items():
             if value is None:
                 raise ValueError(f"{name} is missing; give an array of shape (..., {self.size}).")
-            if isinstance(
-                value[0] if isinstance(value, list | tuple) and value else value, Process
-            ):
-                raise TypeError(
-                    f"{name} must be a flat array; convert processes with space.to_point."
-                )
+            refuse_process(value, name)
         results = real_arrays(**arrays)
         for name, array in zip(arrays, results):
             if array.shape[-1:] != (self.size,):
@@ -96,7 +93,10 @@ class Layout:
     def split(self, point: Array) -> list[Array]:
         """The block columns from their diagonal blocks down, ``(..., (T - t) d, r)``."""
         batch, r = point.shape[:-1], self.noise_dim
-        return [point[..., p].reshape((*batch, (p.stop - p.start) // r, r)) for p in self.places]
+        return [
+            _sliced(point, p).reshape((*batch, (p.stop - p.start) // r, r))
+            for p in self.column_slices
+        ]
 
     def columns(self, point: Array) -> Array:
         """The block columns of points with their zero rows, ``(..., T, T d, r)``."""
@@ -166,6 +166,12 @@ class ResponseLayout(Layout):
         return self.basis.processes(columns[:, 0], means[:, 0], self.labels)
 
 
+def refuse_process(given: Any, name: str) -> None:
+    """Raise if a process, or a list of them, was given in place of points."""
+    if isinstance(given[0] if isinstance(given, list | tuple) and given else given, Process):
+        raise TypeError(f"{name} must be a flat array; convert processes with space.to_point.")
+
+
 def batch_shape(**arrays: tuple[Array, int]) -> tuple[int, ...]:
     """The common leading axes of named arrays, each given with its number of other axes."""
     shapes = {tuple(array.shape[: array.ndim - own]) for array, own in arrays.values()}
@@ -179,6 +185,11 @@ def batch_shape(**arrays: tuple[Array, int]) -> tuple[int, ...]:
         ) from None
 
 
+def _sliced(point: Array, part: slice) -> Array:
+    """``point[..., part]``. PyTorch's vectorised Jacobians cannot batch a slice of everything."""
+    return point if part == slice(0, point.shape[-1]) else point[..., part]
+
+
 def _are_small(*points: Array) -> bool:
     return all(math.prod(point.shape) <= _FEW_ENTRIES for point in points)
 
@@ -189,7 +200,7 @@ def _scatter(point: Array, layout: Layout) -> Array:
     flat = zeros((*batch, math.prod(layout.column_shape)), point)
     columns = flat.reshape(*batch, *layout.column_shape)
     if _are_small(point):
-        flat[..., layout.entries] = point[..., layout.mean_size :]
+        flat[..., layout.entries] = _sliced(point, slice(layout.mean_size, layout.size))
         return flat.reshape(columns.shape)
     for t, part in enumerate(layout.split(point)):
         columns[..., t, t * layout.state_dim :, :] = part
@@ -223,9 +234,10 @@ def _times(point: Array, matrices: Array, layout: Layout, keep_mean: bool) -> Ar
     if math.prod(batch) * layout.size <= _FEW_ENTRIES:
         result = layout.from_columns(layout.columns(point) @ matrices)
     else:
-        result = zeros((*batch, layout.size), point)
-        for t, (part, place) in enumerate(zip(layout.split(point), layout.split(result))):
-            place[...] = part @ matrices[..., t, :, :]
+        # Under `jacrev`, vmap batches only one of the two. Zeros made from both can take either.
+        result = zeros((*batch, layout.size), point[..., :1] * matrices[..., 0, 0, :1])
+        for t, (part, destination) in enumerate(zip(layout.split(point), layout.split(result))):
+            destination[...] = part @ matrices[..., t, :, :]
     if keep_mean:
         result[..., : layout.mean_size] = point[..., : layout.mean_size]
     return result

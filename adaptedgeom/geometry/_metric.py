@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from adaptedgeom._arrays import Array, is_tensor, namespace
 from adaptedgeom.autodiff._arguments import real_arrays
+from adaptedgeom.autodiff._guard import guarded, guarded_methods
 from adaptedgeom.autodiff._interface import is_traced, like, to_numpy, value
 from adaptedgeom.geometry import _alignment
 from adaptedgeom.geometry._singular import check_one_path, check_regular, least_singular_values
@@ -22,6 +23,7 @@ _SCHEDULING = ("batch_size", "pre_dispatch", "return_as", "timeout")
 _ONE_BATCH = 2**24
 
 
+@guarded_methods
 class AdaptedWassersteinMetric(QuotientMetric):
     """The metric whose distance is :func:`~adaptedgeom.distance`, found at ``space.metric``.
 
@@ -133,6 +135,7 @@ class AdaptedWassersteinMetric(QuotientMetric):
             start, end = self._layout.checked(initial_point=initial_point, end_point=end_point)
             velocity = self.log(end, start)
 
+        @guarded
         def path(t: ArrayLike) -> Array:
             times, origin, step = real_arrays(t=t, initial_point=start, velocity=velocity)
             return origin[..., None, :] + times.reshape((-1, 1)) * step[..., None, :]

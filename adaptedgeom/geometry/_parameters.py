@@ -7,14 +7,15 @@ import numpy as np
 from adaptedgeom._arrays import Array, namespace, squared_norm
 from adaptedgeom._exceptions import ProcessOverflowError
 from adaptedgeom.autodiff._arguments import real_arrays
+from adaptedgeom.autodiff._derivatives import inverse, matmul
 from adaptedgeom.autodiff._interface import broadcast, functions, like, value, zeros
 from adaptedgeom.geometry._layout import batch_shape
 from adaptedgeom.inputs.labels._matching import is_table
 
-#: An entry that must vanish may be this share of the largest, as rounding in float32 and the steps
-#: of a gradient check leave it. It is then ignored.
+#: An entry that must vanish may be this fraction of the largest, as rounding in float32 and the
+#: steps of a gradient check leave it. It is then ignored.
 SLACK = 1e-4
-#: This many squarings of a stable transition reach past every lag that a float can tell from 1.
+#: After this many squarings, even the largest float below 1 has decayed to zero.
 _MOST_DOUBLINGS = 64
 
 
@@ -26,13 +27,15 @@ def parameters(**arrays: Any) -> list[Array]:
                 f"{name} is a labelled table, and this method reads arrays by position; pass "
                 f"{name}.to_numpy(), or build a process from it and use space.to_point."
             )
-    if arrays.get("mean", 0.0) is None:  # as the processes' constructors take it
+    if arrays.get("mean", 0.0) is None:  # The processes' constructors take None too.
         arrays["mean"] = 0.0
+    if isinstance(nugget := arrays.get("nugget", 0.0), bool | None):
+        raise TypeError(f"nugget must be a real number, got {nugget}; give a variance, or 0.")
     return real_arrays(**arrays)
 
 
 def checked_system(F: Array, G: Array, H: Array, state_dim: int, noise_dim: int) -> list[Array]:
-    """The three as matrices with common leading axes, ``G`` padded to ``noise_dim`` columns."""
+    """Return the matrices with common leading axes, and ``G`` with ``noise_dim`` columns."""
     F, G, H = (m.reshape((1, 1)) if m.ndim == 0 else m for m in (F, G, H))
     n = F.shape[-1]
     G, H = (G[:, None] if G.ndim == 1 else G), (H[None] if H.ndim == 1 else H)
@@ -48,7 +51,7 @@ def checked_system(F: Array, G: Array, H: Array, state_dim: int, noise_dim: int)
 
 
 def padded(loadings: Array, name: str, noise_dim: int) -> Array:
-    """With zeros along the last axis, for the noises of the space that are not used."""
+    """Append zeros along the last axis, for the noises of the space that are not used."""
     given = loadings.shape[-1]
     if given > noise_dim:
         raise ValueError(
@@ -66,10 +69,10 @@ def response(F: Array, G: Array, H: Array, n_lags: int) -> Array:
     rows, power, xp, length = H, F, functions(F), n_lags * H.shape[-2]
     with np.errstate(all="ignore"):
         while rows.shape[-2] < length:
-            later = rows[..., : length - rows.shape[-2], :] @ power
+            later = matmul(rows[..., : length - rows.shape[-2], :], power)
             rows = xp.concatenate([rows, later], axis=-2)
-            power = power @ power if rows.shape[-2] < length else power
-        result = (rows @ G).reshape((*F.shape[:-2], length * G.shape[-1]))
+            power = matmul(power, power) if rows.shape[-2] < length else power
+        result = matmul(rows, G).reshape((*F.shape[:-2], length * G.shape[-1]))
     if not namespace(F).isfinite(value(result)).all():
         raise ProcessOverflowError(
             f"F is so explosive that its response overflows within {n_lags} steps; bound its "
@@ -81,8 +84,8 @@ def response(F: Array, G: Array, H: Array, n_lags: int) -> Array:
 def in_laguerre_functions(F: Array, G: Array, rate: float) -> tuple[Array, Array]:
     """The discrete system whose response lists a continuous one's Laguerre coefficients."""
     identity = like(rate * np.eye(F.shape[-1]), F)
-    resolvent = functions(F).linalg.inv(identity - F)
-    return resolvent @ (identity + F), (2 * rate) ** 0.5 * resolvent @ G
+    resolvent = inverse(identity - F)
+    return matmul(resolvent, identity + F), (2 * rate) ** 0.5 * matmul(resolvent, G)
 
 
 def check_stable(F: Array, continuous: bool) -> None:
@@ -108,7 +111,7 @@ def stationary_variance(F: Array, G: Array, H: Array) -> Array:
 
 
 def checked_mean(mean: Array, n_times: int, state_dim: int) -> Array:
-    """As ``(..., T, d)``, from a number, ``(d,)``, ``(..., T, d)`` or ``(..., T d)``."""
+    """Return ``(..., T, d)``, from a number, ``(d,)``, ``(..., T, d)`` or ``(..., T d)``."""
     given, shape = tuple(mean.shape), (n_times, state_dim)
     if given[-1:] == (n_times * state_dim,) and n_times > 1:
         return mean.reshape((*given[:-1], *shape))

@@ -10,19 +10,19 @@ from geomstats.geometry.manifold import Manifold
 from adaptedgeom._arrays import Array, Seed, is_tensor
 from adaptedgeom._checks import generator
 from adaptedgeom._limits import count
+from adaptedgeom.autodiff._guard import guarded_methods
 from adaptedgeom.autodiff._interface import like, value
 from adaptedgeom.geometry._bundle import FactorBundle
 from adaptedgeom.geometry._factors import FactorSpace
 from adaptedgeom.geometry._layout import Layout, batch_shape
 from adaptedgeom.geometry._metric import AdaptedWassersteinMetric
-from adaptedgeom.geometry._parameters import (
-    SLACK,
-)
+from adaptedgeom.geometry._parameters import SLACK
 from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._comparable import check_lists
 from adaptedgeom.processes._family import Family
 
 
+@guarded_methods
 class ProcessSpace(Manifold):
     """The factors of a layout, up to a rotation or reflection of each block column's noise."""
 
@@ -126,7 +126,7 @@ class ProcessSpace(Manifold):
     def _with_mean(self, entries: Array, mean: Array) -> Array:
         """The last step of each differentiable constructor. ``mean`` ends in the mean's axes."""
         batch_shape(mean=(mean, 2), factors=(entries, 1))
-        if self.centered and value(mean).any() and _matters(value(mean), value(entries)):
+        if self.centered and value(mean).any() and _is_significant(value(mean), value(entries)):
             raise ValueError(
                 "mean is not zero, which a centered space cannot hold; leave it out, or build the "
                 "space with centered=False."
@@ -158,5 +158,6 @@ class ProcessSpace(Manifold):
             )
 
 
-def _matters(mean: Array, entries: Array) -> bool:
+def _is_significant(mean: Array, entries: Array) -> bool:
+    """Whether a mean is more than rounding beside the entries of the factors."""
     return bool(abs(mean).max() > SLACK * abs(entries).max())

@@ -8,10 +8,12 @@ import numpy as np
 from adaptedgeom._arrays import Array, namespace
 from adaptedgeom._checks import integer, number
 from adaptedgeom._limits import check_dense_size
-from adaptedgeom.autodiff._interface import functions, like, value
-from adaptedgeom.geometry._covariances import factor_of, moments
+from adaptedgeom.autodiff._guard import guarded_methods
+from adaptedgeom.autodiff._interface import functions, like, value, zeros
+from adaptedgeom.geometry._alignment import squared_distance
+from adaptedgeom.geometry._covariances import checked_paths, factor_of, moments, unbiased_factor
 from adaptedgeom.geometry._factors import MartingaleFactorSpace
-from adaptedgeom.geometry._layout import Layout
+from adaptedgeom.geometry._layout import Layout, batch_shape, refuse_process
 from adaptedgeom.geometry._parameters import (
     SLACK,
     checked_mean,
@@ -26,10 +28,11 @@ from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.processes._factor import iterate_columns
 from adaptedgeom.processes._filtered import FilteredGaussian
 
-#: Making a factor takes several times its memory, so this share of the result is made at a time.
+#: Making a factor takes several times its memory, so this fraction of the result is made at a time.
 _AT_ONCE = 1 / 3
 
 
+@guarded_methods
 class FilteredGaussianSpace(ProcessSpace):
     """The processes of one shape: factors, up to a rotation or reflection of each time's noise.
 
@@ -93,7 +96,7 @@ class FilteredGaussianSpace(ProcessSpace):
         [point] = self._layout.checked(point=point)
         factor = self._layout.columns(point).swapaxes(-3, -2)
         shape = (*factor.shape[:-2], self.n_times * self.noise_dim)
-        return self._layout.mean(point), factor.reshape(shape)
+        return 1.0 * self._layout.mean(point), factor.reshape(shape)
 
     def pack(self, mean: Any, factor: Any) -> Array:
         """The points with these means and factors: the inverse of :meth:`unpack`; differentiable.
@@ -144,50 +147,128 @@ class FilteredGaussianSpace(ProcessSpace):
         F, G, H, mean = parameters(F=F, G=G, H=H, mean=mean)
         F, G, H = checked_system(F, G, H, self.state_dim, self.noise_dim)
         lags = response(F, G, H, self.n_times)
-        columns = [lags[..., : place.stop - place.start] for place in self._layout.places]
+        columns = [lags[..., : part.stop - part.start] for part in self._layout.column_slices]
         entries = functions(lags).concatenate(columns, axis=-1)
         return self._with_mean(entries, checked_mean(mean, self.n_times, self.state_dim))
 
-    def from_covariance(self, cov: Any, mean: Any = 0.0, *, nugget: float = 0.0) -> Array:
+    def from_covariance(self, cov: Any, mean: Any = 0.0, *, nugget: Any = 0.0) -> Array:
         """The points of laws in their own filtration; differentiable.
 
         A singular covariance gives a :class:`~adaptedgeom.SingularCovarianceWarning`, the factor of
         :meth:`FilteredGaussian.from_covariance <adaptedgeom.FilteredGaussian.from_covariance>`,
-        and gradients that hold its zero columns at zero.
+        and gradients in which its zero columns stay zero.
 
         Parameters
         ----------
         cov : array of shape (..., T*d, T*d)
             Symmetric and positive semidefinite, stacked time by time.
         mean : number, or array of shape (d,) or (..., T, d)
-        nugget : float, default 0
-            A variance added to the diagonal. To train it, add it to ``cov`` instead.
+        nugget : number, or array of shape (...), default 0
+            A variance added to the whole diagonal. It can be trained, and its axes are batches.
         """
-        cov, mean = parameters(cov=cov, mean=mean)
-        size, nugget = self.n_times * self.state_dim, number(nugget, "nugget", 0)
+        cov, mean, nugget = parameters(cov=cov, mean=mean, nugget=nugget)
+        size = self.n_times * self.state_dim
         if cov.shape[-2:] != (size, size):
             raise ValueError(f"cov has shape {tuple(cov.shape)}; give (..., {size}, {size}).")
         return self._from_factor(mean, factor_of(cov, "cov", nugget, singular_remedy(0)), "cov")
 
-    def from_paths(self, paths: Any, *, shrinkage: float = 0.0, nugget: float = 0.0) -> Array:
+    def from_paths(self, paths: Any, *, shrinkage: float = 0.0, nugget: Any = 0.0) -> Array:
         """The points with the sample mean and covariance of some paths; differentiable.
 
-        A centered space takes the covariance alone.
+        A centered space takes the covariance alone. Do not train on the distance of such a point
+        from a small batch, which favours too little variance; use :meth:`squared_dist_from_paths`.
 
         Parameters
         ----------
         paths : array of shape (..., n, T, d), or (..., n, T) for one variable
         shrinkage : float in [0, 1], default 0
             Correlations are multiplied by ``1 - shrinkage``; variances stay.
-        nugget : float, default 0
+        nugget : number, or array of shape (...), default 0
             As for :meth:`from_covariance`. One of the two is needed unless ``n > T d``.
         """
-        [paths] = parameters(paths=paths)
-        shrinkage, nugget = number(shrinkage, "shrinkage", 0, 1), number(nugget, "nugget", 0)
-        mean, cov = moments(paths, self.n_times, self.state_dim, shrinkage)
+        paths, nugget = parameters(paths=paths, nugget=nugget)
+        paths = checked_paths(paths, "paths", self.n_times, self.state_dim)
+        mean, cov = moments(paths, number(shrinkage, "shrinkage", 0, 1))
         remedy = f"use more than {cov.shape[-1]} paths, pass shrinkage=, or {singular_remedy(0)}"
         factor = factor_of(cov, "the covariance of paths", nugget, remedy)
         return self._from_factor(0 * mean if self.centered else mean, factor, "paths")
+
+    def squared_dist_from_paths(
+        self, paths: Any, target: Any = None, *, target_paths: Any = None
+    ) -> Array:
+        r"""Estimate the squared distance from the law of some paths to a target; differentiable.
+
+        This is the loss for minibatches. The Cholesky factor of a sample covariance is too short
+        in each column, by an amount that Bartlett's decomposition gives. With that corrected in
+        :math:`\tilde L`, the estimate for :math:`n` paths and a target :math:`(b, M)` is
+
+        .. math:: \|\hat m - b\|^2 + (1 - \tfrac1n) \operatorname{tr} \hatΣ + \|M\|^2
+            - 2 \sum_t \|\tilde L_t^\top M_t\|_*.
+
+        It is nearly unbiased for independent Gaussian paths, so it can be negative.
+        :doc:`/gradients` gives the bias that remains. A centered space compares the covariances
+        alone.
+
+        Parameters
+        ----------
+        paths : array of shape (..., n, T, d), or (..., n, T) for one variable
+            It needs ``n > T d``, and ``T d + 4`` or more are advised.
+        target : array of shape (..., size), optional
+            A point of this space.
+        target_paths : array like ``paths``, optional
+            In place of ``target``, a sample of it that is independent of ``paths``. It may have
+            another number of paths, and gets the same correction.
+
+        Returns
+        -------
+        array of shape (...)
+
+        Examples
+        --------
+        >>> space, x = ag.geometry.FilteredGaussianSpace(n_times=12), ag.models.ar(0.5, 1.0, 12)
+        >>> batches, target = x.sample(16_000, rng=0).reshape(1000, 16, 12), space.to_point(x)
+        >>> round(float(space.metric.squared_dist(space.from_paths(batches), target).mean()))
+        8
+        >>> round(float(space.squared_dist_from_paths(batches, target).mean()))
+        0
+        """
+        if (target is None) == (target_paths is None):
+            raise ValueError(
+                "give exactly one of target, a point of the space, and target_paths, a batch of "
+                "paths."
+            )
+        if target_paths is None:
+            refuse_process(target, "target")
+            paths, target = parameters(paths=paths, target=target)
+            [target] = self._layout.checked(target=target)
+            target_name, target_excess = "target", zeros((), target)
+        else:
+            paths, target_paths = parameters(paths=paths, target_paths=target_paths)
+            target_name = "target_paths"
+            target, target_excess = self._unbiased_point(target_paths, target_name)
+        point, excess = self._unbiased_point(paths, "paths")
+        batch_shape(**{"the points of paths": (point, 1), target_name: (target, 1)})
+        return squared_distance(self._layout, point, target) - excess - target_excess
+
+    def _unbiased_point(self, paths: Array, name: str) -> tuple[Array, Array]:
+        """Estimate the point of the paths' law, and how much sampling adds to its squared norm."""
+        paths = checked_paths(paths, name, self.n_times, self.state_dim)
+        n_paths, size = paths.shape[-3], self.n_times * self.state_dim
+        if n_paths <= size:
+            raise ValueError(
+                f"{name} has {n_paths} paths, too few to estimate the covariance of {size} values; "
+                f"give at least {size + 1} paths, and preferably {size + 4} or more, or shorten "
+                "the horizon."
+            )
+        mean, cov = moments(paths)
+        remedy = f"add a little independent noise to {name}"
+        factor = factor_of(cov, f"the covariance of {name}", zeros((), cov), remedy)
+        factor = unbiased_factor(factor, n_paths)
+        total_variance = (cov * like(np.eye(size), cov)).sum(axis=(-2, -1))
+        excess = (factor**2).sum(axis=(-2, -1)) - total_variance
+        if self.centered:
+            return self._from_factor(0 * mean, factor, name), excess
+        return self._from_factor(mean, factor, name), excess + total_variance / n_paths
 
     def _from_factor(self, mean: Array, factor: Array, name: str) -> Array:
         blocks = factor.reshape(

@@ -10,6 +10,7 @@ from adaptedgeom._arrays import Array, transpose
 from adaptedgeom._checks import flag, integer, number
 from adaptedgeom._exceptions import warn
 from adaptedgeom._limits import count
+from adaptedgeom.autodiff._guard import guarded_methods
 from adaptedgeom.autodiff._interface import broadcast, value
 from adaptedgeom.geometry._layout import ResponseLayout
 from adaptedgeom.geometry._parameters import (
@@ -26,13 +27,15 @@ from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.processes._basis import LagBasis
 from adaptedgeom.processes._stationary import StationaryGaussian
 
-#: A cut that loses this share of a model's variance moves its distances by some 3% of its size.
-_VISIBLE = 1e-3
-#: To bound the working memory, the models are converted in this many parts, each of at least this
-#: many entries.
-_PARTS, _LEAST_ENTRIES = 8, 2**14
+#: A cut that loses this fraction of a model's variance moves its distances by some 3% of its size.
+_MOST_LOST = 1e-3
+#: To bound the working memory, the models are converted in this many parts.
+_PARTS = 8
+#: A part has at least this many entries, since smaller ones save little memory and cost time.
+_LEAST_ENTRIES = 2**14
 
 
+@guarded_methods
 class StationarySpace(ProcessSpace):
     """Stationary processes, up to a rotation or reflection of their noise.
 
@@ -94,7 +97,8 @@ class StationarySpace(ProcessSpace):
         """The means ``(..., d)`` and responses ``(..., n_lags, d, r)``; differentiable."""
         [point] = self._layout.checked(point=point)
         shape = (*point.shape[:-1], self.n_lags, self.state_dim, self.noise_dim)
-        return self._layout.mean(point)[..., 0, :], self._layout.columns(point).reshape(shape)
+        mean = 1.0 * self._layout.mean(point)[..., 0, :]
+        return mean, self._layout.columns(point).reshape(shape)
 
     def pack(self, mean: Any, factor: Any) -> Array:
         """The points with these means and responses: the inverse of :meth:`unpack`; differentiable.
@@ -137,9 +141,9 @@ class StationarySpace(ProcessSpace):
             self.rate = self.rate or 1.0
             F, G = in_laguerre_functions(F, G, self.rate)
         lags, variance = response(F, G, H, self.n_lags), stationary_variance(F, G, H)
-        if ((value(lags) ** 2).sum(axis=-1) < (1 - _VISIBLE) * variance).any():
+        if ((value(lags) ** 2).sum(axis=-1) < (1 - _MOST_LOST) * variance).any():
             warn(
-                f"n_lags={self.n_lags} loses over {_VISIBLE:.1%} of the variance of a model, so "
+                f"n_lags={self.n_lags} loses over {_MOST_LOST:.1%} of the variance of a model, so "
                 "its distances are off; build the space with more lags.",
                 UserWarning,
             )
@@ -163,10 +167,10 @@ class StationarySpace(ProcessSpace):
 
     def _points(self, xs: list[Any]) -> Array:
         if self.continuous not in (None, xs[0].continuous):
-            given, held = ("discrete", "continuous")[:: 1 if self.continuous else -1]
+            given, expected = ("discrete", "continuous")[:: 1 if self.continuous else -1]
             raise ValueError(
-                f"x_or_xs is in {given} time, but this space holds processes in {held} time; build "
-                "another space for it."
+                f"x_or_xs is in {given} time, but this space holds processes in {expected} time; "
+                "build another space for it."
             )
         self.continuous, self.rate = xs[0].continuous, self.rate or LagBasis.for_(xs, 1).rate
         basis = self._layout.basis = LagBasis(self.n_lags, self.rate)
@@ -179,9 +183,9 @@ class StationarySpace(ProcessSpace):
             some = slice(start, start + batch)
             columns, losses[some] = basis.columns(xs[some])
             lags[some, :, : columns.shape[1]] = transpose(columns)
-        if losses.max() > _VISIBLE:
+        if losses.max() > _MOST_LOST:
             worst = int(losses.argmax())
-            enough = LagBasis.that_holds([xs[worst]], _VISIBLE, 2**20, self.rate).n_lags
+            enough = LagBasis.that_holds([xs[worst]], _MOST_LOST, 2**20, self.rate).n_lags
             warn(
                 f"n_lags={self.n_lags} loses {losses[worst]:.1%} of the variance of model {worst}, "
                 f"so its distances are off; about n_lags={enough} would hold it.",
