@@ -24,7 +24,7 @@ PRINTED = {
     "11": ["order 0", "test accuracy 0.9", "raw values: 0.9", "recentred: {'mg_s2': '0.8"],
     "12": ["Rand index: 0.9"],
     "13": ["All certified: True"],
-    "14": ["adapted: 9", "Wasserstein: 4"],
+    "14": ["adapted: 9", "Wasserstein: 10%"],
     "15": ["R squared 0.24, p = 0.001", "persistence 0.48", "persistence 0.90"],
     "16": ["CERTIFIED and undone: True", "right for 100%"],
     "17": [

@@ -34,8 +34,10 @@ def generate(weights, n_paths):
 # %%
 # Two losses
 # ----------
-# ``from_paths`` makes a point from the paths' mean and covariance, differentiably. A space with one
-# time and ``T`` variables reveals the whole path at once, so its distance is the ordinary one.
+# ``squared_dist_from_paths`` estimates the squared distance from a batch of paths, differentiably.
+# It corrects for the size of the batch, which would otherwise shrink the generator's variance. A
+# space with one time and ``T`` variables reveals the whole path at once, so its distance is the
+# ordinary one.
 spaces = {
     "adapted": ag.geometry.FilteredGaussianSpace(n_times=T),
     "Wasserstein": ag.geometry.FilteredGaussianSpace(n_times=1, state_dim=T),
@@ -44,12 +46,11 @@ spaces = {
 
 def loss(space, paths):
     shape = (-1, space.n_times, space.state_dim)
-    points = [space.from_paths(each.reshape(shape)) for each in (paths, data)]
-    return space.metric.squared_dist(*points)
+    return space.squared_dist_from_paths(paths.reshape(shape), target_paths=data.reshape(shape))
 
 
 def train(space):
-    gradient = autograd.grad(lambda weights, step: loss(space, generate(weights, 512)))
+    gradient = autograd.grad(lambda weights, step: loss(space, generate(weights, 64)))
     return sgd(gradient, start, num_iters=300, step_size=0.01)
 
 
