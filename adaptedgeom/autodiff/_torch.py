@@ -72,7 +72,7 @@ def inverse_of_lower(matrices: Any) -> Any:
 
 
 class _Operation(torch.autograd.Function):
-    """Runs any ``Primitive``."""
+    """Runs any ``Primitive``. PyTorch itself sums a gradient over the axes that broadcast."""
 
     # `jacrev` maps the backward pass over a batch of gradients, and the rules call primitives.
     generate_vmap_rule = True
@@ -98,8 +98,7 @@ class _Operation(torch.autograd.Function):
         gradients = [None] * len(arguments)
         for position, rule in enumerate(context.operation.rules):
             if context.needs_input_grad[1 + position]:
-                broadcast_gradient = rule(gradient, result, *arguments)
-                gradients[position] = broadcast_gradient.sum_to_size(arguments[position].shape)
+                gradients[position] = rule(gradient, result, *arguments)
         return None, *gradients
 
 

@@ -44,7 +44,9 @@ class Results(NamedTuple):
 
 
 def weighted_sum(tensor):
-    weights = torch.arange(1, math.prod(tensor.shape) + 1).sin().reshape(tensor.shape)
+    weights = (
+        torch.arange(1, math.prod(tensor.shape) + 1).to(tensor.dtype).sin().reshape(tensor.shape)
+    )
     return (weights * tensor).sum()
 
 
