@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 import adaptedgeom as ag
-from benchmarks.harness import Report
+from benchmarks.report import Report
 
 #: Each row has its number of variables, its horizons, and Student's degrees of freedom, if any.
 ROWS = [
@@ -41,7 +41,7 @@ def best_variance(report: Report, seed: int) -> None:
         if state_dim <= 2 and degrees is None and multiple == 1:
             for name, column in zip(("point", "batch"), found.T[1:]):
                 error = 100 * abs(column - 1).max()
-                report.target(f"best variance, d={state_dim}, {name}", error, "%", most=5)
+                report.figure(f"minibatch.{state_dim}.{name}", error, "%", most=5)
 
 
 def _simulate(
