@@ -17,6 +17,7 @@ from adaptedgeom.geometry._factors import FactorSpace
 from adaptedgeom.geometry._layout import Layout, batch_shape
 from adaptedgeom.geometry._metric import AdaptedWassersteinMetric
 from adaptedgeom.geometry._parameters import SLACK
+from adaptedgeom.inputs.labels._keys import KeyedList
 from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._comparable import check_lists
 from adaptedgeom.processes._family import Family
@@ -53,9 +54,10 @@ class ProcessSpace(Manifold):
         """
         if isinstance(x_or_xs, Process):
             return self.to_point([x_or_xs])[0]
-        family = Family(check_lists(self._kind, x_or_xs=x_or_xs)[0])
+        [xs] = check_lists(self._kind, x_or_xs=x_or_xs)
+        family = Family(xs)
         self._check_fit(family)
-        points, size = self._points(family.processes), self._layout.mean_size
+        points, size = self._points(xs), self._layout.mean_size
         points[:, :size] = family.means.reshape(len(points), -1)[:, :size]
         return gs.from_numpy(points)
 
@@ -120,7 +122,7 @@ class ProcessSpace(Manifold):
         return like(vectors, point) if is_tensor(point) else vectors
 
     @abc.abstractmethod
-    def _points(self, xs: list[Any]) -> Array:
+    def _points(self, xs: KeyedList[Any]) -> Array:
         """The points of processes that fit the space, with zero means."""
 
     def _with_mean(self, entries: Array, mean: Array) -> Array:

@@ -23,6 +23,7 @@ from adaptedgeom.geometry._parameters import (
     stationary_variance,
 )
 from adaptedgeom.geometry._process_space import ProcessSpace
+from adaptedgeom.inputs.labels._keys import KeyedList
 from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.processes._basis import LagBasis
 from adaptedgeom.processes._stationary import StationaryGaussian
@@ -165,7 +166,7 @@ class StationarySpace(ProcessSpace):
             + (f", rate={self.rate:.6g})" if self.rate else ")")
         )
 
-    def _points(self, xs: list[Any]) -> Array:
+    def _points(self, xs: KeyedList[Any]) -> Array:
         if self.continuous not in (None, xs[0].continuous):
             given, expected = ("discrete", "continuous")[:: 1 if self.continuous else -1]
             raise ValueError(
@@ -179,15 +180,17 @@ class StationarySpace(ProcessSpace):
             self._layout.split(points),
             max(len(xs) // _PARTS, _LEAST_ENTRIES // points.shape[1], 1),
         )
+        processes = list(xs)
         for start in range(0, len(xs), batch):
             some = slice(start, start + batch)
-            columns, losses[some] = basis.columns(xs[some])
+            columns, losses[some] = basis.columns(processes[some])
             lags[some, :, : columns.shape[1]] = transpose(columns)
         if losses.max() > _MOST_LOST:
             worst = int(losses.argmax())
             enough = LagBasis.that_holds([xs[worst]], _MOST_LOST, 2**20, self.rate).n_lags
+            key = worst if xs.labels is None else list(xs.labels)[worst]
             warn(
-                f"n_lags={self.n_lags} loses {losses[worst]:.1%} of the variance of model {worst}, "
+                f"n_lags={self.n_lags} loses {losses[worst]:.1%} of the variance of model {key!r}, "
                 f"so its distances are off; about n_lags={enough} would hold it.",
                 UserWarning,
             )
