@@ -15,7 +15,6 @@ from adaptedgeom._arrays import Array, pad_to, transpose
 from adaptedgeom._limits import check_memory
 from adaptedgeom.linalg._polar import polar
 from adaptedgeom.linalg._rank import CLOSE
-from adaptedgeom.linalg._thin import times_thin, transposed_times_thin
 from adaptedgeom.processes._base import P
 from adaptedgeom.processes._family import Family
 
@@ -156,11 +155,11 @@ class Aligned(Generic[P]):
 def cross_with(columns: Array, reference: Array) -> Array:
     """The cross products ``(n, K, p, q)`` of columns ``(n, K, p, m)`` with ``(n, q, m)``."""
     rows = columns.reshape(len(columns), -1, columns.shape[-1])
-    return times_thin(rows, transpose(reference)).reshape(*columns.shape[:3], -1)
+    return (rows @ transpose(reference)).reshape(*columns.shape[:3], -1)
 
 
 def mix(columns: Array, mixers: Array) -> Array:
     """The sum ``(n, q, m)`` of columns ``(n, K, p, m)`` under mixers ``(n, K, p, q)``."""
     stacked = mixers.reshape(len(mixers), -1, mixers.shape[-1])
     rows = columns.reshape(len(columns), -1, columns.shape[-1])
-    return np.ascontiguousarray(transpose(transposed_times_thin(rows, stacked)))
+    return transpose(stacked) @ rows

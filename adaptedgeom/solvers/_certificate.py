@@ -15,7 +15,6 @@ import numpy as np
 
 from adaptedgeom._arrays import Array, transpose
 from adaptedgeom.linalg._definite import inverse_cholesky, proved_definite
-from adaptedgeom.linalg._thin import times_thin, transposed_times_thin
 from adaptedgeom.solvers._problems import Ascent, LocalProblems
 
 #: Deflation pays for matrices with sides of at least this, and this many times the center's rank.
@@ -118,10 +117,10 @@ class Dual(NamedTuple):
         has room to spare, so it needs only the loud columns of ``H`` and the norm of the others.
         """
         whitened = self.whitened
-        basis = np.linalg.qr(times_thin(whitened, self.centers))[0]
-        along = transpose(transposed_times_thin(whitened, basis))
+        basis = np.linalg.qr(whitened @ self.centers)[0]
+        along = transpose(basis) @ whitened
         inside = along @ transpose(along)
-        residual = times_thin(whitened, transpose(along)) - basis @ inside
+        residual = whitened @ transpose(along) - basis @ inside
         energies = np.einsum("nij,nij->nj", whitened, whitened) - np.einsum(
             "nij,nij->nj", along, along
         )

@@ -17,7 +17,6 @@ from adaptedgeom._arrays import EPS, Array, pad_to, squared_norm, transpose
 from adaptedgeom.linalg._polar import polar, soft_polar
 from adaptedgeom.linalg._procrustes import principal_axes
 from adaptedgeom.linalg._rank import SMALL_SQUARE
-from adaptedgeom.linalg._thin import times_thin, transposed_times_thin
 from adaptedgeom.linalg._triangular import WORTH_SHORTENING, shorten
 
 #: The rounding units that a bound allows for scaling and for its own few operations.
@@ -76,9 +75,7 @@ class LocalProblems:
 
     def cross(self, centers: Array) -> Array:
         """``B^k' Y`` for centers ``(n, m, r)``, as ``(n, K, p, r)``."""
-        return times_thin(self.rows, centers).reshape(
-            len(centers), self.n_inputs, -1, centers.shape[-1]
-        )
+        return (self.rows @ centers).reshape(len(centers), self.n_inputs, -1, centers.shape[-1])
 
     def align(self, centers: Array) -> Array:
         """The best blocks for given centers."""
@@ -93,7 +90,7 @@ class LocalProblems:
 
     def average(self, mixers: Array) -> Array:
         """The best centers for given blocks."""
-        return transposed_times_thin(self.rows, mixers.reshape(len(mixers), -1, mixers.shape[-1]))
+        return transpose(self.rows) @ mixers.reshape(len(mixers), -1, mixers.shape[-1])
 
     def start(self, width: int) -> Array:
         """A start that cannot collapse: the main directions of the heaviest input's column.

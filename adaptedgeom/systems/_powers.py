@@ -1,10 +1,8 @@
 """Powers of stable matrices by repeated squaring, each rounded only once."""
 
-import math
-
 import numpy as np
 
-from adaptedgeom._arrays import EPS, Array, transpose
+from adaptedgeom._arrays import Array, transpose
 from adaptedgeom.linalg._rank import SMALL
 
 #: A root that has not faded after 2^64 lags is a unit root in float64.
@@ -15,9 +13,6 @@ _VANISHED, _FADED = 1e-30, 1e-4
 _HUGE = 1e140
 #: Lags below this share of a state's largest are set to zero, since subnormal numbers are slow.
 _FLUSHED = 1e-40
-#: The quick proof of stability: at most so many squarings, until the norm is below the first of
-#: these, or so large that rounding would rule.
-_FEW_SQUARINGS, _CONTRACTING, _HOPELESS = 9, 0.9, 1e8
 _MANTISSA = np.finfo(float).nmant
 
 
@@ -54,17 +49,6 @@ def squarings(matrices: Array, least: int = 1, most: int | None = None) -> list[
         high[np.abs(high) < SMALL] = 0  # subnormal numbers are slow
         powers.append(high)
     return powers
-
-
-def plainly_fades(matrix: Array) -> bool:
-    """Whether a few squarings prove that all roots are below 0.9996, sooner than finding them."""
-    error = 0.0  # a bound on the rounding in the current power
-    for _ in range(_FEW_SQUARINGS):
-        norm = math.sqrt(np.vdot(matrix, matrix))
-        if not _CONTRACTING <= norm + error < _HOPELESS:
-            return norm + error < _CONTRACTING
-        matrix, error = matrix.dot(matrix), (2 * norm + error) * error + len(matrix) * EPS * norm**2
-    return False
 
 
 def observability(

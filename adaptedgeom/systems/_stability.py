@@ -3,15 +3,12 @@
 import numpy as np
 
 from adaptedgeom._arrays import Array
-from adaptedgeom.systems._powers import plainly_fades
 
 _MARGIN = 1e-12
 
 
 def is_stable(transition: Array, continuous: bool) -> bool:
     """Whether all roots lie clearly inside the stable region."""
-    if not continuous and plainly_fades(transition):
-        return True
     return _excess(transition, continuous)[0] < -_MARGIN
 
 

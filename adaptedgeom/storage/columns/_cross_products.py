@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from adaptedgeom._arrays import Array, squared_norm
-from adaptedgeom._limits import check_overflow
 from adaptedgeom.linalg._rank import TINY
 from adaptedgeom.storage._stationary import Responses, StationaryStorage
 from adaptedgeom.storage.columns._columns import column_chunks, distinct_chunks
@@ -25,10 +24,8 @@ from adaptedgeom.storage.columns._time_invariant import TimeInvariant
 from adaptedgeom.systems._recursion import FEWEST_STATES
 from adaptedgeom.systems._responses import BLOCK
 
-#: Writing lags out pays for up to this many for each model, or for each state of large ones.
-_LAGS_FOR_A_MODEL, _LAGS_FOR_A_STATE = 64, 32
-#: The blocks of large models' responses that go into one product.
-_BLOCKS_IN_A_PRODUCT = 8
+#: Writing lags out pays for up to this many for each model.
+_LAGS_FOR_A_MODEL = 64
 #: The most numbers of impulse responses that are written out at once.
 _MOST_ENTRIES = 2**24
 #: On this share of a cross product, float32 errs by no more than the whole sum's rounding.
@@ -38,8 +35,9 @@ _FAINT = 1e-8
 def cross_products(storages: Sequence[Any], n_first: int | None) -> Iterator[CrossProducts]:
     """Of the first ``n_first`` factors with the others, or of all with all."""
     if isinstance(storages[0], StationaryStorage):
-        large = max(storage.state_size for storage in storages) >= FEWEST_STATES
-        return (_of_large_responses if large else _of_responses)(storages, n_first)
+        if max(storage.state_size for storage in storages) < FEWEST_STATES:
+            return _of_responses(storages, n_first)
+        return _of_columns(storages, np.arange(len(storages)), n_first)
     constant = TimeInvariant.may_serve(storages) and all(
         len(term.loading) == 1 or (term.loading == term.loading[0]).all()
         for storage in storages
@@ -76,32 +74,6 @@ def _of_columns(
                 yield CrossProducts.of_units(
                     index[rows], index[others], products, norms[times, rows], norms[times, others]
                 )
-
-
-def _of_large_responses(
-    storages: Sequence[StationaryStorage], n_first: int | None
-) -> Iterator[CrossProducts]:
-    """With many states, a root of their Gramian costs more than one product of all the lags."""
-    responses, index = Responses(storages, share=NEGLIGIBLE), np.arange(len(storages))
-    n_states = sum(storage.state_size for storage in storages)
-    tails = _relative_tails(responses, _LAGS_FOR_A_STATE * n_states // BLOCK)
-    rows, others = (index, index) if n_first is None else np.split(index, [n_first])
-    n_blocks = np.count_nonzero(tails.max(axis=0) ** 2 > NEGLIGIBLE)
-    if n_blocks == tails.shape[1]:
-        yield from _of_columns(storages, index, n_first)
-        return
-    size, split = responses.noise_dim, (n_first or 0) * responses.noise_dim
-    product, energies = np.zeros((len(rows) * size, len(others) * size)), np.zeros(len(index))
-    for first in range(0, n_blocks, _BLOCKS_IN_A_PRODUCT):
-        lags = responses.between(first, first + _BLOCKS_IN_A_PRODUCT)
-        flat = lags.reshape(len(index) * size, -1)
-        product += flat[: split or None] @ flat[split:].T
-        energies += squared_norm(lags)
-    norms = check_overflow(np.sqrt(energies))[None]
-    divisors = np.where(norms[0] > 0, norms[0], 1.0)
-    blocks = product.reshape(1, len(rows), size, len(others), size).transpose(2, 4, 0, 1, 3)
-    products = blocks / divisors[rows, None] / divisors[others]
-    yield CrossProducts.of_units(rows, others, products, norms[:, rows], norms[:, others])
 
 
 def _of_responses(
