@@ -28,23 +28,23 @@ def aligned_to_barycenter(
     if near is not None and _is_barycenter(near, weights):
         return near, Status.CERTIFIED
     solution = solve_by_time(support, solve, settings, None, False, exact=True)
-    used, columns, mixers = np.flatnonzero(weights), [], []
+    used, columns, alignments = np.flatnonzero(weights), [], []
     for chunk in family.distinct_columns():
         steps = slice(chunk.times.start, chunk.times.start + len(chunk.columns))
-        mixers.append(pad_to(solution.mixers[steps], family.noise_dim, axis=2))
+        alignments.append(pad_to(solution.alignments[steps], family.noise_dim, axis=2))
         members = chunk.columns if weights.all() else chunk.columns[:, used]
-        columns.append(mix(members, mixers[-1] * weights[used, None, None]))
-    aligned = Aligned(family, Point(support.mean(), columns), mixers if weights.all() else None)
+        columns.append(mix(members, alignments[-1] * weights[used, None, None]))
+    aligned = Aligned(family, Point(support.mean(), columns), alignments if weights.all() else None)
     return aligned, status_of(solution, settings)
 
 
 def _is_barycenter(aligned: Aligned[P], weights: Array) -> bool:
     used = np.flatnonzero(weights)
-    for chunk, mixers in zip(aligned.family.distinct_columns(), aligned.mixers):
+    for chunk, alignments in zip(aligned.family.distinct_columns(), aligned.alignments):
         columns = chunk.columns if weights.all() else chunk.columns[:, used]
         problems, _ = LocalProblems.from_columns(columns, weights[used])
-        centers = problems.average(mixers[:, used])
-        bounds, _ = Dual.at(problems, centers, TOL, mixers[:, used]).bound()
+        centers = problems.average(alignments[:, used])
+        bounds, _ = Dual.at(problems, centers, TOL, alignments[:, used]).bound()
         if (bounds - squared_norm(centers) > TOL).any():
             return False
     return True

@@ -9,7 +9,7 @@ from adaptedgeom._arrays import Array, frozen
 from adaptedgeom._checks import number
 from adaptedgeom.models._autoregressive import ar
 from adaptedgeom.processes._comparable import check_processes
-from adaptedgeom.processes._factor import column_energies, impacts, respond, with_mean
+from adaptedgeom.processes._factor import apply_factor, column_energies, impacts, with_mean
 from adaptedgeom.processes._family import align_processes
 from adaptedgeom.processes._filtered import FilteredGaussian
 
@@ -50,7 +50,7 @@ def check_ar1(x: FilteredGaussian, *, tol: float = 1e-8) -> AR1Check:
     # In an AR(1), any paths give the coefficients exactly; the distance then confirms them.
     noise = np.random.default_rng(0).standard_normal((x.n_times, x.noise_dim, 8)) / math.sqrt(8)
     diagonal = impacts(x)
-    paths = respond(x, noise)[:, 0]
+    paths = apply_factor(x, noise)[:, 0]
     carried = paths - (diagonal @ noise)[:, 0]
     variances = np.einsum("tn,tn->t", paths[:-1], paths[:-1])
     coefs = np.zeros((x.n_times, 1))

@@ -137,7 +137,7 @@ def assemble(
     """The fields of a result, from the solution for the family's support."""
     support, values = family.support(), solution.values + fixed
     return {
-        "process": support.combine(solution.mixers, labels=family.labels),
+        "process": support.combine(solution.alignments, labels=family.labels),
         "value": float(values.sum()),
         "lower_bound": float((solution.lower_bounds + fixed).sum()),
         "status": status_of(solution, settings),
@@ -147,7 +147,7 @@ def assemble(
         "ranks": frozen(solution.ranks),
         "n_iter": int(solution.iterations.max()),
         "history": frozen(solution.history + fixed.sum()),
-        "coupling": MulticausalCoupling(family, _with_absent_inputs(solution.mixers, family)),
+        "coupling": MulticausalCoupling(family, _with_absent_inputs(solution.alignments, family)),
     }
 
 
@@ -166,11 +166,11 @@ def status_of(solution: Solution, settings: Settings) -> Status:
     return Status.MAX_ITER
 
 
-def _with_absent_inputs(mixers: Array, family: Family) -> Array:
+def _with_absent_inputs(alignments: Array, family: Family) -> Array:
     """Give inputs of weight zero no share in the common noise."""
-    n_times, count, size, rank = mixers.shape
+    n_times, count, size, rank = alignments.shape
     if count == len(family.weights):
-        return mixers
+        return alignments
     result = np.zeros((n_times, len(family.weights), family.noise_dim, rank))
-    result[:, family.weights > 0, :size] = mixers
+    result[:, family.weights > 0, :size] = alignments
     return result

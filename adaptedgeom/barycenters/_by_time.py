@@ -40,11 +40,11 @@ def solve_by_time(
     those lags count.
     """
 
-    def attempt(share: float) -> Solution:
+    def attempt(energy_tolerance: float) -> Solution:
         with run_tasks(
             functools.partial(_solve_run, solve, family.weights, settings),
             _runs(
-                family.distinct_columns(share),
+                family.distinct_columns(energy_tolerance),
                 settings.max_rank is None and family.is_time_invariant,
             ),
             n_jobs=n_jobs,
@@ -58,24 +58,24 @@ def solve_by_time(
             _, parts, accurate = zip(*sorted(results, key=lambda result: result[0]))
         return _joined(parts) if all(accurate) else attempt(0.0)
 
-    share = 0.0 if exact else min(settings.tol, TOL) * _FOR_TRUNCATION
+    energy_tolerance = 0.0 if exact else min(settings.tol, TOL) * _FOR_TRUNCATION
     if settings.max_rank is None:  # nearly always certified
-        warm, solution = _acceleration.is_warm(), attempt(share)
+        warm, solution = _acceleration.is_warm(), attempt(energy_tolerance)
         if not warm or solution.certified.all():
             return solution
     with _acceleration.regardless_of_history():
-        return attempt(share)
+        return attempt(energy_tolerance)
 
 
 def _joined(parts: Sequence[Solution]) -> Solution:
     """The solutions of successive times as one."""
     if len(parts) == 1:
         return parts[0]
-    mixers, *by_time, histories = zip(*parts)
-    width, length = max(m.shape[-1] for m in mixers), max(map(len, histories))
+    alignments, *by_time, histories = zip(*parts)
+    width, length = max(m.shape[-1] for m in alignments), max(map(len, histories))
     return Solution._make(
         [
-            np.concatenate([pad_to(m, width) for m in mixers]),
+            np.concatenate([pad_to(m, width) for m in alignments]),
             *map(np.concatenate, by_time),
             np.sum([np.pad(h, (0, length - len(h)), "edge") for h in histories], axis=0),
         ]
@@ -106,7 +106,7 @@ def _solve_run(
     results = [_solve_chunk(solve, weights, settings, run[0])]
     for previous, chunk in itertools.pairwise(run):
         solution, end = results[-1][1], 0 if chunk.times.start < previous.times.start else -1
-        neighbour = solution.mixers[end, ..., : solution.ranks[end]], solution.values[end]
+        neighbour = solution.alignments[end, ..., : solution.ranks[end]], solution.values[end]
         results.append(_solve_chunk(solve, weights, settings._replace(neighbour=neighbour), chunk))
     return results
 

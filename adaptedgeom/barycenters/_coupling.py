@@ -17,7 +17,7 @@ from adaptedgeom.inputs.labels._weights import Weights
 from adaptedgeom.linalg._polar import polar
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several
-from adaptedgeom.processes._factor import paths_of
+from adaptedgeom.processes._factor import paths_from_noise
 from adaptedgeom.processes._family import Family
 from adaptedgeom.processes._sampling import check_horizon, stationary_paths
 from adaptedgeom.processes._student import student_scales
@@ -36,10 +36,10 @@ class MulticausalCoupling:
     """
 
     def __init__(
-        self, family: Family, mixers: Array, path_shape: tuple[int, ...] | None = None
+        self, family: Family, alignments: Array, path_shape: tuple[int, ...] | None = None
     ) -> None:
-        # At time t, input k has the noise mixers[t, k] @ common + _private[t, k] @ its own.
-        self._family, self._mixers = family, mixers
+        # At time t, input k has the noise alignments[t, k] @ common + _private[t, k] @ its own.
+        self._family, self._alignments = family, alignments
         self._path_shape = path_shape or (family.n_times, family.state_dim)
 
     @property
@@ -58,7 +58,7 @@ class MulticausalCoupling:
 
         Unlike :attr:`correlations`, this takes memory linear in ``K``.
         """
-        return frozen(self._mixers.view())
+        return frozen(self._alignments.view())
 
     @property
     def correlations(self) -> Array:
@@ -70,7 +70,7 @@ class MulticausalCoupling:
         owners = np.repeat(np.arange(len(noise_dims)), noise_dims)
         shape = (self._family.n_times, len(owners), len(owners))
         check_dense_size("the correlation matrices", shape, "Use cost or sample()")
-        rows = self._mixers[:, np.arange(self._mixers.shape[2]) < noise_dims[:, None]]
+        rows = self._alignments[:, np.arange(self._alignments.shape[2]) < noise_dims[:, None]]
         return np.where(owners[:, None] == owners, np.eye(len(owners)), rows @ transpose(rows))
 
     @property
@@ -84,7 +84,7 @@ class MulticausalCoupling:
         family, weights = self._family, self._family.weights
         costs = family.spread_around(family.mean())
         for times, columns in family.columns():
-            shared = transpose(self._mixers[times]) @ columns
+            shared = transpose(self._alignments[times]) @ columns
             shared -= np.einsum("k,nkrm->nrm", weights, shared)[:, None]
             costs[times] += squared_norm(shared) @ weights
             if self._private is not None:
@@ -108,23 +108,25 @@ class MulticausalCoupling:
         """
         check_horizon(self._family, n_times, dt)
         if n_times is not None:
-            return stationary_paths(self._family, self._all_mixers(), n_paths, rng, n_times, dt, df)
+            return stationary_paths(
+                self._family, self._all_alignments(), n_paths, rng, n_times, dt, df
+            )
         if df is not None and self._path_shape[0] != self._family.n_times:
             raise ValueError(
                 "df needs one scale for each time, but a classical coupling mixes the noises of "
                 "all times; leave df out, or use the coupling of an adapted barycenter."
             )
-        n_times, n_inputs, size, rank = self._mixers.shape
+        n_times, n_inputs, size, rank = self._alignments.shape
         each = n_times * (rank + n_inputs * self._family.state_dim)
         n_paths, random = count(n_paths, "n_paths", each), generator(rng)
         common = random.standard_normal((n_times, rank, n_paths))
         scales = student_scales(df, random, n_times, n_paths)
         paths = np.empty((n_inputs, n_paths, n_times, self._family.state_dim))
         for k, x in enumerate(self._family.processes):
-            noise = self._mixers[:, k] @ common
+            noise = self._alignments[:, k] @ common
             if self._private is not None:
                 noise += self._private[:, k] @ random.standard_normal((n_times, size, n_paths))
-            paths[k] = paths_of(x, scales * noise[:, : x.noise_dim])
+            paths[k] = paths_from_noise(x, scales * noise[:, : x.noise_dim])
         return paths.reshape(n_inputs, n_paths, *self._path_shape)
 
     def to_frame(self) -> Any:
@@ -134,17 +136,17 @@ class MulticausalCoupling:
     def __repr__(self) -> str:
         return f"MulticausalCoupling({len(self._family.processes)} processes, cost={self.cost:.6g})"
 
-    def _all_mixers(self) -> Array:
+    def _all_alignments(self) -> Array:
         """With the noise that each input has to itself, after the common one."""
         if self._private is None:
-            return self._mixers
+            return self._alignments
         own = np.einsum("tkij,kl->tkilj", self._private, np.eye(len(self._family)))
-        return np.concatenate([self._mixers, own.reshape(*own.shape[:3], -1)], axis=-1)
+        return np.concatenate([self._alignments, own.reshape(*own.shape[:3], -1)], axis=-1)
 
     @functools.cached_property
     def _private(self) -> Array | None:
         """Roots of the noise covariance that the common noise leaves over, if any."""
-        rest = np.eye(self._mixers.shape[2]) - self._mixers @ transpose(self._mixers)
+        rest = np.eye(self._alignments.shape[2]) - self._alignments @ transpose(self._alignments)
         if np.abs(rest).max() < 1e-11:
             return None
         values, vectors = np.linalg.eigh(rest)
@@ -201,5 +203,9 @@ def multicausal_coupling(
             )
     roots = vectors * np.sqrt(np.where(values > 1e-14 * side, values, 0))[:, None, :]
     blocks = np.split(roots, stops[:-1], axis=1)
-    mixers = np.stack([pad_to(polar(block), family.noise_dim, axis=1) for block in blocks], axis=1)
-    return MulticausalCoupling(family, np.broadcast_to(mixers, (family.n_times, *mixers.shape[1:])))
+    alignments = np.stack(
+        [pad_to(polar(block), family.noise_dim, axis=1) for block in blocks], axis=1
+    )
+    return MulticausalCoupling(
+        family, np.broadcast_to(alignments, (family.n_times, *alignments.shape[1:]))
+    )

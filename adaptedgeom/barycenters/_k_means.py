@@ -37,14 +37,14 @@ def k_means(
     """
     if first_squares is not None:
         with _acceleration.regardless_of_history():
-            labels = _lloyd(family.held(), first_squares)[1]
+            labels = _lloyd(family.cached(), first_squares)[1]
         return (
             labels,
             np.bincount(labels, family.weights),
             _barycenters(family, labels, range(count)),
         )
     seeds = generator(rng).integers(2**63, size=_limits.count(n_init, "n_init", 1))
-    run = functools.partial(_from_seed, family.held(), count, names)
+    run = functools.partial(_from_seed, family.cached(), count, names)
     with (
         _acceleration.regardless_of_history(),
         run_tasks(

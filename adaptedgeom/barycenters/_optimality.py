@@ -67,9 +67,9 @@ def check_certificate(coupling: MulticausalCoupling, *, tol: float = 1e-9) -> Ce
     multipliers = np.empty((n_times, n_inputs, size, size))
     for times, columns in family.columns():
         problems, energies[times] = LocalProblems.from_columns(columns, family.weights)
-        mixers = coupling.loadings[times]
-        centers = problems.average(mixers)
-        for blocks in mixers, None:  # either candidate may be the better one
+        alignments = coupling.loadings[times]
+        centers = problems.average(alignments)
+        for blocks in alignments, None:  # either candidate may be the better one
             dual = Dual.at(problems, centers, tol, blocks)
             bound, largest = dual.bound()
             better, scales = bound < bounds[times], (largest * energies[times])[:, None, None, None]

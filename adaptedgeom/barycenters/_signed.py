@@ -17,38 +17,41 @@ _COLLAPSED = 1e-5
 
 
 class SignedMean(NamedTuple):
-    """The minimiser is ``aligned.process(shares)``, and ``aligned.reference`` in columns."""
+    """The minimiser is ``aligned.process(coefficients)``, and ``aligned.reference`` in columns."""
 
     aligned: Aligned[Any]
-    shares: Array
+    coefficients: Array
     status: Status
 
     def is_singular(self) -> bool:
         """Whether, at some time, its noise moves in fewer directions than that of every input."""
         family = self.aligned.family
         for chunk, columns in zip(family.distinct_columns(), self.aligned.reference.columns):
-            floors = _COLLAPSED * np.sqrt(squared_norm(chunk.columns) @ np.abs(self.shares))
+            floors = _COLLAPSED * np.sqrt(squared_norm(chunk.columns) @ np.abs(self.coefficients))
             ranks = (np.linalg.svd(columns, compute_uv=False) > floors[:, None]).sum(axis=-1)
             for step in np.flatnonzero(ranks < min(family.state_dim, family.noise_dim)):
-                values = np.linalg.svd(chunk.columns[step, self.shares != 0], compute_uv=False)
+                values = np.linalg.svd(
+                    chunk.columns[step, self.coefficients != 0], compute_uv=False
+                )
                 if ranks[step] < (values > floors[step]).sum(axis=-1).min():
                     return True
         return False
 
 
-def signed_mean(start: Aligned[Any], shares: Array) -> SignedMean:
-    """For shares that add up to one. With negative ones it descends from their combination."""
+def signed_mean(start: Aligned[Any], coefficients: Array) -> SignedMean:
+    """For coefficients that add up to one. With negative ones it descends from their
+    combination."""
     family = start.family
-    if shares.min() >= 0:
-        aligned, status = aligned_to_barycenter(family, shares)
-        return SignedMean(aligned, shares, status)
-    used, mixers, converged = np.flatnonzero(shares), [], True
+    if coefficients.min() >= 0:
+        aligned, status = aligned_to_barycenter(family, coefficients)
+        return SignedMean(aligned, coefficients, status)
+    used, alignments, converged = np.flatnonzero(coefficients), [], True
     with _acceleration.regardless_of_history(), _acceleration.job(rough_seconds(family)):
-        for chunk, blocks in zip(family.distinct_columns(), start.mixers):
-            descent = descend_signed(chunk.columns[:, used], shares[used], blocks[:, used])
-            mixers.append(blocks.copy())
-            mixers[-1][:, used] = descent.mixers
+        for chunk, blocks in zip(family.distinct_columns(), start.alignments):
+            descent = descend_signed(chunk.columns[:, used], coefficients[used], blocks[:, used])
+            alignments.append(blocks.copy())
+            alignments[-1][:, used] = descent.alignments
             converged &= bool(descent.converged.all())
-    moved = Aligned(family, start.reference, mixers)
-    moved = Aligned(family, moved.combination(shares), mixers)
-    return SignedMean(moved, shares, Status.CONVERGED if converged else Status.MAX_ITER)
+    moved = Aligned(family, start.reference, alignments)
+    moved = Aligned(family, moved.combination(coefficients), alignments)
+    return SignedMean(moved, coefficients, Status.CONVERGED if converged else Status.MAX_ITER)

@@ -29,14 +29,14 @@ class EntropicCoupling:
         pair = self._pair = Family([x, y])
         costs, information = np.empty((2, pair.n_times))
         # Both noises are mixtures of one common noise: that of x, and a second one for y alone.
-        self._mixers = np.zeros((pair.n_times, 2, pair.noise_dim, 2 * pair.noise_dim))
-        self._mixers[:, 0] = np.eye(*self._mixers.shape[2:])
+        self._alignments = np.zeros((pair.n_times, 2, pair.noise_dim, 2 * pair.noise_dim))
+        self._alignments[:, 0] = np.eye(*self._alignments.shape[2:])
         for times, columns, _ in pair.distinct_columns():
             a, b = transpose(columns).swapaxes(0, 1)
             left, values, right = np.linalg.svd(transpose(b) @ a)
             rho, nats = correlations(values, epsilon)
             parts = (left * rho[:, None]) @ right, left * np.exp(-nats)[:, None]
-            self._mixers[times, 1] = np.concatenate(parts, axis=-1)
+            self._alignments[times, 1] = np.concatenate(parts, axis=-1)
             costs[times], information[times] = column_costs(a, b, epsilon, False), nats.sum(axis=1)
         self.cost_by_time = frozen(costs + np.sum((pair.means[0] - pair.means[1]) ** 2, axis=1))
         self.cost, self.information = float(self.cost_by_time.sum()), float(information.sum())
@@ -46,7 +46,7 @@ class EntropicCoupling:
     def correlations(self) -> Array:
         """The correlation of ``x``'s noise with ``y``'s at each time, ``(T, r_x, r_y)``."""
         x, y = self._pair.processes
-        return frozen(transpose(self._mixers[:, 1])[:, : x.noise_dim, : y.noise_dim])
+        return frozen(transpose(self._alignments[:, 1])[:, : x.noise_dim, : y.noise_dim])
 
     def sample(
         self,
@@ -62,7 +62,7 @@ class EntropicCoupling:
         With ``df``, the noises are Student's, which keeps ``transport_cost`` but not
         ``information``. Stationary processes need ``n_times`` and, in continuous time, take ``dt``.
         """
-        joint = MulticausalCoupling(self._pair, self._mixers)
+        joint = MulticausalCoupling(self._pair, self._alignments)
         return joint.sample(n_paths, rng, df, n_times=n_times, dt=dt)
 
     def __repr__(self) -> str:

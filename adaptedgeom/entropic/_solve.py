@@ -31,7 +31,7 @@ def solve(epsilon: float, columns: Array, weights: Array, settings: Settings) ->
     values, rank = energies * (1 - best.gains), best.ranks.max()
     history = np.append(energies.sum() - np.array(best.history), values.sum())
     return Solution(
-        pad_to(best.mixers[..., :rank], max(rank, 1)),
+        pad_to(best.alignments[..., :rank], max(rank, 1)),
         values,
         np.clip(energies * (1 - best.bounds), 0, values),
         best.certified,

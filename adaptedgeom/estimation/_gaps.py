@@ -36,7 +36,7 @@ _TAPERED, _MOST_TAPERED = 4, 0.2
 _LONGEST_GAP = 200
 
 
-def missing_share(series: Array) -> float:
+def missing_fraction(series: Array) -> float:
     """Of all its entries."""
     return float(np.isnan(series).mean())
 
@@ -46,7 +46,7 @@ def percentage(share: float) -> str:
     return f"{100 * share:.3g}%"
 
 
-def completed(series: Array, order: int | None, name: str, channels: Sequence[str]) -> Recording:
+def impute_gaps(series: Array, order: int | None, name: str, channels: Sequence[str]) -> Recording:
     """A series ``(T, d)``, or its completions if it has gaps. ``order`` is the model's to come."""
     if not np.isnan(series).any():
         return series

@@ -6,7 +6,7 @@ import numpy as np
 
 from adaptedgeom._arrays import Array, transpose
 from adaptedgeom.estimation._whittle import padded_batches, whittle
-from adaptedgeom.estimation._yule_walker import Completions, Recording, Sample, paths_of
+from adaptedgeom.estimation._yule_walker import Completions, Recording, Sample, complete_series
 from adaptedgeom.linalg._rank import RANK_TOLERANCE, TINY
 from adaptedgeom.systems._companion import companion
 
@@ -41,9 +41,9 @@ def whitening_filter(sample: Sample, order: int) -> Array:
     return (vectors / np.sqrt(values)) @ vectors.T @ taps / deviations
 
 
-def filtered(series: list[Recording], taps: Array) -> list[Recording]:
+def apply_filter(series: list[Recording], taps: Array) -> list[Recording]:
     """The output from the first time at which the filter is full; sooner in a very short series."""
-    paths, order = paths_of(series)[0], len(taps) - 1
+    paths, order = complete_series(series)[0], len(taps) - 1
     for index, values, mask in padded_batches(list(paths)):
         start = values[:, :1]
         shifted, output = values - start, np.zeros(values.shape)

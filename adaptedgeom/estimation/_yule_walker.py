@@ -34,7 +34,7 @@ class Completions(NamedTuple):
 Recording: TypeAlias = Array | Completions
 
 
-def paths_of(series: Sequence[Recording]) -> tuple[list[Array], Array]:
+def complete_series(series: Sequence[Recording]) -> tuple[list[Array], Array]:
     """All the complete series, and how many stand for each recording."""
     groups = [each.paths if isinstance(each, Completions) else [each] for each in series]
     return [path for group in groups for path in group], np.array([len(group) for group in groups])
@@ -63,7 +63,7 @@ class Sample:
     """
 
     def __init__(self, series: Sequence[Recording], n_lags: int) -> None:
-        paths, counts = paths_of(series)
+        paths, counts = complete_series(series)
         size = n_lags * paths[0].shape[1]
         check_dense_size("the transitions", (len(series), size, size), "Use a lower order")
         self.lengths = lengths_of(series)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptedgeom._arrays import Array
-from adaptedgeom.estimation._whitening import filtered, unfiltered
+from adaptedgeom.estimation._whitening import apply_filter, unfiltered
 from adaptedgeom.estimation._yule_walker import Recording, Sample
 
 #: A fit is mixed with this much white noise for each parameter per value, and at most with half.
@@ -81,7 +81,7 @@ class Preparation(NamedTuple):
     levels: Array | None = None
 
     def apply(self, series: list[Recording]) -> Fits:
-        series = series if self.taps is None else filtered(series, self.taps)
+        series = series if self.taps is None else apply_filter(series, self.taps)
         return self.finish(Fits.of(Sample(series, self.order), self.order))
 
     def left_out(self) -> Array:

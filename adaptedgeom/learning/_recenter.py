@@ -8,7 +8,7 @@ import numpy as np
 from adaptedgeom._arrays import Array, transpose
 from adaptedgeom._checks import flag, real_array
 from adaptedgeom._exceptions import SingularCovarianceWarning, warn
-from adaptedgeom.estimation._gaps import completed
+from adaptedgeom.estimation._gaps import impute_gaps
 from adaptedgeom.estimation._yule_walker import Sample
 from adaptedgeom.inputs.labels._axes import Axes
 from adaptedgeom.inputs.labels._keys import KeyedList, item_names, with_keys
@@ -72,7 +72,7 @@ def recenter(
     series = read_recordings(X, channels_first, axes, None, path, time)
     channels = Labels(axes.names).variable_names(series[0].shape[1])
     names = item_names("X", series.labels, len(series))
-    sample = Sample([completed(x, 0, name, channels) for x, name in zip(series, names)], 0)
+    sample = Sample([impute_gaps(x, 0, name, channels) for x, name in zip(series, names)], 0)
     maps: list[Any] = [None] * len(series)
     for group, members in _members(groups, series).items():
         change = _Change(sample, members, group)

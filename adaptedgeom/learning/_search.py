@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptedgeom._arrays import Array
-from adaptedgeom.estimation._whitening import filtered, pooled_deviations, whitening_filter
+from adaptedgeom.estimation._whitening import apply_filter, pooled_deviations, whitening_filter
 from adaptedgeom.estimation._yule_walker import (
     Recording,
     Sample,
+    complete_series,
     highest_order,
     lengths_of,
-    paths_of,
 )
 from adaptedgeom.learning._preparation import Fits, Preparation
 
@@ -42,7 +42,7 @@ class _Signal:
     """The training set behind one filter, with its moments found only as far as they are used."""
 
     def __init__(self, series: list[Recording], taps: Array | None, most_lags: int) -> None:
-        self.series = series if taps is None else filtered(series, taps)
+        self.series = series if taps is None else apply_filter(series, taps)
         self.taps, self.most_lags = taps, most_lags
 
     @functools.cached_property
@@ -100,7 +100,7 @@ def _signals(
     series: list[Recording], options: Options, labelled: bool
 ) -> tuple[_Signal, list[_Signal], int]:
     """The series as they are, those to try, and the order that was given or is Akaike's."""
-    lengths, d = lengths_of(series), paths_of(series[:1])[0][0].shape[1]
+    lengths, d = lengths_of(series), complete_series(series[:1])[0][0].shape[1]
     most = highest_order(lengths, d) if options.order is None else options.order
     raw, signals = _Signal(series, None, most), []
     usual = raw.akaike if options.order is None else options.order

@@ -118,7 +118,7 @@ class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ObjectEsti
         self._basis = _basis_for(family.support(), n_lags) if family.is_stationary else None
         columns, self._mean = self._columns(family), family.mean()
         n_times, _, height = columns.shape[1:]
-        aligned, _ = aligned_to_barycenter(family.held(columns.swapaxes(0, 1)))
+        aligned, _ = aligned_to_barycenter(family.cached(columns.swapaxes(0, 1)))
         [self._base] = aligned.reference.columns
         starts = np.arange(n_times)[:, None, None] * (height // n_times)
         self._causal = np.broadcast_to(np.arange(height) >= starts, self._base.shape).copy()

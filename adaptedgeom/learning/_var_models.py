@@ -11,7 +11,7 @@ from adaptedgeom._arrays import Array
 from adaptedgeom._checks import flag, is_auto, number, option
 from adaptedgeom._exceptions import warn
 from adaptedgeom._limits import check_overflow
-from adaptedgeom.estimation._gaps import completed, missing_share, percentage
+from adaptedgeom.estimation._gaps import impute_gaps, missing_fraction, percentage
 from adaptedgeom.estimation._yule_walker import Recording, checked_order
 from adaptedgeom.inputs.labels._axes import Axes
 from adaptedgeom.inputs.labels._keys import KeyedList, item_names, keyed_frame, listed_keys
@@ -241,7 +241,7 @@ class VARModels(TransformerMixin, ObjectEstimator, auto_wrap_output_keys=None): 
             None if targets is None else lambda fits: targets.score(fits.features(some), some),
             0.5 / np.sqrt(len(some)),  # the largest standard error of an accuracy
         )
-        self.missing_ = np.array([missing_share(each) for each in series])
+        self.missing_ = np.array([missing_fraction(each) for each in series])
         self._preparation, self._names, self.n_channels_ = preparation, axes.names, d
         self._gain = 1.0 if spread is None else spread / (radius(fits.features(some)) or spread)
         self.order_, self.filter_ = preparation.order, preparation.taps
@@ -255,12 +255,12 @@ class VARModels(TransformerMixin, ObjectEstimator, auto_wrap_output_keys=None): 
 
 
 def _completed(series: KeyedList, order: int | None, labels: Labels) -> list[Recording]:
-    shares = np.array([missing_share(each) for each in series])
+    shares = np.array([missing_fraction(each) for each in series])
     if not shares.any():
         return list(series)
     names = item_names("X", series.labels, len(series))
     channels = labels.variable_names(series[0].shape[1])
-    recordings = [completed(x, order, name, channels) for x, name in zip(series, names)]
+    recordings = [impute_gaps(x, order, name, channels) for x, name in zip(series, names)]
     overall = np.average(shares, weights=[each.size for each in series])
     warn(
         f"{percentage(overall)} of the values of X are missing, in gaps that the fits go through. "

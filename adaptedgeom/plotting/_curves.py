@@ -23,7 +23,7 @@ from adaptedgeom.plotting._axes import (
     time_axis,
 )
 from adaptedgeom.processes._comparable import check_lists, check_processes
-from adaptedgeom.processes._factor import deviations, impacts, labels_of, respond
+from adaptedgeom.processes._factor import apply_factor, deviations, impacts, labels_of
 from adaptedgeom.processes._family import Family
 from adaptedgeom.processes._filtered import FilteredGaussian
 
@@ -136,7 +136,7 @@ def std(x: FilteredGaussian, position: int) -> Array:
 def covariance_with_start(x: FilteredGaussian, position: int) -> Array:
     noise = np.zeros((x.n_times, x.noise_dim, 1))
     noise[0, :, 0] = impacts(x)[0, position]
-    return respond(x, noise)[:, position, 0]
+    return apply_factor(x, noise)[:, position, 0]
 
 
 def plot_each(

@@ -40,26 +40,28 @@ class Point(NamedTuple):
 
 
 class Aligned(Generic[P]):
-    """The members of a :meth:`~Family.held` family in the noise of a reference.
+    """The members of a :meth:`~Family.cached` family in the noise of a reference.
 
-    ``mixers`` has the rotations ``(n, K, p, q)`` for each chunk, and is found if it is left out.
+    ``alignments`` has the rotations ``(n, K, p, q)`` for each chunk, and is found if it is left
+    out.
     """
 
     def __init__(
-        self, family: Family[P], reference: Point, mixers: list[Array] | None = None
+        self, family: Family[P], reference: Point, alignments: list[Array] | None = None
     ) -> None:
         width = max(family.noise_dim, *(columns.shape[1] for columns in reference.columns))
         self.family = family
         self.reference = Point(reference.mean, [pad_to(c, width, 1) for c in reference.columns])
-        #: Each member's inner product with the reference, where finding the mixers has shown it.
+        #: Each member's inner product with the reference, where finding the alignments has shown
+        #: it.
         self._overlaps: Array | None = None
-        if mixers is None:
-            mixers, self._overlaps = [], np.zeros(len(family))
+        if alignments is None:
+            alignments, self._overlaps = [], np.zeros(len(family))
             for chunk, own in zip(family.distinct_columns(), self.reference.columns):
                 cross = cross_with(chunk.columns, own)
-                mixers.append(polar(cross))
-                self._overlaps += chunk.repeats * np.einsum("nkpq,nkpq->k", cross, mixers[-1])
-        self.mixers = [pad_to(each, width) for each in mixers]
+                alignments.append(polar(cross))
+                self._overlaps += chunk.repeats * np.einsum("nkpq,nkpq->k", cross, alignments[-1])
+        self.alignments = [pad_to(each, width) for each in alignments]
 
     @classmethod
     def to_member(cls, family: Family[P], index: int) -> "Aligned[P]":
@@ -76,7 +78,7 @@ class Aligned(Generic[P]):
         yield (means - self.reference.mean).reshape(len(means), -1)
         for i, chunk in enumerate(self.family.distinct_columns()):
             own = self.reference.columns[i]
-            aligned = transpose(self.mixers[i]).swapaxes(0, 1) @ chunk.columns.swapaxes(0, 1)
+            aligned = transpose(self.alignments[i]).swapaxes(0, 1) @ chunk.columns.swapaxes(0, 1)
             if of is not None:
                 width = max(own.shape[1], of.columns[i].shape[1])
                 own, extra = pad_to(own, width, 1), pad_to(of.columns[i], width, 1)
@@ -132,24 +134,31 @@ class Aligned(Generic[P]):
         self.squared_distances = np.diagonal(gram)
         return gram
 
-    def combination(self, shares: Array) -> Point:
-        """``sum_k shares[k]`` times the aligned members."""
-        pairs = zip(self.family.distinct_columns(), self.mixers)
-        columns = [mix(chunk.columns, mixers * shares[:, None, None]) for chunk, mixers in pairs]
-        return Point(self._mean(shares), columns)
+    def combination(self, coefficients: Array) -> Point:
+        """``sum_k coefficients[k]`` times the aligned members."""
+        pairs = zip(self.family.distinct_columns(), self.alignments)
+        columns = [
+            mix(chunk.columns, alignments * coefficients[:, None, None])
+            for chunk, alignments in pairs
+        ]
+        return Point(self._mean(coefficients), columns)
 
-    def process(self, shares: Array) -> P:
+    def process(self, coefficients: Array) -> P:
         """The same combination as a process, in the members' storage."""
-        used = np.flatnonzero(shares) if shares.any() else np.zeros(1, dtype=int)
-        members = Family([self.family.processes[k] for k in used], shares[used])
-        mixers = np.empty((members.n_times, len(used), members.noise_dim, self.mixers[0].shape[-1]))
-        for chunk, part in zip(self.family.distinct_columns(), self.mixers):
-            mixers[chunk.times] = part[:, used, : members.noise_dim]
-        return members.combine(mixers, self._mean(shares), self.family.labels)
+        used = np.flatnonzero(coefficients) if coefficients.any() else np.zeros(1, dtype=int)
+        members = Family([self.family.processes[k] for k in used], coefficients[used])
+        alignments = np.empty(
+            (members.n_times, len(used), members.noise_dim, self.alignments[0].shape[-1])
+        )
+        for chunk, part in zip(self.family.distinct_columns(), self.alignments):
+            alignments[chunk.times] = part[:, used, : members.noise_dim]
+        return members.combine(alignments, self._mean(coefficients), self.family.labels)
 
-    def _mean(self, shares: Array) -> Array:
+    def _mean(self, coefficients: Array) -> Array:
         offsets = self.family.means - self.reference.mean
-        return shares.sum() * self.reference.mean + np.einsum("k,ktd->td", shares, offsets)
+        return coefficients.sum() * self.reference.mean + np.einsum(
+            "k,ktd->td", coefficients, offsets
+        )
 
 
 def cross_with(columns: Array, reference: Array) -> Array:
@@ -158,8 +167,8 @@ def cross_with(columns: Array, reference: Array) -> Array:
     return (rows @ transpose(reference)).reshape(*columns.shape[:3], -1)
 
 
-def mix(columns: Array, mixers: Array) -> Array:
-    """The sum ``(n, q, m)`` of columns ``(n, K, p, m)`` under mixers ``(n, K, p, q)``."""
-    stacked = mixers.reshape(len(mixers), -1, mixers.shape[-1])
+def mix(columns: Array, alignments: Array) -> Array:
+    """The sum ``(n, q, m)`` of columns ``(n, K, p, m)`` under alignments ``(n, K, p, q)``."""
+    stacked = alignments.reshape(len(alignments), -1, alignments.shape[-1])
     rows = columns.reshape(len(columns), -1, columns.shape[-1])
     return transpose(stacked) @ rows

@@ -63,14 +63,14 @@ def impacts(x: FilteredGaussian) -> Array:
     return x._storage.diagonal()
 
 
-def respond(x: FilteredGaussian, noise: Array) -> Array:
+def apply_factor(x: FilteredGaussian, noise: Array) -> Array:
     """``L @ noise``, from ``(T, r, c)`` to ``(T, d, c)``."""
     return x._storage.apply(noise)
 
 
-def paths_of(x: FilteredGaussian, noise: Array) -> Array:
+def paths_from_noise(x: FilteredGaussian, noise: Array) -> Array:
     """The paths ``(n, T, d)``, mean included, that the noise ``(T, r, n)`` drives."""
-    return x._paths_of(noise)
+    return x._paths_from_noise(noise)
 
 
 def recover_noise(x: FilteredGaussian, inverses: Array, responses: Array) -> Array:

@@ -25,9 +25,9 @@ from adaptedgeom.storage.columns._products import CrossProducts
 from adaptedgeom.storage.columns._time_invariant import TimeInvariant
 
 #: A family holds at most this many numbers of its columns, which is 256 MiB.
-_MOST_HELD = 2**25
+_MOST_CACHED_ENTRIES = 2**25
 #: Its chunks fit the processor's cache, and have few rows of zeros.
-_HELD_CHUNK = 2**17
+_CACHED_CHUNK_ENTRIES = 2**17
 #: Up to this horizon, the lags of a whole tile of time-invariant models fit in memory.
 _LONGEST_TILE = 2**13
 #: The states of all members of a group whose columns are as tall as their stacked state.
@@ -52,7 +52,7 @@ class Family(Generic[P]):
         self.weights = np.full(len(processes), 1 / len(processes)) if weights is None else weights
         self.n_times, self.state_dim = processes[0]._mean.shape
         self._storages = [x._storage for x in processes]
-        self._held: list[Chunk] | None = None
+        self._cached_chunks: list[Chunk] | None = None
 
     @staticmethod
     def checked(
@@ -105,34 +105,37 @@ class Family(Generic[P]):
         """
         return column_chunks(self._storages, entries)
 
-    def distinct_columns(self, share: float = 0.0) -> Iterator[Chunk]:
+    def distinct_columns(self, energy_tolerance: float = 0.0) -> Iterator[Chunk]:
         """As :meth:`columns`, but a run of equal steps comes once.
 
-        Given a ``share``, rows with about that share of the energy may be cut, which makes far
+        Given an ``energy_tolerance``, rows with about that share of the energy may be cut, which
+        makes far
         more steps equal. Cutting rows never raises a cost of transport, and lowers it by at most
         their energy.
         """
         return (
-            distinct_chunks(self._storages, share=share) if self._held is None else iter(self._held)
+            distinct_chunks(self._storages, energy_tolerance=energy_tolerance)
+            if self._cached_chunks is None
+            else iter(self._cached_chunks)
         )
 
-    def held(self, columns: Array | None = None) -> "Family[P]":
+    def cached(self, columns: Array | None = None) -> "Family[P]":
         """The same family for many passes: its exact chunks are formed once, if they fit in memory.
 
         Given ``columns`` ``(T, K, p, m)``, it has those in their place, such as the first lags.
         """
-        if self._held is not None and columns is None:
+        if self._cached_chunks is not None and columns is None:
             return self
         family, chunks, size = self.with_weights(self.weights), [], 0
         given = None if columns is None else [Chunk(slice(0, self.n_times), columns)]
-        for chunk in given or distinct_chunks(self._storages, _HELD_CHUNK):
+        for chunk in given or distinct_chunks(self._storages, _CACHED_CHUNK_ENTRIES):
             if self.is_stationary and not given:
                 chunk = chunk._replace(columns=_narrowed(chunk.columns))
             chunks.append(chunk)
             size += chunk.columns.size
-            if size > _MOST_HELD and chunk.times != slice(0, self.n_times):
+            if size > _MOST_CACHED_ENTRIES and chunk.times != slice(0, self.n_times):
                 return family  # whose chunks are formed anew for each pass
-        family._held = chunks
+        family._cached_chunks = chunks
         return family
 
     def with_weights(self, weights: Array) -> "Family[P]":
@@ -145,12 +148,14 @@ class Family(Generic[P]):
         """Those of the first ``n_first`` members with the others, or of each pair of members."""
         return cross_products(self._storages, n_first)
 
-    def combine(self, mixers: Array, mean: Array | None = None, labels: Labels | None = None) -> P:
-        """The process with block columns ``sum_k w_k L^k_t @ mixers[t, k]``, ``(T, K, p, r)``.
+    def combine(
+        self, alignments: Array, mean: Array | None = None, labels: Labels | None = None
+    ) -> P:
+        """The process with block columns ``sum_k w_k L^k_t @ alignments[t, k]``, ``(T, K, p, r)``.
 
         Unless others are given, it has the family's :meth:`mean` and labels.
         """
-        storage = combine(self._storages, mixers * self.weights[:, None, None])
+        storage = combine(self._storages, alignments * self.weights[:, None, None])
         mean = self.mean() if mean is None else mean
         return self.processes[0]._from_parts(storage, mean, labels or self.labels)
 
@@ -160,9 +165,11 @@ class Family(Generic[P]):
             return self
         index = np.flatnonzero(self.weights)
         family = Family([self.processes[k] for k in index], self.weights[index])
-        if self._held is not None:
+        if self._cached_chunks is not None:
             size = family.noise_dim
-            family._held = [c._replace(columns=c.columns[:, index, :size]) for c in self._held]
+            family._cached_chunks = [
+                c._replace(columns=c.columns[:, index, :size]) for c in self._cached_chunks
+            ]
         return family
 
     def mean(self) -> Array:
@@ -194,11 +201,12 @@ def _narrowed(columns: Array) -> Array:
     return pad_to(rows, max(rows.shape[1], 1)).reshape(*columns.shape[:-1], -1)
 
 
-def blend(x: P, y: P, shares: tuple[float, float], rotations: Array, mean: Array) -> P:
-    """The process with block columns ``shares[0] * L_t + shares[1] * M_t @ rotations[t]``."""
+def blend(x: P, y: P, coefficients: tuple[float, float], rotations: Array, mean: Array) -> P:
+    """The process with block columns ``coefficients[0] * L_t + coefficients[1] * M_t @
+    rotations[t]``."""
     own = np.broadcast_to(np.eye(rotations.shape[-1]), rotations.shape)
     ends = [end._from_parts(split_states(end._storage), end._mean, end._labels) for end in (x, y)]
-    return Family(ends, np.array(shares)).combine(np.stack([own, rotations], axis=1), mean)
+    return Family(ends, np.array(coefficients)).combine(np.stack([own, rotations], axis=1), mean)
 
 
 def align_processes(x: P, y: P) -> tuple[Array, Array]:

@@ -307,7 +307,7 @@ class FilteredGaussian(Process):
         shape = (count(n_paths, "n_paths", each), self.n_times, self.noise_dim)
         noise = (random := generator(rng)).standard_normal(shape).transpose(1, 2, 0)
         noise *= student_scales(df, random, self.n_times, shape[0])
-        return self._paths_of(noise)
+        return self._paths_from_noise(noise)
 
     def quantile(self, q: ArrayLike) -> Array:
         """The marginal quantiles, of shape ``(len(q), T, d)``, or ``(T, d)`` for one number.
@@ -486,6 +486,6 @@ class FilteredGaussian(Process):
     def _deviations(self) -> Array:
         return np.sqrt(np.einsum("tii->ti", self.marginal_covariances()))
 
-    def _paths_of(self, noise: Array) -> Array:
+    def _paths_from_noise(self, noise: Array) -> Array:
         """The paths ``(n, T, d)`` that the noise ``(T, r, n)`` drives."""
         return np.add(self._storage.apply(noise).transpose(2, 0, 1), self._mean, order="C")

@@ -24,7 +24,7 @@ def check_horizon(family: Family, n_times: int | None, dt: float) -> None:
 
 def stationary_paths(
     family: Family,
-    mixers: Array,
+    alignments: Array,
     n_paths: int,
     rng: Seed,
     n_times: int,
@@ -34,7 +34,7 @@ def stationary_paths(
     """Paths ``(K, n_paths, n_times, d)`` of members whose noises are mixtures of one."""
     count, d = len(family), family.state_dim
     placed = [x.transform(np.eye(count * d, d, -k * d)) for k, x in enumerate(family.processes)]
-    joint: Any = Family(placed, np.ones(count)).combine(mixers, np.hstack(list(family.means)))
+    joint: Any = Family(placed, np.ones(count)).combine(alignments, np.hstack(list(family.means)))
     return np.array(
         np.split(joint.on_horizon(n_times, dt).sample(n_paths, rng, df), count, axis=-1)
     )

@@ -47,7 +47,7 @@ def shapes_of(processes: Sequence[Any]) -> list[Shape]:
     """Each variable is taken as a process of its own, which serves every storage."""
     members = [x.transform(row[None]) for x in processes for row in np.eye(x.state_dim)]
     chunks, size = [], 0
-    for chunk in Family(members).held().distinct_columns():
+    for chunk in Family(members).cached().distinct_columns():
         size += chunk.columns.size
         check_dense_size("the variables' columns", (size,), "Use fewer variables or processes")
         chunks.append(np.sqrt(chunk.repeats) * chunk.columns)

@@ -147,7 +147,7 @@ def _axes(shape: Shape) -> Array:
     return np.linalg.eigh([shape.covariances().sum(axis=0), fourth])[1][..., ::-1]
 
 
-def completed(matrix: Array) -> Array:
+def complete_to_orthonormal(matrix: Array) -> Array:
     """``(max(dx, dy), dy)`` with orthonormal columns, whose first rows are ``matrix``."""
     dx, dy = matrix.shape
     return matrix if dx >= dy else np.vstack([matrix, np.linalg.svd(matrix)[2][dx:]])

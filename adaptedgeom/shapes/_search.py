@@ -59,7 +59,7 @@ class Search(NamedTuple):
         if self.group == "orthogonal":
             matrix, value, at_rest = _rotations.polish(overlap, matrix, n_steps)
             status = Status.CONVERGED if at_rest else Status.MAX_ITER
-            return Found(_rotations.completed(matrix), value, status)
+            return Found(_rotations.complete_to_orthonormal(matrix), value, status)
         order = _permutations.improve(overlap, overlap.shape, _permutations.assignment(matrix))
         return _matching(overlap, order, Status.CONVERGED)
 

@@ -83,8 +83,8 @@ def _in_step(
     active, gains, accelerator = np.arange(count), np.zeros(count), QuasiNewton()
     point = centers.reshape(count, -1)
     for sweep in range(1, budget + 1):
-        mixers, penalty = problems.best_blocks(problems.cross(point.reshape(-1, *shape)))
-        image = problems.average(mixers).reshape(point.shape)
+        alignments, penalty = problems.best_blocks(problems.cross(point.reshape(-1, *shape)))
+        image = problems.average(alignments).reshape(point.shape)
         residual = image - point
         moves, gain = dot(residual, residual), dot(image, image) - penalty
         if observe is not None:
@@ -95,7 +95,10 @@ def _in_step(
         n_finished = np.count_nonzero(finished)
         if 4 * n_finished >= len(active):
             index = active[finished]
-            result.mixers[index], result.penalties[index] = mixers[finished], penalty[finished]
+            result.alignments[index], result.penalties[index] = (
+                alignments[finished],
+                penalty[finished],
+            )
             result.centers[index] = image[finished].reshape(-1, *shape)
             result.steps[index], result.iterations[index] = np.sqrt(moves[finished]), sweep
             if n_finished == len(active):

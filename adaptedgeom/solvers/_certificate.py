@@ -40,7 +40,7 @@ class Dual(NamedTuple):
 
     @classmethod
     def at(
-        cls, problems: LocalProblems, centers: Array, tol: float, mixers: Array | None = None
+        cls, problems: LocalProblems, centers: Array, tol: float, alignments: Array | None = None
     ) -> "Dual":
         """Spend a quarter of ``tol`` on making each ``Z^k`` positive definite.
 
@@ -60,8 +60,8 @@ class Dual(NamedTuple):
             roots = 1 / np.sqrt(multipliers[..., 0])
             whitened = problems.blocks * roots[..., None]
         else:
-            mixers = problems.best_blocks(cross)[0] if mixers is None else mixers
-            modulus = cross @ np.ascontiguousarray(transpose(mixers))
+            alignments = problems.best_blocks(cross)[0] if alignments is None else alignments
+            modulus = cross @ np.ascontiguousarray(transpose(alignments))
             shift = shift if soft is None else shift + 2 * soft
             multipliers = (modulus + transpose(modulus)) / 2 + shift * np.eye(size)
             whitener = inverse_cholesky(multipliers)
@@ -152,7 +152,7 @@ def upper_bounds(
     """:meth:`Dual.bound` where an ascent ended, trying its own blocks first if that may pay."""
     if not expect_optimal or problems.block_size == 1:
         return Dual.at(problems, ascent.centers, tol).bound()
-    bounds, largest = Dual.at(problems, ascent.centers, tol, ascent.mixers).bound()
+    bounds, largest = Dual.at(problems, ascent.centers, tol, ascent.alignments).bound()
     failed = bounds - ascent.gains > tol
     if failed.any():
         dual = Dual.at(problems[failed], ascent.centers[failed], tol)

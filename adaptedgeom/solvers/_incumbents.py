@@ -12,7 +12,7 @@ class Incumbents:
     def __init__(self, problems: LocalProblems, energies: Array, tol: float) -> None:
         count, n_inputs, size, length = problems.blocks.shape
         self.tol = tol
-        self.mixers = np.zeros((count, n_inputs, size, 0))
+        self.alignments = np.zeros((count, n_inputs, size, 0))
         self.centers = np.zeros((count, length, 0))
         self.ranks = np.zeros(count, dtype=int)
         self.gains = np.full(count, -np.inf)
@@ -42,8 +42,8 @@ class Incumbents:
         """Replace the points of the problems ``index[chosen]``."""
         index, rank = index[chosen], ascent.centers.shape[-1]
         width = max(rank, self.centers.shape[-1])
-        self.mixers, self.centers = pad_to(self.mixers, width), pad_to(self.centers, width)
-        self.mixers[index] = pad_to(ascent.mixers[chosen], width)
+        self.alignments, self.centers = pad_to(self.alignments, width), pad_to(self.centers, width)
+        self.alignments[index] = pad_to(ascent.alignments[chosen], width)
         self.centers[index] = pad_to(ascent.centers[chosen], width)
         self.gains[index] = ascent.gains[chosen]
         self.ranks[index] = rank

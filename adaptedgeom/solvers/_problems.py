@@ -85,12 +85,12 @@ class LocalProblems:
         """The same from the centers' :meth:`cross`, with the penalty of each problem's blocks."""
         if self.softness is None:
             return polar(cross), np.zeros(len(cross))
-        mixers, penalties = soft_polar(cross, self.softness)
-        return mixers, penalties.sum(axis=1)
+        alignments, penalties = soft_polar(cross, self.softness)
+        return alignments, penalties.sum(axis=1)
 
-    def average(self, mixers: Array) -> Array:
+    def average(self, alignments: Array) -> Array:
         """The best centers for given blocks."""
-        return transpose(self.rows) @ mixers.reshape(len(mixers), -1, mixers.shape[-1])
+        return transpose(self.rows) @ alignments.reshape(len(alignments), -1, alignments.shape[-1])
 
     def start(self, width: int) -> Array:
         """A start that cannot collapse: the main directions of the heaviest input's column.
@@ -109,7 +109,7 @@ class LocalProblems:
 class Ascent(NamedTuple):
     """Where a local optimiser stopped, for each problem of a batch."""
 
-    mixers: Array  # the blocks M, (n, K, p, r)
+    alignments: Array  # the blocks M, (n, K, p, r)
     centers: Array  # B M, (n, m, r)
     steps: Array  # how far the last plain sweep moved the center, (n,)
     iterations: Array  # (n,)

@@ -41,15 +41,15 @@ _MOST_ROUNDS, _MOST_STEPS, _MOST_HALVINGS = 2000, 100, 30
 class Descent(NamedTuple):
     """One entry for each time step."""
 
-    mixers: Array  # (n, K, p, r)
+    alignments: Array  # (n, K, p, r)
     converged: Array
 
 
-def descend_signed(columns: Array, shares: Array, mixers: Array) -> Descent:
-    """From the signed sum of transposed columns ``(n, K, p, m)`` under ``mixers``."""
-    problems, _ = LocalProblems.from_columns(columns, np.abs(shares))
-    repelling, mixers = np.flatnonzero(shares < 0), mixers.copy()
-    centers = problems.average(np.sign(shares)[:, None, None] * mixers)
+def descend_signed(columns: Array, coefficients: Array, alignments: Array) -> Descent:
+    """From the signed sum of transposed columns ``(n, K, p, m)`` under ``alignments``."""
+    problems, _ = LocalProblems.from_columns(columns, np.abs(coefficients))
+    repelling, alignments = np.flatnonzero(coefficients < 0), alignments.copy()
+    centers = problems.average(np.sign(coefficients)[:, None, None] * alignments)
     cost = _Smoothed(
         problems, repelling, polar(problems.cross(centers)), _penalties(problems, repelling)
     )
@@ -57,17 +57,17 @@ def descend_signed(columns: Array, shares: Array, mixers: Array) -> Descent:
     least, waited = last.copy(), np.zeros(len(columns), dtype=int)
     for _ in range(_MOST_ROUNDS):
         some = cost.of(active)
-        centers[active], mixers[active], misses = _minimize(some, centers[active])
+        centers[active], alignments[active], misses = _minimize(some, centers[active])
         waited[active] = np.where(misses < least[active], 0, waited[active] + 1)
         least[active] = np.minimum(least[active], misses)
         stalled = (misses <= _NEARLY_AT_REST) & (waited[active] >= _PATIENCE)
-        cost.anchors[active], last[active] = mixers[active], misses
+        cost.anchors[active], last[active] = alignments[active], misses
         at_rest = (misses <= _AT_REST) | stalled
         if at_rest.any():
             at_rest[at_rest] = ~cost.release(active[at_rest], centers)
         if not (active := active[~at_rest]).size:
             break
-    return Descent(mixers, last <= _NEARLY_AT_REST)
+    return Descent(alignments, last <= _NEARLY_AT_REST)
 
 
 def _penalties(problems: LocalProblems, repelling: Array) -> Array:

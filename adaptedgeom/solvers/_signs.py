@@ -31,10 +31,10 @@ def enumerate_signs(problems: LocalProblems) -> Ascent:
         gains += ((right @ gram[:, half:, half:]) * right).sum(axis=-1)[:, None, :]
         i, j = np.divmod(gains.reshape(len(rows), -1).argmax(axis=1), len(right))
         signs[start : start + batch] = np.hstack([left[i], right[j]])
-    mixers = signs[:, :, None, None]
+    alignments = signs[:, :, None, None]
     return Ascent(
-        mixers,
-        problems.average(mixers),
+        alignments,
+        problems.average(alignments),
         np.zeros(count),
         np.ones(count, dtype=int),
         np.zeros(count),

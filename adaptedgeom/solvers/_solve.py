@@ -27,7 +27,7 @@ TOL, MAX_ITER = 1e-9, 10_000
 class Solution(NamedTuple):
     """One entry for each time step, in the inputs' units."""
 
-    mixers: Array  # (n, K, p, r), padded with zero columns
+    alignments: Array  # (n, K, p, r), padded with zero columns
     values: Array
     lower_bounds: Array
     certified: Array
@@ -45,17 +45,17 @@ def solve(columns: Array, weights: Array, settings: Settings) -> Solution:
     converged = best.certified
     if settings.max_rank is not None:
         restrict(problems, settings.max_rank, settings, best)
-    mixers = best.mixers[..., : best.ranks.max()]
+    alignments = best.alignments[..., : best.ranks.max()]
     values = energies * (1 - best.gains)
     close = np.flatnonzero(best.gains > 1 - CLOSE)
     for rank in set(best.ranks[close].tolist()):
         same = close[best.ranks[close] == rank]
         values[same] = _spread(
-            np.ascontiguousarray(columns[same]), weights, mixers[same, ..., :rank]
+            np.ascontiguousarray(columns[same]), weights, alignments[same, ..., :rank]
         )
     history = np.append(energies.sum() - np.array(best.history), values.sum())
     return Solution(
-        mixers,
+        alignments,
         values,
         np.minimum(energies * (1 - best.bounds), values),
         best.certified,
@@ -90,8 +90,8 @@ def relax(problems: LocalProblems, energies: Array, settings: Settings) -> Incum
 def _start(problems: LocalProblems, energies: Array, settings: Settings) -> Array:
     """The neighbour's blocks if they do about as well here, and otherwise a cold start."""
     if settings.neighbour is not None:
-        mixers, value = settings.neighbour
-        centers = problems.average(np.broadcast_to(mixers, (len(problems), *mixers.shape)))
+        alignments, value = settings.neighbour
+        centers = problems.average(np.broadcast_to(alignments, (len(problems), *alignments.shape)))
         if np.abs(energies * (1 - squared_norm(centers)) - value).max() <= _ALIKE * value:
             return centers
     return problems.start(settings.min_rank)
@@ -114,9 +114,9 @@ def _best_of_rank(problems: LocalProblems, relaxed: Array, rank: int, settings: 
         return search(problems, relaxed, rank, settings.precision(rank), settings.seed)
 
 
-def _spread(columns: Array, weights: Array, mixers: Array) -> Array:
+def _spread(columns: Array, weights: Array, alignments: Array) -> Array:
     """``sum_k w_k dist^2(L^k, Y)`` as a sum of squared differences."""
-    aligned = transpose(mixers) @ columns
+    aligned = transpose(alignments) @ columns
     centers = np.einsum("k,nkrm->nrm", weights, aligned)[:, None]
-    wide = mixers.shape[-1] >= mixers.shape[-2]
-    return squared_norm(aligned - centers if wide else columns - mixers @ centers) @ weights
+    wide = alignments.shape[-1] >= alignments.shape[-2]
+    return squared_norm(aligned - centers if wide else columns - alignments @ centers) @ weights

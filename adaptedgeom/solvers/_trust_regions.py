@@ -27,7 +27,7 @@ class StiefelProblem:
     """One local problem at one rank, on a product of ``K`` Stiefel manifolds.
 
     At ``rank == p`` the factors are orthogonal groups. pymanopt keeps orthonormal columns and
-    drops the leading axis for ``K = 1``; ``to_point`` and ``to_mixers`` translate.
+    drops the leading axis for ``K = 1``; ``to_point`` and ``to_alignments`` translate.
     """
 
     def __init__(self, problem: LocalProblems, rank: int) -> None:
@@ -37,20 +37,22 @@ class StiefelProblem:
         self._shape = (n_inputs, max(rank, size), min(rank, size))
         self.manifold = Stiefel(*self._shape[1:], k=n_inputs, retraction="polar")
 
-    def to_point(self, mixers: Array) -> Array:
-        point = transpose(mixers[0]) if self._wide else mixers[0]
+    def to_point(self, alignments: Array) -> Array:
+        point = transpose(alignments[0]) if self._wide else alignments[0]
         return point[0] if len(point) == 1 else point
 
-    def to_mixers(self, point: Array) -> Array:
+    def to_alignments(self, point: Array) -> Array:
         blocks = point.reshape(1, *self._shape)
         return transpose(blocks) if self._wide else blocks
 
     def cost(self, point: Array) -> float:
-        return -float(squared_norm(self._problem.average(self.to_mixers(point)))[0])
+        return -float(squared_norm(self._problem.average(self.to_alignments(point)))[0])
 
     def gradient(self, point: Array) -> Array:
         """The Euclidean gradient. It is linear, so it is also the Euclidean Hessian."""
-        return -2 * self.to_point(self._problem.cross(self._problem.average(self.to_mixers(point))))
+        return -2 * self.to_point(
+            self._problem.cross(self._problem.average(self.to_alignments(point)))
+        )
 
     def build(self, start: Array) -> pymanopt.Problem:
         """The problem, preconditioned near ``start`` against unequal weights and scales."""
@@ -89,12 +91,12 @@ def trust_regions(
     observe: Callable[[Array], None] | None = None,
 ) -> Ascent:
     """Optimise each problem in turn, then sweep: no smooth step flips a sign or a reflection."""
-    mixers = problems.align(centers)
+    alignments = problems.align(centers)
     iterations = np.zeros(len(centers), dtype=int)
     if budget > 1:
         for i in range(len(centers)):
             local = StiefelProblem(problems[i : i + 1], centers.shape[-1])
-            start = local.to_point(mixers[i : i + 1])
+            start = local.to_point(alignments[i : i + 1])
             target = max(_GRADIENT_SHARE * precision / np.sqrt(problems.n_inputs), _LEAST_GRADIENT)
             if np.linalg.norm(local.manifold.projection(start, local.gradient(start))) <= target:
                 continue  # pymanopt divides by the gradient's norm
@@ -110,6 +112,6 @@ def trust_regions(
                 initial_point=start,
                 maxinner=min(2 * local.manifold.dim, _MOST_INNER),
             )
-            mixers[i], iterations[i] = local.to_mixers(outcome.point)[0], outcome.iterations
-    ascent = alternate(problems, problems.average(mixers), precision, 1, observe)
+            alignments[i], iterations[i] = local.to_alignments(outcome.point)[0], outcome.iterations
+    ascent = alternate(problems, problems.average(alignments), precision, 1, observe)
     return ascent._replace(iterations=iterations + 1)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from adaptedgeom._exceptions import SingularCovarianceWarning, warn
-from adaptedgeom.estimation._gaps import completed, missing_share, percentage
+from adaptedgeom.estimation._gaps import impute_gaps, missing_fraction, percentage
 from adaptedgeom.estimation._yule_walker import Sample, checked_order, highest_order, lengths_of
 from adaptedgeom.inputs.labels._axes import Axes
 from adaptedgeom.inputs.labels._labels import Labels
@@ -49,8 +49,8 @@ def fit_var(series: Any, order: int | str = "auto") -> StationaryGaussian:
             "each time."
         )
     labels = Labels(axes.names)
-    recording = [completed(array, lags, "series", labels.variable_names(d))]
-    if share := missing_share(array):
+    recording = [impute_gaps(array, lags, "series", labels.variable_names(d))]
+    if share := missing_fraction(array):
         warn(
             f"{percentage(share)} of the values of series are missing ({np.isnan(array).sum()} of "
             f"{array.size}), in gaps that the fit goes through.",

@@ -23,5 +23,5 @@ def independent_sum(*processes: StationaryGaussian) -> StationaryGaussian:
     [parts] = check_lists(StationaryGaussian, processes=processes)
     family, sizes = Family(parts, np.ones(len(parts))), [x.noise_dim for x in parts]
     starts = np.cumsum([0, *sizes])
-    mixers = np.array([np.eye(family.noise_dim, starts[-1], start) for start in starts[:-1]])
-    return family.combine(mixers[None], family.means.sum(axis=0))
+    alignments = np.array([np.eye(family.noise_dim, starts[-1], start) for start in starts[:-1]])
+    return family.combine(alignments[None], family.means.sum(axis=0))

@@ -45,7 +45,7 @@ def _from_response(storage: StationaryStorage, most: int) -> tuple[Array, Array,
     cut, d = _FIRST_CUT, storage.state_dim
     most_blocks = _ROWS_FOR_A_STATE * storage.state_size // (BLOCK * max(d, storage.noise_dim))
     while True:
-        responses = Responses([storage], share=cut**2)
+        responses = Responses([storage], energy_tolerance=cut**2)
         [tails] = responses.tails(most_blocks + 1)
         n_blocks = int(np.count_nonzero(tails > cut * tails[0]))
         if not 0 < n_blocks <= most_blocks:

@@ -10,7 +10,7 @@ from adaptedgeom._limits import check_dense_size, check_memory
 from adaptedgeom.linalg._rank import NEGLIGIBLE_TAIL
 from adaptedgeom.storage._terms import Term, distinct_dynamics, merged
 from adaptedgeom.systems._laguerre import from_laguerre, laguerre
-from adaptedgeom.systems._recursion import FEWEST_STATES, order_of, respond
+from adaptedgeom.systems._recursion import FEWEST_STATES, autoregression_response, order_of
 from adaptedgeom.systems._responses import BLOCK, Systems, Written, short_responses
 
 #: Faint tails are looked for in columns of more rows than this, at steps of this many rows, and
@@ -46,13 +46,16 @@ class Responses:
     """The impulse responses of several storages, with their terms in batches of equal size.
 
     In continuous time, the "lags" are those of the Laguerre basis of the given rate. The caller
-    does not need the last ``share`` of the energy.
+    does not need the last ``energy_tolerance`` of the energy.
     """
 
     def __init__(
-        self, storages: Sequence[StationaryStorage], rate: float | None = None, share: float = 0.0
+        self,
+        storages: Sequence[StationaryStorage],
+        rate: float | None = None,
+        energy_tolerance: float = 0.0,
     ) -> None:
-        self._share = share
+        self._energy_tolerance = energy_tolerance
         self.count, self.state_dim = len(storages), storages[0].state_dim
         self.noise_dim = max(storage.noise_dim for storage in storages)
         terms = [term for storage in storages for term in storage.terms]
@@ -67,14 +70,16 @@ class Responses:
 
     def _written_out(self, terms: list[Term]) -> dict[int, Written]:
         """The large autoregressions among the terms, by their places."""
-        tail = max((self._share / self._n_terms.max()) ** 0.5 / _TAIL_MARGIN, NEGLIGIBLE_TAIL)
-        rounding, result = _ROUGH_ROUNDING if self._share else _EXACT_ROUNDING, {}
+        tail = max(
+            (self._energy_tolerance / self._n_terms.max()) ** 0.5 / _TAIL_MARGIN, NEGLIGIBLE_TAIL
+        )
+        rounding, result = _ROUGH_ROUNDING if self._energy_tolerance else _EXACT_ROUNDING, {}
         for j in (j for j, term in enumerate(terms) if term.transition.shape[-1] >= FEWEST_STATES):
             [transition], [loading], [observation], _ = terms[j]
             if order := order_of(transition, loading, observation):
                 d = len(transition) // order
                 system = transition[:d], loading[:d], observation[:, :d]
-                if found := respond(*system, tail, rounding):
+                if found := autoregression_response(*system, tail, rounding):
                     result[j] = Written(pad_to(found[0], self.noise_dim, axis=0), found[1])
         return result
 
@@ -83,11 +88,13 @@ class Responses:
 
         The losses add up to about the share of all the energy, at most.
         """
-        if not self._share:
+        if not self._energy_tolerance:
             return self._summed(short_responses(self.batches)[0]), np.zeros(self.count)
         # By Cauchy and Schwarz, a sum of n terms has at most n times their energy.
         by_term = [self._n_terms[owners] for owners in self.owners]
-        budget = self._share * sum(batch.norms @ batch.norms for batch in self.batches) / 2
+        budget = (
+            self._energy_tolerance * sum(batch.norms @ batch.norms for batch in self.batches) / 2
+        )
         rows, losses = short_responses(self.batches, by_term, budget)
         columns, lost = _without_faint_tails(self._summed(rows), budget)
         return columns, lost + self._summed(losses) ** 2

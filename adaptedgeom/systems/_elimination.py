@@ -50,7 +50,7 @@ def row_norms(rows: Array) -> Array:
     return np.sqrt(np.einsum("ij,ij->i", rows, rows))
 
 
-def reach(rows: Array, scales: Array) -> Array:
+def magnitude_bounds(rows: Array, scales: Array) -> Array:
     """The size that each row's combination of things of these scales has without cancellation."""
     return np.abs(rows) @ scales
 

@@ -15,10 +15,10 @@ from adaptedgeom.systems._elimination import (
     compressed,
     differ,
     less_product,
+    magnitude_bounds,
     product,
     product_transposed,
     put,
-    reach,
     row_norms,
     rows_where,
     side_by_side,
@@ -32,11 +32,13 @@ def update(
     step: Array, noise: Array, output: Array, uncertainty: Array
 ) -> tuple[Array, Array, Array]:
     """The innovations' loading, the next uncertainty, and the innovations in terms of the noise."""
-    moved = _without_rounding(product(step, uncertainty), reach(step, row_norms(uncertainty)))
+    moved = _without_rounding(
+        product(step, uncertainty), magnitude_bounds(step, row_norms(uncertainty))
+    )
     root = side_by_side(moved, noise)
     scales = row_norms(root)
     _check_size(scales)
-    basis = basis_of(product(output, root), DEPENDENT * reach(output, scales))
+    basis = basis_of(product(output, root), DEPENDENT * magnitude_bounds(output, scales))
     gain = product_transposed(root, basis)
     return gain, compressed(less_product(root, gain, basis), scales), basis
 
@@ -120,7 +122,7 @@ def _one_step_back(
     for i in range(len(errors)):
         own_errors[i, i] = errors[i, 0]
     random = side_by_side(product(rows, noise), own_errors)
-    floors = DEPENDENT * reach(rows, row_norms(noise))
+    floors = DEPENDENT * magnitude_bounds(rows, row_norms(noise))
     basis = basis_of(random, floors)
     triangle = product_transposed(random, basis)
     earlier = side_by_side(less_product(np.zeros(rows.shape), -rows, step), evidence[:, -1:].copy())

@@ -34,7 +34,7 @@ def order_of(transition: Array, loading: Array, observation: Array) -> int:
     return size // d if plain and d >= _FEWEST_VARIABLES and size % d == 0 else 0
 
 
-def respond(
+def autoregression_response(
     coefs: Array, loading: Array, observation: Array, tail: float, rounding: float
 ) -> tuple[Array, float] | None:
     """The transposed response ``(p, lags, e)``, and a bound on the norm of what follows it.

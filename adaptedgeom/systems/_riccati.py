@@ -15,7 +15,7 @@ import numpy as np
 from adaptedgeom._arrays import Array
 from adaptedgeom.linalg._rank import TINY
 from adaptedgeom.linalg._triangular import DEPENDENT, fewest_columns, row_bases, shorten
-from adaptedgeom.systems._elimination import KNOWN, reach, row_norms
+from adaptedgeom.systems._elimination import KNOWN, magnitude_bounds, row_norms
 from adaptedgeom.systems._filters import update
 
 #: With zeros on the unit circle, each step only halves the error, and about 50 are needed.
@@ -136,7 +136,9 @@ def _log_determinant(system: System, uncertainty: Array) -> float:
 def _error_sizes(system: System, uncertainty: Array) -> Array:
     """The size of each state's error before the next values are seen, or 1 if it has none."""
     errors = row_norms(uncertainty)
-    sizes = np.maximum(reach(system.transition, errors) + row_norms(system.loading), errors)
+    sizes = np.maximum(
+        magnitude_bounds(system.transition, errors) + row_norms(system.loading), errors
+    )
     return np.where(sizes > 0, sizes, 1.0)
 
 

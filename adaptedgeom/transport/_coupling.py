@@ -11,7 +11,7 @@ from adaptedgeom._limits import count
 from adaptedgeom.inputs.labels._axes import by_label
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import check_processes
-from adaptedgeom.processes._factor import labels_of, paths_of
+from adaptedgeom.processes._factor import labels_of, paths_from_noise
 from adaptedgeom.processes._family import Family, align_processes
 from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.processes._sampling import check_horizon, stationary_paths
@@ -57,14 +57,14 @@ class BicausalCoupling:
         """
         check_horizon(pair := Family([self._x, self._y]), n_times, dt)
         if n_times is not None:
-            mixers = np.stack([np.eye(pair.noise_dim)[None], self._rotations], axis=1)
-            return stationary_paths(pair, mixers, n_paths, rng, n_times, dt, df)
+            alignments = np.stack([np.eye(pair.noise_dim)[None], self._rotations], axis=1)
+            return stationary_paths(pair, alignments, n_paths, rng, n_times, dt, df)
         each = self._rotations[..., 0].size + 2 * self._x.mean.size
         shape = (*self._rotations.shape[:2], count(n_paths, "n_paths", each))
         noise = (random := generator(rng)).standard_normal(shape)
         noise *= student_scales(df, random, shape[0], shape[2])
         pairs = (self._x, noise), (self._y, self._rotations @ noise)
-        return np.array([paths_of(x, own[:, : x.noise_dim]) for x, own in pairs])
+        return np.array([paths_from_noise(x, own[:, : x.noise_dim]) for x, own in pairs])
 
     def transport(self, paths: ArrayLike) -> Array:
         """Map paths of ``x`` to their partners in ``y``, using no value before its time.

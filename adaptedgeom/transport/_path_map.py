@@ -6,7 +6,13 @@ from adaptedgeom._arrays import Array, squared_norm
 from adaptedgeom._limits import check_dense_size
 from adaptedgeom.linalg._rank import RANK_TOLERANCE
 from adaptedgeom.linalg._triangular import row_basis
-from adaptedgeom.processes._factor import block_columns, impacts, paths_of, recover_noise, respond
+from adaptedgeom.processes._factor import (
+    apply_factor,
+    block_columns,
+    impacts,
+    paths_from_noise,
+    recover_noise,
+)
 from adaptedgeom.processes._family import Family
 from adaptedgeom.processes._filtered import FilteredGaussian
 
@@ -27,7 +33,7 @@ def map_paths(source: FilteredGaussian, target: FilteredGaussian, paths: Array) 
             "the noise behind paths cannot be recovered in float64: x is not invertible, so "
             "rounding errors grow with time. Use a shorter horizon, or sample() for joint paths."
         )
-    errors = np.abs(respond(source, noise) - centered)
+    errors = np.abs(apply_factor(source, noise) - centered)
     allowed = 1e-6 * np.abs(centered).max(axis=(0, 1)) + 1e-12 * np.abs(mean).max()
     if (errors > allowed).any():
         t, _, path = np.argwhere(errors > allowed)[0]
@@ -35,7 +41,7 @@ def map_paths(source: FilteredGaussian, target: FilteredGaussian, paths: Array) 
             f"paths[{path}] is not a path of x: at time {t} it differs from what its past "
             "determines. Pass paths that x can produce, or give x some observation noise."
         )
-    return paths_of(target, noise)
+    return paths_from_noise(target, noise)
 
 
 def _diagonal_inverses(x: FilteredGaussian) -> Array:

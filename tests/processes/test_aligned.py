@@ -13,9 +13,9 @@ from tests.helpers import KINDS
 @pytest.mark.parametrize("most", [2**25, 0])
 @pytest.mark.parametrize("kind", KINDS)
 def test_logarithms_and_combinations(rng, kind, most, monkeypatch):
-    monkeypatch.setattr(_family, "_MOST_HELD", most)
+    monkeypatch.setattr(_family, "_MOST_CACHED_ENTRIES", most)
     xs, weights = [KINDS[kind](rng) for _ in range(5)], np.array([0.1, 0.2, 0, 0.3, 0.4])
-    aligned, status = aligned_to_barycenter(Family(xs).held(), weights)
+    aligned, status = aligned_to_barycenter(Family(xs).cached(), weights)
     center = ag.barycenter(xs, weights).process
     assert status is ag.Status.CERTIFIED
     assert ag.distance(aligned.process(weights), center) < 1e-4

@@ -101,7 +101,7 @@ def sweeps(
     budget: int,
     memory: int,
     longest: float,
-    mixers: Array,
+    alignments: Array,
     centers: Array,
     steps: Array,
     iterations: Array,
@@ -204,4 +204,4 @@ def sweeps(
                 centers[n, e, j] = vectors[size + j * padded + e - first] if e >= first else 0.0
             for i in range(p):
                 for k in range(n_inputs):
-                    mixers[n, k, i, j] = cross[j * width + i * count + k]
+                    alignments[n, k, i, j] = cross[j * width + i * count + k]

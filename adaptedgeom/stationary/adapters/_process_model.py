@@ -22,7 +22,7 @@ _WORST_CONDITION = 1e6
 _NEGLIGIBLE = 1e-12
 
 
-def filtered(process: StationaryGaussian, endog: Any) -> Any:
+def run_smoother(process: StationaryGaussian, endog: Any) -> Any:
     """The results of the model on some data."""
     return ProcessModel(endog, process).fit()
 

@@ -72,9 +72,9 @@ def to_statsmodels(s: StationaryGaussian, endog: Any) -> Any:
     """
     check_discrete(s, "statsmodels")
     try:
-        from adaptedgeom.stationary.adapters._process_model import filtered
+        from adaptedgeom.stationary.adapters._process_model import run_smoother
     except ImportError as error:
         raise ImportError(
             "to_statsmodels needs statsmodels; run `pip install statsmodels`."
         ) from error
-    return filtered(s, endog)
+    return run_smoother(s, endog)

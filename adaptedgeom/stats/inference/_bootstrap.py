@@ -107,7 +107,7 @@ def bootstrap_barycenter(
     if isinstance(center, FilteredGaussian) and center.mean.size <= _SHORT_PATH:
         models, center = KeyedList(map(densely_stored, models)), densely_stored(center)
     with run_tasks(
-        functools.partial(_resample, Family(models).held(), center, kind),
+        functools.partial(_resample, Family(models).cached(), center, kind),
         np.split(counts, range(_RESAMPLES_PER_TASK, n_resamples, _RESAMPLES_PER_TASK)),
         n_jobs=n_jobs,
         progress=progress,

@@ -70,7 +70,7 @@ def barycentric_coordinates(
     """
     [originals] = check_lists(Process, xs=xs)
     check_against(Process, "xs", originals, target=target)
-    family = Family([*originals, target]).held()
+    family = Family([*originals, target]).cached()
 
     def at(weights: Array, on_target: float = 0.0) -> Aligned:
         return aligned_to_barycenter(family, np.append(weights, on_target))[0]

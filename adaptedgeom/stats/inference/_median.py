@@ -85,7 +85,7 @@ def median(xs: Several[P], weights: Weights = None, *, max_iter: int = 1000) -> 
     >>> ag.stats.median(fits).distances
     array([2.000e-01, 0.000e+00, 4.988e+02])
     """
-    family, max_iter = Family.checked(xs, weights, Process).held(), integer(max_iter, "max_iter")
+    family, max_iter = Family.checked(xs, weights, Process).cached(), integer(max_iter, "max_iter")
     with _acceleration.regardless_of_history(), _acceleration.job(rough_seconds(family)):
         search = _Search(family)
         aligned, shares, converged = search.run(max_iter)

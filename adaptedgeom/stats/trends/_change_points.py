@@ -105,7 +105,7 @@ def change_points(
     # A list states its order, and the keys that it carries overrule that only if they are dates.
     is_listed = isinstance(xs, list) and not is_dated(as_times(index))
     order = np.arange(len(index)) if is_listed else row_order(index, "xs")
-    aligned, _ = aligned_to_barycenter(Family([models[k] for k in order]).held())
+    aligned, _ = aligned_to_barycenter(Family([models[k] for k in order]).cached())
     gram, index = aligned.gram * (not aligned.has_no_spread()), index[order]
     found: dict[int, float] = {}
     while (

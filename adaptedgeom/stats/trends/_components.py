@@ -41,7 +41,7 @@ class PrincipalComponents(Generic[P]):
     """
 
     def __init__(self, family: Family[P], n_components: int) -> None:
-        self._aligned, self.status = aligned_to_barycenter(family.held())
+        self._aligned, self.status = aligned_to_barycenter(family.cached())
         self._keys, weights, roots = family.keys, family.weights, np.sqrt(family.weights)
         gram = centered(self._aligned.gram, weights) * (not self._aligned.has_no_spread())
         values, vectors = _leading(roots[:, None] * gram * roots, n_components)

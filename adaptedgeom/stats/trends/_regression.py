@@ -63,7 +63,7 @@ class Regression(Generic[P]):
     def __init__(
         self, family: Family[P], design: Design, bandwidth: Any, options: dict[str, Any]
     ) -> None:
-        self._aligned, _ = aligned_to_barycenter(family.held())
+        self._aligned, _ = aligned_to_barycenter(family.cached())
         self._keys, self._design, self._options, self._widths = family.keys, design, options, None
         #: The bandwidth of each number or date, in its units or in days; ``None`` if it is global.
         self.bandwidth: Array | None = None
@@ -85,7 +85,7 @@ class Regression(Generic[P]):
         shares = [self._shares(row, table.index, k) for k, row in enumerate(rows)]
         means = [signed_mean(self._aligned, each) for each in shares]
         keys = table.index if are_chosen(table.index) else None
-        result = Predictions((mean.aligned.process(mean.shares) for mean in means), keys)
+        result = Predictions((mean.aligned.process(mean.coefficients) for mean in means), keys)
         result.status, result.covariates = [mean.status for mean in means], table
         _warn_if_unconverged(result.status, keys)
         result.outside = self._design.is_outside(rows)

@@ -26,21 +26,22 @@ _SMALL_PASS, _FIXED_COST = 2**12, 8
 
 
 def distinct_chunks(
-    storages: Sequence[Any], entries: int | None = None, share: float = 0.0
+    storages: Sequence[Any], entries: int | None = None, energy_tolerance: float = 0.0
 ) -> Iterator[Chunk]:
     """Block columns, or shorter ones with the same cross products, and each run of equal ones once.
 
-    Given a ``share``, rows with about that share of a column's energy may be projected away.
+    Given an ``energy_tolerance``, rows with about that share of a column's energy may be
+    projected away.
     """
     entries = entries or CHUNK_ENTRIES
     noise_dim, systems = max(storage.noise_dim for storage in storages), _all_state_space(storages)
     if isinstance(storages[0], StationaryStorage):
-        columns, lost = Responses(storages, share=share).columns()
+        columns, lost = Responses(storages, energy_tolerance=energy_tolerance).columns()
         yield Chunk(slice(0, 1), columns[None], lost[None] if lost.any() else None)
     elif systems is None:
         yield from (Chunk(*chunk) for chunk in _dense_chunks(storages, noise_dim, entries))
     elif not _is_small(systems) and (invariant := TimeInvariant.of(systems)):
-        yield from LagWalk(invariant, entries, share).chunks()
+        yield from LagWalk(invariant, entries, energy_tolerance).chunks()
     else:
         for start, columns in backward_pass(systems, noise_dim, entries):
             yield Chunk(slice(start, start + len(columns)), columns)
@@ -67,20 +68,21 @@ def column_chunks(
             yield slice(start, stop), columns.repeat(stop - start, axis=0)
 
 
-def combine(storages: Sequence[Any], mixers: Array) -> Any:
-    """The factor with block columns ``sum_k L^k_t @ mixers[t, k]``, for mixers ``(T, K, p, r)``.
+def combine(storages: Sequence[Any], alignments: Array) -> Any:
+    """The factor with block columns ``sum_k L^k_t @ alignments[t, k]``, for alignments ``(T, K,
+    p, r)``.
 
     It is a state-space system if all the inputs are.
     """
-    n_times, _, noise_dim, rank = mixers.shape
+    n_times, _, noise_dim, rank = alignments.shape
     if all(isinstance(storage, StateSpaceStorage | StationaryStorage) for storage in storages):
-        mixers = (
-            mixers[:1]
-            if (mixers[-1] == mixers[0]).all() and (mixers == mixers[0]).all()
-            else mixers
+        alignments = (
+            alignments[:1]
+            if (alignments[-1] == alignments[0]).all() and (alignments == alignments[0]).all()
+            else alignments
         )
         terms = (
-            term._replace(loading=term.loading @ mixers[:, k, : system.noise_dim])
+            term._replace(loading=term.loading @ alignments[:, k, : system.noise_dim])
             for k, system in enumerate(storages)
             for term in system.terms
         )
@@ -88,7 +90,7 @@ def combine(storages: Sequence[Any], mixers: Array) -> Any:
     result = np.zeros((n_times, rank, n_times * storages[0].state_dim))
     for times, columns in _dense_chunks(storages, noise_dim, CHUNK_ENTRIES):
         count, length = len(columns), columns.shape[-1]
-        stacked = transpose(mixers[times].reshape(count, -1, rank))
+        stacked = transpose(alignments[times].reshape(count, -1, rank))
         result[times, :, -length:] = stacked @ columns.reshape(count, -1, length)
     return DenseStorage(result)
 

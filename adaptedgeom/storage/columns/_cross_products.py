@@ -64,7 +64,7 @@ def _strips(count: int, n_first: int | None, size: int) -> Iterator[tuple[slice,
 def _of_columns(
     storages: Sequence[Any], index: Array, n_first: int | None
 ) -> Iterator[CrossProducts]:
-    for chunk in distinct_chunks([storages[k] for k in index], share=NEGLIGIBLE):
+    for chunk in distinct_chunks([storages[k] for k in index], energy_tolerance=NEGLIGIBLE):
         units, norms = unit_columns(chunk.columns)
         first_rows, norms = units.any(axis=(1, 2)).argmax(axis=1), norms * chunk.repeats**0.5
         for rows, others, batch in _strips(len(index), n_first, units.shape[1]):

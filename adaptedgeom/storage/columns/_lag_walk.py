@@ -32,13 +32,13 @@ _LONG_RUN, _SHARE_OF_A_CHUNK = 256, 1 / 8
 class LagWalk:
     """One walk, with chunks of about ``entries`` numbers.
 
-    Each state's response may lose about ``share`` of its energy.
+    Each state's response may lose about ``energy_tolerance`` of its energy.
     """
 
-    def __init__(self, system: TimeInvariant, entries: int, share: float) -> None:
-        self._system, self._entries, self._share = system, entries, share
+    def __init__(self, system: TimeInvariant, entries: int, energy_tolerance: float) -> None:
+        self._system, self._entries, self._energy_tolerance = system, entries, energy_tolerance
         self._size, n_states = system.count * system.noise_dim, len(system.lags)
-        self._n_lags, self._faded = system.faded(share)
+        self._n_lags, self._faded = system.faded(energy_tolerance)
         self._changes = system.changes()
         self._first_change = int(np.append(self._changes, True).argmax())
         self._lags, self._lag = system.lags, 0
@@ -113,7 +113,7 @@ class LagWalk:
         if n_rows <= SMALL_STATE and width > n_rows:
             self._root = shorten(self._root)
         elif self._room < width < self._times_left * self._paid_by_a_step:
-            tolerance = max((self._share * n_rows) ** 0.5 / _MARGIN, SUM_ROUNDING)
+            tolerance = max((self._energy_tolerance * n_rows) ** 0.5 / _MARGIN, SUM_ROUNDING)
             self._root, dropped = _projected(self._root, tolerance)
             self._lost, kept = self._lost + dropped, self._root.shape[1]
             growth = _GROWTH if kept < width else 2  # a root of full rank is left alone for longer
@@ -156,7 +156,7 @@ class LagWalk:
 
     def _chunk(self, times: Array, columns: Array, lost: Array) -> Chunk:
         bounds = None
-        if self._share and lost.any():
+        if self._energy_tolerance and lost.any():
             norms = self._loaded(np.sqrt(lost)[None, :, None], times[None], absolute=True)
             bounds = (norms**2).sum(axis=(0, 3, 4))
         if self._rows is None:  # otherwise they are the root's own rows, which have been checked

@@ -65,18 +65,21 @@ class TimeInvariant:
             changed[1:] |= (loadings[:, 1:] != loadings[:, :-1]).any(axis=(0, 2, 3))
         return changed
 
-    def responses(self, share: float) -> Array:
-        """The first time's column ``(K, p, lags * d)``, up to where all but ``share`` has faded."""
-        rows = self.loaded_at_first(self.lags[:, : self.faded(share)[0] * self.state_dim])
+    def responses(self, energy_tolerance: float) -> Array:
+        """The first time's column ``(K, p, lags * d)``, up to where all but ``energy_tolerance``
+        has faded."""
+        rows = self.loaded_at_first(
+            self.lags[:, : self.faded(energy_tolerance)[0] * self.state_dim]
+        )
         return rows.reshape(self.count, self.noise_dim, -1)
 
-    def faded(self, share: float) -> tuple[int, Array]:
+    def faded(self, energy_tolerance: float) -> tuple[int, Array]:
         """The lags that hold all but a share of each state's energy, and what each has left."""
         by_lag = self.lags.reshape(len(self.lags), -1, self.state_dim)
         energies = np.einsum("nlj,nlj->nl", by_lag, by_lag)
         tails = pad_to(np.cumsum(energies[:, ::-1], axis=1)[:, ::-1], energies.shape[1] + 1)
         # The other half of the share is for compressing the lags that are kept.
-        alive = tails > max(share / 2, NEGLIGIBLE_TAIL**2) * tails[:, :1]
+        alive = tails > max(energy_tolerance / 2, NEGLIGIBLE_TAIL**2) * tails[:, :1]
         n_lags = max(1, int(alive.any(axis=0).sum()))
         return n_lags, tails[:, n_lags]
 

@@ -99,7 +99,7 @@ def row_norms(rows: Array) -> Array:
 
 
 @_twin
-def reach(rows: Array, scales: Array) -> Array:
+def magnitude_bounds(rows: Array, scales: Array) -> Array:
     result = np.zeros(rows.shape[0])
     for i in range(rows.shape[0]):
         for j in range(rows.shape[1]):
