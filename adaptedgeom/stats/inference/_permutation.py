@@ -9,10 +9,9 @@ from adaptedgeom._checks import generator
 from adaptedgeom._limits import count
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several, check_lists
+from adaptedgeom.stats._permutations import null_distribution, pvalue
 from adaptedgeom.stats._samples import check_size
 from adaptedgeom.transport._pairwise import pairwise_distances
-
-_BATCH_ENTRIES = 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +20,7 @@ class PermutationTestResult:
 
     #: The dispersion between the groups, in the units of the distance.
     statistic: float
-    #: The share of the relabellings, the observed one included, with a statistic as large.
+    #: The fraction of the relabellings, the observed one included, with a statistic as large.
     pvalue: float
     #: The statistic of each random relabelling, ``(n_resamples,)``.
     null_distribution: Array = field(repr=False)
@@ -71,16 +70,18 @@ def permutation_test(
     distances = pairwise_distances(pooled, n_jobs=n_jobs, progress=progress)
     labels = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
 
-    [statistic], batch = _between(distances, labels[None]), max(1, _BATCH_ENTRIES // len(labels))
-    null = np.empty(n_resamples)
-    for part in np.split(null, range(batch, n_resamples, batch)):
-        part[:] = _between(distances, random.permuted(np.tile(labels, (len(part), 1)), axis=1))
-    as_large = np.count_nonzero(null >= statistic - 1e-12 * distances.sum() / len(labels))
-    pvalue = (1 + int(as_large)) / (1 + n_resamples)
-    return PermutationTestResult(float(statistic), pvalue, frozen(null))
+    def statistics_of(orders: Array) -> Array:
+        return _energy_between_groups(distances, labels[orders])
+
+    [statistic] = statistics_of(np.arange(len(labels))[None])
+    null = null_distribution(
+        statistics_of, len(labels), n_resamples, random, entries_each=len(labels)
+    )
+    return PermutationTestResult(float(statistic), pvalue(statistic, null), frozen(null))
 
 
-def _between(distances: Array, labellings: Array) -> Array:
+def _energy_between_groups(distances: Array, labellings: Array) -> Array:
+    """Return Rizzo and Székely's dispersion between the groups, for labellings ``(b, N)``."""
     result = np.full(len(labellings), distances.sum() / len(distances))
     for group, size in enumerate(np.bincount(labellings[0])):
         members = (labellings == group).astype(float)

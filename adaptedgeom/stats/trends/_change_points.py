@@ -2,7 +2,7 @@
 
 import itertools
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,10 +16,8 @@ from adaptedgeom.linalg._rank import RANK_TOLERANCE
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several, check_lists
 from adaptedgeom.processes._family import Family
-from adaptedgeom.stats._samples import centered, check_size, pvalue
-
-#: The pairs in a batch of permutations.
-_BATCH_ENTRIES = 2**20
+from adaptedgeom.stats._permutations import null_distribution, pvalue
+from adaptedgeom.stats._samples import centered, check_size
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,10 +64,11 @@ def change_points(
 ) -> ChangePoints:
     """Find where the average of a sequence of models jumps.
 
-    The split that explains the largest share of a segment's variance, among the logarithms at the
-    barycenter, is compared with the best split of each random reordering within the segments. So
-    its p-value allows for the search. Splits are added while they pass, and each is then placed
-    anew between its neighbours. A steady drift shows as several changes.
+    This is binary segmentation of the models' tangent vectors at their barycenter. The split that
+    explains the largest fraction of a segment's variance is compared with the best split of each
+    random reordering within the segments, so its p-value allows for the search. Splits are added
+    while they pass, and each is then located again between its neighbours. A steady drift shows as
+    several changes.
 
     Parameters
     ----------
@@ -106,21 +105,31 @@ def change_points(
     is_listed = isinstance(xs, list) and not is_dated(as_times(index))
     order = np.arange(len(index)) if is_listed else row_order(index, "xs")
     aligned, _ = aligned_to_barycenter(Family([models[k] for k in order]).cached())
-    gram, index = aligned.gram * (not aligned.has_no_spread()), index[order]
+    # Models that differ only by rounding would show changes in that rounding.
+    gram = np.zeros_like(aligned.gram) if aligned.has_no_spread() else aligned.gram
+    index = index[order]
     found: dict[int, float] = {}
-    while (
-        split := _next_split(gram, sorted(found), min_size, block, n_resamples, random)
-    ) and split[1] <= level:
-        found[split[0]] = split[1]
-    positions = _placed_anew(gram, sorted(found), min_size)
+    while True:
+        split = _next_split(gram, sorted(found), min_size, block, n_resamples, random)
+        if split is None or split.pvalue > level:
+            break
+        found[split.position] = split.pvalue
+    positions = _relocated(gram, sorted(found), min_size)
     return ChangePoints(
         frozen(positions),
         index[positions].tolist(),
         frozen(np.array([found[position] for position in sorted(found)])),
-        split[1] if split else None,
+        split.pvalue if split else None,
         index,
         _main_scores(gram, positions),
     )
+
+
+class _Split(NamedTuple):
+    """The position of the first model after a change, and the change's p-value."""
+
+    position: int
+    pvalue: float
 
 
 def _next_split(
@@ -130,19 +139,25 @@ def _next_split(
     block: int,
     n_resamples: int,
     rng: np.random.Generator,
-) -> tuple[int, float] | None:
-    """The best further split of any segment, and its p-value."""
-    best, null = (-1.0, 0), np.zeros(n_resamples)
-    for start, stop in itertools.pairwise([0, *known, len(gram)]):
-        if stop - start >= 2 * min_size:
-            segment = _Segment(gram, start, stop, min_size)
-            best = max(best, segment.best_split())
-            null = np.maximum(null, segment.null_distribution(block, n_resamples, rng))
-    return (best[1], pvalue(best[0], null)) if best[1] else None
+) -> _Split | None:
+    """Return the best further split of any segment, or ``None`` if all are too short to split."""
+    segments = [
+        _Segment(gram, start, stop, min_size)
+        for start, stop in itertools.pairwise([0, *known, len(gram)])
+        if stop - start >= 2 * min_size
+    ]
+    if not segments:
+        return None
+    statistic, position = max(segment.best_split() for segment in segments)
+    nulls = [segment.null_distribution(block, n_resamples, rng) for segment in segments]
+    return _Split(position, pvalue(statistic, np.max(nulls, axis=0)))
 
 
-def _placed_anew(gram: Array, positions: list[int], min_size: int) -> Array:
-    """An early split was placed while its segment still held other changes."""
+def _relocated(gram: Array, positions: list[int], min_size: int) -> Array:
+    """Find each change again between its neighbours, as in Bai's repartition.
+
+    An early split was found while its segment still held other changes, which can displace it.
+    """
     edges = [0, *positions, len(gram)]
     for i in range(1, len(edges) - 1):
         edges[i] = _Segment(gram, edges[i - 1], edges[i + 1], min_size).best_split()[1]
@@ -150,43 +165,59 @@ def _placed_anew(gram: Array, positions: list[int], min_size: int) -> Array:
 
 
 class _Segment:
-    """Some successive models, around their own mean and at a mean square of one."""
+    """Some successive models, centred at their own mean and scaled to a mean square of one."""
 
     def __init__(self, gram: Array, start: int, stop: int, min_size: int) -> None:
-        size, part = stop - start, gram[start:stop, start:stop]
-        self._gram = centered(part, np.full(size, 1 / size))
-        spread = np.trace(self._gram)
-        self._gram *= size / spread if spread > RANK_TOLERANCE * np.trace(part) else 0
-        self._start, self._splits = start, np.arange(min_size, size - min_size + 1)
+        size = stop - start
+        own = gram[start:stop, start:stop]
+        self._gram = centered(own, np.full(size, 1 / size))
+        sum_of_squares = np.trace(self._gram)
+        is_constant = sum_of_squares <= RANK_TOLERANCE * np.trace(own)
+        self._gram *= 0 if is_constant else size / sum_of_squares
+        self._start = start
+        #: The numbers of models that may come before a split.
+        self._splits = np.arange(min_size, size - min_size + 1)
 
     def best_split(self) -> tuple[float, int]:
-        [explained] = self._explained(np.arange(len(self._gram))[None])
+        """Return the largest statistic of a split, and that split's position in the sequence."""
+        [explained] = self._between_sides(np.arange(len(self._gram))[None])
         return float(explained.max()), self._start + int(self._splits[explained.argmax()])
 
     def null_distribution(self, block: int, n_resamples: int, rng: np.random.Generator) -> Array:
-        size = len(self._gram)
-        blocks, batch = np.arange(size) // block, max(1, _BATCH_ENTRIES // size**2)
-        draws = rng.random((n_resamples, blocks[-1] + 1))
-        orders = np.argsort(draws[:, blocks], axis=1, kind="stable")
-        parts = np.split(orders, range(batch, n_resamples, batch))
-        return np.concatenate([self._explained(part).max(axis=1) for part in parts])
+        """Return the statistic of the best split under each random reordering."""
+        return null_distribution(
+            lambda orders: self._between_sides(orders).max(axis=1),
+            len(self._gram),
+            n_resamples,
+            rng,
+            entries_each=self._gram.size,
+            block=block,
+        )
 
-    def _explained(self, orders: Array) -> Array:
-        """The sum of squares between the two sides of each split, for each order of the models."""
-        ranks, size = np.argsort(orders, axis=1), len(self._gram)
+    def _between_sides(self, orders: Array) -> Array:
+        """Return the sum of squares between the two sides, for each order and each split.
+
+        This is the CUSUM statistic: the squared norm of a partial sum, over its variance. Each
+        model raises that squared norm by its own, and by twice its products with the earlier ones.
+        """
+        size = len(self._gram)
+        ranks = np.argsort(orders, axis=1)
         with_earlier = np.einsum("ij,bij->bi", self._gram, ranks[:, :, None] > ranks[:, None])
-        gains = np.take_along_axis(np.diagonal(self._gram) + 2 * with_earlier, orders, axis=1)
-        squared_sums = gains.cumsum(axis=1)[:, self._splits - 1]
+        increments = np.take_along_axis(np.diagonal(self._gram) + 2 * with_earlier, orders, axis=1)
+        squared_sums = increments.cumsum(axis=1)[:, self._splits - 1]
         return squared_sums * size / (self._splits * (size - self._splits))
 
 
 def _main_scores(gram: Array, positions: Array) -> Array:
-    """Along the main direction of the segments' means; without a change, of the two halves'."""
-    segments = np.searchsorted(
-        positions if len(positions) else [len(gram) // 2], range(len(gram)), "right"
-    )
+    """Project the models on the first principal direction of the segments' means.
+
+    Without a change, the two halves stand in for the segments. The first segment scores low.
+    """
+    edges = positions if len(positions) else [len(gram) // 2]
+    segments = np.searchsorted(edges, range(len(gram)), "right")
     members = np.eye(segments[-1] + 1)[segments]
     contrasts = members / members.sum(axis=0) - 1 / len(gram)
     values, vectors = np.linalg.eigh(contrasts.T @ gram @ contrasts)
-    scores = gram @ contrasts @ vectors[:, -1] / (np.sqrt(max(values[-1], 0)) or 1.0)
+    length = np.sqrt(max(values[-1], 0))
+    scores = gram @ contrasts @ vectors[:, -1] / (length or 1.0)
     return scores if scores[segments == 0].mean() <= scores.mean() else -scores
