@@ -26,7 +26,9 @@ from adaptedgeom.solvers._staircase import Settings
 from adaptedgeom.stats._samples import check_size
 from adaptedgeom.transport._distance import distance
 
+#: Fewer models have too few distinct resamples for a quantile.
 _FEWEST_MODELS = 5
+#: A task solves this many resamples, so that sending it the models pays.
 _RESAMPLES_PER_TASK = 20
 #: Up to this many values in a path, a resample's moments come faster from a dense factor.
 _SHORT_PATH = 128
@@ -99,9 +101,12 @@ def bootstrap_barycenter(
     [models] = check_lists(Process, xs=xs)
     check_size(models, "xs", _FEWEST_MODELS, "a bootstrap")
     level = number(confidence_level, "confidence_level", 0, 1, strict=True)
-    each, fewest = len(models) + 2 * models[0].mean.size, math.ceil(level / (1 - level) - 1e-9)
-    n_resamples = _limits.count(n_resamples, "n_resamples", each, fewest)
-    count, estimate = len(models), barycenter(models, kind=kind)
+    # With fewer resamples, even the largest would not reach the level. Rounding must not add one.
+    fewest = math.ceil(round(level / (1 - level), 9))
+    numbers_each = len(models) + 2 * models[0].mean.size
+    n_resamples = _limits.count(n_resamples, "n_resamples", numbers_each, fewest)
+    count = len(models)
+    estimate = barycenter(models, kind=kind)
     counts = generator(rng).multinomial(count, np.full(count, 1 / count), size=n_resamples)
     center = estimate.process
     if isinstance(center, FilteredGaussian) and center.mean.size <= _SHORT_PATH:
@@ -141,6 +146,7 @@ def bootstrap_barycenter(
 def _resample(
     family: Family, center: Any, kind: str, counts: Array
 ) -> list[tuple[float, Array, Array, bool]]:
+    """For each row of counts, return its barycenter's distance, mean, deviations and proof."""
     settings = Settings("auto", TOL, MAX_ITER, family.state_dim, max_rank_of(kind, family))
     results = (solve_family(family.with_weights(c / c.sum()), kind, settings) for c in counts)
     return [

@@ -19,9 +19,10 @@ from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several, check_against, check_lists
 from adaptedgeom.processes._family import Family
 
-#: The weight on the target that shows which way the barycenter would move.
+#: This small weight on the target gives a finite difference of the barycenter. A smaller one would
+#: drown in the tolerance of the solver.
 _NUDGE = 1e-4
-#: Weights are settled once no step of this size helps.
+#: The weights have converged once no step of this size helps. Smaller ones change only rounding.
 _SMALLEST_STEP = 1e-7
 
 
@@ -29,11 +30,11 @@ _SMALLEST_STEP = 1e-7
 class BarycentricCoordinates:
     """The outcome of :func:`barycentric_coordinates`."""
 
-    #: Non-negative, with sum one, ``(K,)``.
+    #: The weights ``(K,)``, which are non-negative and add up to one.
     weights: Array
     #: The distance from the target to the barycenter with these weights.
     residual: float
-    #: That barycenter.
+    #: The barycenter with these weights.
     barycenter: BarycenterResult = field(repr=False)
     #: Whether the descent ``CONVERGED`` to a local minimum, or reached ``MAX_ITER``.
     status: Status
@@ -48,9 +49,10 @@ def barycentric_coordinates(
 ) -> BarycentricCoordinates:
     """The weights for which the unrestricted barycenter of ``xs`` is closest to ``target``.
 
-    The search starts from the weights that make the logarithms at ``target`` cancel best. Those
-    are exact if ``target`` is a barycenter and its shortest paths to ``xs`` are unique. It then
-    descends on the true distance, so a positive residual is a local minimum, not a proved one.
+    The search starts from the weights under which the tangent vectors from ``target`` to ``xs``
+    cancel best. Those are exact if ``target`` is a barycenter and its shortest paths to ``xs`` are
+    unique. It then descends on the true distance, so a positive residual is a local minimum, not a
+    proved one.
 
     Parameters
     ----------
@@ -80,7 +82,8 @@ def barycentric_coordinates(
     best, status = at(weights), Status.CONVERGED
     for _ in range(integer(max_iter, "max_iter")):
         # A little weight on the target moves the barycenter along the inverse Hessian times the
-        # logarithm. Aiming there gives the linear fit the gradient of the true squared distance.
+        # tangent vector to the target. So a linear fit that aims there has the gradient of the true
+        # squared distance. Its step is shortened until it helps.
         step = _linear_fit(best, at(weights, _NUDGE).reference, 1 / _NUDGE) - weights
         while np.abs(step).max() > _SMALLEST_STEP:
             moved = np.maximum(weights + step, 0)
@@ -97,14 +100,18 @@ def barycentric_coordinates(
             "not be a local minimum. Raise max_iter.",
             ConvergenceWarning,
         )
-    result, residual = barycenter(originals, weights), float(best.squared_distances[-1]) ** 0.5
+    result = barycenter(originals, weights)
+    residual = float(best.squared_distances[-1]) ** 0.5
     return BarycentricCoordinates(
         result.weights, residual, result, status if result.certified else result.status
     )
 
 
 def _linear_fit(base: Aligned, aim: Point, stretch: float) -> Array:
-    """The weights that minimise ``|sum_k w_k log(x_k) - stretch * log(aim)|`` at the reference."""
+    """Return the weights that minimise ``|sum_k w_k log(x_k) - stretch * log(aim)|``.
+
+    ``log`` is the Riemannian logarithm at the reference of ``base``.
+    """
     count = len(base.family) - 1  # the last member is the target
     logs = np.zeros((count + 2, 0))
     for part in base.logarithms(aim.aligned_to(base.reference)):

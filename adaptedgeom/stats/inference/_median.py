@@ -10,7 +10,6 @@ from adaptedgeom._arrays import Array, frozen
 from adaptedgeom._checks import integer
 from adaptedgeom._exceptions import ConvergenceWarning, warn
 from adaptedgeom._status import Status
-from adaptedgeom.barycenters._aligned import aligned_to_barycenter
 from adaptedgeom.barycenters._by_time import rough_seconds
 from adaptedgeom.inputs.labels._keys import key_index, keyed_frame
 from adaptedgeom.inputs.labels._weights import Weights
@@ -18,16 +17,7 @@ from adaptedgeom.processes._aligned import Aligned
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several
 from adaptedgeom.processes._family import Family
-from adaptedgeom.solvers._quasi_newton import QuasiNewton
-
-#: The search rests once a step is below this share of the typical distance.
-_AT_REST = 1e-8
-#: Inputs within this share of their size are at one point, and steps below it are rounding.
-_SAME = 1e-13
-#: An input that pulls with this share of all the pull is near, and is tried as the median itself.
-_NEAR = 0.3
-#: A barycenter of the final shares must lower the value by this share to restart the search.
-_IMPROVEMENT = 1e-9
+from adaptedgeom.stats.inference._weiszfeld import Weiszfeld
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,7 +28,7 @@ class Median(Generic[P]):
     process: P
     #: The weighted mean of ``distances``.
     value: float
-    #: From each input to the median, ``(K,)``. Outliers stand out here.
+    #: The distance from each input to the median, ``(K,)``. Outliers stand out here.
     distances: Array
     #: Whether the search ``CONVERGED`` to a local minimum, or reached ``MAX_ITER``.
     status: Status
@@ -51,7 +41,7 @@ class Median(Generic[P]):
         return keyed_frame(self._keys, distance=self.distances, weight=self.weights)
 
     def plot(self, *, ax: Any = None, **style: Any) -> Any:
-        """The distances, from the nearest input to the furthest. Keys name the furthest."""
+        """Plot the distances, from the nearest input to the furthest. Keys name the furthest."""
         from adaptedgeom.plotting._samples import plot_sorted
 
         return plot_sorted(self.distances, key_index(self._keys, len(self.weights)), ax, style)
@@ -85,105 +75,24 @@ def median(xs: Several[P], weights: Weights = None, *, max_iter: int = 1000) -> 
     >>> ag.stats.median(fits).distances
     array([2.000e-01, 0.000e+00, 4.988e+02])
     """
-    family, max_iter = Family.checked(xs, weights, Process).cached(), integer(max_iter, "max_iter")
+    family = Family.checked(xs, weights, Process).cached()
+    max_iter = integer(max_iter, "max_iter")
     with _acceleration.regardless_of_history(), _acceleration.job(rough_seconds(family)):
-        search = _Search(family)
-        aligned, shares, converged = search.run(max_iter)
+        aligned, coefficients, converged = Weiszfeld(family).run(max_iter)
     if not converged:
         warn(
             f"the median was still moving after max_iter={max_iter} steps, so it may not be a "
             "local minimum. Raise max_iter.",
             ConvergenceWarning,
         )
-    at_input = np.count_nonzero(shares) == 1
-    process = family.processes[int(shares.argmax())] if at_input else aligned.process(shares)
-    final = aligned if at_input else Aligned(family, aligned.combination(shares))
-    distances, status = (
-        np.sqrt(final.squared_distances),
-        Status.CONVERGED if converged else Status.MAX_ITER,
-    )
-    distances[shares == 1] = 0
+    if np.count_nonzero(coefficients) == 1:
+        position = int(coefficients.argmax())
+        process = family.processes[position]
+        distances = np.sqrt(aligned.squared_distances)
+        distances[position] = 0
+    else:
+        process = aligned.process(coefficients)
+        distances = np.sqrt(Aligned(family, aligned.combination(coefficients)).squared_distances)
     value = float(family.weights @ distances)
+    status = Status.CONVERGED if converged else Status.MAX_ITER
     return Median(process, value, frozen(distances), status, frozen(family.weights), family.keys)
-
-
-class _Search:
-    """Weiszfeld's iteration with Vardi and Zhang's step at an input, accelerated by L-BFGS."""
-
-    def __init__(self, family: Family[Any]) -> None:
-        self._family, self._tried = family, set[int]()
-        sizes = np.sqrt(family.energies + np.sum(family.means**2, axis=(1, 2)))
-        # A broken fit is mostly far too large or too small, so start from one of middling size.
-        order = np.argsort(sizes, kind="stable")
-        self._start = int(order[np.searchsorted(family.weights[order].cumsum(), 0.5)])
-        self._floor = _SAME * sizes[self._start]
-
-    def run(self, max_iter: int) -> tuple[Aligned[Any], Array, bool]:
-        """The median as shares of an aligned family, and whether it has come to rest."""
-        aligned, accelerator, scale = (
-            Aligned.to_member(self._family, self._start),
-            QuasiNewton(),
-            0.0,
-        )
-        unit = 0.0
-        for _ in range(max_iter):
-            shares, value = self._step(aligned), self._value(aligned)
-            if (
-                np.count_nonzero(shares) == 1
-                and aligned.squared_distances[shares.argmax()] <= self._floor**2
-            ):
-                return aligned, shares, True
-            point, image = (
-                aligned.flat(aligned.reference),
-                aligned.flat(aligned.combination(shares)),
-            )
-            typical = shares @ np.sqrt(aligned.squared_distances)
-            at_rest = np.linalg.norm(image - point) <= max(_AT_REST * typical, self._floor)
-            if better := self._jump(aligned, shares, at_rest):
-                aligned, accelerator, scale = better, QuasiNewton(), 0.0
-            elif at_rest:
-                return aligned, shares, True
-            else:
-                scale, unit = scale or typical, unit or value
-                cost = np.array([value / unit])
-                [moved] = accelerator.propose(
-                    point[None] / scale, (image - point)[None] / scale, cost
-                )
-                aligned = Aligned(self._family, aligned.unflat(scale * moved))
-        return aligned, self._step(aligned), False
-
-    def _value(self, aligned: Aligned[Any]) -> float:
-        return float(self._family.weights @ np.sqrt(aligned.squared_distances))
-
-    def _step(self, aligned: Aligned[Any]) -> Array:
-        """The shares of the next point. At inputs that outweigh the others' pull, it stays."""
-        weights, distances = self._family.weights, np.sqrt(aligned.squared_distances)
-        here = (distances <= self._floor) & (weights > 0)
-        pulls = weights / np.where(distances <= self._floor, np.inf, distances)
-        if not here.any():
-            return pulls / pulls.sum()
-        stay = np.eye(1, len(weights), int(here.argmax()))[0]
-        resultant = aligned.combination(pulls - pulls.sum() * stay)
-        pull, hold = np.linalg.norm(aligned.flat(resultant)), weights[here].sum()
-        if pull <= hold * (1 + _IMPROVEMENT):
-            return stay
-        return hold / pull * stay + (1 - hold / pull) * pulls / pulls.sum()
-
-    def _jump(self, aligned: Aligned[Any], shares: Array, at_rest: bool) -> Aligned[Any] | None:
-        """To an input that is nearly reached or, at rest, to a barycenter with more noises."""
-        distances, value = np.sqrt(aligned.squared_distances), self._value(aligned)
-        nearest = int(np.where(shares > 0, distances, np.inf).argmin())
-        twins = distances <= distances[nearest] + self._floor
-        if nearest not in self._tried and shares[twins].sum() >= _NEAR:
-            self._tried.add(nearest)
-            there = Aligned.to_member(self._family, nearest)
-            if (
-                np.count_nonzero(self._step(there)) == 1
-                and self._value(there) <= value + self._floor
-            ):
-                return there
-        if at_rest:
-            wider, _ = aligned_to_barycenter(self._family, shares, near=aligned)
-            if self._value(wider) < value - _IMPROVEMENT * (shares @ distances):
-                return wider
-        return None

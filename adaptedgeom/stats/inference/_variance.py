@@ -91,6 +91,6 @@ def frechet_variance(
 
 
 def _excess_variances(family: Family, center: Any) -> Array:
-    """How much more variance the members have than their barycenter, on average, by time."""
+    """Return by how much the members' mean variance exceeds their barycenter's at each time."""
     variances = [np.einsum("tii->t", x.marginal_covariances()) for x in family.processes]
     return family.weights @ variances - np.einsum("tii->t", center.marginal_covariances())

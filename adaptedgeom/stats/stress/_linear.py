@@ -18,6 +18,8 @@ from adaptedgeom.processes._family import blend
 from adaptedgeom.processes._filtered import FilteredGaussian
 
 _MEASURES = ("mean", "variance", "value_at_risk")
+#: The root is sought over this range of its logarithm. Below that, it is zero to all digits.
+_LOG_RANGE = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +34,7 @@ class WorstCase:
     nominal: float
     #: True if this is only a local optimum, so that a worse model may exist.
     local: bool
-    #: ``CERTIFIED`` if exact; else whether the local search ``CONVERGED`` or reached ``MAX_ITER``.
+    #: This is ``CERTIFIED`` for an exact solution, and else ``CONVERGED`` or ``MAX_ITER``.
     status: Status = field(default=Status.CERTIFIED, repr=False)
 
 
@@ -110,10 +112,10 @@ def _widened(x: FilteredGaussian, unit: Array, radius: float, shift: float) -> F
         return float(np.linalg.norm(prices * gains_at(log_s)) / radius - 1)
 
     high = math.log(2 * np.linalg.norm(prices * sizes) / radius + 1)
-    if excess(high - 100) > 0:
-        gains = gains_at(brentq(excess, high - 100, high, xtol=1e-14))
+    if excess(high - _LOG_RANGE) > 0:
+        gains = gains_at(brentq(excess, high - _LOG_RANGE, high, xtol=1e-14))
     else:  # the first noise does not move the payoff yet, and it takes what the others leave
-        gains = gains_at(high - 100)
+        gains = gains_at(high - _LOG_RANGE)
         gains[0] = math.sqrt(max(radius**2 - np.sum((prices * gains)[1:] ** 2), 0)) / prices[0]
 
     directions[sizes == 0] = np.eye(x.noise_dim)[0]

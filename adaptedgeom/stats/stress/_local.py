@@ -17,6 +17,13 @@ from adaptedgeom.processes._comparable import check_processes
 from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.stats.stress._linear import WorstCase
 
+#: An ascent aims to reduce its gradient by this factor, which leaves the value right to rounding.
+_GRADIENT_TOLERANCE = 1e-8
+#: Rounding may stall it sooner, so it counts as converged from this factor on.
+_STALLED_GRADIENT = 1e-6
+#: The first start lies along the gradient, with this much noise to take it off any symmetry.
+_START_NOISE = 0.01
+
 
 def local_worst_case(
     x: FilteredGaussian,
@@ -66,8 +73,8 @@ def local_worst_case(
     n_init = count(n_init, "n_init", mean.size + factor.size)
     causal = np.kron(np.tri(x.n_times), np.ones((x.state_dim, x.noise_dim)))
 
-    # Every model in the ball has a factor this close to x's. The ball of offsets is the shadow
-    # of a sphere, whose last coordinate and acausal entries take up the slack.
+    # Every model in the ball has a factor this close to x's. The ball of offsets is the projection
+    # of a sphere, whose last coordinate and acausal entries are slack variables.
     def model_at(point: Array) -> tuple[Array, Array]:
         offset = radius * point / anp.sqrt(anp.sum(point**2))
         return (
@@ -83,7 +90,7 @@ def local_worst_case(
     starts = random.normal(size=(n_init, sphere.dim + 1)) / np.sqrt(sphere.dim)
     nominal, slope = float(loss_at(center)), autograd.grad(loss_at)(center)
     if np.isfinite(slope).all() and slope.any():
-        starts[0] = 0.01 * starts[0] + slope / np.linalg.norm(slope)
+        starts[0] = _START_NOISE * starts[0] + slope / np.linalg.norm(slope)
     ends = [_ascend(sphere, loss_at, start / np.linalg.norm(start), max_iter) for start in starts]
     ends.insert(0, (center, all(converged for _, converged in ends)))
     best, converged = max(ends, key=lambda end: loss_at(end[0]))
@@ -102,7 +109,7 @@ def local_worst_case(
 def _ascend(
     sphere: Any, loss_at: Callable[[Array], Any], start: Array, max_iter: int
 ) -> tuple[Array, bool]:
-    """Where the ascent ends, and whether the gradient vanishes there."""
+    """Return the end of an ascent by trust regions, and whether the gradient vanishes there."""
     import pymanopt
     from pymanopt.optimizers import TrustRegions
 
@@ -113,10 +120,10 @@ def _ascend(
         return start, True
     cost = pymanopt.function.autograd(sphere)(lambda point: -loss_at(point) / scale)
     optimizer = TrustRegions(
-        max_iterations=max_iter, max_time=np.inf, min_gradient_norm=1e-8, verbosity=0
+        max_iterations=max_iter, max_time=np.inf, min_gradient_norm=_GRADIENT_TOLERANCE, verbosity=0
     )
     outcome = optimizer.run(pymanopt.Problem(sphere, cost), initial_point=start)
-    return outcome.point, outcome.gradient_norm < 1e-6  # rounding may stall it above its aim
+    return outcome.point, outcome.gradient_norm < _STALLED_GRADIENT
 
 
 def _checked(value: Any) -> Any:

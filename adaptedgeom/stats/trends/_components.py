@@ -21,8 +21,10 @@ from adaptedgeom.processes._comparable import Several, check_against, check_list
 from adaptedgeom.processes._family import Family
 from adaptedgeom.stats._samples import centered, check_size
 
-#: Lanczos' method beats a full reduction from this many models for each component and a few more.
-_MODELS_FOR_A_COMPONENT, _SPARE = 20, 10
+#: Lanczos' method beats a full eigendecomposition from this many models for each of its vectors.
+_MODELS_FOR_A_VECTOR = 20
+#: It keeps about this many vectors beyond the components.
+_SPARE_VECTORS = 10
 
 
 class PrincipalComponents(Generic[P]):
@@ -33,16 +35,18 @@ class PrincipalComponents(Generic[P]):
     variances : array of shape (n_components,)
         The weighted variance of each score, with no small-sample correction.
     variance_ratio : array of shape (n_components,)
-        Their shares of the Fréchet variance.
+        Each of those as a fraction of the Fréchet variance.
     scores : array of shape (K, n_components)
-        The coordinates of each model's logarithm. The largest of each column is positive.
+        The coordinates of each model's tangent vector. The largest of each column is positive.
     status : Status
-        That of the barycenter.
+        The status of the barycenter.
     """
 
     def __init__(self, family: Family[P], n_components: int) -> None:
         self._aligned, self.status = aligned_to_barycenter(family.cached())
-        self._keys, weights, roots = family.keys, family.weights, np.sqrt(family.weights)
+        self._keys = family.keys
+        weights = family.weights
+        roots = np.sqrt(weights)
         gram = centered(self._aligned.gram, weights) * (not self._aligned.has_no_spread())
         values, vectors = _leading(roots[:, None] * gram * roots, n_components)
         total = weights @ np.diagonal(gram)
@@ -50,7 +54,7 @@ class PrincipalComponents(Generic[P]):
         deviations = np.where(values > 0, np.sqrt(values), np.inf)
         scores = gram @ (roots[:, None] * vectors) / deviations
         scores *= np.sign(scores[np.abs(scores).argmax(axis=0), range(n_components)])
-        #: What one standard deviation of each component adds to the share of each model.
+        #: What one standard deviation of each component adds to each model's coefficient.
         self._steps = (weights[:, None] * scores / deviations).T
         self.variances, self.scores = frozen(values), frozen(scores)
         self.variance_ratio = frozen(values / (total or 1.0))
@@ -112,7 +116,7 @@ class PrincipalComponents(Generic[P]):
         return pandas.DataFrame(self.scores, key_index(self._keys, len(self.scores)), columns)
 
     def plot(self, *, ax: Any = None, **style: Any) -> Any:
-        """The first two scores of each model, or the only one. Keys name the furthest out."""
+        """Plot the first two scores of each model, or the only one. Keys name the furthest out."""
         from adaptedgeom.plotting._samples import plot_scores
 
         return plot_scores(self.scores, self.variance_ratio, self._keys, ax, style)
@@ -125,10 +129,11 @@ class PrincipalComponents(Generic[P]):
 def principal_components(
     xs: Several[P], n_components: int, weights: Weights = None
 ) -> PrincipalComponents[P]:
-    """The principal components of the models' logarithms at their barycenter.
+    """The principal components of the models' tangent vectors at their barycenter.
 
-    Only the ``K`` by ``K`` matrix of their inner products is formed, so nothing is dense or cut
-    off, at any horizon.
+    A model's tangent vector, or Riemannian logarithm, is its difference from the barycenter once
+    their noises are aligned. Only the ``K`` by ``K`` matrix of their inner products is formed, as
+    in kernel PCA, so nothing is dense or cut off, at any horizon.
 
     Parameters
     ----------
@@ -149,14 +154,15 @@ def principal_components(
 
 
 def _leading(matrix: Array, count: int) -> tuple[Array, Array]:
-    """The largest eigenvalues, descending, and their vectors."""
+    """Return the largest eigenvalues in descending order, and their vectors."""
     from scipy.linalg import eigh
     from scipy.sparse.linalg import ArpackNoConvergence, eigsh
 
     size = len(matrix)
-    if size > _MODELS_FOR_A_COMPONENT * (count + _SPARE) and matrix.any():
+    if size > _MODELS_FOR_A_VECTOR * (count + _SPARE_VECTORS) and matrix.any():
         start = np.random.default_rng(0).standard_normal(size)
-        shift = np.trace(matrix)  # which keeps the method going at any rank
+        # Lanczos' method breaks down on a matrix of low rank, and the shift makes the rank full.
+        shift = np.trace(matrix)
         with contextlib.suppress(ArpackNoConvergence):  # the direct method then takes over
             values, vectors = eigsh(matrix + shift * np.eye(size), count, which="LA", v0=start)
             return values[::-1] - shift, vectors[:, ::-1]

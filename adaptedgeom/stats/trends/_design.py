@@ -1,7 +1,12 @@
-"""The share of each model in a prediction, from the covariates alone."""
+"""The coefficient of each model in a prediction, from the covariates alone.
+
+A linear fit predicts a linear combination of its responses, whose coefficients add up to one and
+may be negative. They are a row of the hat matrix or, for a local fit, its equivalent kernel.
+"""
 
 import contextlib
 import datetime
+import math
 from typing import Any
 
 import numpy as np
@@ -15,11 +20,13 @@ from adaptedgeom.inputs.times._grid import evenly_between
 from adaptedgeom.linalg._rank import ROUNDING
 from adaptedgeom.linalg._triangular import row_basis
 
-#: A standardised column with less than this length that is new counts as collinear.
+#: A standardised column is collinear if the earlier ones leave less than this of its length. Its
+#: effect would have fewer than nine digits.
 _COLLINEAR = 1e-7
 #: The bandwidths that "auto" tries, in standard deviations. The widest is nearly a global fit.
 _BANDWIDTHS = 2.0 ** np.arange(-5, 3.1, 0.5)
-#: It leaves out at most this many models in turn, so that it costs no more than their Gram matrix.
+#: The cross-validation of "auto" leaves out at most this many models in turn, so that it costs no
+#: more than their Gram matrix.
 _MOST_LEFT_OUT = 256
 #: After this many doublings, even the narrowest of those kernels is flat over any sample.
 _MOST_DOUBLINGS = 20
@@ -32,8 +39,9 @@ class Design:
         self.covariates = [Covariate.of(table[name]) for name in table]
         self.table, self.weights = self._parsed(table), weights
         parts = [covariate.encode(self.table[covariate.name]) for covariate in self.covariates]
-        #: The covariate of each column, and whether that is a number or a date.
+        #: The position of the covariate that each column belongs to.
         self.owners = np.repeat(np.arange(len(parts)), [part.shape[1] for part in parts])
+        #: Whether each column is a number or a date, along which a kernel can smooth.
         self.smooth = np.array([self.covariates[j].levels is None for j in self.owners], dtype=bool)
         raw = np.hstack(parts)
         self._check_constant(raw)
@@ -47,13 +55,12 @@ class Design:
         return [covariate.name for covariate in self.covariates]
 
     def position(self, covariate: Any) -> int:
-        """Of a covariate that is given by its name or its position."""
+        """Return the position of a covariate that is given by its name or its position."""
         if covariate in self.names:
             return self.names.index(covariate)
-        if isinstance(covariate, int | np.integer) and -len(self.names) <= covariate < len(
-            self.names
-        ):
-            return int(covariate) % len(self.names)
+        count = len(self.names)
+        if isinstance(covariate, int | np.integer) and -count <= covariate < count:
+            return int(covariate) % count
         raise ValueError(
             f"unknown covariate {covariate!r}; give one of {self.names}, or its position."
         )
@@ -80,40 +87,48 @@ class Design:
         seen = self.rows[self.weights > 0]
         return ((rows < seen.min(axis=0)) | (rows > seen.max(axis=0))).any(axis=1)
 
-    def shares(
+    def coefficients(
         self, row: Array, widths: Array | None, weights: Array | None = None
     ) -> Array | None:
-        """Those of a linear fit, local if there are ``widths``; ``None`` if it is undetermined."""
-        offsets, masses = self.rows - row, self.weights if weights is None else weights
+        """Return the models' coefficients ``(K,)`` in the prediction at a standardised row.
+
+        With ``widths``, the fit is local. The result is ``None`` if the line is undetermined there.
+        """
+        offsets = self.rows - row
+        weights = self.weights if weights is None else weights
         if widths is not None:
             squares = np.sum((offsets[:, self.smooth] / widths) ** 2, axis=1)
-            masses = masses * np.exp(np.minimum(squares[masses > 0].min() - squares, 0) / 2)
-        roots = np.sqrt(masses / masses.sum())
+            # The kernel is 1 at the nearest model, so that it cannot underflow at all of them.
+            weights = weights * np.exp(np.minimum(squares[weights > 0].min() - squares, 0) / 2)
+        # With the covariates centred at the row, the prediction is the intercept. Its coefficients
+        # are those of least weighted norm that reproduce every linear function.
+        roots = np.sqrt(weights / weights.sum())
         design = roots[:, None] * np.column_stack([np.ones(len(roots)), offsets])
         intercept = np.eye(design.shape[1])[0]
         solution = np.linalg.lstsq(design.T, intercept, rcond=_COLLINEAR)[0]
         if np.abs(design.T @ solution - intercept).max() > _COLLINEAR:
             return None
-        shares = roots * solution
-        shares[np.abs(shares) < ROUNDING * len(shares) ** -0.5] = 0
-        return shares / shares.sum()
+        coefficients = roots * solution
+        # A zero that rounding makes negative would cost the prediction its certificate.
+        coefficients[np.abs(coefficients) < ROUNDING / np.sqrt(len(coefficients))] = 0
+        return coefficients / coefficients.sum()
 
-    def widened_shares(self, row: Array, widths: Array) -> Array | None:
-        """As :meth:`shares`, but in a hole between the data the kernel reaches the nearest model.
+    def widened_coefficients(self, row: Array, widths: Array) -> Array | None:
+        """Return the :meth:`coefficients` under a kernel that extends to the nearest model.
 
-        A narrower one would extend a line through the last few models far into the hole. The
-        kernel then doubles until it determines a line, which a global fit does.
+        In a hole between the data, a narrower one would extend a line through the last few models
+        far beyond them. The kernel then doubles until it determines a line, as a global fit does.
         """
         offsets = (self.rows[self.weights > 0] - row)[:, self.smooth] / widths
         widths = widths * max(1.0, np.linalg.norm(offsets, axis=1).min())
         for _ in range(_MOST_DOUBLINGS):
-            if (shares := self.shares(row, widths)) is not None:
-                return shares
+            if (coefficients := self.coefficients(row, widths)) is not None:
+                return coefficients
             widths = 2 * widths
         return None
 
     def widths(self, bandwidth: Any) -> Array:
-        """A user's bandwidths, for the standardised numbers and dates."""
+        """Return a user's bandwidths in the units of the standardised numbers and dates."""
         names = [self.covariates[j].name for j in self.owners[self.smooth]]
         keys, values = keys_and_values(bandwidth)
         values = np.array(values, dtype=object).ravel() if keys is None else list(values)
@@ -128,11 +143,16 @@ class Design:
         return widths / self.scales[self.smooth]
 
     def best_widths(self, gram: Array) -> Array:
-        """The bandwidth that best predicts each model's logarithm from those of the others."""
+        """Choose the bandwidth by leave-one-out cross-validation.
+
+        The responses are the models' tangent vectors at their barycenter, whose inner products are
+        ``gram``. Of equally good bandwidths, the widest wins.
+        """
         used = np.flatnonzero(self.weights)
-        left_out = used[np.lexsort(self.rows[used].T)][:: -(-len(used) // _MOST_LEFT_OUT)]
-        errors = [self._error(gram, left_out, width) for width in _BANDWIDTHS[::-1]]
-        return np.full(self.smooth.sum(), _BANDWIDTHS[::-1][np.argmin(errors)])
+        by_covariates = used[np.lexsort(self.rows[used].T)]
+        left_out = by_covariates[:: math.ceil(len(used) / _MOST_LEFT_OUT)]
+        best = min(_BANDWIDTHS[::-1], key=lambda width: self._error(gram, left_out, width))
+        return np.full(self.smooth.sum(), best)
 
     def _parsed(self, table: Any) -> Any:
         parsed = table.copy()
@@ -141,15 +161,19 @@ class Design:
         return parsed
 
     def _error(self, gram: Array, left_out: Array, width: float) -> float:
-        misses = np.zeros((len(left_out), len(gram)))
-        for miss, k in zip(misses, left_out):
+        """Return the weighted squared error of predicting each of some models from all others."""
+        # Each row is a prediction less its model, as a combination of the models.
+        residuals = np.zeros((len(left_out), len(gram)))
+        for residual, k in zip(residuals, left_out):
             others = self.weights * (np.arange(len(gram)) != k)
-            if (shares := self.shares(self.rows[k], np.array(width), others)) is not None:
-                miss[:] = shares
-            elif self.shares(self.rows[k], None, others) is not None:  # only this width fails
+            coefficients = self.coefficients(self.rows[k], np.array(width), others)
+            if coefficients is not None:
+                residual[:] = coefficients
+                residual[k] = -1
+            elif self.coefficients(self.rows[k], None, others) is not None:
+                # The width is at fault. A model that no width can predict is passed over instead.
                 return np.inf
-            miss[k] -= shares is not None
-        return float(self.weights[left_out] @ np.einsum("ik,ik->i", misses @ gram, misses))
+        return float(self.weights[left_out] @ np.einsum("ik,ik->i", residuals @ gram, residuals))
 
     def _check_constant(self, raw: Array) -> None:
         seen = raw[self.weights > 0]
@@ -181,6 +205,7 @@ class Design:
 
 
 def _in_days(width: Any) -> Any:
+    """Return a duration in days. Text that is none gives -1, which the caller refuses."""
     import pandas
 
     if isinstance(width, str | datetime.timedelta | np.timedelta64):

@@ -25,10 +25,12 @@ from adaptedgeom.stats.inference._permutation import PermutationTestResult
 from adaptedgeom.stats.trends._design import Design
 from adaptedgeom.stats.trends._linear_test import linear_test
 
-#: From the strongest claim to the weakest.
+#: The statuses of a prediction, from the strongest claim to the weakest.
 _STATUSES = [Status.CERTIFIED, Status.CONVERGED, Status.MAX_ITER]
-#: The predictions that a plot shows along one covariate, and that one task computes.
-_CURVES, _ROWS_IN_A_TASK = 7, 16
+#: A plot shows this many predictions along a covariate, whose colours are still easy to tell apart.
+_CURVES = 7
+#: A task computes this many predictions, so that sending it the models pays.
+_ROWS_IN_A_TASK = 16
 
 
 class Predictions(KeyedList[P]):
@@ -82,8 +84,8 @@ class Regression(Generic[P]):
         One that has become singular gives a :class:`~adaptedgeom.SingularCovarianceWarning`.
         """
         table, rows = self._design.read(covariates)
-        shares = [self._shares(row, table.index, k) for k, row in enumerate(rows)]
-        means = [signed_mean(self._aligned, each) for each in shares]
+        coefficients = [self._coefficients(row, table.index, k) for k, row in enumerate(rows)]
+        means = [signed_mean(self._aligned, each) for each in coefficients]
         keys = table.index if are_chosen(table.index) else None
         result = Predictions((mean.aligned.process(mean.coefficients) for mean in means), keys)
         result.status, result.covariates = [mean.status for mean in means], table
@@ -107,7 +109,7 @@ class Regression(Generic[P]):
 
     @property
     def r_squared(self) -> float:
-        """The share of the Fréchet variance that the predictions explain; 1 if there is none."""
+        """The fraction of the Fréchet variance that the predictions explain; 1 if there is none."""
         total = self._design.weights @ self._aligned.squared_distances
         if self._aligned.has_no_spread():
             return 1.0
@@ -115,7 +117,7 @@ class Regression(Generic[P]):
 
     @property
     def status(self) -> Status:
-        """The weakest among the predictions at the models' own covariates."""
+        """The weakest status among the predictions at the models' own covariates."""
         return max(self._fitted[1], key=_STATUSES.index)
 
     def test(
@@ -123,10 +125,10 @@ class Regression(Generic[P]):
     ) -> PermutationTestResult:
         """Test that no covariate has a linear effect, or that one has none given the others.
 
-        ``covariate`` is a name or a position. The statistic is the F ratio of the linear model for
-        the logarithms at the barycenter, also for a local fit. The test permutes the part of the
-        covariate that the others do not explain, and each weight stays with its model. It is exact
-        for all covariates, and approximate for one among several.
+        ``covariate`` is a name or a position. The statistic is the F ratio of a linear model for
+        the models' tangent vectors at their barycenter, also for a local fit. The test permutes the
+        part of the covariate that the others do not explain, and each weight stays with its model.
+        It is exact for all covariates, and approximate for one among several.
         """
         return linear_test(self._aligned, self._design, covariate, n_resamples, rng)
 
@@ -150,7 +152,7 @@ class Regression(Generic[P]):
     ) -> Any:
         """The predictions along one covariate, drawn as by ``plotting.plot_geodesic``.
 
-        The others are held at their median, or at their commonest category.
+        The others are fixed at their median, or at their commonest category.
         """
         from adaptedgeom.plotting._paths import plot_series
 
@@ -169,14 +171,14 @@ class Regression(Generic[P]):
             parts += [f"r_squared={self.r_squared:.4g}", f"status={self.status.name}"]
         return f"Regression({', '.join(parts)})"
 
-    def _shares(self, row: Array, keys: Any, position: int) -> Array:
-        """The models' shares in the prediction at ``row``, which is at ``position`` in ``keys``."""
+    def _coefficients(self, row: Array, keys: Any, position: int) -> Array:
+        """Return the coefficients at a row, which errors name by its ``position`` in ``keys``."""
         if self._is_auto and self._widths is not None:
-            shares = self._design.widened_shares(row, self._widths)
+            coefficients = self._design.widened_coefficients(row, self._widths)
         else:
-            shares = self._design.shares(row, self._widths)
-        if shares is not None:
-            return shares
+            coefficients = self._design.coefficients(row, self._widths)
+        if coefficients is not None:
+            return coefficients
         where = f"the row {listed_keys(keys, [position])} of covariates"
         if self._is_auto or self._widths is None:
             raise ValueError(
@@ -190,9 +192,12 @@ class Regression(Generic[P]):
 
     @functools.cached_property
     def _fitted(self) -> tuple[Array, list[Status]]:
+        """Each model's residual and status. Models with equal covariates need one prediction."""
         rows, which = np.unique(self._design.rows, axis=0, return_inverse=True)
         groups = [np.flatnonzero(which == i) for i in range(len(rows))]
-        tasks = [(self._shares(row, self._keys, own[0]), own) for row, own in zip(rows, groups)]
+        tasks = [
+            (self._coefficients(row, self._keys, own[0]), own) for row, own in zip(rows, groups)
+        ]
         residuals, statuses = np.empty(len(which)), [Status.CERTIFIED] * len(which)
         with run_tasks(
             functools.partial(_distances, self._aligned),
@@ -222,8 +227,8 @@ def regress(
 ) -> Regression[P]:
     r"""Fit how models depend on numbers, dates and categories.
 
-    The prediction at :math:`z` minimises :math:`\sum_k s_k(z)\,AW_2^2(x_k, y)`, where the shares
-    :math:`s_k` are those with which a linear fit would combine numbers. Where none is negative it
+    The prediction at :math:`z` minimises :math:`\sum_k s_k(z)\,AW_2^2(x_k, y)`, where :math:`s_k`
+    are the coefficients with which a linear fit would combine numbers. Where none is negative it
     is a certified barycenter. Otherwise it is a local minimum, found from the linear combination of
     the aligned models.
 
@@ -237,9 +242,9 @@ def regress(
     weights : array of shape (K,), optional
     bandwidth : "auto", number or one for each number or date, optional
         For a local linear fit: the standard deviation of its Gaussian kernel, in the covariate's
-        units, or for dates a duration or days. ``"auto"`` leaves one model out at a time, and takes
-        the width that best predicts its logarithm at the barycenter. It widens for
-        a prediction that has no model within that width.
+        units, or for dates a duration or days. ``"auto"`` chooses it by leave-one-out
+        cross-validation on the models' tangent vectors at their barycenter, and widens it for a
+        prediction that has no model within that width.
     n_jobs, progress
         For the residuals. The result does not depend on ``n_jobs``.
 
@@ -265,10 +270,13 @@ def regress(
 def _distances(
     aligned: Aligned[Any], tasks: Sequence[tuple[Array, Array]]
 ) -> list[tuple[Array, Array, Status]]:
-    """For each prediction's shares and models: those, their distances from it, and its status."""
+    """Compute some predictions, each given by its coefficients and the models at its covariates.
+
+    For each, return those models' positions, their distances from it, and its status.
+    """
     results = []
-    for shares, members in tasks:
-        mean = signed_mean(aligned, shares)
+    for coefficients, members in tasks:
+        mean = signed_mean(aligned, coefficients)
         squares = Aligned(aligned.family, mean.aligned.reference).squared_distances[members]
         results.append((members, np.sqrt(squares), mean.status))
     return results
