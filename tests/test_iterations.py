@@ -39,7 +39,6 @@ def test_a_fit_through_gaps_whose_steps_run_out(rng, monkeypatch):
 
 def test_the_search_for_a_rotation(rng, monkeypatch):
     xs = [random_stationary(rng, 3) for _ in range(3)]
-    monkeypatch.setattr(_rotations, "_AT_REST", 0.0)
     polish = _rotations.polish
     monkeypatch.setattr(_rotations, "polish", lambda overlap, start, _: polish(overlap, start, 2))
     with pytest.warns(ag.ConvergenceWarning, match="best matrix was still moving"):

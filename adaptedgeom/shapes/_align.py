@@ -27,7 +27,7 @@ from adaptedgeom.shapes._search import (
 from adaptedgeom.transport._distance import distance
 from adaptedgeom.transport._pairwise import labelled
 
-#: A rough time for a pair of small processes, which decides on workers and on kernels.
+#: A pair of small processes takes about this long. The choice of kernels rests on it.
 SECONDS_A_PAIR = 0.03
 
 
@@ -74,7 +74,7 @@ def align(
     group : {"orthogonal", "permutation"}, default "orthogonal"
         Rotations with reflections, or only reorderings.
     n_init : int, default 96
-        The number of random starts. They begin on a cheap stand-in, and only the best go on.
+        The number of random starts. They begin on a cheap surrogate, and only the best go on.
     rng : int or Generator, optional
         For the starts. Without it they are the same at every call.
 
@@ -150,7 +150,7 @@ def pairwise_distances(
 
 
 def turned(y: Any, matrix: Array, names: Any) -> Any:
-    """``y.transform(matrix)``, with these names if they fit."""
+    """Return ``y.transform(matrix)``, with these names if there are as many as variables."""
     fitting = names is not None and len(names) == len(matrix)
     return y.transform(matrix).with_labels(names=names if fitting else None)
 
@@ -164,7 +164,7 @@ def _distance(search: Search, task: tuple[int, int, Any, Any]) -> tuple[int, int
 def _align(x: Any, y: Any, search: Search) -> Alignment:
     overlap = Overlap(*shapes_of([x, y]))
     with _acceleration.regardless_of_history(), _acceleration.job(SECONDS_A_PAIR):
-        found = search.anywhere(overlap)
+        found = search.global_search(overlap)
     status, bound = proved(found, overlap)
     process = turned(y, found.matrix, x.names)
     apart = distance(turned(x, np.eye(len(found.matrix), x.state_dim), x.names), process)

@@ -31,20 +31,21 @@ class Shape(NamedTuple):
 
     @property
     def energy(self) -> float:
+        """The expected squared norm of a path."""
         return float(np.sum(self.mean**2) + sum(np.sum(part**2) for part in self.columns))
 
     def grams(self) -> Array:
-        """Of the block columns, ``(n, r, r)``."""
+        """Return the Gram matrix of each step's block column, ``(n, r, r)``."""
         return np.concatenate([(part @ transpose(part)).sum(axis=1) for part in self.columns])
 
     def covariances(self) -> Array:
-        """What the noise of each step adds to the variables' covariance, ``(n, d, d)``."""
+        """Return what the noise of each step adds to the variables' covariance, ``(n, d, d)``."""
         rows = [part.reshape(*part.shape[:2], -1) for part in self.columns]
         return np.concatenate([part @ transpose(part) for part in rows])
 
 
 def shapes_of(processes: Sequence[Any]) -> list[Shape]:
-    """Each variable is taken as a process of its own, which serves every storage."""
+    """Split processes by variable. Each becomes a scalar process, which serves every storage."""
     members = [x.transform(row[None]) for x in processes for row in np.eye(x.state_dim)]
     chunks, size = [], 0
     for chunk in Family(members).cached().distinct_columns():
@@ -62,15 +63,18 @@ def shapes_of(processes: Sequence[Any]) -> list[Shape]:
 
 
 class Overlap:
-    """Of ``x`` and ``y`` turned by matrices ``(S, dx, dy)``, as a share of their mean energy.
+    """``E <X, Q Y>`` under the best coupling, as a function of matrices ``Q`` ``(S, dx, dy)``.
 
-    It is 1 where the distance is zero.
+    It is divided by the mean energy of the two processes, so it is 1 where their distance is zero.
     """
 
     def __init__(self, x: Shape, y: Shape) -> None:
-        self.x, self.y, self.scale = x, y, (x.energy + y.energy) / 2 + TINY
-        (_, dx, p, _), (_, dy, q, _) = x.columns[0].shape, y.columns[0].shape
-        self.shape, self.n_steps = (dx, dy), sum(map(len, x.columns))
+        self.x, self.y = x, y
+        self.scale = (x.energy + y.energy) / 2 + TINY
+        _, dx, p, _ = x.columns[0].shape
+        _, dy, q, _ = y.columns[0].shape
+        self.shape = (dx, dy)
+        self.n_steps = sum(map(len, x.columns))
         check_dense_size(
             "the cross products of all pairs of variables",
             (dx * dy, max(self.n_steps * p * q, dx * dy)),
@@ -90,27 +94,29 @@ class Overlap:
         return not self._means.any()
 
     def rotations(self, matrices: Array, factorize: Factorize = polar) -> Array:
-        """The best ones ``(S, n, p, q)`` of the noise."""
+        """Return the best rotations ``(S, n, p, q)`` of the noise, for each matrix and step."""
         flat = matrices.reshape(len(matrices), -1) @ self._cross.reshape(len(self._cross), -1)
         return factorize(flat.reshape(-1, *self._cross.shape[1:]))
 
     def __call__(self, matrices: Array, factorize: Factorize = polar) -> tuple[Array, Array]:
-        """The values, and their gradients, which are ``E[X Y']`` under the best couplings."""
+        """Return the values and their gradients, which are ``E[X Y']`` under the best couplings."""
         rotations = self.rotations(matrices, factorize).reshape(len(matrices), -1)
         gradients = rotations @ self._cross.reshape(len(self._cross), -1).T
         gradients = gradients.reshape(matrices.shape) + self._means
         return inner(gradients, matrices), gradients
 
-    def sketch(self, matrices: Array) -> tuple[Array, Array]:
-        """The same for a quadratic stand-in, which costs no factorisation and no pass over time."""
-        pulls = (matrices.reshape(len(matrices), -1) @ self.quadratic).reshape(matrices.shape)
-        return inner(pulls / 2 + self._means, matrices), pulls + self._means
+    def surrogate(self, matrices: Array) -> tuple[Array, Array]:
+        """Return the values and gradients of a quadratic approximation, which needs no SVD."""
+        linear = (matrices.reshape(len(matrices), -1) @ self.quadratic).reshape(matrices.shape)
+        return inner(linear / 2 + self._means, matrices), linear + self._means
 
     @functools.cached_property
     def quadratic(self) -> Array:
-        """Where a singular value ``s`` could be at most ``g``, it is about ``(s^2 / g + g) / 2``.
+        """The Hessian ``(dx dy, dx dy)`` of the surrogate.
 
-        The processes' own Gram matrices give ``g``. So the stand-in, too, peaks at distance zero.
+        A singular value ``s`` with the upper bound ``g`` is replaced by ``(s^2 / g + g) / 2``,
+        whose sum is a quadratic form. The processes' own Gram matrices give ``g``. The two agree
+        where ``s = g``, so the surrogate also peaks at distance zero.
         """
         left, right = (
             _inverse_fourth_root(shape.grams() / self.scale) for shape in (self.x, self.y)
@@ -118,12 +124,15 @@ class Overlap:
         rows = (left @ self._cross @ right).reshape(len(self._cross), -1)
         return rows @ rows.T
 
-    def ceiling(self) -> float:
-        """A proved bound: no matrix changes a column's singular values, or a mean's length."""
+    def upper_bound(self) -> float:
+        """Bound the overlap over all matrices, by von Neumann's trace inequality.
+
+        No matrix changes the singular values of a block column, or the length of a mean.
+        """
         a, b = (np.sqrt(np.linalg.eigvalsh(s.grams()).clip(0))[:, ::-1] for s in (self.x, self.y))
-        shared = min(a.shape[1], b.shape[1])
+        count = min(a.shape[1], b.shape[1])
         lengths = np.linalg.norm(self.x.mean, axis=1) @ np.linalg.norm(self.y.mean, axis=1)
-        return float(np.sum(a[:, :shared] * b[:, :shared]) + lengths) / self.scale
+        return float(np.sum(a[:, :count] * b[:, :count]) + lengths) / self.scale
 
 
 def _inverse_fourth_root(grams: Array) -> Array:

@@ -13,12 +13,18 @@ from adaptedgeom.shapes._rotations import Objective, candidates
 
 #: All matchings are tried if that takes at most this many factorisations, about a second's worth.
 _MOST_ENUMERATED = 200_000
-#: The matchings that are evaluated in one batch, and the starts that are improved by swaps.
-_BATCH, _SWAPPED = 256, 4
+#: This many matchings are evaluated together, which bounds the memory of an enumeration.
+_BATCH = 256
+#: This many of the best starts are improved by swaps, each of which costs ``d^2`` evaluations.
+_IMPROVED_STARTS = 4
 
 
 def best_matching(overlap: Overlap, n_init: int, rng: "np.random.Generator") -> tuple[Array, bool]:
-    """An order of ``max(dx, dy)`` variables, and whether it is proved to be the best."""
+    """Return an order of ``max(dx, dy)`` variables, and whether it is proved to be the best.
+
+    Where there are too many to try, a local search starts from the identity, from the best
+    orthogonal matrices rounded to permutations, and from local maxima of the surrogate.
+    """
     (dx, dy), size = overlap.shape, max(overlap.shape)
     if math.perm(size, min(dx, dy)) * overlap.n_steps <= _MOST_ENUMERATED:
         chosen = itertools.permutations(range(size), min(dx, dy))
@@ -27,16 +33,16 @@ def best_matching(overlap: Overlap, n_init: int, rng: "np.random.Generator") -> 
         return orders[_values(overlap, orders).argmax()], True
     rounded = [assignment(abs(matrix)) for matrix in candidates(overlap, n_init, rng)]
     random = [
-        improve(overlap.sketch, overlap.shape, rng.permutation(size)) for _ in range(n_init // 4)
+        improve(overlap.surrogate, overlap.shape, rng.permutation(size)) for _ in range(n_init // 4)
     ]
     orders = np.unique([np.arange(size), *rounded, *random], axis=0)
-    starts = orders[np.argsort(-_values(overlap, orders))[:_SWAPPED]]
+    starts = orders[np.argsort(-_values(overlap, orders))[:_IMPROVED_STARTS]]
     orders = np.array([improve(overlap, overlap.shape, order) for order in starts])
     return orders[_values(overlap, orders).argmax()], False
 
 
 def as_matrices(orders: Array, shape: tuple[int, int]) -> Array:
-    """Row ``i`` picks the variable ``orders[..., i]``, or none if that is padding."""
+    """Return matrices whose row ``i`` picks the variable ``orders[..., i]`` if it exists."""
     return np.eye(orders.shape[-1])[orders[..., : shape[0]], : shape[1]]
 
 
@@ -55,7 +61,7 @@ def improve(objective: Objective, shape: tuple[int, int], order: Array) -> Array
 
 
 def assignment(gains: Array) -> Array:
-    """The order with the largest sum of gains."""
+    """Return the order with the largest sum of gains, by solving a linear assignment problem."""
     size = max(gains.shape)
     return linear_sum_assignment(pad_to(pad_to(gains, size), size, axis=0), maximize=True)[1]
 

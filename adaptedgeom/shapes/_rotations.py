@@ -1,4 +1,9 @@
-"""The search for the best orthogonal matrix: many cheap starts, of which the best are climbed."""
+"""The search for the best orthogonal matrix, by multi-start ascent with successive halving.
+
+The overlap has many local maxima, and each exact step costs an SVD for each time. So many random
+starts first ascend a cheap quadratic surrogate. The best go on with approximate SVDs, in rounds
+that drop most of them, and only the last few take exact steps.
+"""
 
 import functools
 import math
@@ -13,141 +18,193 @@ from adaptedgeom.linalg._rank import ROUNDING
 from adaptedgeom.shapes._overlap import Factorize, Overlap, Shape
 from adaptedgeom.solvers._quasi_newton import QuasiNewton
 
+#: Maps matrices ``(S, dx, dy)`` to their values ``(S,)`` and their gradients.
 Objective = Callable[[Array], tuple[Array, Array]]
 
-#: The steps that each start takes on the stand-in.
-_SKETCH_STEPS = 6
-#: As shares of the starts: the best of those go on, and some go on as they were drawn, since the
-#: stand-in leads away from a few maxima.
-_SKETCHED, _RAW = 1 / 4, 1 / 4
-#: In turn, steps on the overlap with rough rotations, and the largest share that goes on.
+# The schedule is tuned on the benchmark `shapes`, to end no worse than 20 full ascents.
+#: Each start takes this many steps on the surrogate, which is enough to rank the starts.
+_SURROGATE_STEPS = 6
+#: This fraction of the starts goes on from the best ends on the surrogate.
+_FROM_SURROGATE = 1 / 4
+#: Each round has its number of approximate steps, and the largest fraction of starts that it keeps.
 _ROUNDS = ((6, 1 / 6), (8, 1 / 32))
-#: The error of a rough value, and the steps with exact rotations that decide between the last.
-_ROUGH, _LAST_STEPS = 1e-5, 4
-#: The search ends once this many starts have come within this share of the best, or after this many
-#: batches.
-_OFTEN, _APPROACHED, _MOST_BATCHES = 3, 0.5, 5
-#: A start is dropped if this share of its last round's gain would not reach the best.
-_HOPE = 1.0
-#: A start this near to a better one, as a share of a matrix's norm, would end where that does.
-_SAME_START = 0.4
-#: A matrix is at rest when a step would move it by this share of its norm.
-_AT_REST = 1e-9
-#: The steps allowed to the winner.
+#: The error of a value from approximate SVDs, so that smaller differences decide nothing.
+_APPROXIMATION_ERROR = 1e-5
+#: So many exact steps decide between the last starts.
+_EXACT_STEPS = 4
+#: Once this many starts have come near the best maximum, a better one is unlikely to be missed.
+_ENOUGH_VISITS = 3
+#: A start is near a maximum within this fraction of a matrix's norm. Random ones are 1.4 apart.
+_VISIT_RADIUS = 0.5
+#: Until there are enough visits, batches of new starts follow, up to this many in all.
+_MOST_BATCHES = 5
+#: A start this near to a better one, as a fraction of a matrix's norm, would end where that does.
+_DUPLICATE_RADIUS = 0.4
+#: An ascent has converged when a step would move the matrix by this fraction of its norm.
+_STEP_TOLERANCE = 1e-9
+#: The objective is flat along singular directions of the gradient below this, which is rounding.
+_FLAT_GRADIENT = 1e-13
+#: Most ascents converge within this many steps. Only later ones pay for finding flat directions.
+_USUAL_STEPS = 30
+#: The winner may take this many steps.
 MOST_STEPS = 1000
-#: A direction that the gradient leaves open stays where it is, by a pull of this size.
-_INERTIA = 1e-10
+#: This multiple of the matrix is added to the gradient, so that flat directions stay still.
+_PROXIMAL_WEIGHT = 1e-10
 
 
-class Climbed(NamedTuple):
-    """One entry for each start."""
+class Ascents(NamedTuple):
+    """The outcome of :func:`ascend`, with one entry for each start."""
 
     matrices: Array
     values: Array
+    #: How far each value has risen.
     gains: Array
-    at_rest: Array
+    converged: Array
 
 
 def candidates(overlap: Overlap, n_init: int, rng: "np.random.Generator") -> Array:
-    """Good matrices ``(S, dx, dy)``, distinct and the best first.
+    """Return distinct matrices ``(S, dx, dy)`` near local maxima, the best first.
 
-    Where the best has been approached only rarely, there are many maxima, and more starts follow.
+    Where few starts come near the best, there are many maxima, and further batches follow.
     """
-    starts = rough_polar(rng.normal(size=(n_init, *overlap.shape)))
-    sketched = climb(overlap.sketch, starts, _SKETCH_STEPS, rough_polar)
-    chosen = _distinct(overlap, sketched.matrices, sketched.values)[: math.ceil(_SKETCHED * n_init)]
-    starts = np.concatenate([_by_principal_axes(overlap), chosen, starts[: int(_RAW * n_init)]])
-    seen = best = starts[:0]
+    starts = _first_starts(overlap, n_init, rng)
+    best = visited = starts[:0]
     for _ in range(_MOST_BATCHES):
-        early, finalists = _race(overlap, starts, n_init)
-        found = climb(overlap, np.concatenate([best[:1], polar(finalists)]), _LAST_STEPS)
-        best, seen = _distinct(overlap, found.matrices, found.values), np.concatenate([seen, early])
-        often = np.count_nonzero(_are_near(overlap, best[:1], seen, _APPROACHED)) >= _OFTEN
-        if often or found.values.max() > 1 - _ROUGH:
+        after_one_round, finalists = _successive_halving(overlap, starts, n_init)
+        found = ascend(overlap, np.concatenate([best[:1], polar(finalists)]), _EXACT_STEPS)
+        best = _distinct(overlap, found.matrices, found.values)
+        visited = np.concatenate([visited, after_one_round])
+        n_visits = np.count_nonzero(_are_near(overlap, best[:1], visited, _VISIT_RADIUS))
+        is_exact_match = found.values.max() > 1 - _APPROXIMATION_ERROR
+        if n_visits >= _ENOUGH_VISITS or is_exact_match:
             break
-        starts = rough_polar(rng.normal(size=(n_init, *overlap.shape)))
+        starts = _random_starts(overlap, n_init, rng)
     return best
 
 
-def _race(overlap: Overlap, matrices: Array, n_init: int) -> tuple[Array, Array]:
-    """Where all starts are after the first round, and the few that are left after the last."""
-    rough, stages = functools.partial(overlap, factorize=rough_polar), []
-    for n_steps, share in _ROUNDS:
-        stages.append(found := climb(rough, matrices, n_steps, rough_polar))
-        hopeful = found.values + _HOPE * found.gains >= found.values.max() - _ROUGH
-        matrices = _distinct(overlap, found.matrices[hopeful], found.values[hopeful])
-        matrices = matrices[: math.ceil(share * n_init)]
-    return stages[0].matrices, matrices
-
-
 def polish(overlap: Overlap, matrix: Array, n_steps: int) -> tuple[Array, float, bool]:
-    """The local maximum above a matrix, its value, and whether it was reached."""
-    [matrix], [value], _, [at_rest] = climb(overlap, matrix[None], n_steps)
-    return matrix, float(value), bool(at_rest)
+    """Ascend from one matrix. Return the end, its value, and whether it is a local maximum."""
+    [matrix], [value], _, [converged] = ascend(overlap, matrix[None], n_steps)
+    return matrix, float(value), bool(converged)
 
 
-def climb(
+def ascend(
     objective: Objective, starts: Array, n_steps: int, factorize: Factorize = polar
-) -> Climbed:
-    """Align the noises and the variables in turn, with L-BFGS on top."""
-    size, accelerator = np.sqrt(min(starts.shape[1:])), QuasiNewton()
-    best, highest = starts.copy(), np.full(len(starts), -np.inf)
-    active, matrices = np.arange(len(starts)), starts
+) -> Ascents:
+    """Maximise a convex function of orthogonal matrices, from each of some starts.
+
+    This is the generalised power method, accelerated by L-BFGS: a plain step goes to the polar
+    factor of the gradient, which never lowers the value.
+    """
+    norm = np.sqrt(min(starts.shape[1:]))
+    accelerator = QuasiNewton()
+    best = starts.copy()
+    highest = np.full(len(starts), -np.inf)
+    active = np.arange(len(starts))
+    matrices = starts
     for step in range(n_steps):
         values, gradients = objective(matrices)
-        if not step:
-            lowest = values
-        better = values >= highest[active] - ROUNDING
-        best[active[better]], highest[active[better]] = matrices[better], values[better]
+        if step == 0:
+            initial = values
+        # An accelerated step may overshoot, so the best matrix so far is kept apart.
+        is_better = values >= highest[active] - ROUNDING
+        best[active[is_better]] = matrices[is_better]
+        highest[active[is_better]] = values[is_better]
         if step == n_steps - 1:
             break
-        steps = (factorize(gradients + _INERTIA * matrices) - matrices) / size
-        moving = ~better | (squared_norm(steps) > _AT_REST**2)
+        steps = (factorize(gradients + _PROXIMAL_WEIGHT * matrices) - matrices) / norm
+        if step >= _USUAL_STEPS:
+            steps = _without_flat_directions(steps, gradients)
+        moving = ~is_better | (squared_norm(steps) > _STEP_TOLERANCE**2)
         if not moving.all():
             active, matrices, steps, values = (a[moving] for a in (active, matrices, steps, values))
             accelerator.keep(np.flatnonzero(moving))
         if not len(active):
             break
-        flat = [array.reshape(len(active), -1) for array in (matrices / size, steps)]
+        flat = [array.reshape(len(active), -1) for array in (matrices / norm, steps)]
         matrices = factorize(accelerator.propose(flat[0], flat[1], -values).reshape(matrices.shape))
-    return Climbed(
-        best, highest, np.maximum(highest - lowest, 0), ~np.isin(np.arange(len(starts)), active)
-    )
+    converged = ~np.isin(np.arange(len(starts)), active)
+    return Ascents(best, highest, np.maximum(highest - initial, 0), converged)
+
+
+def complete_to_orthonormal(matrix: Array) -> Array:
+    """Append rows to a wide matrix with orthonormal rows, so that its columns are orthonormal."""
+    dx, dy = matrix.shape
+    return matrix if dx >= dy else np.vstack([matrix, np.linalg.svd(matrix)[2][dx:]])
+
+
+def _without_flat_directions(steps: Array, gradients: Array) -> Array:
+    """Remove the part of each step that turns the gradient's null space.
+
+    For processes of low rank that part is amplified rounding, so it would never settle.
+    """
+    left, values, right = np.linalg.svd(gradients, full_matrices=False)
+    is_felt = values > _FLAT_GRADIENT
+    left, right = left * is_felt[:, None, :], right * is_felt[:, :, None]
+    flat = steps - left @ (transpose(left) @ steps)
+    return steps - (flat - flat @ transpose(right) @ right)
+
+
+def _random_starts(overlap: Overlap, count: int, rng: "np.random.Generator") -> Array:
+    return rough_polar(rng.normal(size=(count, *overlap.shape)))
+
+
+def _first_starts(overlap: Overlap, n_init: int, rng: "np.random.Generator") -> Array:
+    """Return the starts by principal axes, and the random ones that do best on the surrogate."""
+    drawn = _random_starts(overlap, n_init, rng)
+    ends = ascend(overlap.surrogate, drawn, _SURROGATE_STEPS, rough_polar)
+    chosen = _distinct(overlap, ends.matrices, ends.values)[: math.ceil(_FROM_SURROGATE * n_init)]
+    return np.concatenate([_by_principal_axes(overlap), chosen])
+
+
+def _successive_halving(overlap: Overlap, matrices: Array, n_init: int) -> tuple[Array, Array]:
+    """Return where all starts are after the first round, and the few that survive the last."""
+    approximate = functools.partial(overlap, factorize=rough_polar)
+    rounds = []
+    for n_steps, kept_fraction in _ROUNDS:
+        rounds.append(found := ascend(approximate, matrices, n_steps, rough_polar))
+        # Ascents slow down, so a start is dropped if even the same gain again would not do.
+        can_win = found.values + found.gains >= found.values.max() - _APPROXIMATION_ERROR
+        matrices = _distinct(overlap, found.matrices[can_win], found.values[can_win])
+        matrices = matrices[: math.ceil(kept_fraction * n_init)]
+    return rounds[0].matrices, matrices
 
 
 def _distinct(overlap: Overlap, matrices: Array, values: Array) -> Array:
+    """Sort the matrices by falling value, and drop each that is near a better one."""
     matrices = matrices[np.argsort(-values, kind="stable")]
-    return matrices[~np.tril(_are_near(overlap, matrices, matrices, _SAME_START), -1).any(axis=1)]
+    is_near = _are_near(overlap, matrices, matrices, _DUPLICATE_RADIUS)
+    return matrices[~np.tril(is_near, -1).any(axis=1)]
 
 
-def _are_near(overlap: Overlap, a: Array, b: Array, share: float) -> Array:
+def _are_near(overlap: Overlap, a: Array, b: Array, radius: float) -> Array:
+    """Tell for each pair whether it is within this fraction of a matrix's norm."""
     cosines = a.reshape(len(a), -1) @ b.reshape(len(b), -1).T / min(overlap.shape)
-    return (abs(cosines) if overlap.is_even else cosines) > 1 - share**2 / 2
+    return (abs(cosines) if overlap.is_even else cosines) > 1 - radius**2 / 2
 
 
 def _by_principal_axes(overlap: Overlap) -> Array:
-    """Starts that match the axes of like covariances, and so find an exact rotation at once.
+    """Return the identity, and starts that match the two processes' principal axes.
 
-    Each axis has two directions. The stand-in chooses them all together, up to one common sign.
+    Where one process is a rotation of the other, those find it at once. Each axis has two
+    directions, and the surrogate chooses them all together, up to one common sign.
     """
     dx, dy = overlap.shape
-    shared, starts = min(dx, dy), [np.eye(dx, dy)]
-    for left, right in zip(_axes(overlap.x), _axes(overlap.y)):
-        pairs = np.einsum("ik,jk->kij", left[:, :shared], right[:, :shared]).reshape(shared, -1)
+    count = min(dx, dy)
+    starts = [np.eye(dx, dy)]
+    for left, right in zip(_principal_axes(overlap.x), _principal_axes(overlap.y)):
+        pairs = np.einsum("ik,jk->kij", left[:, :count], right[:, :count]).reshape(count, -1)
         signs = np.where(np.linalg.eigh(pairs @ overlap.quadratic @ pairs.T)[1][:, -1] < 0, -1, 1)
         starts += [(sign * signs @ pairs).reshape(dx, dy) for sign in (1, -1)]
     return np.array(starts)
 
 
-def _axes(shape: Shape) -> Array:
-    """Of the total covariance, and of a moment that differs from it for whitened variables."""
+def _principal_axes(shape: Shape) -> Array:
+    """Return the eigenvectors ``(2, d, d)`` of the total covariance and of a fourth moment.
+
+    The second set serves whitened variables, whose covariance singles out no axes.
+    """
     rows = [part.swapaxes(1, 2) for part in shape.columns]
     own = [np.einsum("npim,nqjm->npqij", part, part, optimize=True) for part in rows]
     fourth = sum((part @ transpose(part)).sum(axis=(0, 1, 2)) for part in own)
     return np.linalg.eigh([shape.covariances().sum(axis=0), fourth])[1][..., ::-1]
-
-
-def complete_to_orthonormal(matrix: Array) -> Array:
-    """``(max(dx, dy), dy)`` with orthonormal columns, whose first rows are ``matrix``."""
-    dx, dy = matrix.shape
-    return matrix if dx >= dy else np.vstack([matrix, np.linalg.svd(matrix)[2][dx:]])

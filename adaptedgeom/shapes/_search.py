@@ -15,14 +15,17 @@ from adaptedgeom.processes._comparable import check_lists, read_processes
 from adaptedgeom.shapes import _permutations, _rotations
 from adaptedgeom.shapes._overlap import Overlap
 
-#: Enough that 20 plain random starts rarely do better.
+#: With this many starts, 20 plain ascents from random matrices rarely do better.
 N_INIT = 96
-#: A result is proved if it misses the bound by at most this share of the energy.
+#: A result is proved if it misses the bound by at most this fraction of the energy, as for
+#: barycenters.
 _TOLERANCE = 1e-9
 
 
 class Found(NamedTuple):
-    #: ``(max(dx, dy), dy)``.
+    """The end of a search."""
+
+    #: It has shape ``(max(dx, dy), dy)`` and orthonormal columns.
     matrix: Array
     overlap: float
     status: Status
@@ -42,23 +45,25 @@ class Search(NamedTuple):
         # The starts are compared with each other, so their number counts twice.
         return cls(group, count(n_init, "n_init", integer(n_init, "n_init")), seed)
 
-    def anywhere(self, overlap: Overlap) -> Found:
-        """From many starts."""
+    def global_search(self, overlap: Overlap) -> Found:
+        """Search from many starts."""
         rng = np.random.default_rng(self.seed)
         if self.group == "orthogonal" and overlap.shape == (1, 1):
             values = overlap(signs := np.array([[[1.0]], [[-1.0]]]))[0]
             return Found(signs[values.argmax()], float(values.max()), Status.CERTIFIED)
         if self.group == "orthogonal":
-            return self.near(overlap, _rotations.candidates(overlap, self.n_init, rng)[0])
+            return self.local_search(overlap, _rotations.candidates(overlap, self.n_init, rng)[0])
         order, proved = _permutations.best_matching(overlap, self.n_init, rng)
         return _matching(overlap, order, Status.CERTIFIED if proved else Status.CONVERGED)
 
-    def near(self, overlap: Overlap, matrix: Array, n_steps: int = _rotations.MOST_STEPS) -> Found:
-        """From one start."""
+    def local_search(
+        self, overlap: Overlap, matrix: Array, n_steps: int = _rotations.MOST_STEPS
+    ) -> Found:
+        """Search from one matrix."""
         matrix = matrix[: overlap.shape[0]]
         if self.group == "orthogonal":
-            matrix, value, at_rest = _rotations.polish(overlap, matrix, n_steps)
-            status = Status.CONVERGED if at_rest else Status.MAX_ITER
+            matrix, value, converged = _rotations.polish(overlap, matrix, n_steps)
+            status = Status.CONVERGED if converged else Status.MAX_ITER
             return Found(_rotations.complete_to_orthonormal(matrix), value, status)
         order = _permutations.improve(overlap, overlap.shape, _permutations.assignment(matrix))
         return _matching(overlap, order, Status.CONVERGED)
@@ -70,10 +75,10 @@ def _matching(overlap: Overlap, order: Array, status: Status) -> Found:
 
 
 def proved(found: Found, overlap: Overlap) -> tuple[Status, float]:
-    """The status once the bound is known, and a lower bound on the distance."""
-    ceiling = found.overlap if found.status is Status.CERTIFIED else overlap.ceiling()
-    status = Status.CERTIFIED if ceiling - found.overlap <= _TOLERANCE else found.status
-    return status, float(np.sqrt(2 * overlap.scale * max(1 - ceiling, 0)))
+    """Return the status in view of the upper bound, and a lower bound on the distance."""
+    bound = found.overlap if found.status is Status.CERTIFIED else overlap.upper_bound()
+    status = Status.CERTIFIED if bound - found.overlap <= _TOLERANCE else found.status
+    return status, float(np.sqrt(2 * overlap.scale * max(1 - bound, 0)))
 
 
 def read_alike(**lists: Any) -> list[KeyedList[Any]]:
