@@ -14,8 +14,9 @@ import os
 from collections.abc import Iterator
 
 VARIABLE = "ADAPTEDGEOM_KERNELS"
-#: In seconds of NumPy's time: one job of this size, or a few that add up to it, are worth it.
+#: The kernels are worth loading for a job that would take NumPy this many seconds.
 _WORTHWHILE = 0.1
+#: They also are once this many calls have added up to that, which suggests a loop.
 _FEWEST_CALLS = 4
 
 
@@ -30,11 +31,14 @@ class Choice(enum.Enum):
 
 
 _choice: contextvars.ContextVar[Choice | None] = contextvars.ContextVar("kernels", default=None)
-_calls, _seconds = 0, 0.0
+#: The number of jobs so far.
+_calls = 0
+#: The sum of their estimated times.
+_seconds = 0.0
 
 
 def current_choice() -> Choice:
-    """That of the job that is running."""
+    """Return the choice of the job that is running."""
     return _choice.get() or Choice.NUMPY
 
 
@@ -52,7 +56,7 @@ def is_warm() -> bool:
 
 @contextlib.contextmanager
 def job(seconds: float) -> Iterator[None]:
-    """Choose for a job that NumPy would take about this long for.
+    """Choose the kernels for a job that NumPy would take about this long for.
 
     A job within another keeps that one's choice, unless it is worth compiling by itself.
     """

@@ -24,7 +24,7 @@ class Tolerance(NamedTuple):
 
 
 def is_tensor(value: Any) -> bool:
-    """Whether it is PyTorch's, which is never imported for asking."""
+    """Whether this is a tensor of PyTorch. Asking does not import PyTorch."""
     return type(value) is not np.ndarray and isinstance(
         value, getattr(sys.modules.get("torch"), "Tensor", ())
     )

@@ -40,10 +40,10 @@ def real_array(value: Any, name: str, *, copy: bool = True, gaps: bool = False) 
         ) from None
     usable = ~np.isinf(array) if gaps else np.isfinite(array)
     if not usable.all():
-        place = tuple(int(i) for i in np.argwhere(~np.atleast_1d(usable))[0])
+        position = tuple(int(i) for i in np.argwhere(~np.atleast_1d(usable))[0])
         raise ValueError(
-            f"{name} has {'an' if gaps else 'a NaN or'} infinite entry at index {place}; replace "
-            "it with a finite number."
+            f"{name} has {'an' if gaps else 'a NaN or'} infinite entry at index {position}; "
+            "replace it with a finite number."
         )
     return array
 

@@ -12,6 +12,7 @@ from adaptedgeom._checks import integer, number
 from adaptedgeom._exceptions import DenseSizeError, ProcessOverflowError
 from adaptedgeom._memory import granted_memory
 
+#: Any machine can spare 1 GiB, and a larger dense array is usually asked for by mistake.
 _DEFAULT_LIMIT = 2**30
 #: Smaller arrays are not worth reading the system's files for.
 _ALWAYS_GRANTED = 2**24

@@ -5,7 +5,10 @@ import math
 from collections.abc import Iterator
 from pathlib import Path
 
-_MEMBERSHIP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+#: Linux lists the control groups of a process here.
+_MEMBERSHIP = Path("/proc/self/cgroup")
+#: Each group has a folder with its limits below this one.
+_GROUPS = Path("/sys/fs/cgroup")
 
 
 def granted_memory() -> float:
@@ -14,7 +17,7 @@ def granted_memory() -> float:
 
 
 def _process_limits() -> Iterator[int]:
-    """What is left of ``ulimit -v`` and ``ulimit -d``."""
+    """Yield what is left of ``ulimit -v`` and ``ulimit -d``."""
     try:
         import resource
     except ImportError:  # Windows
@@ -29,7 +32,7 @@ def _process_limits() -> Iterator[int]:
 
 
 def _container_limits() -> Iterator[int]:
-    """Of the process's control group and of all above it, in either version of the interface."""
+    """Yield the limits of the process's control group and all above it, in cgroups 1 or 2."""
     try:
         lines = _MEMBERSHIP.read_text().splitlines()
     except OSError:

@@ -12,5 +12,5 @@ class Status(enum.Enum):
     RELAXATION_GAP = "relaxation_gap"
     #: The iterations ran out. Any bound holds, but more iterations may improve the result.
     MAX_ITER = "max_iter"
-    #: A local search, which has no bound, came to rest. A better result may exist elsewhere.
+    #: A local search, which has no bound, has converged. A better result may exist elsewhere.
     CONVERGED = "converged"

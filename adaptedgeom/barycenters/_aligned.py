@@ -18,9 +18,9 @@ from adaptedgeom.solvers._staircase import Settings
 def aligned_to_barycenter(
     family: Family[P], weights: Array | None = None, near: Aligned[P] | None = None
 ) -> tuple[Aligned[P], Status]:
-    """All members of a held family, aligned to its unrestricted barycenter under these weights.
+    """Align all members of a cached family to its unrestricted barycenter under these weights.
 
-    If its reference is ``near`` and proves to be that barycenter, an alignment comes back as it is.
+    ``near`` is a guess. If its reference can be certified as that barycenter, it is the result.
     """
     weights = family.weights if weights is None else weights / weights.sum()
     support = family.with_weights(weights).support()
@@ -39,6 +39,7 @@ def aligned_to_barycenter(
 
 
 def _is_barycenter(aligned: Aligned[P], weights: Array) -> bool:
+    """Whether the dual bound certifies these alignments at every time."""
     used = np.flatnonzero(weights)
     for chunk, alignments in zip(aligned.family.distinct_columns(), aligned.alignments):
         columns = chunk.columns if weights.all() else chunk.columns[:, used]

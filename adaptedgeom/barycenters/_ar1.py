@@ -1,6 +1,5 @@
 """Recognising a scalar first-order autoregression."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +12,9 @@ from adaptedgeom.processes._factor import apply_factor, column_energies, impacts
 from adaptedgeom.processes._family import align_processes
 from adaptedgeom.processes._filtered import FilteredGaussian
 
+#: One random path gives the coefficients, and a few more keep the divisor away from zero.
+_N_PATHS = 8
+
 
 @dataclass(frozen=True, eq=False)
 class AR1Check:
@@ -20,7 +22,7 @@ class AR1Check:
 
     #: Whether the process, less its mean, is a time-varying AR(1) started at zero.
     is_ar1: bool
-    #: If so, the coefficients, ``(T, 1)`` as ``models.ar`` takes them; zero where they are moot.
+    #: If so, the coefficients, ``(T, 1)`` as ``models.ar`` takes them; zero where any would do.
     coefs: Array | None
     #: If so, the volatilities, ``(T,)``.
     sigma: Array | None
@@ -48,7 +50,7 @@ def check_ar1(x: FilteredGaussian, *, tol: float = 1e-8) -> AR1Check:
     if x.state_dim != 1:
         raise ValueError(f"x has state_dim={x.state_dim}; check_ar1 needs a scalar process.")
     # In an AR(1), any paths give the coefficients exactly; the distance then confirms them.
-    noise = np.random.default_rng(0).standard_normal((x.n_times, x.noise_dim, 8)) / math.sqrt(8)
+    noise = np.random.default_rng(0).standard_normal((x.n_times, x.noise_dim, _N_PATHS))
     diagonal = impacts(x)
     paths = apply_factor(x, noise)[:, 0]
     carried = paths - (diagonal @ noise)[:, 0]

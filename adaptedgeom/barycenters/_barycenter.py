@@ -1,4 +1,4 @@
-"""Split by time, solve, assemble."""
+"""The barycenter: split the problem by time, solve each part, and assemble the result."""
 
 from typing import Any
 
@@ -167,7 +167,7 @@ def status_of(solution: Solution, settings: Settings) -> Status:
 
 
 def _with_absent_inputs(alignments: Array, family: Family) -> Array:
-    """Give inputs of weight zero no share in the common noise."""
+    """Give inputs of weight zero no part in the common noise."""
     n_times, count, size, rank = alignments.shape
     if count == len(family.weights):
         return alignments

@@ -14,15 +14,24 @@ from adaptedgeom.processes._family import Chunk, Family
 from adaptedgeom.solvers._solve import TOL, Solution
 from adaptedgeom.solvers._staircase import Settings
 
-#: From the columns of some steps and the weights.
+#: A solver takes the columns of some steps, the weights and the settings.
 Solver: TypeAlias = Callable[[Array, Array, Settings], Solution]
 
-#: The share of the tolerance that may go to cutting far lags off the columns.
-_FOR_TRUNCATION = 1e-3
-#: A cut is undone if the bound on what it lost exceeds these shares of the tolerance or the value.
-_MOST_OF_TOL, _MOST_OF_VALUE = 0.01, 1e-7
-#: Chunks of at most this many steps go in runs, of about this many numbers, which is 64 MiB.
-_FEW_STEPS, _RUN_ENTRIES = 8, 2**23
+#: Truncating the far lags of the columns may use up this fraction of the solver's tolerance.
+_TRUNCATION_FRACTION = 1e-3
+#: A truncation is undone if it may have lost more than this fraction of the tolerance, which is
+#: kept in reserve for it.
+_RESERVED_FRACTION = 0.01
+#: It is also undone if it may have lost this fraction of the value, as for nearly equal inputs.
+_VALUE_TOLERANCE = 1e-7
+#: A chunk of at most this many steps gains little from batching, and more from a warm start.
+_FEW_STEPS = 8
+#: A run of such chunks is one task, and holds about this many numbers, which is 64 MiB.
+_RUN_ENTRIES = 2**23
+#: NumPy takes about this many seconds for any barycenter.
+_FIXED_SECONDS = 1e-3
+#: It takes about this many more for each entry of the alignments.
+_SECONDS_AN_ENTRY = 4e-6
 
 
 def solve_by_time(
@@ -34,10 +43,11 @@ def solve_by_time(
     *,
     exact: bool = False,
 ) -> Solution:
-    """The solution of all time steps. One that is not certified depends on no earlier call.
+    """Solve the local problems of all time steps.
 
     Far lags are cut off, unless the columns are to be ``exact`` or the inputs are so close that
-    those lags count.
+    those lags count. A solution that is not certified is sensitive to rounding, so it is computed
+    with a choice of kernels that depends on no earlier call.
     """
 
     def attempt(energy_tolerance: float) -> Solution:
@@ -58,7 +68,7 @@ def solve_by_time(
             _, parts, accurate = zip(*sorted(results, key=lambda result: result[0]))
         return _joined(parts) if all(accurate) else attempt(0.0)
 
-    energy_tolerance = 0.0 if exact else min(settings.tol, TOL) * _FOR_TRUNCATION
+    energy_tolerance = 0.0 if exact else min(settings.tol, TOL) * _TRUNCATION_FRACTION
     if settings.max_rank is None:  # nearly always certified
         warm, solution = _acceleration.is_warm(), attempt(energy_tolerance)
         if not warm or solution.certified.all():
@@ -68,7 +78,7 @@ def solve_by_time(
 
 
 def _joined(parts: Sequence[Solution]) -> Solution:
-    """The solutions of successive times as one."""
+    """Join the solutions of successive times."""
     if len(parts) == 1:
         return parts[0]
     alignments, *by_time, histories = zip(*parts)
@@ -83,12 +93,12 @@ def _joined(parts: Sequence[Solution]) -> Solution:
 
 
 def rough_seconds(family: Family) -> float:
-    """About what NumPy takes for the family's barycenter."""
-    return 1e-3 + 4e-6 * family.n_times * len(family) * family.noise_dim**2
+    """Estimate the time that NumPy takes for the family's barycenter."""
+    return _FIXED_SECONDS + _SECONDS_AN_ENTRY * family.n_times * len(family) * family.noise_dim**2
 
 
 def _runs(chunks: Iterable[Chunk], warm: bool) -> Iterator[list[Chunk]]:
-    """The tasks. Chunks of a few large steps go together, so that each starts from the last."""
+    """Group the chunks into tasks. If ``warm``, those of a few large steps go together."""
     run: list[Chunk] = []
     for chunk in chunks:
         run.append(chunk)
@@ -103,9 +113,11 @@ def _runs(chunks: Iterable[Chunk], warm: bool) -> Iterator[list[Chunk]]:
 def _solve_run(
     solve: Solver, weights: Array, settings: Settings, run: list[Chunk]
 ) -> list[tuple[int, Solution, bool]]:
+    """Solve some chunks in turn, each starting from the adjacent step of the one before."""
     results = [_solve_chunk(solve, weights, settings, run[0])]
     for previous, chunk in itertools.pairwise(run):
-        solution, end = results[-1][1], 0 if chunk.times.start < previous.times.start else -1
+        solution = results[-1][1]
+        end = 0 if chunk.times.start < previous.times.start else -1
         neighbour = solution.alignments[end, ..., : solution.ranks[end]], solution.values[end]
         results.append(_solve_chunk(solve, weights, settings._replace(neighbour=neighbour), chunk))
     return results
@@ -114,17 +126,20 @@ def _solve_run(
 def _solve_chunk(
     solve: Solver, weights: Array, settings: Settings, chunk: Chunk
 ) -> tuple[int, Solution, bool]:
-    """Rows that were cut leave the lower bound true, and add at most their energy to the value."""
+    """Return the chunk's first time, its solution, and whether its truncation was harmless.
+
+    Rows that were cut leave the lower bound true, and add at most their energy to the value.
+    """
     accurate = True
     if chunk.lost is None:
         solution = solve(chunk.columns, weights, settings)
     else:
-        tol = (1 - _MOST_OF_TOL) * settings.tol
+        tol = (1 - _RESERVED_FRACTION) * settings.tol
         solution = solve(chunk.columns, weights, settings._replace(tol=tol))
         lost = chunk.lost @ weights
         accurate = bool(
-            lost.sum() <= _MOST_OF_VALUE * solution.values.sum()
-            and (lost <= _MOST_OF_TOL * settings.tol * solution.energies).all()
+            lost.sum() <= _VALUE_TOLERANCE * solution.values.sum()
+            and (lost <= _RESERVED_FRACTION * settings.tol * solution.energies).all()
         )
         solution = solution._replace(
             values=solution.values + lost, history=solution.history + lost.sum()

@@ -15,6 +15,7 @@ from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.inputs.labels._matching import is_default, is_table
 from adaptedgeom.inputs.labels._weights import Weights
 from adaptedgeom.linalg._polar import polar
+from adaptedgeom.linalg._rank import ROUNDING
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several
 from adaptedgeom.processes._factor import paths_from_noise
@@ -22,7 +23,10 @@ from adaptedgeom.processes._family import Family
 from adaptedgeom.processes._sampling import check_horizon, stationary_paths
 from adaptedgeom.processes._student import student_scales
 
+#: A user's correlations may be off by this much, as those of a conic solver are.
 _TOLERANCE = 1e-6
+#: A noise variance that the common noise leaves over is rounding if it is below this.
+_LEAST_PRIVATE_VARIANCE = 1e-11
 
 
 class MulticausalCoupling:
@@ -137,7 +141,7 @@ class MulticausalCoupling:
         return f"MulticausalCoupling({len(self._family.processes)} processes, cost={self.cost:.6g})"
 
     def _all_alignments(self) -> Array:
-        """With the noise that each input has to itself, after the common one."""
+        """Return the loadings on the common noise, followed by those on each input's own."""
         if self._private is None:
             return self._alignments
         own = np.einsum("tkij,kl->tkilj", self._private, np.eye(len(self._family)))
@@ -147,10 +151,12 @@ class MulticausalCoupling:
     def _private(self) -> Array | None:
         """Roots of the noise covariance that the common noise leaves over, if any."""
         rest = np.eye(self._alignments.shape[2]) - self._alignments @ transpose(self._alignments)
-        if np.abs(rest).max() < 1e-11:
+        if np.abs(rest).max() < _LEAST_PRIVATE_VARIANCE:
             return None
         values, vectors = np.linalg.eigh(rest)
-        return vectors * np.sqrt(np.where(values > 1e-11, values, 0))[..., None, :]
+        return (
+            vectors * np.sqrt(np.where(values > _LEAST_PRIVATE_VARIANCE, values, 0))[..., None, :]
+        )
 
 
 def multicausal_coupling(
@@ -201,7 +207,7 @@ def multicausal_coupling(
                 f"correlations {defect} at time {worst.argmax()}, by {worst.max():.2g}; give the "
                 "correlation matrix of the inputs' stacked standard noises."
             )
-    roots = vectors * np.sqrt(np.where(values > 1e-14 * side, values, 0))[:, None, :]
+    roots = vectors * np.sqrt(np.where(values > ROUNDING * side, values, 0))[:, None, :]
     blocks = np.split(roots, stops[:-1], axis=1)
     alignments = np.stack(
         [pad_to(polar(block), family.noise_dim, axis=1) for block in blocks], axis=1

@@ -12,7 +12,8 @@ from adaptedgeom.barycenters._by_time import rough_seconds
 from adaptedgeom.processes._aligned import Aligned
 from adaptedgeom.solvers._signed import descend_signed
 
-#: A direction with less than this share of the inputs' size has collapsed.
+#: A direction with less than this fraction of the inputs' size has collapsed. A descent comes no
+#: nearer to a kink than about that.
 _COLLAPSED = 1e-5
 
 
@@ -39,8 +40,11 @@ class SignedMean(NamedTuple):
 
 
 def signed_mean(start: Aligned[Any], coefficients: Array) -> SignedMean:
-    """For coefficients that add up to one. With negative ones it descends from their
-    combination."""
+    """Minimise the sum of squared distances under coefficients that add up to one.
+
+    Without negative ones this is a barycenter. With them, a descent starts from the linear
+    combination of the members as ``start`` aligns them.
+    """
     family = start.family
     if coefficients.min() >= 0:
         aligned, status = aligned_to_barycenter(family, coefficients)

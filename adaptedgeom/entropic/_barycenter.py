@@ -14,6 +14,7 @@ from adaptedgeom.barycenters._result import BarycenterResult
 from adaptedgeom.entropic._local import checked_epsilon
 from adaptedgeom.entropic._solve import solve, thresholds
 from adaptedgeom.inputs.labels._weights import Weights
+from adaptedgeom.linalg._rank import ROUNDING
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several
 from adaptedgeom.processes._family import Family
@@ -36,7 +37,7 @@ class EntropicBarycenterResult(BarycenterResult[P]):
     def thresholds(self) -> Array:
         """The noise of each time vanishes exactly when ``epsilon`` is at least this, ``(T,)``."""
         family, result = Family(self.coupling.processes, self.weights), np.empty(len(self.values))
-        for times, columns, _ in family.distinct_columns(1e-14):
+        for times, columns, _ in family.distinct_columns(ROUNDING):
             result[times] = thresholds(columns, self.weights)
         return frozen(result)
 
@@ -59,8 +60,8 @@ class EntropicBarycenterResult(BarycenterResult[P]):
         if not count:
             return text
         limit = self.thresholds[self.thresholds > 0].min(initial=self.collapse_epsilon)
-        share = f"{count} of {len(self.ranks)} times"
-        return f"{text[:-1]}, collapsed at {share}, the first at epsilon={limit:.6g})"
+        times = f"{count} of {len(self.ranks)} times"
+        return f"{text[:-1]}, collapsed at {times}, the first at epsilon={limit:.6g})"
 
 
 def barycenter(

@@ -13,7 +13,7 @@ from adaptedgeom.linalg._rank import singular_values
 
 
 def checked_epsilon(epsilon: Any) -> float:
-    """A positive, finite number."""
+    """Return ``epsilon`` as a positive, finite number."""
     if epsilon is None or (isinstance(epsilon, numbers.Real) and not 0 < float(epsilon) < math.inf):
         raise ValueError(
             f"epsilon must be positive and finite, got {epsilon}. It has the units of a squared "
@@ -23,7 +23,11 @@ def checked_epsilon(epsilon: Any) -> float:
 
 
 def correlations(values: Array, epsilon: float) -> tuple[Array, Array]:
-    """For singular values of a cross product, the noises' correlation and mutual information."""
+    """Return the noises' correlation and mutual information along each singular direction.
+
+    ``values`` are the singular values ``s`` of a cross product. The best correlation maximises
+    ``2 s rho + epsilon log(1 - rho^2) / 2``.
+    """
     xp = namespace(values)
     zero = xp.zeros_like(values)
     quarter = zero + max(epsilon / 4, xp.finfo(values.dtype).tiny)
@@ -33,7 +37,7 @@ def correlations(values: Array, epsilon: float) -> tuple[Array, Array]:
 
 
 def surcharge(a: Array, b: Array, epsilon: float) -> Array:
-    """What regularisation adds to the squared distance of columns ``(..., m, r)``."""
+    """Return what regularisation adds to the squared distance of columns ``(..., m, r)``."""
     cross = transpose(a) @ b
     values = abs(cross[..., 0]) if cross.shape[-1] == 1 else singular_values(cross)
     rho, information = correlations(values, epsilon)
@@ -41,7 +45,7 @@ def surcharge(a: Array, b: Array, epsilon: float) -> Array:
 
 
 def column_costs(a: Array, b: Array, epsilon: float, debiased: bool) -> Array:
-    """The cost, or the divergence, of each pair of columns."""
+    """Return the cost of each pair of columns or, if ``debiased``, their Sinkhorn divergence."""
     extra = surcharge(a, b, epsilon)
     if not debiased:
         return align(b, a)[1] + extra

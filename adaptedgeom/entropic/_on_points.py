@@ -21,7 +21,10 @@ from adaptedgeom.processes._base import Process
 
 @guarded
 def on_points(space: Any, x: Any, y: Any, epsilon: float, debiased: bool) -> Array:
-    """Values come from the accurate formula, and derivatives from one that is smooth."""
+    """Return the cost or the divergence between points of a space.
+
+    The values come from the accurate formula, and the derivatives from one that is smooth.
+    """
     if not hasattr(space, "to_point"):
         raise TypeError(
             f"space must be a space of adaptedgeom.geometry, got {type(space).__name__}; leave it "
@@ -46,12 +49,15 @@ def on_points(space: Any, x: Any, y: Any, epsilon: float, debiased: bool) -> Arr
 
 @Primitive
 def _change_of_gain(cross: Array, epsilon: float) -> Array:
-    """Zero, with the derivatives of what the best coupling gains over independence."""
+    """Return zero, with the derivatives of what the best coupling gains over independence."""
     return zeros(cross.shape[:-2], cross)
 
 
 def _gain_rule(gradient: Array, _: Array, cross: Array, epsilon: float) -> Array:
-    """Twice the noises' correlation, ``8 C (R + epsilon)^-1`` for ``R^2 = epsilon^2 + 16 C'C``."""
+    """The gain's gradient is twice the noises' correlation.
+
+    That is ``8 C (R + epsilon)^-1`` for the cross product ``C`` and ``R^2 = epsilon^2 + 16 C'C``.
+    """
     xp, identity = namespace(cross), like(np.eye(cross.shape[-1]), cross)
     _, values, right = xp.linalg.svd(value(cross))
     roots = xp.hypot(xp.full_like(values, epsilon), 4 * values)

@@ -33,11 +33,15 @@ from adaptedgeom.stationary.approximation._reduction import truncated
 from adaptedgeom.transport._distance import distance
 from adaptedgeom.transport._pairwise import pairwise_distances
 
-#: By default a centre keeps this many times the states of its largest input, and at least so many.
-_TIMES_THE_STATES, _FEWEST_STATES = 2, 32
-#: A long centre is reduced only if that moves it by at most this share of its size.
-_FAITHFUL = 0.01
-#: For classes without spread, the temperature is this share of the largest squared distance.
+#: By default a centre keeps this many times the states of its largest input, since an average is
+#: richer than what it averages.
+_TIMES_THE_STATES = 2
+#: It keeps at least this many, which cost next to nothing.
+_FEWEST_STATES = 32
+#: A long centre is reduced only if that moves it by at most this fraction of its size.
+_REDUCTION_TOLERANCE = 0.01
+#: Classes without spread would have temperature zero, so it is at least this fraction of the
+#: largest squared distance.
 _LEAST_TEMPERATURE = 1e-12
 
 
@@ -233,6 +237,7 @@ class KMeans(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin, Ob
 
 
 def _first_squares(init: Any, family: Family, count: int) -> Array | None:
+    """Return the squared distances to a user's starting centres, or ``None`` for k-means++."""
     if isinstance(init, str):
         option(init, "init", ["k-means++"])
         return None
@@ -261,6 +266,7 @@ def _most_states(max_states: Any, family: Family) -> int:
 
 
 def _center(result: BarycenterResult, most: int) -> Any:
+    """Return the barycenter, reduced to at most this many states where that does little harm."""
     x = result.process
     if n_states(x) <= most:
         return x
@@ -269,7 +275,7 @@ def _center(result: BarycenterResult, most: int) -> Any:
     small = with_fewer_states(x, most)
     faithful = (
         not n_states(small)
-        or distance(x, small) ** 2 <= _FAITHFUL**2 * column_energies(small).sum()
+        or distance(x, small) ** 2 <= _REDUCTION_TOLERANCE**2 * column_energies(small).sum()
     )
     return small if faithful else x
 

@@ -1,4 +1,4 @@
-"""Ways to keep the loudest channels, frequencies and series from ruling the distance."""
+"""Scaling and whitening, so that no channel, frequency or series dominates the distance."""
 
 from typing import NamedTuple
 
@@ -8,12 +8,17 @@ from adaptedgeom._arrays import Array
 from adaptedgeom.estimation._whitening import apply_filter, unfiltered
 from adaptedgeom.estimation._yule_walker import Recording, Sample
 
-#: A fit is mixed with this much white noise for each parameter per value, and at most with half.
-_NOISE, _MOST_NOISE = 0.1, 0.5
-#: A constant series counts as having this share of the typical size.
+#: A fit is shrunk towards white noise by this much for each parameter per value, since the error of
+#: its estimate grows with that ratio.
+_SHRINKAGE = 0.1
+#: Beyond this, shrinkage would hide the dynamics that tell the series apart.
+_MOST_SHRINKAGE = 0.5
+#: A constant series counts as having this fraction of the typical size, so its logarithm is finite.
 _LEAST_SIZE = 1e-6
-#: Settings are compared on at least this many lags of the responses, and this many numbers.
-_FEWEST_LAGS, _FEWEST_FEATURES = 8, 256
+#: Settings are compared on at least this many lags of the impulse responses.
+_FEWEST_LAGS = 8
+#: With few channels lags are cheap, so they go on until there are this many numbers.
+_FEWEST_FEATURES = 256
 
 
 class Fits(NamedTuple):
@@ -28,13 +33,13 @@ class Fits(NamedTuple):
 
     @classmethod
     def of(cls, sample: Sample, order: int) -> "Fits":
-        """Each series is shrunk towards white noise by its share of parameters to values."""
-        noise = np.minimum(_NOISE * order * (sample.ranks - 1) / sample.lengths, _MOST_NOISE)
-        noise = np.maximum(noise, _NOISE * sample.too_short(order))
+        """Fit each series, shrunk towards white noise by its ratio of parameters to values."""
+        noise = _SHRINKAGE * order * (sample.ranks - 1) / sample.lengths
+        noise = np.maximum(np.minimum(noise, _MOST_SHRINKAGE), _SHRINKAGE * sample.too_short(order))
         return cls(*sample.systems(order, noise), sample.means, sample.deviations**2)
 
     def scaled(self, factors: Array) -> "Fits":
-        """With each channel multiplied by a factor, ``(d,)`` or ``(n, d)``."""
+        """Multiply each channel by a factor, ``(d,)`` or ``(n, d)``."""
         return self._replace(
             observations=factors[..., None] * self.observations,
             means=factors * self.means,
@@ -42,9 +47,9 @@ class Fits(NamedTuple):
         )
 
     def with_log_size(self, typical: float) -> "Fits":
-        """At size one, and with a last, constant channel that holds the logarithm of the size.
+        """Scale each series to size one, and add a constant channel for its size's logarithm.
 
-        The mean goes on a like scale, or that of a quiet series would rule the distance.
+        The mean is compressed alike, or that of a series of little variance would dominate.
         """
         sizes = np.maximum(self.sizes, _LEAST_SIZE * typical)[:, None]
         unit = self.scaled(1 / sizes)
@@ -56,10 +61,14 @@ class Fits(NamedTuple):
 
     @property
     def sizes(self) -> Array:
+        """The root of each series' total variance."""
         return np.sqrt(self.variances.sum(axis=1))
 
     def features(self, index: Array) -> Array:
-        """Of some series, the means and the first lags, which are nearly aligned as they are."""
+        """Return the means and the first lags of the impulse responses of some series, as rows.
+
+        These stand in for tangent vectors. Cholesky factors make the noises nearly aligned already.
+        """
         states, power = self.loadings[index], self.transitions[index]
         size, d = states.shape[1:]
         width = max(_FEWEST_LAGS * d, _FEWEST_FEATURES // d, size) if power.any() else d
@@ -73,7 +82,9 @@ class Preparation(NamedTuple):
     """What was learnt from a training set. A step that is not taken is ``None``."""
 
     order: int
+    #: The coefficients of the whitening filter.
     taps: Array | None
+    #: The factor of each channel.
     factors: Array | None
     #: The size of a typical series.
     typical: float | None
@@ -81,6 +92,7 @@ class Preparation(NamedTuple):
     levels: Array | None = None
 
     def apply(self, series: list[Recording]) -> Fits:
+        """Filter, fit and scale new series."""
         series = series if self.taps is None else apply_filter(series, self.taps)
         return self.finish(Fits.of(Sample(series, self.order), self.order))
 
@@ -91,11 +103,12 @@ class Preparation(NamedTuple):
         return np.flatnonzero(np.zeros(0) if self.factors is None else self.factors == 0)
 
     def finish(self, fits: Fits) -> Fits:
+        """Take the steps that come after the fit."""
         fits = fits if self.factors is None else fits.scaled(self.factors)
         return fits if self.typical is None else fits.with_log_size(self.typical)
 
     def undo(self, system: list[Array], mean: Array) -> tuple[list[Array], Array]:
-        """A prepared process's system and mean, in the units of the series."""
+        """Return a prepared process's system and mean, in the units of the series."""
         transition, loading, observation = system
         if self.typical is not None:
             size = self.typical * np.exp(mean[-1])

@@ -126,6 +126,7 @@ class _Change:
         self.matrix = transpose(polar(whitener / scales)) @ whitener if used.any() else 0 * pooled
 
     def __call__(self, values: Array) -> Array:
+        """Map a recording. A missing value counts as its regression on the other channels."""
         standard = (values.reshape(len(values), -1) - self.level) / self.scales
         missing = np.isnan(standard)
         for lost in np.unique(missing, axis=0) if missing.any() else ():

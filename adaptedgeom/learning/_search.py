@@ -23,9 +23,10 @@ from adaptedgeom.learning._preparation import Fits, Preparation
 _LOW_ORDERS = (0, 1, 2, 4)
 #: Models with up to this many states cost so little that they are always tried.
 _CHEAP_STATES = 48
-#: Larger ones are not, once the scores have begun to fall from above this one.
+#: Larger models are skipped once the scores have peaked above this value. Below it, a peak may be
+#: noise.
 _CLEAR_SIGNAL = 0.3
-#: A filter takes at most this share of a typical series to fill.
+#: A filter takes at most this fraction of a typical series to fill, since those values are lost.
 _LONGEST_FILTER = 1 / 4
 
 
@@ -47,18 +48,22 @@ class _Signal:
 
     @functools.cached_property
     def whole(self) -> Sample:
+        """The autocovariances up to the highest order."""
         return Sample(self.series, self.most_lags)
 
     @functools.cached_property
-    def start(self) -> Sample:
+    def low_lags(self) -> Sample:
+        """The autocovariances that the low orders need. The raw series need all for Akaike's."""
         return Sample(self.series, _LOW_ORDERS[-1]) if self.taps is not None else self.whole
 
     @functools.cached_property
     def akaike(self) -> int:
+        """The order that minimises Akaike's criterion, which charges 2 for each parameter."""
         return self.whole.best_order(np.full(len(self.series), 2.0))
 
     def prepared(self, order: int, options: Options) -> Iterator[tuple[Preparation, Fits]]:
-        sample = self.start if order <= _LOW_ORDERS[-1] < self.most_lags else self.whole
+        """Yield the fits at this order under each setting of the scales and the sizes."""
+        sample = self.low_lags if order <= _LOW_ORDERS[-1] < self.most_lags else self.whole
         fits = Fits.of(sample, order)
         scales = options.scales if self.taps is None else [False]
         for scale, log_size in itertools.product(scales, options.log_sizes):
@@ -74,7 +79,7 @@ class _Signal:
 def choose(
     series: list[Recording], options: Options, score: Callable[[Fits], float] | None, error: float
 ) -> tuple[Preparation, Fits]:
-    """The best preparation, and the training set's fits under it.
+    """Return the best preparation, and the training set's fits under it.
 
     Akaike's order stands unless another beats it by ``error``, the noise in a score.
     """
@@ -99,13 +104,13 @@ def choose(
 def _signals(
     series: list[Recording], options: Options, labelled: bool
 ) -> tuple[_Signal, list[_Signal], int]:
-    """The series as they are, those to try, and the order that was given or is Akaike's."""
+    """Return the raw series, the filtered ones to try, and the given order or else Akaike's."""
     lengths, d = lengths_of(series), complete_series(series[:1])[0][0].shape[1]
     most = highest_order(lengths, d) if options.order is None else options.order
     raw, signals = _Signal(series, None, most), []
     usual = raw.akaike if options.order is None else options.order
     longest = min(usual, int(_LONGEST_FILTER * np.median(lengths)))
-    # A filter without memory only mixes the channels, and amplifies no quiet band of noise.
+    # A filter without memory only mixes the channels, and amplifies no weak band of noise.
     spatial = [0] if labelled and options.order is None and d > 1 and longest else []
     for whiten in options.whitens:
         filters = [whitening_filter(raw.whole, lags) for lags in [longest, *spatial] if whiten]

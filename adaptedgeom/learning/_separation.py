@@ -7,7 +7,7 @@ import numpy as np
 
 from adaptedgeom._arrays import Array
 
-#: A spread below this share of the largest feature is rounding.
+#: A spread below this fraction of the largest feature is rounding.
 _ROUNDING = 1e-12
 #: The penalty of ridge regression, for features at radius one.
 _RIDGE = 0.1
@@ -23,12 +23,12 @@ class Targets(NamedTuple):
 
     #: The number of each sample's class, ``(n,)``.
     classes: Array | None
-    #: ``(n, k)``.
+    #: The targets as numbers, ``(n, k)``.
     quantities: Array | None
 
     @classmethod
     def of(cls, y: Any) -> "Targets | None":
-        """``None`` if the targets ``(n,)`` or ``(n, k)`` tell no samples apart."""
+        """Read targets ``(n,)`` or ``(n, k)``. Return ``None`` if they tell no samples apart."""
         y = _numbers_from_text(y)
         numeric = y.dtype.kind in "fiub"
         if y.ndim > 1:
@@ -41,13 +41,13 @@ class Targets(NamedTuple):
         return cls(codes if repeated else None, y.astype(float)[:, None] if ordered else None)
 
     def score(self, features: Array, index: Array) -> float:
-        """For the samples at ``index``, leaving one out: 1 is perfect, and 0 is guessing."""
+        """Score the samples at ``index`` by leaving one out. 1 is perfect, and 0 is guessing."""
         centered = (features - features.mean(axis=0)) / (radius(features) or np.inf)
         gram, scores = centered @ centered.T, []
         if self.classes is not None:
             scores.append(_separation(gram, self.classes[index]))
         if self.quantities is not None:
-            scores.append(_explained_share(gram, self.quantities[index]))
+            scores.append(_r_squared(gram, self.quantities[index]))
         return max(scores)
 
 
@@ -80,7 +80,7 @@ def _separation(gram: Array, classes: Array) -> float:
     return float((accuracy - chance) / (1 - chance)) if chance < 1 else 0.0
 
 
-def _explained_share(gram: Array, quantities: Array) -> float:
+def _r_squared(gram: Array, quantities: Array) -> float:
     spreads = quantities.std(axis=0)
     standard = (quantities - quantities.mean(axis=0)) / np.where(spreads > 0, spreads, 1.0)
     return float(1 - np.mean((standard - _ridge_predictions(gram, standard)) ** 2))
@@ -103,7 +103,10 @@ def _nearest_class_means(gram: Array, members: Array) -> Array:
 
 
 def _ridge_predictions(gram: Array, targets: Array) -> Array:
-    """Each sample's, from all the others. The constant in the kernel is the intercept."""
+    """Predict each sample from all the others, by the closed form for kernel ridge regression.
+
+    The constant in the kernel is the intercept.
+    """
     penalty = _RIDGE + _ROUNDING * np.diagonal(gram).max()
     inverse = np.linalg.inv(gram + 1 + penalty * np.eye(len(gram)))
     return targets - inverse @ targets / np.diagonal(inverse)[:, None]

@@ -22,11 +22,15 @@ from adaptedgeom.processes._basis import LagBasis
 from adaptedgeom.processes._factor import block_columns, from_block_columns, labels_of
 from adaptedgeom.processes._family import Family
 
-#: Nothing but rounding is cut off a response, as long as that takes at most this many features.
-_USUAL_FEATURES, _NO_LOSS = 2048, 1e-12
-#: Beyond that, this share of the variance may go. A reference has one state for each row kept.
-_SMALL_LOSS, _MOST_STATES = 1e-3, 2048
-#: Losing this share of the variance is worth a warning.
+#: Up to this many features are cheap for any estimator that follows.
+_USUAL_FEATURES = 2048
+#: Within those, a response is kept up to this fraction of its variance, which is rounding.
+_NO_LOSS = 1e-12
+#: Beyond them, this fraction may go, which is far below the error of a fitted model.
+_SMALL_LOSS = 1e-3
+#: The reference has one state for each row that is kept, and its transition is dense.
+_MOST_STATES = 2048
+#: Losing this fraction of the variance is worth a warning.
 _VISIBLE_LOSS = 0.05
 #: The vector of a singular process ends on a limit, and rounding may put it this far beyond.
 _ON_THE_LIMIT = 1e-6
@@ -101,19 +105,20 @@ class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ObjectEsti
         means = self._mean + vectors[:, : self._mean.size].reshape(-1, *self._mean.shape)
         columns = np.tile(self._base, (len(vectors), 1, 1, 1))
         columns[:, self._causal] += vectors[:, self._mean.size :]
-        reach = [fold_limits(transpose(self._base), transpose(c - self._base))[1] for c in columns]
+        limits = [fold_limits(transpose(self._base), transpose(c - self._base))[1] for c in columns]
         keys = X.index if is_table(X) else None
-        if (folded := np.flatnonzero(np.array(reach) < 1 - _ON_THE_LIMIT)).size:
+        if (folded := np.flatnonzero(np.array(limits) < 1 - _ON_THE_LIMIT)).size:
             first = int(folded[0]) if keys is None else list(keys)[folded[0]]
             warn(
                 f"{len(folded)} of the rows of X are beyond the limits of the tangent space, where "
                 "a process folds back towards the reference, and transform would not return its "
-                f"row. Row {first!r} holds up to {reach[folded[0]]:.3g} times its length.",
+                f"row. Row {first!r} holds up to {limits[folded[0]]:.3g} times its length.",
                 UserWarning,
             )
         return KeyedList(self._processes(columns, means, labels_of(self.reference_)), keys)
 
     def _fit(self, family: Family) -> Array:
+        """Find the reference, and return the members' columns so that they need no second pass."""
         n_lags = None if is_auto(self.n_lags, "n_lags") else integer(self.n_lags, "n_lags")
         self._basis = _basis_for(family.support(), n_lags) if family.is_stationary else None
         columns, self._mean = self._columns(family), family.mean()
@@ -128,7 +133,7 @@ class TangentSpace(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ObjectEsti
         return columns
 
     def _columns(self, family: Family) -> Array:
-        """The transposed block columns ``(K, T, r, m)``."""
+        """Return the transposed block columns ``(K, T, r, m)``."""
         if self._basis is None:
             shape = (len(family), family.n_times, family.noise_dim, family.means[0].size)
             check_dense_size("the tangent vectors", shape, "Use stationary processes or Distances")
@@ -170,6 +175,7 @@ def _name(family: Family, position: Any) -> str:
 
 
 def _basis_for(family: Family, n_lags: int | None) -> LagBasis:
+    """Choose how many lags to keep: all that count if they are few, and else nearly all."""
     if n_lags is not None:
         return LagBasis.for_(family.processes, n_lags)
     usual = max(1, _USUAL_FEATURES // (family.state_dim * max(family.noise_dim, 2)))

@@ -31,8 +31,10 @@ _MOST_COMPARED = 300
 #: At this distance from their mean, features suit scikit-learn's default penalty of 1.
 _SPREAD = 10.0
 #: Many recordings of several channels overlap in many noisy features, and want a stronger penalty.
-#: Beyond this many, the spread falls in proportion, down to the second figure.
-_MANY_SERIES, _LEAST_SPREAD = 300, 2.5
+#: So beyond this many, the spread falls in proportion.
+_MANY_SERIES = 300
+#: It falls no lower than this, below which the penalty would flatten real differences too.
+_LEAST_SPREAD = 2.5
 
 
 class VARModels(TransformerMixin, ObjectEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
@@ -42,8 +44,8 @@ class VARModels(TransformerMixin, ObjectEstimator, auto_wrap_output_keys=None): 
     several channels and few times are shrunk towards white noise, which after whitening is the
     training set's pooled model.
 
-    The distance is ruled by the loudest channels, frequencies and series, and ``scale``,
-    ``whiten`` and ``log_size`` take out each in turn. Given class labels, ``"auto"`` tries both
+    The channels, frequencies and series of largest variance dominate the distance, and ``scale``,
+    ``whiten`` and ``log_size`` even out each in turn. Given class labels, ``"auto"`` tries both
     settings of each, and keeps those that best separate the training set, leaving one out. Without
     labels it only scales several channels.
 
@@ -80,7 +82,7 @@ class VARModels(TransformerMixin, ObjectEstimator, auto_wrap_output_keys=None): 
         The taps of the whitening filter, the present value's first.
     n_channels_ : int
     missing_ : array of shape (n,)
-        The share of each training series' values that was missing, between its two ends.
+        The fraction of each training series' values that was missing, between its two ends.
 
     Examples
     --------
@@ -127,7 +129,7 @@ class VARModels(TransformerMixin, ObjectEstimator, auto_wrap_output_keys=None): 
         check_is_fitted(self)
         series = self._read(X, Axes(Labels(self._names)), self.n_channels_)
         self._warn_of_new_movement(series)
-        recordings = _completed(series, self.order_, Labels(self._names))
+        recordings = _imputed(series, self.order_, Labels(self._names))
         return self._output(self._preparation.apply(recordings), series.labels)
 
     def inverse_transform(self, X: Any) -> Any:
@@ -236,7 +238,7 @@ class VARModels(TransformerMixin, ObjectEstimator, auto_wrap_output_keys=None): 
         )
         some = np.unique(np.linspace(0, len(series) - 1, _MOST_COMPARED).astype(int))
         preparation, fits = choose(
-            _completed(series, order, Labels(axes.names)),
+            _imputed(series, order, Labels(axes.names)),
             options,
             None if targets is None else lambda fits: targets.score(fits.features(some), some),
             0.5 / np.sqrt(len(some)),  # the largest standard error of an accuracy
@@ -254,18 +256,19 @@ class VARModels(TransformerMixin, ObjectEstimator, auto_wrap_output_keys=None): 
         return [from_system(parts[:3], parts[3], False, labels) for parts in zip(*fits)]
 
 
-def _completed(series: KeyedList, order: int | None, labels: Labels) -> list[Recording]:
-    shares = np.array([missing_fraction(each) for each in series])
-    if not shares.any():
+def _imputed(series: KeyedList, order: int | None, labels: Labels) -> list[Recording]:
+    """Impute the gaps of all series, with one warning for them all."""
+    missing = np.array([missing_fraction(each) for each in series])
+    if not missing.any():
         return list(series)
     names = item_names("X", series.labels, len(series))
     channels = labels.variable_names(series[0].shape[1])
     recordings = [impute_gaps(x, order, name, channels) for x, name in zip(series, names)]
-    overall = np.average(shares, weights=[each.size for each in series])
+    overall = np.average(missing, weights=[each.size for each in series])
     warn(
         f"{percentage(overall)} of the values of X are missing, in gaps that the fits go through. "
-        f"They are in {np.count_nonzero(shares)} of its {len(series)} series, and most in "
-        f"{names[shares.argmax()]}, with {percentage(shares.max())}.",
+        f"They are in {np.count_nonzero(missing)} of its {len(series)} series, and most in "
+        f"{names[missing.argmax()]}, with {percentage(missing.max())}.",
         UserWarning,
     )
     return recordings
@@ -278,7 +281,7 @@ def _targets(y: Any, series: KeyedList) -> Targets | None:
 
 
 def _settings(name: str, value: Any, default: bool, free: bool) -> list[bool]:
-    """The settings to try. The first wins a tie."""
+    """Return the settings to try. The first wins a tie."""
     if not is_auto(value, name):
         return [flag(value, name)]
     return [default, not default] if free else [default]

@@ -17,6 +17,7 @@ from adaptedgeom.inputs.tables._blanks import without_blanks
 from adaptedgeom.linalg._cholesky import without_negative_part
 from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.systems._companion import companion
+from adaptedgeom.systems._stability import is_stable
 
 
 def ar(
@@ -159,12 +160,15 @@ def _scalar_lags(value: Any, name: str, n_times: int, axes: Axes) -> Array:
 def _varma(
     lags: Array, ma_lags: Array, roots: Array, intercept: Any, start: Any, axes: Axes
 ) -> FilteredGaussian:
-    """Lags are ``(T or 1, p, d, d)``, and the roots of the shocks' covariances ``(T, d, d)``."""
+    """Build a VARMA in companion form.
+
+    The lags are ``(T or 1, p, d, d)``, and the roots of the shocks' covariances ``(T, d, d)``.
+    """
     n_times, d, _ = roots.shape
-    transition, place, observation = companion(lags, ma_lags)
-    size = len(place)
+    transition, input_matrix, observation = companion(lags, ma_lags)
+    size = len(input_matrix)
     count(n_times, "n_times", 2 * d + size)
-    loading = place @ (roots[:1] if (roots == roots[0]).all() else roots)
+    loading = input_matrix @ (roots[:1] if (roots == roots[0]).all() else roots)
     drift = pad_to(axes.path(intercept, "intercept", n_times, d), size)
 
     if isinstance(start, str):
@@ -196,8 +200,8 @@ def _stationary_law(transition: Array, loading: Array, drift: Array) -> tuple[Ar
         raise ValueError(
             'start="stationary" needs parameters that are constant in time; give starting values.'
         )
-    radius = np.abs(np.linalg.eigvals(transition[0])).max()
-    if radius >= 1 - 1e-12:
+    if not is_stable(transition[0], False):
+        radius = np.abs(np.linalg.eigvals(transition[0])).max()
         raise ValueError(
             f'start="stationary" needs a stable model, but it has a root of modulus {radius:.6g}; '
             "give starting values."

@@ -51,7 +51,7 @@ def time_axis(ax: Axes, labels: Labels, n_times: int) -> Array:
 
 
 def positions(ax: Axes, index: Any) -> Array:
-    """Where numbers, dates or periods lie on the horizontal axis."""
+    """Return where numbers, dates or periods lie on the horizontal axis."""
     index = as_times(index)
     if not is_dated(index):
         return np.asarray(index)

@@ -79,8 +79,8 @@ def plot_fan(
         realised, outside = _split_by_horizon(realised, x, position)
         named = getattr(realised, "name", None) in (x.names or ())
         whole = named or np.ndim(realised) != 1
-        of, column = (x, position) if whole else (shown, 0)
-        realised = read_path(realised, "realised", labels_of(of), of.mean.shape)[:, column]
+        owner, column = (x, position) if whole else (shown, 0)
+        realised = read_path(realised, "realised", labels_of(owner), owner.mean.shape)[:, column]
     ax = axes_or_new(ax)
     times = time_axis(ax, labels_of(x), x.n_times)
     [line] = ax.plot(times, shown.mean[:, 0], **style)

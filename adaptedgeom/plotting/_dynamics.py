@@ -18,7 +18,12 @@ from adaptedgeom.processes._comparable import check_lists, check_processes
 from adaptedgeom.processes._family import Family, align_processes, blend
 from adaptedgeom.processes._stationary import StationaryGaussian
 
+#: A curve in continuous time looks smooth with this many points.
 _POINTS = 201
+#: By default, lags are drawn until this fraction of the variance is left, which the eye cannot see.
+_INVISIBLE = 1e-3
+#: No more lags than this are drawn by default, since a figure has fewer pixels.
+_MOST_LAGS = 10_000
 
 
 def plot_impulse_response(
@@ -30,7 +35,7 @@ def plot_impulse_response(
     ax: Axes | None = None,
     **style: Any,
 ) -> Axes:
-    """The response of a variable to one noise, by default until it has faded.
+    """The response of a variable to one noise, by default until it has decayed.
 
     ``xs`` is a stationary process, a list or a dict of them, or the result of their
     :func:`~adaptedgeom.barycenter`. A result shows the inputs in grey behind the barycenter, all
@@ -97,7 +102,7 @@ def plot_spectrum(
 
 
 def _forecast_deviation(x: StationaryGaussian, lags: Array) -> Array:
-    """Of the value so many lags ahead, given all noise so far."""
+    """Return the standard deviation of the value so many lags ahead, given all noise so far."""
     squares = np.sum(x.impulse_response(lags) ** 2, axis=(1, 2))
     return np.sqrt(
         cumulative_trapezoid(squares, lags, initial=0) if x.continuous else squares.cumsum()
@@ -147,10 +152,10 @@ class _Models:
         self.processes = [x.select(position) for x in members]
 
     def basis(self) -> LagBasis:
-        return LagBasis.that_holds(self.processes, 1e-3, 10_000)
+        return LagBasis.that_holds(self.processes, _INVISIBLE, _MOST_LAGS)
 
     def lags(self, given: ArrayLike | None) -> Array:
-        """A single number is the last lag."""
+        """Return the lags to draw. A single number is the last lag."""
         lags = self._last_lag() if given is None else real_array(given, "lags")
         if np.ndim(lags):
             return np.ravel(lags)
@@ -180,4 +185,6 @@ class _Models:
             return max(n_lags, 10)
         trials = 2.0 ** np.arange(-4, 16, 0.5) / rate
         sizes = np.sum([np.sum(x.impulse_response(trials) ** 2, (1, 2)) for x in self.processes], 0)
-        return trials[min(np.flatnonzero(sizes >= 1e-3 * sizes.max())[-1] + 1, len(trials) - 1)]
+        return trials[
+            min(np.flatnonzero(sizes >= _INVISIBLE * sizes.max())[-1] + 1, len(trials) - 1)
+        ]

@@ -15,9 +15,9 @@ from adaptedgeom.processes._stationary import StationaryGaussian
 _EVEN_POINTS = 402
 #: The even grid resolves a peak whose half-width is this many of its steps.
 _WIDE_ENOUGH = 12
-#: Neighbouring points beside a peak differ by this share of their distance from its pole.
+#: Neighbouring points beside a peak differ by this fraction of their distance from its pole.
 _RELATIVE_STEP = 0.25
-#: The point at a peak is within this share of its half-width, which costs under 0.1% in height.
+#: The point at a peak is within this fraction of its half-width, so its height is right to 0.1%.
 _CENTER_PRECISION = 1 / 64
 #: A continuous spectrum is drawn up to this multiple of the frequency of its last peak.
 _MARGIN = 1.25
@@ -60,10 +60,10 @@ def _last_peak(x: StationaryGaussian, centers: Array, widths: Array) -> float:
     return float(centers[at > np.maximum(before, after)].max(initial=0))
 
 
-def _around(center: float, width: float, reach: float) -> Array:
+def _around(center: float, width: float, extent: float) -> Array:
     """A pole's frequency, and points whose spacing grows with their distance from it."""
-    width = max(width, np.spacing(reach))  # Rounding may put a pole on the edge of stability.
-    count = int(np.ceil(np.arcsinh(reach / width) / _RELATIVE_STEP))
+    width = max(width, np.spacing(extent))  # Rounding may put a pole on the edge of stability.
+    count = int(np.ceil(np.arcsinh(extent / width) / _RELATIVE_STEP))
     turns = _RELATIVE_STEP * np.arange(-count, count + 1)
     precision = width * np.where(turns == 0, _CENTER_PRECISION, _RELATIVE_STEP * np.cosh(turns))
     # Multiples of powers of two coincide for similar poles, so many models share their points.

@@ -18,7 +18,9 @@ from adaptedgeom.processes._comparable import check_processes
 from adaptedgeom.processes._family import Family, align_processes, blend
 from adaptedgeom.processes._filtered import FilteredGaussian
 
+#: More ticks of time would overlap once they are dates.
 _MOST_TICKS = 6
+#: More names of models would overlap in a figure of the default size.
 _MOST_LABELS = 25
 
 

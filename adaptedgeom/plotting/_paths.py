@@ -22,7 +22,7 @@ _CURVES = {
     "mean": (lambda x, i: x.mean[:, i], "mean of {}"),
     "covariance": (covariance_with_start, "covariance of {} with its start"),
 }
-#: About what a line takes to draw, in floats.
+#: Drawing a line takes about this many floats of memory.
 _LINE = 2**10
 
 

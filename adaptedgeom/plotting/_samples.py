@@ -10,7 +10,7 @@ from adaptedgeom._arrays import Array
 from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.plotting._axes import axes_or_new, time_axis
 
-#: The models that are named; more labels would overlap.
+#: So many models are named, since more labels would overlap.
 _NAMED = 5
 #: A distance this many times the typical one needs a log scale.
 _FAR = 20
@@ -33,15 +33,15 @@ def plot_scores(
 
 
 def plot_sorted(distances: Array, keys: Any, ax: Axes | None, style: dict[str, Any]) -> Axes:
-    """In increasing order, on a log scale if the furthest would flatten all the others."""
+    """Plot distances in increasing order, on a log scale if the largest would flatten the rest."""
     ax, order = axes_or_new(ax), np.argsort(distances)
     ax.plot(distances[order], **{"marker": ".", "linestyle": "", **style})
     typical = float(np.median(distances))
     if distances.max() > _FAR * typical > 0:
         ax.set_yscale("symlog", linthresh=typical)
     for rank in range(len(order))[-(_NAMED // 2 + 1) :]:
-        place = rank, distances[order[rank]]
-        ax.annotate(f"{keys[order[rank]]}  ", place, ha="right", va="center", size="small")
+        point = rank, distances[order[rank]]
+        ax.annotate(f"{keys[order[rank]]}  ", point, ha="right", va="center", size="small")
     ax.set(xlabel="inputs, nearest first", ylabel="distance to the median")
     return ax
 

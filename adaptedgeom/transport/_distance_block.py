@@ -12,12 +12,18 @@ from adaptedgeom.linalg._rank import CLOSE
 from adaptedgeom.processes._base import P
 from adaptedgeom.processes._family import Family
 
+#: Close pairs are aligned in batches of about this many numbers, which stay in the cache.
 _BATCH_ENTRIES = 2**19
 
 
 def squared_distances(xs: list[P], ys: list[P] | None) -> Array:
-    """The matrix for ``xs`` against ``ys``, or against themselves."""
-    family, offset = Family(xs + (ys or [])), len(xs) if ys else 0
+    """Return the matrix for ``xs`` against ``ys``, or against themselves.
+
+    Expanding the square needs only matrix products, but cancels for close pairs. Those are aligned
+    and subtracted instead.
+    """
+    family = Family(xs + (ys or []))
+    offset = len(xs) if ys else 0
     result, energies = _expanded_squares(family, offset)
     if ys is None:
         result = np.maximum(result, result.T)
@@ -46,28 +52,36 @@ def squared_distances(xs: list[P], ys: list[P] | None) -> Array:
 
 
 def _expanded_squares(family: Family, offset: int) -> tuple[Array, Array]:
-    """Energies minus twice the overlaps, in at least one order of each pair; and the energies."""
+    """Return ``|L|^2 + |M|^2 - 2 sum_t |L_t' M_t|_*`` for the pairs, and each ``|L|^2``.
+
+    The members before ``offset`` meet those from it on. If it is zero, all meet all, and only one
+    order of a pair may be filled in. The cross products come in pieces, each for some times and for
+    two groups of members, and a group's energies are complete within each pair of groups.
+    """
     result = np.zeros((offset or len(family), len(family) - offset))
-    by_side: dict[tuple[bytes, bytes], tuple[Array, Array]] = {}
+    by_groups: dict[tuple[bytes, bytes], tuple[Array, Array]] = {}
     pieces = family.cross_products(offset or None)
     for key, same_pairs in groupby(pieces, lambda p: (p.rows.tobytes(), p.others.tobytes())):
-        part: Any = None
+        sums: Any = None
         for piece in same_pairs:
-            values = nuclear_norm(piece.products)
-            values *= piece.scales[1][:, None]
-            new = (*piece.energies, np.einsum("tij,ti->ij", values, -2 * piece.scales[0]))
-            part = new if part is None else [a + b for a, b in zip(part, new)]
-        _add_at(result, piece.rows, piece.others - offset, np.add.outer(*part[:2]) + part[2])
-        so_far = by_side[key][1] if key in by_side else 0.0
-        by_side[key] = np.append(piece.rows, piece.others), so_far + np.append(*part[:2])
+            norms = nuclear_norm(piece.products)
+            norms *= piece.scales[1][:, None]
+            terms = (*piece.energies, np.einsum("tij,ti->ij", norms, -2 * piece.scales[0]))
+            sums = terms if sums is None else [a + b for a, b in zip(sums, terms)]
+        row_energies, other_energies, cross_terms = sums
+        squares = np.add.outer(row_energies, other_energies) + cross_terms
+        _add_at(result, piece.rows, piece.others - offset, squares)
+        so_far = by_groups[key][1] if key in by_groups else 0.0
+        members = np.append(piece.rows, piece.others)
+        by_groups[key] = members, so_far + np.append(row_energies, other_energies)
     energies = np.zeros(len(family))
-    for places, sums in by_side.values():
-        energies[places] = sums
+    for members, totals in by_groups.values():
+        energies[members] = totals
     return result, energies
 
 
 def _add_at(whole: Array, rows: Array, others: Array, part: Array) -> None:
-    """Add to these sorted rows and columns; through slices, which are faster, where they serve."""
+    """Add to these sorted rows and columns. Slices are far faster where they have no gaps."""
     if all(index[-1] - index[0] == len(index) - 1 for index in (rows, others)):
         whole[rows[0] : rows[-1] + 1, others[0] : others[-1] + 1] += part
     else:
@@ -75,6 +89,7 @@ def _add_at(whole: Array, rows: Array, others: Array, part: Array) -> None:
 
 
 def _exact_costs(columns: Array, first: Array, second: Array) -> Array:
+    """Return the cost of aligning each member in ``first`` to its partner in ``second``."""
     batch = max(1, _BATCH_ENTRIES // columns[:, 0].size)
     costs = []
     for i in range(0, len(first), batch):

@@ -15,6 +15,11 @@ from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import check_processes
 from adaptedgeom.processes._family import Family, align_processes, blend
 
+#: Two columns are not orthogonal if the cosine of their largest principal angle is above this.
+_CLEAR_COSINE = 1e-10
+#: They are orthogonal if it is below this. In between, rounding could decide.
+_ZERO_COSINE = 1e-14
+
 
 class Geodesic(Generic[P]):
     """A constant-speed shortest path, made by :func:`geodesic`. Call it with ``u``."""
@@ -26,19 +31,21 @@ class Geodesic(Generic[P]):
         self.length = math.sqrt(costs.sum())
 
     def __call__(self, u: Any) -> Any:
-        """The process at the share ``u`` of the way, or a list of them for an array."""
-        shares = within(u, "u", 0, 1, self._extrapolate)
-        if ((shares < 0) | (shares > 1)).any():
+        """The process at the fraction ``u`` of the way, or a list of them for an array."""
+        fractions = within(u, "u", 0, 1, self._extrapolate)
+        if ((fractions < 0) | (fractions > 1)).any():
             low, high = self.limits
-            if (beyond := shares[(shares < low) | (shares > high)]).size:
+            if (beyond := fractions[(fractions < low) | (fractions > high)]).size:
                 warn(
                     f"u={beyond[0]:g} is beyond the limits of this geodesic, {low:.6g} to "
                     f"{high:.6g}, where it folds back: the process is nearer to x than u says.",
                     UserWarning,
                 )
         (x, y), (a, b) = self._ends.processes, self._ends.means
-        found = [blend(x, y, (1 - s, s), self._rotations, (1 - s) * a + s * b) for s in shares.flat]
-        return found if shares.ndim else found[0]
+        found = [
+            blend(x, y, (1 - s, s), self._rotations, (1 - s) * a + s * b) for s in fractions.flat
+        ]
+        return found if fractions.ndim else found[0]
 
     @functools.cached_property
     def limits(self) -> tuple[float, float]:
@@ -68,7 +75,7 @@ class Geodesic(Generic[P]):
             cosines = np.linalg.svd(bases[:, 0] @ transpose(bases[:, 1]), compute_uv=False)
             matter = np.arange(values.shape[-1]) < ranks.min(axis=1, keepdims=True)
             least = min(least, cosines.min(where=matter, initial=1.0))
-        return True if least > 1e-10 else False if least < 1e-14 else None
+        return True if least > _CLEAR_COSINE else False if least < _ZERO_COSINE else None
 
     def __repr__(self) -> str:
         return f"Geodesic(length={self.length:.6g})"

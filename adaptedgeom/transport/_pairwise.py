@@ -16,6 +16,7 @@ from adaptedgeom.processes._comparable import Several, check_lists
 from adaptedgeom.processes._family import Family
 from adaptedgeom.transport._distance_block import squared_distances
 
+#: A task compares this many processes with as many, which is enough for fast matrix products.
 _BLOCK = 256
 
 
@@ -103,7 +104,7 @@ def labelled(distances: Array, xs: KeyedList[Any], ys: KeyedList[Any]) -> Any:
 
 
 def _seconds_a_pair(noise_dim: int) -> float:
-    """About what NumPy takes for a nuclear norm that a compiled kernel could speed up."""
+    """Estimate NumPy's time for one nuclear norm, or zero where no compiled kernel is faster."""
     return 0.0 if noise_dim < 3 else 1e-7 if noise_dim == 3 else 6e-7 * noise_dim
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from adaptedgeom._arrays import Array, squared_norm
 from adaptedgeom._limits import check_dense_size
-from adaptedgeom.linalg._rank import RANK_TOLERANCE
+from adaptedgeom.linalg._rank import RANK_TOLERANCE, ROUNDING
 from adaptedgeom.linalg._triangular import row_basis
 from adaptedgeom.processes._factor import (
     apply_factor,
@@ -16,7 +16,14 @@ from adaptedgeom.processes._factor import (
 from adaptedgeom.processes._family import Family
 from adaptedgeom.processes._filtered import FilteredGaussian
 
+#: A noise that carries less than this fraction of a column is left from a rotation's rounding.
 _NEGLIGIBLE = 1e-8
+#: A standard noise beyond this has grown out of rounding errors, and could soon overflow.
+_LARGEST_NOISE = 1e100
+#: A path may miss what its past determines by this fraction of its size, as single precision does.
+_PATH_TOLERANCE = 1e-6
+#: Subtracting the mean adds an error of up to this fraction of the mean.
+_MEAN_TOLERANCE = 1e-12
 
 
 def map_paths(source: FilteredGaussian, target: FilteredGaussian, paths: Array) -> Array:
@@ -28,13 +35,14 @@ def map_paths(source: FilteredGaussian, target: FilteredGaussian, paths: Array) 
     centered = (paths - mean).transpose(1, 2, 0)
     with np.errstate(over="ignore", invalid="ignore"):
         noise = recover_noise(source, inverses, centered)
-    if not np.abs(noise).max() < 1e100:
+    if not np.abs(noise).max() < _LARGEST_NOISE:
         raise ValueError(
             "the noise behind paths cannot be recovered in float64: x is not invertible, so "
             "rounding errors grow with time. Use a shorter horizon, or sample() for joint paths."
         )
     errors = np.abs(apply_factor(source, noise) - centered)
-    allowed = 1e-6 * np.abs(centered).max(axis=(0, 1)) + 1e-12 * np.abs(mean).max()
+    allowed = _PATH_TOLERANCE * np.abs(centered).max(axis=(0, 1))
+    allowed += _MEAN_TOLERANCE * np.abs(mean).max()
     if (errors > allowed).any():
         t, _, path = np.argwhere(errors > allowed)[0]
         raise ValueError(
@@ -60,7 +68,7 @@ def _hides_noise(source: FilteredGaussian, target: FilteredGaussian, inverses: A
 def _in_own_filtration(
     source: FilteredGaussian, target: FilteredGaussian
 ) -> tuple[FilteredGaussian, FilteredGaussian]:
-    """Both factors in terms of the source's innovations, if the target is adapted to those."""
+    """Express both factors in the source's innovations, if the target is adapted to those."""
     n_times, state_dim = source.n_times, source.state_dim
     shape = (n_times * source.noise_dim, n_times * state_dim)
     check_dense_size(
@@ -72,7 +80,8 @@ def _in_own_filtration(
     past = times[:, None] >= times
     adapted = wanted @ basis.T * past
     missing = np.linalg.norm(wanted - adapted @ basis, axis=1)
-    unknown = missing > _NEGLIGIBLE * np.linalg.norm(wanted, axis=1) + 1e-14 * np.abs(wanted).max()
+    allowed = _NEGLIGIBLE * np.linalg.norm(wanted, axis=1) + ROUNDING * np.abs(wanted).max()
+    unknown = missing > allowed
     if unknown.any():
         raise ValueError(
             f"no transport map exists for this coupling: at time {times[unknown][0]}, y depends on "

@@ -39,7 +39,7 @@ class Spline(Generic[P]):
             )
         #: The knots.
         self.knots = labels.copy()
-        self._shares = CubicSpline(self._grid, np.eye(len(family)), bc_type=boundary)
+        self._coefficients = CubicSpline(self._grid, np.eye(len(family)), bc_type=boundary)
         self._rotations = np.empty((family.n_times, len(family), *(family.noise_dim,) * 2))
         for times, columns in family.columns():
             self._rotations[times] = _chain(transpose(columns))
@@ -54,9 +54,9 @@ class Spline(Generic[P]):
         return [self._at(point) for point in points] if points.ndim else self._at(float(points))
 
     def _at(self, u: float) -> P:
-        shares = (self._grid == u).astype(float) if u in self._grid else self._shares(u)
-        used = Family(self._family.processes, shares).support()
-        rotations = self._rotations[:, shares != 0, : used.noise_dim]
+        coefficients = (self._grid == u).astype(float) if u in self._grid else self._coefficients(u)
+        used = Family(self._family.processes, coefficients).support()
+        rotations = self._rotations[:, coefficients != 0, : used.noise_dim]
         return used.combine(rotations, labels=self._family.labels)
 
     def __repr__(self) -> str:
@@ -108,12 +108,17 @@ def _can_be_knots(keys: list[Any]) -> bool:
 
 
 def _chain(columns: Array) -> Array:
-    """Rotations ``(n, K, p, p)`` that align each column of ``(n, K, m, p)`` to the one before."""
+    """Return rotations ``(n, K, p, p)`` that align columns ``(n, K, m, p)`` in sequence.
+
+    Where a predecessor lacks some direction of the noise, the rotation is not unique. It then
+    follows the latest earlier process that has that direction.
+    """
     count, n_inputs, _, size = columns.shape
     rotations, aligned = np.tile(np.eye(size), (count, n_inputs, 1, 1)), columns.copy()
     for k in range(1, n_inputs):
         rotations[:, k] = align(columns[:, k], aligned[:, k - 1])[0]
-        # Directions that the predecessor lacks follow the latest process that has them.
+        # `settled` is the part of each rotation that is decided, a partial isometry. Going back,
+        # each earlier process decides what it can of the rest, for the steps still in `todo`.
         settled, todo = np.zeros((count, size, size)), np.arange(count)
         for j in reversed(range(k) if k > 1 else ()):
             own, other, done = columns[todo, k], aligned[todo, j], settled[todo]
@@ -127,6 +132,7 @@ def _chain(columns: Array) -> Array:
             if j < k - 1:
                 changed = todo[new.any(axis=1)]
                 rotations[changed, k] = polar(settled[changed])
+            # The squared norm of a partial isometry is its rank.
             todo = todo[squared_norm(settled[todo]) < size - 0.5]
             if not todo.size:
                 break
