@@ -15,6 +15,7 @@ from adaptedgeom.solvers import _signed
 from adaptedgeom.stats.inference import _coordinates
 from adaptedgeom.systems._powers import squarings
 from tests.helpers import random_process, random_stationary
+from tests.simulated import var_parameters
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*of the values of series are missing")
 
@@ -39,6 +40,7 @@ def test_a_fit_through_gaps_whose_steps_run_out(rng, monkeypatch):
 
 def test_the_search_for_a_rotation(rng, monkeypatch):
     xs = [random_stationary(rng, 3) for _ in range(3)]
+    monkeypatch.setattr(_rotations, "_STEP_TOLERANCE", 0.0)
     polish = _rotations.polish
     monkeypatch.setattr(_rotations, "polish", lambda overlap, start, _: polish(overlap, start, 2))
     with pytest.warns(ag.ConvergenceWarning, match="best matrix was still moving"):
@@ -143,3 +145,10 @@ def test_jacobi_sweeps_that_run_out(rng):
         sweep(matrix, 1)
     rotation = sweep(np.linalg.qr(matrix)[0], 1)  # its rows turn for ever, which is no fault
     assert_allclose(rotation @ rotation.T, np.eye(5), atol=1e-14)
+
+
+def test_the_barycenter_of_shapes_whose_searches_keep_gaining(monkeypatch):
+    monkeypatch.setattr(shape_barycenter, "_MOST_SEARCHES", 1)
+    xs = [ag.models.var(*each, 4) for each in zip(*var_parameters(5, 3, 4))]
+    with pytest.warns(ag.ConvergenceWarning, match="best matrices was still moving"):
+        assert shapes.barycenter(xs, n_init=16).status is ag.Status.MAX_ITER

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -65,3 +66,10 @@ def test_a_users_correlations_cost_the_trace_functional(rng):
 def test_bad_correlations_are_refused(correlations, message):
     with pytest.raises(ValueError, match=message):
         ag.multicausal_coupling(three_directions(), correlations)
+
+
+def test_a_frame_of_correlations_is_matched_to_the_keys():
+    xs = {key: ag.models.ar(a, 1.0, 2) for key, a in zip("abc", (0.1, 0.5, -0.9))}
+    frame = pd.DataFrame([[1, 0.8, 0], [0.8, 1, 0.3], [0, 0.3, 1]], list(xs), list(xs))
+    found = ag.multicausal_coupling(xs, frame.loc[list("cab"), list("bca")])
+    assert found.correlations[0] == pytest.approx(frame.to_numpy())

@@ -105,3 +105,8 @@ def test_every_storage(rng):
         assert result.value == pytest.approx(
             objective(result.process, models.values(), 0.5, [0, 1, 3])
         )
+
+
+def test_the_frame_has_each_times_threshold():
+    result = ag.entropic.barycenter([ag.FilteredGaussian(np.diag([1.0, 3.0]))], epsilon=0.5)
+    assert list(result.to_frame().threshold) == pytest.approx([2, 18])

@@ -98,3 +98,16 @@ def test_pandas_output():
     features = pipeline.fit_transform(LONG, Y)
     assert list(features.index) == KEYS
     assert list(features.columns) == list(pipeline.get_feature_names_out())
+
+
+def test_in_a_pipeline_a_permuted_default_index_goes_by_position():
+    wide, y = pd.DataFrame(X), pd.Series(Y.to_numpy(), np.roll(range(20), 5))
+    with pytest.warns(UserWarning, match="matched by position") as caught:
+        pipeline = make_pipeline(VARModels(1), NearestBarycenter()).fit(wide, y)
+    assert len(caught) == 2 and pipeline.score(X, Y.to_numpy()) == 1
+
+
+@pytest.mark.parametrize("y", [["a"] * 20, KEYS, np.ones((20, 2))])
+def test_targets_that_tell_nothing_apart_are_not_used(y):
+    found, expected = (VARModels().fit(X, each).transform(X[:1]) for each in (y, None))
+    assert ag.distance(*found, *expected) == 0

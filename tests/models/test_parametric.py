@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import toeplitz
@@ -93,3 +94,10 @@ def test_diffusions_have_their_kernels(rng):
 def test_bad_parameters_are_named(build, message):
     with pytest.raises(ValueError, match=message):
         build()
+
+
+def test_a_frame_of_coefficients_is_put_in_the_order_of_time():
+    coefs = pd.DataFrame([0.1, 0.5, 0.9], pd.date_range("2020", periods=3))
+    assert_allclose(
+        models.ar(coefs[::-1], 1.0, 3).factor, models.ar(coefs.to_numpy(), 1.0, 3).factor
+    )

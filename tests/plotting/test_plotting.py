@@ -168,3 +168,25 @@ def test_responses_of_several_models_are_to_one_shock():
     first, middle, last = (line.get_ydata() for line in lines)
     assert_allclose(middle, (first + last) / 2, atol=1e-12)
     assert last[0] == pytest.approx(2)
+
+
+def test_a_frame_of_distances_is_drawn_by_its_labels():
+    frame = pd.DataFrame([[0, 1, 2], [1, 0, 3], [2, 3, 0]], list("abc"), list("abc"))
+    for labels in None, list("cba"):
+        [image] = ag.plotting.plot_distances(frame[list("bca")], labels).images
+        order = labels or list("abc")
+        assert image.get_array().tolist() == frame.loc[order, order].to_numpy().tolist()
+
+
+def test_a_fan_takes_its_variable_from_a_frame_with_history():
+    x = ag.models.var(0.5 * np.eye(2), np.eye(2), 2, names=["a", "b"]).with_labels(times=[7, 8])
+    frame = pd.DataFrame({"b": [1.0, 2, 3, 4], "a": 0.0}, [5, 6, 7, 8])
+    lines = ag.plotting.plot_fan(x, variable="b", realised=frame).lines
+    assert [list(line.get_ydata()) for line in lines[1:]] == [[1, 2], [3, 4]]
+    lines = ag.plotting.plot_fan(x, variable="b", realised=frame[:2].reset_index(drop=True)).lines
+    assert list(lines[-1].get_ydata()) == [1, 2]
+
+
+def test_a_single_component_is_drawn_by_position():
+    pca = ag.stats.principal_components([ag.FilteredGaussian([[s]]) for s in (1.0, 1.0, 4.0)], 1)
+    assert np.allclose(pca.plot().collections[0].get_offsets(), [[0, -1], [1, -1], [2, 2]])

@@ -163,3 +163,33 @@ def test_degenerate_processes(rng):
 def test_bad_input(call, message):
     with pytest.raises((TypeError, ValueError), match=message):
         call(models(1, 2)[0])
+
+
+def test_a_barycenter_searches_again_once_its_center_has_moved():
+    xs = models(5, 3, 4, seed=4)
+    found = shapes.barycenter(xs, n_init=16)
+    best = shapes.pairwise_distances([found.process], xs)[0]
+    assert_allclose(found.to_frame().distance, best, rtol=1e-5)
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_principal_axes_find_an_exact_rotation_from_one_start(seed):
+    rng = np.random.default_rng(seed)
+    x = random_process(rng, 3, 10, centered=True)
+    turned = x.transform(np.linalg.qr(rng.normal(size=(10, 10)))[0])
+    assert shapes.align(x, turned, n_init=1).distance < 1e-6
+
+
+@pytest.mark.parametrize(("d", "n_times", "seed"), [(6, 3, 10), (7, 4, 7)])
+def test_more_starts_follow_where_maxima_abound(d, n_times, seed):
+    rng = np.random.default_rng(seed)
+    x, y = (random_process(rng, n_times, d, centered=True) for _ in range(2))
+    assert shapes.align(x, y).distance <= shapes.align(x, y, n_init=1500).distance + 1e-9
+
+
+def test_factor_models_are_aligned_as_their_factors_are(rng):
+    x, y = models(2, 2, None)
+    left, right = (np.linalg.qr(rng.normal(size=(d, 2)))[0] for d in (5, 6))
+    found = shapes.align(x.transform(left), y.transform(right))
+    assert found.status is ag.Status.CONVERGED
+    assert found.distance == pytest.approx(shapes.align(x, y).distance)

@@ -55,3 +55,21 @@ def test_a_median_may_need_more_noises():
     assert stats.median(xs[:1] * 3).value == 0
     with pytest.warns(ag.ConvergenceWarning):
         assert stats.median(workload("diverse", 9, 4, 2), max_iter=2).status is ag.Status.MAX_ITER
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_the_search_widens_where_one_noise_is_too_few(seed):
+    xs = workload("random", 8, 3, 1, seed)
+    found = stats.median(xs)
+    assert found.process.noise_dim > 1
+    assert found.value < ag.pairwise_distances([ag.barycenter(xs).process], xs).mean()
+    assert ag.distance(ag.barycenter(xs, 1 / found.distances).process, found.process) < 1e-4
+
+
+def test_a_median_at_an_input_is_found_exactly():
+    # The angle at the first point is just over 120 degrees, so the iteration would creep there. The
+    # search starts from another point, whose size is the median.
+    angle = np.radians(60.1)
+    points = [(5.0, 0.0), (5 + np.cos(angle), np.sin(angle)), (5 + np.cos(angle), -np.sin(angle))]
+    xs = [ag.FilteredGaussian([[sigma]], mean) for sigma, mean in points]
+    assert stats.median(xs, max_iter=5).process is xs[0]

@@ -1,3 +1,5 @@
+from itertools import permutations
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -38,3 +40,45 @@ def test_equal_models_never_change():
     assert repr(stats.change_points(at([1.0] * 12), rng=0)) == "ChangePoints(12 models, none found)"
     with pytest.raises(ValueError, match="too few for two segments"):
         stats.change_points(at(range(9)))
+
+
+@pytest.mark.parametrize("seed", [10, 24, 26])
+def test_an_early_split_is_located_again(seed):
+    # In a staircase, the first split is drawn towards the middle by the change that it passes over.
+    means = np.repeat([0.0, 1.0, 2.0], 12) + 0.3 * np.random.default_rng(seed).normal(size=36)
+    assert stats.change_points(at(means), n_resamples=99, rng=0).positions.tolist() == [12, 24]
+
+
+def test_the_split_is_that_of_least_squares_and_the_plot_shows_the_means(rng):
+    means = rng.normal(size=20) - 3 * (np.arange(20) >= 6)
+    errors = {k: k * means[:k].var() + (20 - k) * means[k:].var() for k in range(3, 18)}
+    found = stats.change_points(at(means), min_size=3, rng=0)
+    assert found.positions.tolist() == [min(errors, key=errors.get)]
+    assert found.plot().lines[0].get_ydata() == pytest.approx(means.mean() - means)
+    plt.close("all")
+
+
+def test_the_pvalue_is_that_of_all_reorderings():
+    means = np.array([0.0, 0.4, 0.1, 1.0, 0.7, 1.6])
+
+    def least_error(values):
+        return min(k * np.var(values[:k]) + (6 - k) * np.var(values[k:]) for k in (2, 3, 4))
+
+    exact = np.mean([least_error(p) <= least_error(means) + 1e-12 for p in permutations(means)])
+    found = stats.change_points(at(means), 0.01, 2, n_resamples=9999, rng=0)
+    assert found.next_pvalue == pytest.approx(exact, abs=0.01)
+
+
+def test_constant_segments_have_no_further_change():
+    found = stats.change_points(at([0.1] * 11 + [0.7] * 11), rng=0)
+    assert found.positions.tolist() == [11] and found.next_pvalue == 1
+    assert stats.change_points(at([0.1] * 6 + [0.7] * 6), rng=0).next_pvalue is None
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"n_resamples": 9}, "no p-value as small"), ({"block": 12}, "two blocks of block=12")],
+)
+def test_settings_that_can_find_nothing_are_refused(options, message):
+    with pytest.raises(ValueError, match=message):
+        stats.change_points(at(range(12)), **options)

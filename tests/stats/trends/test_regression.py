@@ -1,7 +1,10 @@
+import itertools
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
@@ -129,5 +132,61 @@ def test_a_local_fit_is_local_linear_regression(rng):
     ],
 )
 def test_bad_input_is_named(call, message):
+    with pytest.raises(ValueError, match=message):
+        call(white([1.0, 2.0, 4.0, 3.0]))
+
+
+def test_a_covariate_is_tested_by_what_the_others_leave_of_it():
+    # One model has an extreme value of both covariates, and the largest error. Permuting the tested
+    # covariate itself would move that extreme value to the others, and give another null.
+    rng = np.random.default_rng(0)
+    other = np.append(rng.normal(size=5), 9.0)
+    tested, y = other + rng.normal(size=6), rng.normal(size=6)
+    left = smf.ols("t ~ o", {"t": tested, "o": other}).fit().resid.to_numpy()
+    exact = [
+        sm.OLS(y, np.c_[np.ones(6), other, order]).fit().tvalues[2] ** 2
+        for order in itertools.permutations(left)
+    ]
+    null = stats.regress(white(1.0, y), np.c_[other, tested]).test(1, 200, 0).null_distribution
+    assert np.abs(null[:, None] / exact - 1).min(axis=1).max() < 1e-8
+
+
+def test_nothing_is_left_to_explain():
+    same = stats.regress(white(1.0, [2.0] * 5), range(5))
+    assert same.r_squared == 1 and same.test(rng=0).pvalue == 1
+    z = np.arange(6.0)
+    assert stats.regress(white(1.0, 0.3 * z), np.c_[z, z**2]).test(1, rng=0).pvalue == 1
+
+
+def test_bandwidths_by_name_and_as_durations(rng):
+    z, days = rng.uniform(0, 5, 30), rng.integers(0, 100, 30)
+    table = pd.DataFrame({"z": z, "day": pd.Timestamp("2020") + pd.to_timedelta(days, "D")})
+    xs = white(1.0, np.sin(z))
+    for duration in "720h", pd.Timedelta(days=30), 30:
+        fit = stats.regress(xs, table, bandwidth={"day": duration, "z": 2.0})
+        assert_allclose(fit.bandwidth, [2, 30])
+    assert "bandwidth=[2.0, 30.0]" in repr(fit)
+
+
+def test_the_automatic_bandwidth_reaches_an_isolated_model(rng):
+    z = np.append(np.linspace(0, 1, 40), 6.0)
+    fit = stats.regress(white(1.0, np.sin(20 * z)), z, np.r_[np.ones(40), 1e-12], "auto")
+    assert (
+        fit.bandwidth
+        > stats.regress(white(1.0, np.sin(20 * z[:40])), z[:40], None, "auto").bandwidth
+    )
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda xs: stats.regress(xs, list("abcc"), [1, 0, 1, 1]), "only models of weight zero"),
+        (lambda xs: stats.regress(xs[:2], [1, 2]).test(), "fit exactly"),
+        (lambda xs: stats.regress(xs, range(4), bandwidth="wide"), "positive number"),
+        (lambda xs: stats.regress(xs, range(4), [1, 0, 0, 0]), "too few for a regression"),
+        (lambda xs: stats.regress(xs, range(4)).predict(1e12), "so far outside"),
+    ],
+)
+def test_what_cannot_be_fitted_is_refused(call, message):
     with pytest.raises(ValueError, match=message):
         call(white([1.0, 2.0, 4.0, 3.0]))
