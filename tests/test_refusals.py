@@ -130,14 +130,14 @@ def test_each_step_refuses_targets_in_another_order(estimator):
 def test_results_too_large_for_the_limit(monkeypatch):
     monkeypatch.setattr("adaptedgeom._limits._physical_memory", lambda: 0)
     monkeypatch.setattr("adaptedgeom._limits._dense_limit", 2000)
-    many, wide = 20 * [S], stationary.var(0.5 * np.eye(5), np.eye(5))
+    many, wide = 20 * [X], ag.FilteredGaussian(np.eye(5), state_dim=5)
     calls = {
         "matrix of distances": lambda: ag.pairwise_distances(many),
         "the matrix of distances": lambda: shapes.pairwise_distances(many, n_init=1),
         "Gram matrix": lambda: stats.principal_components(many, 1),
         "correlation matrices": lambda: ag.barycenter(many).coupling.correlations,
         "tangent vectors": lambda: learning.TangentSpace().fit(40 * [X]),
-        "variables' columns": lambda: shapes.barycenter(10 * [wide], n_init=1),
+        "variables' columns": lambda: shapes.barycenter(20 * [wide], n_init=1),
         "all pairs of variables": lambda: shapes.align(wide, wide, n_init=1),
     }
     for message, call in calls.items():
