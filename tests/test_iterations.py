@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose
 
 import adaptedgeom as ag
 from adaptedgeom import learning, shapes, stationary, stats
-from adaptedgeom.estimation import _gaps
 from adaptedgeom.shapes import _barycenter as shape_barycenter
 from adaptedgeom.shapes import _rotations
 from adaptedgeom.solvers import _signed
@@ -18,24 +17,6 @@ from tests.helpers import random_process, random_stationary
 from tests.simulated import var_parameters
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*of the values of series are missing")
-
-
-def series_with_gaps(rng, n_times):
-    values = ag.models.ar(0.5, 1.0, n_times).sample(4, rng)[..., 0].T
-    return np.where(rng.random(values.shape) < 0.3, np.nan, values)
-
-
-@pytest.mark.filterwarnings("ignore::adaptedgeom.SingularCovarianceWarning")
-def test_a_fit_through_gaps_that_drifts(rng):
-    with pytest.warns(ag.ConvergenceWarning, match=r"not settled after \d\d?\d? steps"):
-        for _ in range(8):  # most such series drift, with a parameter for every two values
-            stationary.fit_var(series_with_gaps(rng, 60), 5)
-
-
-def test_a_fit_through_gaps_whose_steps_run_out(rng, monkeypatch):
-    monkeypatch.setattr(_gaps, "_MOST_STEPS", 2)
-    with pytest.warns(ag.ConvergenceWarning, match="not settled after 2 steps"):
-        stationary.fit_var(series_with_gaps(rng, 300), 2)
 
 
 def test_the_search_for_a_rotation(rng, monkeypatch):

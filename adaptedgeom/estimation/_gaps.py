@@ -1,84 +1,143 @@
-"""Series with missing values, completed so that their second moments are right.
+"""Multiple imputation of a series' missing values, so that its second moments come out right.
 
-Filling a gap with its best guess makes a series too smooth. Autocovariances from the pairs that
-were seen are noisy, and may belong to no process. So a model gives the law of what is
-missing, the expected moments under that law fit a stable model, and so on: the EM algorithm, for
-the Yule-Walker equations. In the end each series becomes several complete ones, drawn from that
-law, which can be filtered and fitted like any other.
+Filling a gap with its best guess makes a series too smooth. Autocovariances from the observed pairs
+are noisy, and may belong to no process. So the EM algorithm of ``_em.py`` finds the law of what is
+missing. The series then becomes several complete ones, drawn from that law, which can be filtered
+and fitted like any other.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.signal.windows import tukey
 
-from adaptedgeom._arrays import EPS, Array, transpose
+from adaptedgeom._arrays import EPS, Array
 from adaptedgeom._exceptions import ConvergenceWarning, warn
-from adaptedgeom.estimation._imputation import Conditional, log_determinants, whitening_taps
-from adaptedgeom.estimation._whittle import block_toeplitz, lagged_products
+from adaptedgeom.estimation._em import Outcome, Stop, expectation_maximization
+from adaptedgeom.estimation._imputation import Conditional
+from adaptedgeom.estimation._whittle import lagged_products
 from adaptedgeom.estimation._yule_walker import Completions, Recording, highest_order
 
-#: Each of this many fixed draws of what is uncertain is added and subtracted. That costs a few per
-#: cent of the estimate's efficiency, and gives the same answer every time.
+#: This many antithetic pairs of draws stand for the law of the missing values. They cost a few per
+#: cent of the estimate's efficiency. Their seed is fixed, so the answer is the same every time.
 _DRAWS = 4
-#: The iteration stops when a step is this share of the sampling error, or after this many steps.
-_SETTLED, _MOST_STEPS = 0.2, 1000
-#: It gives up when a step is this many times the shortest so far. A model with nearly as many
-#: parameters as values would go on to chase its own guesses near the ends.
-_DRIFTING = 1.5
-#: The order is chosen anew in this many steps. For ever, it could swing between two values.
-_FREE_STEPS = 4
-#: A series' abrupt ends look like noise, which the iteration would feed back into the gaps. So they
-#: are faded out over this many times for each lag, and over at most this share of the series.
-_TAPERED, _MOST_TAPERED = 4, 0.2
 #: Stretches that are further apart than this say next to nothing about each other, so a longer gap
-#: is shortened to it.
+#: is shortened to this many times.
 _LONGEST_GAP = 200
+#: The model that fills the gaps needs this many times for each of its regressors. With fewer, it
+#: would fit its own guesses.
+_TIMES_PER_REGRESSOR = 2
+#: If less than this fraction is missing, too low an order of that model hardly biases the fit.
+_HARMLESS_FRACTION = 0.05
+#: In a stationary series, the gaps vary about as much as the observed values. If they raise a
+#: channel's variance by more than this factor, its fit rests on extrapolation.
+_SUSPECT_VARIANCE = 2
 
 
 def missing_fraction(series: Array) -> float:
-    """Of all its entries."""
+    """Return the fraction of a series' entries that are NaN."""
     return float(np.isnan(series).mean())
 
 
-def percentage(share: float) -> str:
-    """With enough digits that a positive share never reads as zero."""
-    return f"{100 * share:.3g}%"
+def percentage(fraction: float) -> str:
+    """Format a fraction as a percentage, with enough digits that a positive one never reads 0."""
+    return f"{100 * fraction:.3g}%"
 
 
 def impute_gaps(series: Array, order: int | None, name: str, channels: Sequence[str]) -> Recording:
-    """A series ``(T, d)``, or its completions if it has gaps. ``order`` is the model's to come."""
+    """Return a series ``(T, d)`` as it is or, if it has gaps, its completions.
+
+    ``order`` is that of the model to be fitted, or ``None`` if it is yet to be chosen. ``name`` and
+    ``channels`` are for messages.
+    """
     if not np.isnan(series).any():
         return series
     series = _without_long_gaps(series, max(_LONGEST_GAP, order or 0))
-    seen = ~np.isnan(series)
-    # Half the usual parameters, since an overfitted model is too sure of its guesses.
-    most = max(order or 0, highest_order(seen.sum(axis=0) / 2, len(channels)))
-    pairs = lagged_products(seen[None].astype(float), most)[0]
-    _check_pairs(pairs[: 2 if order is None else order + 1], name, channels)
-    most = max(order or 0, int(np.cumprod(pairs.all(axis=(1, 2))).sum()) - 1)
-    n_times = int(pairs[: min(most, 1) + 1].min()) + 1
+    observed = ~np.isnan(series)
+    pairs = _count_pairs(observed, order, name, channels)
+    n_times = int(pairs[:2].min()) + 1
 
-    means, scales = np.nanmean(series, axis=0), np.nanstd(series, axis=0)
-    moving = scales > 4 * EPS * np.abs(means)
-    paths = np.tile(np.where(seen, series, np.nanmax(series, axis=0)), (2 * _DRAWS, 1, 1))
-    if not seen[:, moving].all():
-        standard = (series - means)[:, moving] / scales[moving]
-        pairs = pairs[: most + 1, moving][:, :, moving]
-        found = _iterate(standard, pairs, order or 0, n_times, name)
-        paths[..., moving] = np.where(
-            seen[:, moving], series[:, moving], means[moving] + scales[moving] * found
-        )
+    means = np.nanmean(series, axis=0)
+    scales = np.nanstd(series, axis=0)
+    varies = scales > 4 * EPS * np.abs(means)
+    # The gaps of a constant channel get its one value, and those of the others are overwritten.
+    paths = np.tile(np.where(observed, series, np.nanmax(series, axis=0)), (2 * _DRAWS, 1, 1))
+    if not observed[:, varies].all():
+        standardised = (series - means)[:, varies] / scales[varies]
+        names = [channel for channel, used in zip(channels, varies) if used]
+        pairs = pairs[:, varies][:, :, varies]
+        law = _law_of_the_gaps(standardised, pairs, order or 0, n_times, name, names)
+        noise = np.random.default_rng(0).normal(size=(standardised.size, _DRAWS))
+        deviations = law.deviations(noise).T
+        draws = law.mean + np.concatenate([deviations, -deviations])
+        times, columns = np.nonzero(~observed & varies)
+        paths[:, times, columns] = means[columns] + scales[columns] * draws
     return Completions(paths, n_times)
 
 
+def _law_of_the_gaps(
+    values: Array, pairs: Array, order: int, n_times: int, name: str, channels: Sequence[str]
+) -> Conditional:
+    """Run the EM algorithm on a standardised series ``(T, d)``, and warn if its result is doubtful.
+
+    Least squares comes first, because it also follows a trend. Its model may be explosive, which
+    shows in a long gap. A stationary model then takes its place.
+    """
+    supported = max(n_times // (_TIMES_PER_REGRESSOR * len(channels)) - 1, 0)
+    pairs = pairs[: supported + 1]
+    least_order = min(max(order, 1), len(pairs) - 1)
+    outcome = expectation_maximization(values, pairs, least_order, n_times, stationary=False)
+    if problem := _problem_with(outcome, name, channels):
+        warn(problem, ConvergenceWarning)
+    elif order > supported and missing_fraction(values) > _HARMLESS_FRACTION:
+        warn(
+            f"{name} has too few values for a model of order {order} to fill its gaps, so one of "
+            f"order {supported} did, and the later lags may be biased; use a lower order.",
+            ConvergenceWarning,
+        )
+    if outcome.stop is Stop.RAN_AWAY:
+        outcome = expectation_maximization(values, pairs, least_order, n_times, stationary=True)
+    return outcome.law
+
+
+def _problem_with(outcome: Outcome, name: str, channels: Sequence[str]) -> str | None:
+    """Return the reason to doubt the outcome of the EM algorithm, if there is one."""
+    if outcome.stop is Stop.RAN_AWAY or outcome.variances.max() > _SUSPECT_VARIANCE:
+        channel = channels[int(outcome.variances.argmax())]
+        return (
+            f"the likely values in the gaps of the channel {channel!r} of {name} lie far outside "
+            "its observed ones, so the fit rests on extrapolation; remove its trend, as by taking "
+            "differences, or drop the times that it lacks."
+        )
+    if outcome.stop is Stop.OUT_OF_STEPS:
+        return (
+            f"the fit through the gaps of {name} had not settled after {outcome.n_steps} steps, "
+            "because the observed values hardly determine it; use a lower order, or drop the "
+            "emptiest channel."
+        )
+    return None
+
+
 def _without_long_gaps(series: Array, longest: int) -> Array:
+    """Shorten each run of wholly missing times to at most ``longest``."""
     times = np.arange(len(series))
-    last_seen = np.maximum.accumulate(np.where(np.isnan(series).all(axis=1), 0, times))
-    return series[times - last_seen <= longest]
+    last_observed = np.maximum.accumulate(np.where(np.isnan(series).all(axis=1), 0, times))
+    return series[times - last_observed <= longest]
+
+
+def _count_pairs(observed: Array, order: int | None, name: str, channels: Sequence[str]) -> Array:
+    """Count the observed pairs of values ``(p + 1, d, d)`` at each lag that a model may use.
+
+    The lags end before the first at which some pair of channels is never observed.
+    """
+    # Half the usual number of parameters is tried, as an overfitted model is too sure of itself.
+    n_lags = max(order or 0, highest_order(observed.sum(axis=0) / 2, len(channels)))
+    pairs = lagged_products(observed[None].astype(float), n_lags)[0]
+    _check_pairs(pairs[: 2 if order is None else order + 1], name, channels)
+    return pairs[np.logical_and.accumulate(pairs.all(axis=(1, 2)))]
 
 
 def _check_pairs(pairs: Array, name: str, channels: Sequence[str]) -> None:
+    """Refuse a series in which a variance or a needed autocovariance is never observed."""
     counts = np.diagonal(pairs[0])
     if counts.min() < 2:
         raise ValueError(
@@ -98,59 +157,3 @@ def _check_pairs(pairs: Array, name: str, channels: Sequence[str]) -> None:
             f"{name} has gaps (NaN) such that no two values of the {which} are {lag} steps apart, "
             f"so their covariance cannot be estimated; {remedy}."
         )
-
-
-def _iterate(values: Array, pairs: Array, least: int, n_times: int, name: str) -> Array:
-    """The completions ``(2 m, T, d)`` of standardised values, by a model of at least this order."""
-    missing, n_lags = np.isnan(values), len(pairs) - 1
-    filled, level = np.where(missing, 0.0, values), np.zeros(values.shape[1])
-    gammas, order, shortest = _from_pairs(filled, pairs), 0, np.inf
-    taper = tukey(len(values) + 2, min(_TAPERED * len(pairs) / len(values), _MOST_TAPERED))[1:-1]
-    taper /= np.linalg.norm(taper)
-    # Steps are shorter the more is missing, however far the end is.
-    tolerance = _SETTLED * (n_times / len(values)) ** 2 / np.sqrt(n_times)
-    for step in range(_MOST_STEPS):
-        if step <= _FREE_STEPS:
-            order = max(least, min(1, n_lags), _akaike(gammas, n_times))
-        taps, before = whitening_taps(gammas[: order + 1]), gammas[: order + 1]
-        law = Conditional(values - level, missing, taps)
-        filled[missing] = law.mean + level[missing.nonzero()[1]]
-        level, lags = filled.mean(axis=0), n_lags if step < _FREE_STEPS else order
-        gammas = lagged_products((taper[:, None] * (filled - level))[None], lags)[0]
-        gammas += law.lagged_covariances(taper, lags)
-        change = _change(before, gammas[: order + 1], taps[-1])
-        settled = step > 0 and change < tolerance
-        if settled or change > _DRIFTING * shortest:
-            break
-        shortest = min(shortest, change) if step >= _FREE_STEPS else shortest
-    if not settled:
-        warn(
-            f"so much of {name} is missing that its fit had not settled after {step + 1} steps, "
-            "and it may be biased; use a lower order, or drop its emptiest channel.",
-            ConvergenceWarning,
-        )
-    doubts = law.response(np.random.default_rng(0).normal(size=(values.size, _DRAWS))).T
-    paths = np.tile(filled, (2 * _DRAWS, 1, 1))
-    paths[:, missing] += np.concatenate([doubts, -doubts])
-    return paths
-
-
-def _from_pairs(values: Array, pairs: Array) -> Array:
-    """Autocovariances from the pairs seen, with the white noise that makes them definite."""
-    gammas = lagged_products(values[None], len(pairs) - 1)[0] / pairs
-    gammas *= (1 - np.arange(len(pairs)) / len(values))[:, None, None]
-    lowest = np.linalg.eigvalsh(block_toeplitz(gammas))[0]
-    gammas[0] += 2 * max(-lowest, 0) * np.eye(values.shape[1])
-    return gammas
-
-
-def _akaike(gammas: Array, n_times: int) -> int:
-    penalties = 2 * gammas[0].size * np.arange(len(gammas))
-    return int(np.argmin(n_times * log_determinants(gammas) + penalties))
-
-
-def _change(before: Array, after: Array, taps: Array) -> float:
-    """Of the shocks' covariances with themselves and with the past, in units of their size."""
-    shocks = np.hstack(list(taps[::-1]))
-    step = shocks @ block_toeplitz(after - before)
-    return float(np.sqrt(max(np.mean(step**2), np.mean((step @ transpose(shocks)) ** 2))))

@@ -75,10 +75,16 @@ def block_toeplitz(gammas: Array) -> Array:
     return both[lags].swapaxes(1, 2).reshape(n_lags * d, -1)
 
 
-def by_cholesky(gammas: Array) -> tuple[Array, Array]:
-    """The last fit of :func:`whittle` for one series, at a higher cost but backward stable."""
+def regress_last_block(factor: Array, d: int) -> tuple[Array, Array]:
+    """Regress the last of ``p + 1`` consecutive values on the others, given their Cholesky factor.
+
+    Return the coefficients ``(p, d, d)``, lag 1 first, and the Cholesky factor of the shocks'
+    covariance. For a block Toeplitz covariance, this solves the Yule-Walker equations. It costs
+    more than :func:`whittle`, but it is backward stable.
+    """
     from scipy.linalg import solve_triangular
 
-    d, factor = gammas.shape[-1], np.linalg.cholesky(block_toeplitz(gammas))
+    if len(factor) == d:
+        return np.zeros((0, d, d)), factor
     coefs = solve_triangular(factor[:-d, :-d], factor[-d:, :-d].T, trans="T", lower=True)
-    return transpose(coefs.reshape(-1, d, d))[::-1], factor[-d:, -d:] @ factor[-d:, -d:].T
+    return transpose(coefs.reshape(-1, d, d))[::-1], factor[-d:, -d:]

@@ -10,7 +10,13 @@ import numpy as np
 from adaptedgeom._arrays import EPS, Array, transpose
 from adaptedgeom._checks import integer, is_auto
 from adaptedgeom._limits import check_dense_size, check_overflow
-from adaptedgeom.estimation._whittle import by_cholesky, lagged_products, padded_batches, whittle
+from adaptedgeom.estimation._whittle import (
+    block_toeplitz,
+    lagged_products,
+    padded_batches,
+    regress_last_block,
+    whittle,
+)
 from adaptedgeom.systems._companion import companion
 from adaptedgeom.systems._stability import is_stable
 
@@ -172,7 +178,10 @@ def _sound_fit(gammas: Array) -> tuple[Array, Array]:
     gammas, floor = gammas.copy(), _FLOOR
     while True:
         with contextlib.suppress(np.linalg.LinAlgError):
-            if _is_sound(*(fit := by_cholesky(gammas))):
-                return fit
+            factor = np.linalg.cholesky(block_toeplitz(gammas))
+            coefs, shock_root = regress_last_block(factor, gammas.shape[-1])
+            shocks = shock_root @ shock_root.T
+            if _is_sound(coefs, shocks):
+                return coefs, shocks
         floor *= 10
         gammas[1:] *= max(1 - floor, 0)

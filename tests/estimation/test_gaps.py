@@ -1,44 +1,29 @@
+"""Fits through missing values."""
+
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from statsmodels.tsa.arima.model import ARIMA
 
 import adaptedgeom as ag
 from adaptedgeom import stationary
-from adaptedgeom.estimation._imputation import Conditional, whitening_taps
+from adaptedgeom.estimation import _em, _gaps
 from tests.simulated import band_passed
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*of the values of series are missing")
 MODEL = stationary.var([[[0.7, 0.3], [-0.2, 0.6]], [[0.1, 0], [0.1, -0.2]]], [[1, 0.5], [0.5, 1]])
 
 
-def with_gaps(model, n_times, share, rng):
+def with_gaps(model, n_times, fraction, rng):
     path = model.on_horizon(n_times).sample(1, rng)[0]
-    return np.where(rng.random(path.shape) < share, np.nan, path)
+    return np.where(rng.random(path.shape) < fraction, np.nan, path)
 
 
-def test_the_law_of_what_is_missing_against_dense_conditioning(rng):
-    values, weights = with_gaps(MODEL, 60, 0.5, rng), rng.random(60)
-    lost, cov = np.isnan(values).ravel(), MODEL.on_horizon(60).covariance()
-    gain = np.linalg.solve(cov[~lost][:, ~lost], cov[~lost][:, lost]).T
-    law = Conditional(values, np.isnan(values), whitening_taps(MODEL.autocovariance([0, 1, 2])))
-    assert_allclose(law.mean, gain @ values.ravel()[~lost], atol=1e-6)
-    doubt = np.zeros_like(cov)
-    doubt[np.ix_(lost, lost)] = cov[lost][:, lost] - gain @ cov[~lost][:, lost]
-    root = law.response(np.eye(120))
-    assert_allclose(root @ root.T, doubt[lost][:, lost], atol=1e-6)
-    blocks = (
-        doubt.reshape(60, 2, 60, 2).swapaxes(1, 2) * np.outer(weights, weights)[..., None, None]
-    )
-    assert_allclose(
-        law.lagged_covariances(weights, 4), [blocks.trace(-h) for h in range(5)], atol=1e-5
-    )
-
-
-@pytest.mark.parametrize("share", [0.1, 0.4])
-def test_against_maximum_likelihood(rng, share):
-    series = with_gaps(stationary.ar([1.3, -0.5], 2.0, 10.0), 2000, share, rng)[:, 0]
+@pytest.mark.parametrize("fraction", [0.1, 0.4])
+def test_against_maximum_likelihood(rng, fraction):
+    series = with_gaps(stationary.ar([1.3, -0.5], 2.0, 10.0), 2000, fraction, rng)[:, 0]
     exact = stationary.from_statsmodels(ARIMA(series, order=(2, 0, 0)).fit())
     with pytest.warns(UserWarning, match=r"\d% of the values of series are missing"):
         found = stationary.fit_var(series)
@@ -118,3 +103,119 @@ def test_what_cannot_be_estimated(rng, lost, message):
     frame = pd.DataFrame(rng.normal(size=(100, 2)), columns=["a", "b"]).mask(lost(np.arange(100)))
     with pytest.raises(ValueError, match=message):
         stationary.fit_var(frame)
+
+
+def trending(kind):
+    """Nearly collinear channels that trend, in units of their standard deviations."""
+    rng = np.random.default_rng(1)
+    macro = sm.datasets.macrodata.load_pandas().data.iloc[:, 2:].to_numpy()
+    times = np.linspace(0, 1, 250)[:, None]
+    whole = {
+        "macro": macro,
+        "four of macro": macro[:, [7, 10, 11, 0]],
+        "growth": np.exp(times * [1, 1.5, 2, 2.5]) + 0.003 * rng.normal(size=(250, 4)),
+        "cointegrated": (1 + rng.normal(size=(250, 1))).cumsum(axis=0) + rng.normal(size=(250, 5)),
+        "integrated twice": rng.normal(size=(250, 3)).cumsum(axis=0).cumsum(axis=0),
+    }[kind]
+    return whole / whole.std(axis=0)
+
+
+@pytest.mark.filterwarnings("error::adaptedgeom.ConvergenceWarning")
+@pytest.mark.parametrize("order", [1, 2, "auto"])
+@pytest.mark.parametrize(
+    "kind", ["macro", "four of macro", "growth", "cointegrated", "integrated twice"]
+)
+def test_one_gap_near_an_end_gives_nearly_the_complete_fit(kind, order):
+    whole = trending(kind)
+    expected = stationary.fit_var(whole, order).autocovariance([0, 1])
+    for time in (1, 3, 6, -2):
+        for channel in range(whole.shape[1]) if order == 1 else [-3]:
+            series = whole.copy()
+            series[time, channel] = np.nan
+            found = stationary.fit_var(series, order)
+            assert_allclose(found.autocovariance([0, 1]), expected, atol=0.02)
+
+
+@pytest.mark.parametrize(("time", "channel"), [(3, 9), (1, 0), (0, 5), (201, 4)])
+def test_a_guess_in_trending_data_is_near_the_truth(time, channel):
+    whole = trending("macro")
+    series = whole.copy()
+    series[time, channel] = np.nan
+    completions = _gaps.impute_gaps(series, 1, "series", list("abcdefghijkl"))
+    assert completions.n_times == len(whole) - 2
+    assert_allclose(completions.paths, np.broadcast_to(whole, completions.paths.shape), atol=0.05)
+
+
+def test_a_trend_that_ends_early_is_followed_with_a_warning(rng):
+    line = np.arange(200.0) + rng.normal(size=200)
+    frame = pd.DataFrame({"flat": 1.0, "whole": line + rng.normal(size=200), "short": line})
+    frame.loc[100:, "short"] = np.nan
+    with pytest.warns(ag.ConvergenceWarning, match="channel 'short' .* rests on extrapolation"):
+        paths = _gaps.impute_gaps(frame.to_numpy(), 1, "series", frame.columns).paths
+    assert_allclose(paths.mean(axis=0)[:, 2], line, atol=10)
+
+
+def test_an_explosive_model_gives_way_to_a_stationary_one(rng):
+    series = rng.normal(size=(160, 2))
+    series[:, 1] += 1.1 ** np.arange(160)
+    series[80:, 1] = np.nan
+    with pytest.warns(ag.ConvergenceWarning, match="rests on extrapolation"):
+        found = stationary.fit_var(series, 1)
+    # The explosive model would give millions of times the observed variance.
+    assert 1 < found.autocovariance(0)[1, 1] / np.nanvar(series[:, 1]) < 5
+
+
+def test_guesses_that_run_away_at_once_become_white_noise(rng, monkeypatch):
+    monkeypatch.setattr(_em, "_MOST_VARIANCE_GROWTH", 0.1)
+    series = with_gaps(MODEL, 400, 0.3, rng)
+    with pytest.warns(ag.ConvergenceWarning, match="rests on extrapolation"):
+        paths = _gaps.impute_gaps(series, 1, "series", "ab").paths
+    gaps = paths[:, np.isnan(series[:, 0]), 0]
+    assert_allclose(gaps.mean(axis=0), np.nanmean(series[:, 0]))
+    assert_allclose(gaps.std(), np.nanstd(series[:, 0]), rtol=0.15)
+
+
+@pytest.mark.filterwarnings("ignore::adaptedgeom.SingularCovarianceWarning")
+@pytest.mark.filterwarnings("error::adaptedgeom.ConvergenceWarning")
+def test_an_order_that_the_data_cannot_support_matters_only_with_many_gaps(rng):
+    series = rng.normal(size=(60, 4))
+    series[10, 0] = np.nan
+    assert stationary.fit_var(series, 8).n_states == 32
+    series[10:30, 0] = np.nan
+    with pytest.warns(ag.ConvergenceWarning, match="order 8 to fill its gaps, so one of order 3"):
+        stationary.fit_var(series, 8)
+
+
+def test_steps_that_run_out(rng, monkeypatch):
+    monkeypatch.setattr(_em, "_MOST_STEPS", 2)
+    with pytest.warns(ag.ConvergenceWarning, match="not settled after 2 steps"):
+        stationary.fit_var(with_gaps(MODEL, 300, 0.5, rng), 2)
+
+
+@pytest.mark.parametrize("is_stationary", [False, True])
+def test_the_iteration_stops_within_the_sampling_error_of_its_limit(
+    rng, monkeypatch, is_stationary
+):
+    values = with_gaps(MODEL, 300, 0.3, rng)
+    values = (values - np.nanmean(values, axis=0)) / np.nanstd(values, axis=0)
+    pairs = _gaps._count_pairs(~np.isnan(values), 2, "series", "ab")[:3]
+    found = _em.expectation_maximization(values, pairs, 2, int(pairs.min()), is_stationary)
+    monkeypatch.setattr(_em, "_CONVERGED_STEP", 1e-6)
+    limit = _em.expectation_maximization(values, pairs, 2, int(pairs.min()), is_stationary)
+    assert found.stop is limit.stop is _em.Stop.CONVERGED
+    assert 2 <= found.n_steps < 20 < limit.n_steps
+    assert_allclose(found.law.mean, limit.law.mean, atol=pairs.min() ** -0.5)
+    assert_allclose(limit.variances, 1, atol=0.15)
+
+
+def test_the_first_model_comes_from_the_observed_pairs_and_is_definite():
+    values, pairs = np.array([[2.0], [2.0], [0], [0]]), np.array([2.0, 1.0])[:, None, None]
+    assert_allclose(_em._from_observed_pairs(values, pairs).covariance, [[4, 3], [3, 4]])
+    pairs[0] = 4
+    assert_allclose(_em._from_observed_pairs(values, pairs).covariance, [[4, 3], [3, 4]])
+
+
+def test_percentages_and_long_gaps():
+    assert [_gaps.percentage(each) for each in (0.125, 1e-6)] == ["12.5%", "0.0001%"]
+    series = np.array([1, *[np.nan] * 5, 2, np.nan, 3])[:, None]
+    assert_allclose(_gaps._without_long_gaps(series, 2)[:, 0], [1, np.nan, np.nan, 2, np.nan, 3])
