@@ -6,35 +6,36 @@ import numpy as np
 
 from adaptedgeom._arrays import Array, transpose
 
-#: The numbers in a batch of series.
+#: A batch of series has about this many numbers, 8 MiB, which bounds the memory of its copies.
 _BATCH_ENTRIES = 2**20
 
 
 def padded_batches(series: Sequence[Array]) -> Iterator[tuple[Array, Array, Array]]:
-    """Yield series of similar lengths: their places, their values and a mask of their own times.
+    """Yield batches of series of similar lengths: their positions, their values and a mask.
 
-    The values are ``(n, T, d)``, and each series is continued with its first row.
+    The values are ``(n, T, d)``, and each series is padded with its first row. The mask
+    ``(n, T, 1)`` marks the times that are not padding.
     """
     lengths = np.array([len(each) for each in series])
-    classes, d = np.ceil(np.log2(lengths)), series[0].shape[1]
+    d = series[0].shape[1]
+    # Lengths within one power of two go together, so that padding at most doubles the work.
+    classes = np.ceil(np.log2(lengths))
     for index in (np.flatnonzero(classes == each) for each in np.unique(classes)):
         longest = lengths[index].max()
-        for part in np.array_split(
-            index, min(len(index), -(-len(index) * longest * d // _BATCH_ENTRIES))
-        ):
-            steps = np.arange(longest) * (mask := np.arange(longest) < lengths[part, None])
-            starts = np.cumsum(lengths[part]) - lengths[part]
+        n_batches = min(len(index), -(-len(index) * longest * d // _BATCH_ENTRIES))
+        for part in np.array_split(index, n_batches):
+            mask = np.arange(longest) < lengths[part, None]
             values = np.concatenate([series[k] for k in part])
-            values = (
-                values.reshape(len(part), longest, d)
-                if mask.all()
-                else values[starts[:, None] + steps]
-            )
+            if mask.all():
+                values = values.reshape(len(part), longest, d)
+            else:
+                starts = np.cumsum(lengths[part]) - lengths[part]
+                values = values[starts[:, None] + np.arange(longest) * mask]
             yield part, values, mask[:, :, None]
 
 
 def lagged_products(values: Array, n_lags: int) -> Array:
-    """``sum_t x_{t + h} x_t'`` of series ``(n, T, d)``, as ``(n, n_lags + 1, d, d)``."""
+    """Return ``sum_t x_{t + h} x_t'`` of series ``(n, T, d)``, as ``(n, n_lags + 1, d, d)``."""
     count, length, d = values.shape
     result = np.zeros((count, n_lags + 1, d, d))
     for lag in range(min(n_lags + 1, length)):
@@ -43,32 +44,36 @@ def lagged_products(values: Array, n_lags: int) -> Array:
 
 
 def whittle(gammas: Array) -> Iterator[tuple[Array, Array]]:
-    """Yield the coefficients ``(n, p, d, d)`` and the shocks' covariance for ``p = 0, 1, ...``.
+    """Yield the coefficients ``(n, p, d, d)`` and the shocks' covariances for ``p = 0, 1, ...``.
 
-    This is Whittle's recursion. For positive definite autocovariances every fit is stable.
+    This is Whittle's recursion, the multivariate Levinson-Durbin algorithm. It updates the forward
+    and backward predictors together. For positive definite autocovariances ``(n, lags, d, d)``,
+    every fit is stable.
     """
     count, _, d, _ = gammas.shape
     forward = backward = np.zeros((count, 0, d, d))
-    ahead = behind = gammas[:, 0]
-    yield forward, ahead
+    forward_cov = backward_cov = gammas[:, 0]
+    yield forward, forward_cov
     for order in range(1, gammas.shape[1]):
-        error = gammas[:, order] - (forward @ gammas[:, order - 1 : 0 : -1]).sum(axis=1)
+        partial_cov = gammas[:, order] - (forward @ gammas[:, order - 1 : 0 : -1]).sum(axis=1)
         if d == 1:
-            last = first = error / ahead
+            forward_gain = backward_gain = partial_cov / forward_cov
         else:
-            last = transpose(np.linalg.solve(behind, transpose(error)))
-            first = transpose(np.linalg.solve(ahead, error))
-        forward, backward = (
-            np.concatenate([forward - last[:, None] @ backward[:, ::-1], last[:, None]], axis=1),
-            np.concatenate([backward - first[:, None] @ forward[:, ::-1], first[:, None]], axis=1),
-        )
-        ahead, behind = ahead - last @ transpose(error), behind - first @ error
-        ahead, behind = (ahead + transpose(ahead)) / 2, (behind + transpose(behind)) / 2
-        yield forward, ahead
+            forward_gain = transpose(np.linalg.solve(backward_cov, transpose(partial_cov)))
+            backward_gain = transpose(np.linalg.solve(forward_cov, partial_cov))
+        updated_forward = forward - forward_gain[:, None] @ backward[:, ::-1]
+        updated_backward = backward - backward_gain[:, None] @ forward[:, ::-1]
+        forward = np.concatenate([updated_forward, forward_gain[:, None]], axis=1)
+        backward = np.concatenate([updated_backward, backward_gain[:, None]], axis=1)
+        forward_cov = forward_cov - forward_gain @ transpose(partial_cov)
+        backward_cov = backward_cov - backward_gain @ partial_cov
+        forward_cov = (forward_cov + transpose(forward_cov)) / 2
+        backward_cov = (backward_cov + transpose(backward_cov)) / 2
+        yield forward, forward_cov
 
 
 def block_toeplitz(gammas: Array) -> Array:
-    """The covariance of consecutive values, the earliest first, from ``(p + 1, d, d)``."""
+    """Return the covariance of consecutive values, the earliest first, from ``(p + 1, d, d)``."""
     n_lags, d, _ = gammas.shape
     both = np.concatenate([transpose(gammas[:0:-1]), gammas])
     lags = np.subtract.outer(np.arange(n_lags), np.arange(n_lags)) + n_lags - 1

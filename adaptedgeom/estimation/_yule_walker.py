@@ -22,18 +22,20 @@ from adaptedgeom.systems._stability import is_stable
 
 #: A combination of standardised channels with less variance than this counts as constant.
 _COLLINEAR = 1e-12
-#: The share of white noise that keeps a perfectly predictable series away from a unit root.
-_FLOOR = 1e-11
+#: White noise with this fraction of the variance keeps a predictable series off a unit root.
+_NOISE_FLOOR = 1e-11
 #: Where a shock has less variance than this, rounding may have ruined Whittle's recursion.
 _NEARLY_PREDICTABLE = 1e-7
+#: An automatic order gives at most this many states, which keeps later steps affordable.
+_MOST_STATES = 256
 
 
 class Completions(NamedTuple):
     """Complete series that together stand for one with gaps."""
 
-    #: ``(m, T, d)``.
+    #: The completed series, ``(m, T, d)``.
     paths: Array
-    #: The length of a complete series that would say about as much.
+    #: The effective sample size: the length of a complete series with as much information.
     n_times: int
 
 
@@ -41,31 +43,33 @@ Recording: TypeAlias = Array | Completions
 
 
 def complete_series(series: Sequence[Recording]) -> tuple[list[Array], Array]:
-    """All the complete series, and how many stand for each recording."""
+    """Return all the complete series in one list, and how many stand for each recording."""
     groups = [each.paths if isinstance(each, Completions) else [each] for each in series]
     return [path for group in groups for path in group], np.array([len(group) for group in groups])
 
 
 def lengths_of(series: Sequence[Recording]) -> Array:
-    """What each recording is worth, in times."""
+    """Return the effective number of times of each recording."""
     return np.array([x.n_times if isinstance(x, Completions) else len(x) for x in series])
 
 
 def checked_order(order: Any) -> int | None:
-    """A number of lags, or ``None`` for ``"auto"``."""
+    """Return a number of lags, or ``None`` for ``"auto"``."""
     return None if is_auto(order, "order") else integer(order, "order", 0)
 
 
 def highest_order(lengths: Array, n_channels: int) -> int:
-    """The most lags worth trying: the usual ``10 log10(T)``, if the data can carry them."""
+    """Return the most lags worth trying: the usual ``10 log10(T)``, if the data support them."""
     length = float(np.median(lengths))
-    return max(1, int(min(10 * np.log10(length), length / (2 * n_channels + 2), 256 / n_channels)))
+    supported = length / (2 * n_channels + 2)
+    return max(1, int(min(10 * np.log10(length), supported, _MOST_STATES / n_channels)))
 
 
 class Sample:
-    """The second moments of some series, in uncorrelated channels of unit variance.
+    """The second moments of ``n`` series, in terms of each one's standardised principal components.
 
-    The fit is the same in any channels. In these, units and collinear channels do no harm.
+    The Yule-Walker fit is the same in any coordinates. In these, units and collinear channels do no
+    harm.
     """
 
     def __init__(self, series: Sequence[Recording], n_lags: int) -> None:
@@ -83,6 +87,7 @@ class Sample:
         gammas /= (spreads[:, :, None] * spreads[:, None])[:, None]
         #: The autocorrelations ``(n, n_lags + 1, d, d)``.
         self.correlations = gammas
+        # Principal components without variance are left out, as white noise that is never seen.
         self._variances, axes = np.linalg.eigh(gammas[:, 0])
         self._used = self._variances > _COLLINEAR
         self._variances[~self._used] = 1
@@ -92,11 +97,14 @@ class Sample:
         self._gammas = transpose(self._axes)[:, None] @ gammas @ self._axes[:, None]
 
     def too_short(self, order: int) -> Array:
-        """Whether each series has too few times to determine the fit."""
+        """Return whether each series has too few times to determine a fit of this order."""
         return (order > 0) & (self.lengths <= self.ranks * (order + 1) + 1)
 
     def best_order(self, penalty: Array) -> int:
-        """The order with the least deviance over all series, given a penalty for a parameter."""
+        """Return the one order that minimises an information criterion, summed over the series.
+
+        ``penalty`` ``(n,)`` is each series' price of a parameter, such as ``log T`` for the BIC.
+        """
         scores = [
             self.lengths @ np.linalg.slogdet(shocks)[1] + order * (penalty @ self.ranks**2)
             for order, (_, shocks) in enumerate(whittle(self._whitened(0.0)[0]))
@@ -105,17 +113,18 @@ class Sample:
         return int(np.argmin(scores))
 
     def systems(self, order: int, noise: Any) -> tuple[Array, Array, Array]:
-        """The matrices of each series' fit, as if it were seen through white noise.
+        """Return the stacked transitions, loadings and observations of the series' fits.
 
-        ``noise`` is that noise's share of each channel's variance. The variances are kept.
+        Each fit is shrunk towards white noise, which gets the fraction ``noise`` of each channel's
+        variance. The variances are kept.
         """
         gammas, roots = self._whitened(noise)
         coefs, shocks = next(itertools.islice(whittle(gammas), order, None))
-        doubtful = np.linalg.eigvalsh(shocks)[:, 0] < _NEARLY_PREDICTABLE
-        for k in np.flatnonzero(doubtful):
-            if not _is_sound(coefs[k], shocks[k]):
-                coefs[k], shocks[k] = _sound_fit(gammas[k, : order + 1])
-        transitions, place, observation = companion(coefs)
+        nearly_singular = np.linalg.eigvalsh(shocks)[:, 0] < _NEARLY_PREDICTABLE
+        for k in np.flatnonzero(nearly_singular):
+            if not _is_stable_and_definite(coefs[k], shocks[k]):
+                coefs[k], shocks[k] = _fit_by_cholesky(gammas[k, : order + 1])
+        transitions, input_matrix, observation = companion(coefs)
         outputs = self.deviations[:, :, None] * self._axes * roots[:, None]
         # Rotate the noise so that it acts on the channels as their Cholesky factor does.
         factors = np.linalg.cholesky(shocks)
@@ -123,43 +132,47 @@ class Sample:
         rotations *= np.where(np.einsum("nii->ni", triangles) < 0, -1.0, 1.0)[:, None]
         return (
             transitions,
-            place @ (self._used[:, :, None] * factors @ rotations),
+            input_matrix @ (self._used[:, :, None] * factors @ rotations),
             outputs @ observation,
         )
 
     def _whitened(self, noise: Any) -> tuple[Array, Array]:
-        """The autocorrelations, and the standard deviations of the principal components."""
+        """Return the principal components' autocorrelations and deviations, after shrinkage."""
         noise = np.reshape(noise, (-1, 1))
         roots = np.sqrt((1 - noise) * self._variances + noise)
-        factors = np.sqrt((1 - noise) * (1 - _FLOOR)) / roots
+        factors = np.sqrt((1 - noise) * (1 - _NOISE_FLOOR)) / roots
         gammas = self._gammas * (factors[:, :, None] * factors[:, None])[:, None]
         gammas[:, 0] = np.eye(roots.shape[1])
         return gammas, roots
 
 
 def _moments(series: Sequence[Array], n_lags: int) -> tuple[Array, Array, Array]:
-    """The means, a size for each channel, and the autocovariances in units of that."""
-    d, lengths = series[0].shape[1], np.array([len(each) for each in series])
+    """Return the means ``(n, d)``, the channels' sizes, and the autocovariances in those units."""
+    d = series[0].shape[1]
+    lengths = np.array([len(each) for each in series])
     means, sizes = np.empty((2, len(series), d))
     gammas = np.empty((len(series), n_lags + 1, d, d))
     for index, values, mask in padded_batches(series):
-        shifted = values - values[:, :1]  # makes a constant channel exactly zero
+        shifted = values - values[:, :1]  # This makes a constant channel exactly zero.
         offsets = shifted.sum(axis=1) / lengths[index, None]
-        means[index], largest = values[:, 0] + offsets, np.abs(shifted).max(axis=1)
+        means[index] = values[:, 0] + offsets
+        largest = np.abs(shifted).max(axis=1)
+        # A channel that varies only by rounding counts as constant.
         sizes[index] = largest = largest * (largest > 4 * EPS * np.abs(values[:, 0]))
         shifted -= offsets[:, None]
         shifted *= mask / np.where(largest > 0, largest, np.inf)[:, None]
         gammas[index] = lagged_products(shifted, n_lags)
-    gammas /= lengths[:, None, None, None]  # the same at every lag keeps them semidefinite
+    # The same divisor at every lag keeps the autocovariances positive semidefinite.
+    gammas /= lengths[:, None, None, None]
     return means, sizes, gammas
 
 
 def _pooled(means: Array, sizes: Array, gammas: Array, counts: Array) -> tuple[Array, Array, Array]:
-    """The average moments of consecutive groups of series."""
+    """Average the results of :func:`_moments` over consecutive groups of ``counts`` series."""
     starts = np.cumsum(counts) - counts
     largest = np.maximum.reduceat(sizes, starts)
-    shares = sizes / np.repeat(np.where(largest > 0, largest, 1), counts, axis=0)
-    gammas = np.add.reduceat(gammas * (shares[:, :, None] * shares[:, None])[:, None], starts)
+    ratios = sizes / np.repeat(np.where(largest > 0, largest, 1), counts, axis=0)
+    gammas = np.add.reduceat(gammas * (ratios[:, :, None] * ratios[:, None])[:, None], starts)
     return (
         np.add.reduceat(means, starts) / counts[:, None],
         largest,
@@ -167,21 +180,22 @@ def _pooled(means: Array, sizes: Array, gammas: Array, counts: Array) -> tuple[A
     )
 
 
-def _is_sound(coefs: Array, shocks: Array) -> bool:
-    """In exact arithmetic every fit is stable, and has definite shocks."""
-    definite = np.linalg.eigvalsh(shocks)[0] > _FLOOR / 2
+def _is_stable_and_definite(coefs: Array, shocks: Array) -> bool:
+    """Check two properties that every fit would have in exact arithmetic."""
+    definite = np.linalg.eigvalsh(shocks)[0] > _NOISE_FLOOR / 2
     return bool(definite) and is_stable(companion(coefs[None])[0][0], False)
 
 
-def _sound_fit(gammas: Array) -> tuple[Array, Array]:
-    """By the stable method, and with ten times the white noise for as long as even that fails."""
-    gammas, floor = gammas.copy(), _FLOOR
+def _fit_by_cholesky(gammas: Array) -> tuple[Array, Array]:
+    """Fit one series by the backward stable method, adding white noise until that succeeds."""
+    gammas = gammas.copy()
+    floor = _NOISE_FLOOR
     while True:
         with contextlib.suppress(np.linalg.LinAlgError):
             factor = np.linalg.cholesky(block_toeplitz(gammas))
             coefs, shock_root = regress_last_block(factor, gammas.shape[-1])
             shocks = shock_root @ shock_root.T
-            if _is_sound(coefs, shocks):
+            if _is_stable_and_definite(coefs, shocks):
                 return coefs, shocks
         floor *= 10
         gammas[1:] *= max(1 - floor, 0)

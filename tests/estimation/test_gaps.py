@@ -142,7 +142,7 @@ def test_a_guess_in_trending_data_is_near_the_truth(time, channel):
     series = whole.copy()
     series[time, channel] = np.nan
     completions = _gaps.impute_gaps(series, 1, "series", list("abcdefghijkl"))
-    assert completions.n_times == len(whole) - 2
+    assert completions.n_times == len(whole) - (2 if time else 1)
     assert_allclose(completions.paths, np.broadcast_to(whole, completions.paths.shape), atol=0.05)
 
 
