@@ -14,36 +14,45 @@ from adaptedgeom.systems._hankel import balanced_realization, leading_triplets, 
 from adaptedgeom.systems._laguerre import from_laguerre
 from adaptedgeom.systems._responses import BLOCK
 
-#: From this many states on, a response is cheaper to balance than its states are.
+#: From this many states on, it is cheaper to realise the impulse response anew, from its Hankel
+#: matrix, than to balance the Gramians.
 _MANY_STATES = 400
-#: That is so for up to this many rows of the response for each state.
-_ROWS_FOR_A_STATE = 64
-#: The share of its norm that is first cut off the response, and how far the cut must stay below the
-#: first singular value that the truncation drops.
-_FIRST_CUT, _BELOW_DROPPED = 1e-3, 30
-#: The times whose loadings are stacked at once.
+#: That holds as long as the response has at most this many rows for each state.
+_RESPONSE_ROWS_PER_STATE = 64
+#: At first, the response is cut off where this fraction of its norm is left. It is cheap, and
+#: shows how much of the response is needed.
+_FIRST_CUT = 1e-3
+#: The cut must stay this factor below the largest Hankel singular value that the truncation drops,
+#: so that it adds next to nothing to the error.
+_CUT_MARGIN = 30
+#: The loadings of this many times are stacked at once, which bounds the memory.
 _TIMES_AT_ONCE = 1024
-#: Up to this size a full SVD is cheaper than subspace iteration.
-_SMALL_SVD = 200
+#: Up to this size, a full SVD is cheaper than subspace iteration.
+_LARGEST_FULL_SVD = 200
 
 
 def balanced_truncations(storage: StationaryStorage, most: int) -> tuple[Array, Array, Array]:
-    """A balanced system of at most ``most`` states. Each leading part of it is a truncation."""
+    """Return the transition, loading and observation of a balanced system of up to ``most`` states.
+
+    The states come in falling order of importance, so each leading part is a balanced truncation.
+    """
     found = _from_response(storage, most) if storage.state_size >= _MANY_STATES else None
     if found is None:
         transition, [loading], observation = _projected(storage.terms, *_balance(storage, most))
     else:
         transition, loading, observation = found
-    if not len(transition):  # no noise reaches the output
+    if not len(transition):  # No noise reaches the output, so one idle, stable state will do.
         zeros = np.zeros((1, storage.noise_dim)), np.zeros((storage.state_dim, 1))
         return -np.eye(1) * storage.continuous, *zeros
     return transition, loading, observation
 
 
 def _from_response(storage: StationaryStorage, most: int) -> tuple[Array, Array, Array] | None:
-    """``None`` if the response fades too slowly for that."""
-    cut, d = _FIRST_CUT, storage.state_dim
-    most_blocks = _ROWS_FOR_A_STATE * storage.state_size // (BLOCK * max(d, storage.noise_dim))
+    """Realise the impulse response by Kung's method, or return ``None`` if it decays too slowly."""
+    cut = _FIRST_CUT
+    d = storage.state_dim
+    most_rows = _RESPONSE_ROWS_PER_STATE * storage.state_size
+    most_blocks = most_rows // (BLOCK * max(d, storage.noise_dim))
     while True:
         responses = Responses([storage], energy_tolerance=cut**2)
         [tails] = responses.tails(most_blocks + 1)
@@ -54,20 +63,37 @@ def _from_response(storage: StationaryStorage, most: int) -> tuple[Array, Array,
         transition, loading, observation, dropped = balanced_realization(
             lags.transpose(1, 2, 0), most
         )
-        if cut <= max(dropped / _BELOW_DROPPED, ROUNDING):
+        if cut <= max(dropped / _CUT_MARGIN, ROUNDING):
             break
-        cut = max(min(dropped / _BELOW_DROPPED, cut) / _BELOW_DROPPED, ROUNDING)
+        cut = max(min(dropped / _CUT_MARGIN, cut) / _CUT_MARGIN, ROUNDING)
     if responses.rate is not None:
         transition, loading = from_laguerre(transition, loading, responses.rate)
     return transition, loading, observation
 
 
 def with_fewer_states(storage: StateSpaceStorage, most: int) -> StateSpaceStorage | None:
-    """The same truncation on a horizon, for the average loading. ``None`` if the dynamics vary."""
+    """Truncate a factor on a horizon to ``most`` states, balanced for its pooled loading.
+
+    Return ``None`` if the dynamics vary, or if there is nothing to balance.
+    """
     if any(len(term.transition) + len(term.observation) > 2 for term in storage.terms):
         return None
     radius = max(np.abs(np.linalg.eigvals(term.transition)).max() for term in storage.terms)
-    discount = (1 - 1 / (storage.n_times + 1)) / max(radius, 1.0)  # forgets beyond the horizon
+    # Discounting makes the system stable, and gives little weight to lags beyond the horizon.
+    discount = (1 - 1 / (storage.n_times + 1)) / max(radius, 1.0)
+    root = _pooled_loading(storage)
+    terms = [Term.of(discount * f, g, h) for f, g, h, _ in with_loading(storage.terms, root[None])]
+    if len(merged(terms)) < len(terms):  # The balanced states would not match the original ones.
+        return None
+    project, lift = _balance(StationaryStorage(terms, False), most)
+    if not len(project):
+        return None
+    transition, loading, observation = _projected(storage.terms, project, lift)
+    return storage.with_terms([Term.of(transition[None], loading, observation[None])])
+
+
+def _pooled_loading(storage: StateSpaceStorage) -> Array:
+    """Return a square root ``(n, q)`` of ``sum_t G_t G_t'``, for the stacked loadings ``G_t``."""
     loadings = [
         np.broadcast_to(t.loading, (storage.n_times, *t.loading.shape[1:])) for t in storage.terms
     ]
@@ -77,44 +103,42 @@ def with_fewer_states(storage: StateSpaceStorage, most: int) -> StateSpaceStorag
         rows = np.hstack(np.concatenate([each[times] for each in loadings], axis=1))
         gram += rows @ rows.T
     values, vectors = np.linalg.eigh(gram)
-    root = (vectors * np.sqrt(np.abs(values)))[:, values >= ROUNDING * values[-1]]
-    terms = [Term.of(discount * f, g, h) for f, g, h, _ in with_loading(storage.terms, root[None])]
-    if len(merged(terms)) < len(terms):
-        return None
-    project, lift = _balance(StationaryStorage(terms, False), most)
-    transition, loading, observation = _projected(storage.terms, project, lift)
-    return (
-        storage.with_terms([Term.of(transition[None], loading, observation[None])])
-        if len(project)
-        else None
-    )
+    return (vectors * np.sqrt(np.abs(values)))[:, values >= ROUNDING * values[-1]]
 
 
 def _balance(storage: StationaryStorage, most: int) -> tuple[Array, Array]:
-    """The maps to and from the states that noise moves most and that move the output most."""
-    inward, outward = (state_roots(storage, of_outputs=flag) for flag in (False, True))
-    inward, outward = (
-        shorten(r) if len(r) < min(r.shape[1], _SMALL_SVD) else r for r in (inward, outward)
+    """Return the maps ``(k, n)`` and ``(n, k)`` to and from the leading ``k <= most`` states.
+
+    This is the square-root method of balanced truncation.
+    """
+    controllability, observability = (
+        state_roots(storage, of_outputs=flag) for flag in (False, True)
     )
-    left, values, right = _leading_triplets(outward, inward, most)
+    controllability, observability = (
+        shorten(r) if len(r) < min(r.shape[1], _LARGEST_FULL_SVD) else r
+        for r in (controllability, observability)
+    )
+    left, values, right = _leading_triplets(observability, controllability, most)
     kept = np.flatnonzero(values[:most] > ROUNDING * values[0])
     roots = np.sqrt(values[kept])
-    return (outward @ (left[:, kept] / roots)).T, inward @ (right[kept].T / roots)
+    return (observability @ (left[:, kept] / roots)).T, controllability @ (right[kept].T / roots)
 
 
 def _projected(terms: Sequence[Term], project: Array, lift: Array) -> tuple[Array, Array, Array]:
-    """The transition, the loadings by time and the observation in the reduced state."""
-    transition, stop = np.zeros((len(project),) * 2), 0
+    """Return the transition, the loadings by time and the observation in the reduced state."""
+    transition = np.zeros((len(project),) * 2)
+    stop = 0
     loading = observation = np.zeros(())
     for [step], noise, [output], _ in terms:
         part = slice(stop, stop := stop + len(step))
         transition = transition + project[:, part] @ step @ lift[part]
-        loading, observation = loading + project[:, part] @ noise, observation + output @ lift[part]
+        loading = loading + project[:, part] @ noise
+        observation = observation + output @ lift[part]
     return transition, loading, observation
 
 
 def _leading_triplets(a: Array, b: Array, count: int) -> tuple[Array, Array, Array]:
-    """At least ``count`` singular triplets of ``a' b``, whose values fall off quickly."""
-    if min(a.shape[1], b.shape[1]) <= max(_SMALL_SVD, 2 * subspace_width(count)):
+    """Return at least ``count`` singular triplets of ``a' b``, whose values fall off quickly."""
+    if min(a.shape[1], b.shape[1]) <= max(_LARGEST_FULL_SVD, 2 * subspace_width(count)):
         return np.linalg.svd(a.T @ b, full_matrices=False)
     return leading_triplets(lambda v: a.T @ (b @ v), lambda v: b.T @ (a @ v), a.shape[1], count)

@@ -17,30 +17,33 @@ class Storage(abc.ABC):
 
     @abc.abstractmethod
     def apply(self, noise: Array) -> Array:
-        """``L @ noise``, from ``(T, r, c)`` to ``(T, d, c)``."""
+        """Return ``L @ noise``, which maps ``(T, r, c)`` to ``(T, d, c)``."""
 
     @abc.abstractmethod
     def solve(self, inverses: Array, paths: Array) -> Array:
-        """Forward substitution, given the diagonal blocks' pseudo-inverses ``(T, r, d)``."""
+        """Invert :meth:`apply` by forward substitution.
+
+        ``inverses`` ``(T, r, d)`` are the pseudo-inverses of the diagonal blocks.
+        """
 
     @abc.abstractmethod
     def adjoint(self) -> "Storage":
-        """``L'`` with time reversed, which is causal again."""
+        """Return ``L'`` with time reversed, which is causal again."""
 
     @abc.abstractmethod
     def diagonal(self) -> Array:
-        """The diagonal blocks, ``(T, d, r)``."""
+        """Return the diagonal blocks, ``(T, d, r)``."""
 
     @abc.abstractmethod
     def transposed_columns(self) -> Array:
-        """All of ``L'`` by time of the noise, ``(T, r, T d)``."""
+        """Return all of ``L'``, split by the time of the noise, ``(T, r, T d)``."""
 
     def apply_transposed(self, paths: Array) -> Array:
-        """``L' @ paths``, from ``(T, d, c)`` to ``(T, r, c)``."""
+        """Return ``L' @ paths``, which maps ``(T, d, c)`` to ``(T, r, c)``."""
         return self.adjoint().apply(paths[::-1])[::-1]
 
     def column_means(self) -> Array:
-        """The average of each block column's blocks from the diagonal down, ``(T, d, r)``."""
+        """Average each block column's blocks from the diagonal down, ``(T, d, r)``."""
         shape = (self.n_times, self.state_dim, self.state_dim)
         sums = self.apply_transposed(np.broadcast_to(np.eye(self.state_dim), shape))
         return sums.swapaxes(1, 2) / np.arange(self.n_times, 0, -1)[:, None, None]

@@ -13,7 +13,7 @@ _CACHED_HORIZON = 256
 
 
 class DenseStorage(Storage):
-    """Holds ``L'`` as ``(T, r, T d)``, so that each block column is contiguous."""
+    """A factor kept as ``L'`` of shape ``(T, r, T d)``, so that each block column is contiguous."""
 
     __slots__ = ("_columns",)
 
@@ -24,7 +24,7 @@ class DenseStorage(Storage):
 
     @staticmethod
     def horizon_of(factor: Array, state_dim: int) -> int:
-        """The number of times, if the matrix has the shape of a factor."""
+        """Return the number of times, after checking that the matrix has the shape of a factor."""
         shape = factor.shape
         if len(shape) != 2 or 0 in shape:
             raise ValueError(
@@ -41,7 +41,8 @@ class DenseStorage(Storage):
     @classmethod
     def from_factor(cls, factor: Array, state_dim: int) -> "DenseStorage":
         """Check and copy a finite float64 matrix."""
-        shape, n_times = factor.shape, cls.horizon_of(factor, state_dim)
+        shape = factor.shape
+        n_times = cls.horizon_of(factor, state_dim)
         columns = factor.T.copy().reshape(n_times, -1, shape[0])
         mask = _small_future_mask if n_times <= _CACHED_HORIZON else _future_mask
         anticipating = np.logical_and(columns, mask(n_times, state_dim))
@@ -83,6 +84,7 @@ class DenseStorage(Storage):
 
 
 def _future_mask(n_times: int, state_dim: int) -> Array:
+    """Mark the entries of ``L'`` whose noise comes later than their value, ``(T, 1, T d)``."""
     return np.arange(n_times * state_dim) < state_dim * np.arange(n_times)[:, None, None]
 
 

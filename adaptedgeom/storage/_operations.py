@@ -15,12 +15,12 @@ from adaptedgeom.storage._stationary import StationaryStorage
 from adaptedgeom.storage._terms import Term, stack, with_loading
 from adaptedgeom.systems._kalman import innovation_loadings
 
-#: The most steps that are merged at once. Their product may overflow long before a state does.
+#: At most this many steps are merged at once, as their product may overflow before a state does.
 _LONGEST_SPAN = 1024
 
 
 def observe(storage: Storage | StationaryStorage, matrices: Array) -> Any:
-    """The factor of ``matrices[t] @ X_t``, for matrices ``(T or 1, e, d)``."""
+    """Return the factor of ``matrices[t] @ X_t``, for matrices ``(T or 1, e, d)``."""
     if isinstance(storage, StateSpaceStorage | StationaryStorage):
         terms = (
             Term.of(transition, loading, check_overflow(matrices @ observation))
@@ -37,8 +37,9 @@ def observe(storage: Storage | StationaryStorage, matrices: Array) -> Any:
 
 
 def with_errors(storage: Storage, deviations: Array) -> Storage:
-    """The factor of the values plus independent errors, whose deviations are ``(T, d)``."""
-    n_times, d, size = storage.n_times, storage.state_dim, storage.noise_dim
+    """Return the factor of the values plus independent errors of these deviations ``(T, d)``."""
+    n_times, d = storage.n_times, storage.state_dim
+    size = storage.noise_dim
     deviations = deviations[:1] if (deviations == deviations[0]).all() else deviations
     loading = deviations[:, :, None] * np.eye(d, size + d, size)
     errors = Term.of(np.zeros((1, d, d)), loading, np.eye(d)[None])
@@ -52,7 +53,7 @@ def with_errors(storage: Storage, deviations: Array) -> Storage:
 
 
 def split_states(storage: Any) -> Any:
-    """The same factor, with each block of a block diagonal transition as a term of its own.
+    """Return the same factor, with each diagonal block of a transition as a term of its own.
 
     Equal states then merge in a sum, even if one factor had them stacked with others.
     """
@@ -71,7 +72,7 @@ def split_states(storage: Any) -> Any:
 
 
 def _diagonal_blocks(transition: Array) -> list[slice]:
-    """The runs of states that no other state is linked to."""
+    """Return the finest blocks in which transitions ``(T or 1, n, n)`` are block diagonal."""
     size = transition.shape[-1]
     if size == 1 or transition[0, 0, -1] or transition[0, -1, 0]:
         return [slice(0, size)]
@@ -82,17 +83,21 @@ def _diagonal_blocks(transition: Array) -> list[slice]:
 
 
 def accumulate(storage: Storage) -> Storage:
-    """The factor of the running totals."""
+    """Return the factor of the running totals."""
     d = storage.state_dim
     if not isinstance(storage, StateSpaceStorage):
         columns = storage.transposed_columns()
         totals = columns.reshape(*columns.shape[:2], -1, d).cumsum(axis=2)
         return DenseStorage(check_overflow(totals.reshape(columns.shape)))
     terms = []
-    for transition, loading, observation, _ in storage.terms:  # the state gains the totals
-        size, carried, new = transition.shape[-1], observation @ transition, observation @ loading
+    for transition, loading, observation, _ in storage.terms:
+        # The totals become d more states, to which each step adds the output H (F s + G noise).
+        size = transition.shape[-1]
+        carried = observation @ transition
+        new = observation @ loading
         steps = np.zeros((len(carried), size + d, size + d))
-        steps[:, :size, :size], steps[:, size:, :size] = transition, carried
+        steps[:, :size, :size] = transition
+        steps[:, size:, :size] = carried
         steps[:, size:, size:] = np.eye(d)
         loadings = np.concatenate(
             [np.broadcast_to(loading, (len(new), *loading.shape[1:])), new], axis=1
@@ -102,8 +107,12 @@ def accumulate(storage: Storage) -> Storage:
 
 
 def cut(storage: Storage, start: int, stop: int) -> Storage:
-    """The factor of the times from ``start`` to ``stop``. The first reveals all earlier noise."""
-    length, d = stop - start, storage.state_dim
+    """Return the factor of the times from ``start`` to ``stop``.
+
+    Its first time reveals all earlier noise, and so may have more noises than before.
+    """
+    length = stop - start
+    d = storage.state_dim
     if not isinstance(storage, StateSpaceStorage):
         columns = storage.transposed_columns()[:stop, :, start * d : stop * d]
         if not start:
@@ -121,11 +130,15 @@ def cut(storage: Storage, start: int, stop: int) -> Storage:
 
 
 def started_from(first: Array, terms: list[Term], n_times: int) -> StateSpaceStorage:
-    """The terms with another stacked loading at the first time, which may have more noises."""
+    """Return the terms' factor with another stacked loading ``(n, q)`` at the first time.
+
+    That loading may have more noises than the terms.
+    """
     noise_dim = terms[0].loading.shape[-1]
     shape = (n_times, len(first), max(first.shape[1], noise_dim))
     check_memory("the loadings", shape, "Use fewer times")
-    loading, row = np.zeros(shape), 0
+    loading = np.zeros(shape)
+    row = 0
     for term in terms:
         rows = slice(row, row := row + term.loading.shape[1])
         loading[:, rows, :noise_dim] = term.loading
@@ -134,12 +147,13 @@ def started_from(first: Array, terms: list[Term], n_times: int) -> StateSpaceSto
 
 
 def innovations(storage: Storage) -> Storage:
-    """The Cholesky factor of the same law, with a zero column where nothing new is learnt."""
+    """Return the Cholesky factor of the same law, with a zero column where nothing is new."""
     if isinstance(storage, StateSpaceStorage):
         known = np.zeros((storage.state_size, 0))
         loading = innovation_loadings(*stack(storage.terms), known, storage.n_times)
         return StateSpaceStorage(with_loading(storage.terms, loading), storage.n_times)
-    size, diagonal = storage.n_times * storage.state_dim, storage.diagonal()
+    size = storage.n_times * storage.state_dim
+    diagonal = storage.diagonal()
     square = storage.noise_dim == storage.state_dim
     if square and not np.triu(diagonal, 1).any() and (np.einsum("tii->ti", diagonal) > 0).all():
         return storage
@@ -148,23 +162,27 @@ def innovations(storage: Storage) -> Storage:
 
 
 def _between(matrices: Array, start: int, stop: int) -> Array:
+    """Return the matrices of some times. Constant ones keep their time axis of length one."""
     return matrices if len(matrices) == 1 else matrices[start:stop].copy()
 
 
-def _at_each(matrices: Array, start: int, length: int) -> Array:
+def _for_each_time(matrices: Array, start: int, length: int) -> Array:
+    """Return the matrices of ``length`` times, repeating constant ones."""
     part = _between(matrices, start, start + length)
     return np.broadcast_to(part, (length, *matrices.shape[1:]))
 
 
 def _state_root(terms: tuple[Term, ...], n_times: int) -> Array:
-    """A root of the covariance of the stacked state after ``n_times`` steps.
+    """Return a square root ``(n, m)`` of the stacked state's covariance after ``n_times`` steps.
 
-    Neighbouring spans of time are merged in pairs, all at once.
+    Neighbouring spans of time are merged in pairs, all at once, as in a parallel scan.
     """
     stops = np.cumsum([term.transition.shape[-1] for term in terms])
-    root, start = np.zeros((1, stops[-1], 0)), 0
+    root = np.zeros((1, stops[-1], 0))
+    start = 0
 
     def merge(steps: list[Array], earlier: Array, later: Array) -> Array:
+        """Return the roots of two spans together, given the later span's transition by term."""
         moved = [step @ part for step, part in zip(steps, np.split(earlier, stops[:-1], axis=1))]
         both = check_overflow(np.concatenate([np.concatenate(moved, axis=1), later], axis=2))
         return shorten(both) if both.shape[2] > both.shape[1] else both
@@ -172,10 +190,13 @@ def _state_root(terms: tuple[Term, ...], n_times: int) -> Array:
     with np.errstate(over="ignore", invalid="ignore"):
         while start < n_times:
             length = min(2 ** int(np.log2(n_times - start)), _LONGEST_SPAN)
-            steps = [_at_each(term.transition, start, length) for term in terms]
-            spans = np.concatenate([_at_each(t.loading, start, length) for t in terms], axis=1)
+            steps = [_for_each_time(term.transition, start, length) for term in terms]
+            spans = np.concatenate(
+                [_for_each_time(t.loading, start, length) for t in terms], axis=1
+            )
             while len(spans) > 1:
                 spans = merge([step[1::2] for step in steps], spans[::2], spans[1::2])
                 steps = [step[1::2] @ step[::2] for step in steps]
-            root, start = merge(steps, root, spans), start + length
+            root = merge(steps, root, spans)
+            start += length
     return fewest_columns(root[0], ROUNDING)

@@ -12,12 +12,16 @@ from adaptedgeom.storage._terms import Term, merged, stack
 from adaptedgeom.systems._powers import observability
 from adaptedgeom.systems._scan import linear_scan
 
-#: Up to this many states, products of transitions cost less than a loop over the times.
-_SMALL_STATE = 24
+#: Up to this many states, a parallel scan over products of transitions beats a loop over the times.
+_MOST_STATES_FOR_A_SCAN = 24
 #: Beyond this many terms, one product with their observability matrices beats running each.
-_FEW_TERMS = 8
-#: The numbers in a stretch of a scan, in a batch of impulses, and in an observability matrix.
-_SCAN_ENTRIES, _IMPULSE_ENTRIES, _LAG_ENTRIES = 2**19, 2**21, 2**26
+_MOST_TERMS_TO_RUN = 8
+#: A stretch of a scan has about this many numbers, which bounds its memory at 4 MiB an array.
+_SCAN_ENTRIES = 2**19
+#: The states that a batch of impulses drives have about this many numbers, which is 16 MiB.
+_IMPULSE_ENTRIES = 2**21
+#: An observability matrix may have this many numbers, which is 512 MiB.
+_OBSERVABILITY_ENTRIES = 2**26
 
 
 class StateSpace(NamedTuple):
@@ -36,7 +40,7 @@ class StateSpace(NamedTuple):
 
 
 class StateSpaceStorage(Storage):
-    """Keeps the terms apart, so that an average of ``K`` systems takes memory linear in ``K``."""
+    """A sum of terms, kept apart so that an average of ``K`` takes memory linear in ``K``."""
 
     __slots__ = ("terms",)
 
@@ -46,14 +50,16 @@ class StateSpaceStorage(Storage):
         self.noise_dim = self.terms[0].loading.shape[2]
 
     def with_terms(self, terms: Iterable[Term]) -> "StateSpaceStorage":
+        """Return a factor with other terms on the same horizon."""
         return StateSpaceStorage(terms, self.n_times)
 
     @property
     def state_size(self) -> int:
+        """The size ``n`` of the stacked state."""
         return sum(term.transition.shape[-1] for term in self.terms)
 
     def matrices(self) -> StateSpace:
-        """The terms as one system with a stacked state."""
+        """Return the terms as one system with a stacked state."""
         return StateSpace(
             *(np.broadcast_to(frozen(m), (self.n_times, *m.shape[1:])) for m in stack(self.terms))
         )
@@ -66,23 +72,37 @@ class StateSpaceStorage(Storage):
         return check_overflow(paths)
 
     def solve(self, inverses: Array, paths: Array) -> Array:
+        if self.state_size > _MOST_STATES_FOR_A_SCAN:
+            return self._solve_step_by_step(inverses, paths)
+        return self._solve_by_scan(inverses, paths)
+
+    def _solve_step_by_step(self, inverses: Array, paths: Array) -> Array:
+        """Predict each value from the state, and read the noise off the prediction error."""
         transition, loading, observation = self.matrices()
         noise = np.empty((self.n_times, self.noise_dim, paths.shape[-1]))
         state = np.zeros((self.state_size, paths.shape[-1]))
-        if self.state_size > _SMALL_STATE:
-            for t in range(self.n_times):
-                state = transition[t] @ state
-                noise[t] = inverses[t] @ (paths[t] - observation[t] @ state)
-                state += loading[t] @ noise[t]
-            return noise
+        for t in range(self.n_times):
+            state = transition[t] @ state
+            noise[t] = inverses[t] @ (paths[t] - observation[t] @ state)
+            state += loading[t] @ noise[t]
+        return noise
+
+    def _solve_by_scan(self, inverses: Array, paths: Array) -> Array:
+        """Run the inverse system, whose input is the path, on a stretch of times at once."""
+        transition, loading, observation = self.matrices()
+        noise = np.empty((self.n_times, self.noise_dim, paths.shape[-1]))
+        state = np.zeros((self.state_size, paths.shape[-1]))
         length = max(1, _SCAN_ENTRIES // (self.state_size * (self.state_size + paths.shape[-1])))
         for start in range(0, self.n_times, length):
             part = slice(start, start + length)
-            forecast, gain = observation[part] @ transition[part], loading[part] @ inverses[part]
-            steps, inputs = transition[part] - gain @ forecast, gain @ paths[part]
-            inputs[0] += steps[0] @ state
-            states = np.concatenate([state[None], linear_scan(steps, inputs)])
-            noise[part], state = inverses[part] @ (paths[part] - forecast @ states[:-1]), states[-1]
+            forecast = observation[part] @ transition[part]
+            gain = loading[part] @ inverses[part]
+            closed_loop = transition[part] - gain @ forecast
+            inputs = gain @ paths[part]
+            inputs[0] += closed_loop[0] @ state
+            states = np.concatenate([state[None], linear_scan(closed_loop, inputs)])
+            noise[part] = inverses[part] @ (paths[part] - forecast @ states[:-1])
+            state = states[-1]
         return noise
 
     def adjoint(self) -> "StateSpaceStorage":
@@ -103,7 +123,10 @@ class StateSpaceStorage(Storage):
         return blocks
 
     def transposed_columns(self) -> Array:
-        if len(self.terms) > _FEW_TERMS and (columns := self._by_observability()) is not None:
+        if (
+            len(self.terms) > _MOST_TERMS_TO_RUN
+            and (columns := self._by_observability()) is not None
+        ):
             return columns
         count = self.n_times * self.noise_dim
         columns = np.empty((count, self.n_times * self.state_dim))
@@ -116,13 +139,17 @@ class StateSpaceStorage(Storage):
         return columns.reshape(self.n_times, self.noise_dim, -1)
 
     def _by_observability(self) -> Array | None:
-        """With constant dynamics, one product serves all the terms."""
-        n_times, length, lags = self.n_times, self.n_times * self.state_dim, []
+        """Form the columns as one product of the loadings with the observability matrices.
+
+        Return ``None`` if the dynamics vary or those matrices would not fit.
+        """
+        n_times = self.n_times
+        length = n_times * self.state_dim
+        lags = []
         for transition, _, observation, _ in self.terms:
-            constant = len(transition) == len(observation) == 1
-            part = (
-                observability(transition, observation, n_times, _LAG_ENTRIES) if constant else None
-            )
+            if len(transition) > 1 or len(observation) > 1:
+                return None
+            part = observability(transition, observation, n_times, _OBSERVABILITY_ENTRIES)
             if part is None:
                 return None
             lags.append(pad_to(part[0], length))
@@ -131,6 +158,7 @@ class StateSpaceStorage(Storage):
         )
         columns = transpose(loading).reshape(-1, self.state_size) @ np.vstack(lags)
         columns = columns.reshape(n_times, self.noise_dim, length)
+        # Each column starts at lag 0 so far, and is now shifted down to its own time.
         for start, column in zip(range(self.state_dim, length, self.state_dim), columns[1:]):
             column[:, start:] = column[:, : length - start].copy()
             column[:, :start] = 0

@@ -9,31 +9,36 @@ import numpy as np
 from adaptedgeom._arrays import EPS, Array
 from adaptedgeom._limits import check_dense_size
 
-#: The bytes of a hash, too many for two matrices ever to share one by chance.
-_DIGEST = 20
+#: A hash has this many bytes, too many for two matrices ever to get the same one by chance.
+_DIGEST_BYTES = 20
 
 
 class Term(NamedTuple):
-    """One system. Constant matrices have a time axis of length one."""
+    """One system, with a transition ``(T, n, n)``, loading ``(T, n, r)`` and output ``(T, d, n)``.
+
+    Constant matrices have a time axis of length one. The loading is the system's input matrix.
+    """
 
     transition: Array
     loading: Array
     observation: Array
-    dynamics: bytes  # equal for terms with the same transition and observation
+    #: The hash of the transition, followed by that of the observation.
+    dynamics: bytes
 
     @classmethod
     def of(cls, transition: Array, loading: Array, observation: Array) -> "Term":
+        """Build a term, and hash its dynamics."""
         return cls(transition, loading, observation, _digest(transition) + _digest(observation))
 
 
 def _digest(matrices: Array) -> bytes:
-    digest = hashlib.blake2b(repr(matrices.shape).encode(), digest_size=_DIGEST)
-    digest.update((matrices + 0.0).tobytes())  # which makes the two zeros one
+    digest = hashlib.blake2b(repr(matrices.shape).encode(), digest_size=_DIGEST_BYTES)
+    digest.update((matrices + 0.0).tobytes())  # Adding zero turns -0.0 into 0.0.
     return digest.digest()
 
 
 def stack(terms: Sequence[Term]) -> tuple[Array, Array, Array]:
-    """The matrices of the terms' sum, each with a time axis of length ``T`` or 1."""
+    """Return the matrices of the terms' sum, each with a time axis of length ``T`` or 1."""
     size = sum(term.transition.shape[-1] for term in terms)
     lengths = [max(len(term[i]) for term in terms) for i in range(3)]
     check_dense_size(
@@ -52,29 +57,29 @@ def stack(terms: Sequence[Term]) -> tuple[Array, Array, Array]:
 
 
 def with_loading(terms: Sequence[Term], loading: Array) -> list[Term]:
-    """The same terms with their parts of a stacked loading."""
+    """Return the same terms with their parts of a stacked loading ``(T or 1, n, r)``."""
     stops = np.cumsum([term.transition.shape[-1] for term in terms])
     parts = np.split(loading, stops[:-1], axis=1)
     return [term._replace(loading=part) for term, part in zip(terms, parts)]
 
 
 def distinct_dynamics(terms: Sequence[Term]) -> tuple[list[Term], Array]:
-    """One term for each dynamics, and the place among those of each of ``terms``."""
+    """Return one term for each distinct dynamics, and the index among those of each term."""
     distinct = {term.dynamics: term for term in terms}
     position = {key: i for i, key in enumerate(distinct)}
     return list(distinct.values()), np.array([position[term.dynamics] for term in terms])
 
 
 def merged(terms: Iterable[Term]) -> tuple[Term, ...]:
-    """The same sum with one term for each dynamics, and without the terms that no noise drives."""
+    """Return the same sum with one term for each dynamics, less those that no noise drives."""
     distinct: dict[bytes, Term] = {}
-    first: dict[bytes, Term] = {}
+    by_transition: dict[bytes, Term] = {}
     for term in terms:
-        other = first.setdefault(term.dynamics[:_DIGEST], term)
+        other = by_transition.setdefault(term.dynamics[:_DIGEST_BYTES], term)
         if other.dynamics != term.dynamics and (
             factor := _multiple(term.observation, other.observation)
         ):
-            term = other._replace(loading=factor * term.loading)  # the same state in other units
+            term = other._replace(loading=factor * term.loading)  # It is that state in other units.
         if term.dynamics in distinct:
             term = term._replace(loading=term.loading + distinct[term.dynamics].loading)
         distinct[term.dynamics] = term
@@ -86,13 +91,13 @@ def merged(terms: Iterable[Term]) -> tuple[Term, ...]:
 
 
 def _is_driven(loading: Array) -> bool:
-    return bool(loading[-1].any() or loading.any())  # the last time mostly settles it
+    return bool(loading[-1].any() or loading.any())  # The last time alone mostly decides it.
 
 
 def _multiple(a: Array, b: Array) -> float:
-    """The number by which ``a`` is a multiple of ``b`` up to rounding, or else 0."""
-    place = np.abs(b).argmax()
-    if a.shape != b.shape or not b.flat[place]:
+    """Return the number by which ``a`` is a multiple of ``b`` up to rounding, or else 0."""
+    largest = np.abs(b).argmax()
+    if a.shape != b.shape or not b.flat[largest]:
         return 0.0
-    factor = float(a.flat[place] / b.flat[place])
+    factor = float(a.flat[largest] / b.flat[largest])
     return factor if (np.abs(a - factor * b) <= 2 * EPS * np.abs(a)).all() else 0.0

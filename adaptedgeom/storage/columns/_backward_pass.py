@@ -1,12 +1,13 @@
 """Short columns with the cross products of state-space factors, in one pass back in time.
 
 The rows of a block column that lie beyond a block of time depend on the state at the block's end
-through a tall matrix. Replacing that *tail* by the triangle of its QR decomposition keeps all
-cross products, and makes the cost linear in the horizon. This is the square-root form of the
-observability Gramian's recursion, so differences between columns keep their digits.
+through a tall observability matrix. Any square root of its Gramian gives the same cross products.
+Keeping such a *root* ``(n, m)`` narrow, by QR decompositions, makes the cost linear in the horizon.
+This is the square-root form of the Gramian's recursion, so differences between columns keep their
+digits.
 
 A large state has many directions that only rounding tells apart, as in an average of similar
-models. Dropping them keeps the tail, and so the columns, far shorter than the state.
+models. Dropping them keeps the root, and so the columns, far smaller than the state.
 """
 
 from collections.abc import Iterator, Sequence
@@ -21,70 +22,90 @@ from adaptedgeom.storage._state_space import StateSpaceStorage
 from adaptedgeom.storage.columns._groups import Group, group_terms
 
 #: A block of time has at least this many rows, to be worth a call of BLAS.
-FEWEST_ROWS = 16
-#: Up to this many states, a QR decomposition shortens a tail; beyond, an SVD finds its lower rank.
-SMALL_STATE = 64
+FEWEST_BLOCK_ROWS = 16
+#: Up to this many states, a QR decomposition makes a root square. Beyond, an SVD is worth its cost,
+#: because it finds the root's lower rank.
+MOST_STATES_FOR_QR = 64
 
 
 def backward_pass(
     storages: Sequence[StateSpaceStorage], noise_dim: int, entries: int
 ) -> Iterator[tuple[int, Array]]:
-    """Yield ``(start, columns)``, latest first, with about ``entries`` numbers in each."""
+    """Yield each chunk's first time and its columns ``(n, K, p, m)``, the latest chunk first.
+
+    A chunk has about ``entries`` numbers.
+    """
     groups = group_terms(storages, noise_dim)
-    n_states, state_dim, stop = groups[-1].states.stop, storages[0].state_dim, storages[0].n_times
-    width = sum(len(group.systems) * max(noise_dim, group.size) for group in groups)
-    small, height = n_states <= SMALL_STATE, stop * state_dim
+    n_states = groups[-1].states.stop
+    state_dim = storages[0].state_dim
+    stop = storages[0].n_times
+    path_size = stop * state_dim
+    rows_per_step = sum(len(group.systems) * max(noise_dim, group.size) for group in groups)
+    by_qr = n_states <= MOST_STATES_FOR_QR
     block = _block_length(n_states, state_dim, stop)
-    # A tail is shortened once it has doubled, unless the whole column is hardly longer than that.
-    tail, room = np.zeros((n_states, 0)), 2 * min(n_states, SMALL_STATE)
+    root = np.zeros((n_states, 0))
+    width_limit = 2 * min(n_states, MOST_STATES_FOR_QR)
     while stop:
-        if tail.shape[1] > room and height > 2 * room:
-            tail = shorten(tail) if small else fewest_columns(check_overflow(tail), SUM_ROUNDING)
-            room = max(room, 2 * tail.shape[1])
-        # A small state's tail is square by the next block, so several blocks fit in one chunk.
-        tail_rows = max(tail.shape[1], min(n_states, height)) if small else tail.shape[1]
-        steps = min(stop, max(1, entries // (width * (block * state_dim + tail_rows))))
-        n_blocks, length = max(1, steps // block) if small else 1, min(block, steps)
+        # The root is compressed once it has doubled, unless the whole path is hardly longer.
+        if root.shape[1] > width_limit and path_size > 2 * width_limit:
+            root = shorten(root) if by_qr else fewest_columns(check_overflow(root), SUM_ROUNDING)
+            width_limit = max(width_limit, 2 * root.shape[1])
+
+        # With QR, the root is square by the next block, so several blocks can share one chunk.
+        width = max(root.shape[1], min(n_states, path_size)) if by_qr else root.shape[1]
+        steps = min(stop, max(1, entries // (rows_per_step * (block * state_dim + width))))
+        n_blocks = max(1, steps // block) if by_qr else 1
+        length = min(block, steps)
         stop -= n_blocks * length
+
         with np.errstate(over="ignore", invalid="ignore"):
-            responses = [group.respond(stop, n_blocks, length) for group in groups]
-            tails, tail = _carry(groups, [first for _, first in responses], tail, n_blocks)
-            columns = _assemble(groups, [noise for noise, _ in responses], tails, len(storages))
+            responses = [group.block_responses(stop, n_blocks, length) for group in groups]
+            roots, root = _propagate(groups, [state for _, state in responses], root, n_blocks)
+            columns = _assemble(groups, [noise for noise, _ in responses], roots, len(storages))
         yield stop, check_overflow(columns)
 
 
 def _block_length(n_states: int, state_dim: int, n_times: int) -> int:
-    """The times whose rows are about as many as the tail's; all of them if they are hardly more."""
-    length = -(-max(FEWEST_ROWS, min(n_states, SMALL_STATE)) // state_dim)
+    """Return the times in a block, which has about as many rows as there are states.
+
+    A horizon of at most two such blocks is taken as one.
+    """
+    length = -(-max(FEWEST_BLOCK_ROWS, min(n_states, MOST_STATES_FOR_QR)) // state_dim)
     return n_times if n_times <= 2 * length else length
 
 
-def _carry(
-    groups: list[Group], responses: list[Array], tail: Array, n_blocks: int
+def _propagate(
+    groups: list[Group], responses: list[Array], root: Array, n_blocks: int
 ) -> tuple[Array, Array]:
-    """The transposed tail after each block, and the one before them all."""
-    n_states, tails = len(tail), []
+    """Carry the root back through the blocks, given their ``responses`` to their first states.
+
+    Return the roots at the end of each block, ``(blocks, n, m)``, and the root before the first.
+    """
+    n_states = len(root)
+    roots = []
     for block in reversed(range(n_blocks)):
-        if n_blocks > 1 and tail.shape[1] > n_states:
-            tail = shorten(tail)
-        tails.append(pad_to(tail, n_states) if n_blocks > 1 else tail)
+        if n_blocks > 1 and root.shape[1] > n_states:
+            root = shorten(root)
+        roots.append(pad_to(root, n_states) if n_blocks > 1 else root)
         parts = []
         for group, by_block in zip(groups, responses):
-            response, size = by_block[:, block % by_block.shape[1]], group.size
-            later = response[..., -size:] @ group.rows_of(tail)
+            response = by_block[:, block % by_block.shape[1]]  # Constant dynamics have one block.
+            size = group.size
+            later = response[..., -size:] @ group.rows_of(root)
             part = np.concatenate([response[..., :-size], later], axis=-1)
             parts.append(part.reshape(-1, part.shape[-1]))
-        tail = np.concatenate(parts)
-    return np.array(tails[::-1]), tail
+        root = np.concatenate(parts)
+    return np.array(roots[::-1]), root
 
 
-def _assemble(groups: list[Group], responses: list[Array], tails: Array, n_inputs: int) -> Array:
+def _assemble(groups: list[Group], responses: list[Array], roots: Array, n_inputs: int) -> Array:
+    """Join each noise's outputs within its block to its final state times the block's root."""
     _, _, length, noise_dim, rows = responses[0].shape
     rows -= groups[0].size
-    columns = np.zeros((len(tails), length, n_inputs, noise_dim, rows + tails.shape[-1]))
+    columns = np.zeros((len(roots), length, n_inputs, noise_dim, rows + roots.shape[-1]))
     for group, response in zip(groups, responses):
         group.add_terms(response[..., :rows], columns[..., :rows])
-        if tails.size:
-            later = group.rows_of(tails).swapaxes(0, 1)
+        if roots.size:
+            later = group.rows_of(roots).swapaxes(0, 1)
             group.add_by_owner(response[..., rows:], later, columns[..., rows:])
     return columns.reshape(-1, *columns.shape[2:])

@@ -16,47 +16,52 @@ from adaptedgeom.storage.columns._chunk import Chunk
 from adaptedgeom.storage.columns._lag_walk import LagWalk
 from adaptedgeom.storage.columns._time_invariant import TimeInvariant
 
-#: Numbers in one chunk of columns. A chunk is also the unit of parallel work.
+#: A chunk of columns has about this many numbers, 4 MiB. It is also the unit of parallel work.
 CHUNK_ENTRIES = 2**19
-#: Visiting each of very many inputs costs more than copying this many of its numbers.
+#: At least this many numbers are copied from a dense factor at once, since with very many factors
+#: the visit to each costs more than the copy.
 _SHORTEST_COPY = 2**10
-#: A pass of less work than this is small. Its work is the values in a path times the terms squared,
-#: or times the fixed cost of a few terms.
-_SMALL_PASS, _FIXED_COST = 2**12, 8
+#: Below this much work, the backward pass is done before a :class:`LagWalk` would be set up. Work
+#: is counted as the values in a path times the square of the number of terms.
+_LEAST_WORK_FOR_A_WALK = 2**12
+#: Overhead makes a few terms cost as much as if that square were this number.
+_LEAST_WORK_PER_VALUE = 8
 
 
 def distinct_chunks(
     storages: Sequence[Any], entries: int | None = None, energy_tolerance: float = 0.0
 ) -> Iterator[Chunk]:
-    """Block columns, or shorter ones with the same cross products, and each run of equal ones once.
+    """Yield the block columns, or shorter ones with the same cross products, in chunks of time.
 
-    Given an ``energy_tolerance``, rows with about that share of a column's energy may be
-    projected away.
+    A run of equal steps may come as one step. Up to about the fraction ``energy_tolerance`` of the
+    columns' energy may be projected away.
     """
     entries = entries or CHUNK_ENTRIES
-    noise_dim, systems = max(storage.noise_dim for storage in storages), _all_state_space(storages)
+    noise_dim = max(storage.noise_dim for storage in storages)
+    systems = _all_state_space(storages)
     if isinstance(storages[0], StationaryStorage):
         columns, lost = Responses(storages, energy_tolerance=energy_tolerance).columns()
         yield Chunk(slice(0, 1), columns[None], lost[None] if lost.any() else None)
     elif systems is None:
         yield from (Chunk(*chunk) for chunk in _dense_chunks(storages, noise_dim, entries))
-    elif not _is_small(systems) and (invariant := TimeInvariant.of(systems)):
+    elif not _is_little_work(systems) and (invariant := TimeInvariant.of(systems)):
         yield from LagWalk(invariant, entries, energy_tolerance).chunks()
     else:
         for start, columns in backward_pass(systems, noise_dim, entries):
             yield Chunk(slice(start, start + len(columns)), columns)
 
 
-def _is_small(systems: Sequence[StateSpaceStorage]) -> bool:
-    """Whether the general pass would be done before steps to reuse had been found."""
+def _is_little_work(systems: Sequence[StateSpaceStorage]) -> bool:
+    """Return whether the backward pass is so cheap that reusing steps cannot pay."""
     n_terms = sum(len(system.terms) for system in systems)
-    return systems[0].n_times * systems[0].state_dim * max(n_terms**2, _FIXED_COST) < _SMALL_PASS
+    n_values = systems[0].n_times * systems[0].state_dim
+    return n_values * max(n_terms**2, _LEAST_WORK_PER_VALUE) < _LEAST_WORK_FOR_A_WALK
 
 
 def column_chunks(
     storages: Sequence[Any], entries: int | None = None
 ) -> Iterator[tuple[slice, Array]]:
-    """The exact chunks, with a step for each of their times."""
+    """Yield the times and the exact columns of each chunk, with a step for each time."""
     for chunk in distinct_chunks(storages, entries):
         times, columns, _ = chunk
         if chunk.repeats == 1:
@@ -69,18 +74,15 @@ def column_chunks(
 
 
 def combine(storages: Sequence[Any], alignments: Array) -> Any:
-    """The factor with block columns ``sum_k L^k_t @ alignments[t, k]``, for alignments ``(T, K,
-    p, r)``.
+    """Return the factor with the block columns ``sum_k L^k_t @ alignments[t, k]``.
 
-    It is a state-space system if all the inputs are.
+    The alignments are ``(T, K, p, r)``. The result is a state-space system if all the inputs are.
     """
     n_times, _, noise_dim, rank = alignments.shape
     if all(isinstance(storage, StateSpaceStorage | StationaryStorage) for storage in storages):
-        alignments = (
-            alignments[:1]
-            if (alignments[-1] == alignments[0]).all() and (alignments == alignments[0]).all()
-            else alignments
-        )
+        # Constant alignments keep constant loadings. The last time alone mostly rules that out.
+        if (alignments[-1] == alignments[0]).all() and (alignments == alignments[0]).all():
+            alignments = alignments[:1]
         terms = (
             term._replace(loading=term.loading @ alignments[:, k, : system.noise_dim])
             for k, system in enumerate(storages)
@@ -96,7 +98,7 @@ def combine(storages: Sequence[Any], alignments: Array) -> Any:
 
 
 def nearest_martingale(storage: Storage) -> Storage:
-    """The random walk whose increments are the block columns' averages, in the same storage."""
+    """Return the random walk whose increments are the block columns' averages, stored alike."""
     identity = np.eye(storage.state_dim)[None]
     term = Term.of(identity, storage.column_means(), identity)
     walk = StateSpaceStorage([term], storage.n_times)
@@ -104,6 +106,7 @@ def nearest_martingale(storage: Storage) -> Storage:
 
 
 def _all_state_space(storages: Sequence[Storage]) -> list[StateSpaceStorage] | None:
+    """Return the storages if all are state-space factors, and otherwise ``None``."""
     if not isinstance(storages[0], StateSpaceStorage):
         return None
     systems = [storage for storage in storages if isinstance(storage, StateSpaceStorage)]
@@ -113,12 +116,13 @@ def _all_state_space(storages: Sequence[Storage]) -> list[StateSpaceStorage] | N
 def _dense_chunks(
     storages: Sequence[Storage], noise_dim: int, entries: int
 ) -> Iterator[tuple[slice, Array]]:
-    """The true columns, without the rows that are zero throughout a chunk."""
+    """Yield the true columns, without the rows that are zero throughout a chunk."""
     factors = [storage.transposed_columns() for storage in storages]
     if any(storage.noise_dim != noise_dim for storage in storages):
         factors = [pad_to(factor, noise_dim, axis=1) for factor in factors]
-    n_times, state_dim, start = storages[0].n_times, storages[0].state_dim, 0
-    gathered: Array = np.empty(0)  # the columns from the time ``start`` on
+    n_times, state_dim = storages[0].n_times, storages[0].state_dim
+    start = 0
+    gathered: Array = np.empty(0)  # The columns from ``start`` on that are already copied.
     while start < n_times:
         length = (n_times - start) * state_dim
         count = max(1, entries // (len(factors) * noise_dim * length))
@@ -127,7 +131,8 @@ def _dense_chunks(
             whole = start == 0 and ahead >= n_times
             parts = factors if whole else [f[start : start + ahead, :, -length:] for f in factors]
             gathered = np.concatenate(parts, axis=1).reshape(-1, len(factors), noise_dim, length)
-        # Contiguous, as it would be on reaching a worker: the layout affects rounding.
-        chunk, gathered = np.ascontiguousarray(gathered[:count, ..., -length:]), gathered[count:]
+        # The layout affects rounding, so the chunk is made contiguous, as it would be in a worker.
+        chunk = np.ascontiguousarray(gathered[:count, ..., -length:])
+        gathered = gathered[count:]
         yield slice(start, start + len(chunk)), chunk
         start += len(chunk)

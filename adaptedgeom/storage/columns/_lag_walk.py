@@ -1,8 +1,12 @@
-"""Columns of time-invariant factors, from the last time back to the first.
+"""Block columns of time-invariant factors, from the last time back to the first.
 
-Each step back adds one lag to the column. The lags so far are kept as a *root*, which has their
-inner products in as few columns as pays. Once the lags have faded, the root stays as it is, and
-equal loadings give the same step over and over.
+The block column of time ``t`` is that time's loading times the first ``T - t`` lags of the
+observability matrix, so each step back in time adds one lag. Only cross products of columns are
+needed. So the lags so far are kept as a *root* ``(n, m)``: a square root of their observability
+Gramian, which is compressed to fewer columns whenever that saves work.
+
+The walk has two phases. While the lags still matter, the root grows. Once they have decayed, the
+root is steady, and a run of times with equal loadings needs only one column.
 """
 
 from collections.abc import Iterator
@@ -13,174 +17,240 @@ from adaptedgeom._arrays import Array
 from adaptedgeom._limits import check_overflow
 from adaptedgeom.linalg._rank import SUM_ROUNDING
 from adaptedgeom.linalg._triangular import shorten
-from adaptedgeom.storage.columns._backward_pass import FEWEST_ROWS, SMALL_STATE
+from adaptedgeom.storage.columns._backward_pass import FEWEST_BLOCK_ROWS, MOST_STATES_FOR_QR
 from adaptedgeom.storage.columns._chunk import Chunk
 from adaptedgeom.storage.columns._time_invariant import TimeInvariant
 
-#: What a column of the root costs at a later step for each noise, and in an SVD for each state.
-_COST_IN_A_STEP, _COST_IN_AN_SVD = 200, 30
-#: After a compression, the root may grow by this factor, and by this many columns, before the next.
-_GROWTH, _FEWEST_NEW_COLUMNS = 1.25, 48
-#: The root is copied with this many of the coming columns, and then grows without being copied.
-_AHEAD = 512
-#: Singular values are dropped this far below what the share allows, since many may add up.
-_MARGIN = 8
-#: A run of equal steps gets a chunk of its own from this length, or this share of a full chunk.
-_LONG_RUN, _SHARE_OF_A_CHUNK = 256, 1 / 8
+#: The solver spends about this many operations on a column of the root, for each noise and time.
+_SOLVER_COST = 200
+#: An SVD of an ``(n, m)`` root takes about this many times ``n m**2`` operations.
+_SVD_COST = 30
+#: After an SVD, the root may grow by this factor before the next, so that their costs are spread.
+_GROWTH_BETWEEN_SVDS = 1.25
+#: If the SVD found no lower rank, the next is unlikely to, and waits for this growth instead.
+_GROWTH_AFTER_FULL_RANK = 2
+#: In either case the root gains at least this many columns, as a small SVD is mostly overhead.
+_FEWEST_NEW_COLUMNS = 48
+#: A large root is copied together with this many coming columns, and then grows without copies.
+_PREFETCHED_COLUMNS = 512
+#: Singular values are dropped only this far below the tolerance, since many losses may add up.
+_TRUNCATION_MARGIN = 8
+#: A run of equal steps of this length is worth the overhead of a chunk of its own.
+_LONG_RUN = 256
+#: So is a run that would fill this fraction of a chunk.
+_LONG_RUN_FRACTION = 1 / 8
 
 
 class LagWalk:
-    """One walk, with chunks of about ``entries`` numbers.
+    """One walk back in time, which yields chunks of about ``entries`` numbers.
 
-    Each state's response may lose about ``energy_tolerance`` of its energy.
+    The response to each state may lose the fraction ``energy_tolerance`` of its energy: half by
+    ignoring late lags, and half by compressing the root. Each chunk bounds what it has lost.
     """
 
     def __init__(self, system: TimeInvariant, entries: int, energy_tolerance: float) -> None:
-        self._system, self._entries, self._energy_tolerance = system, entries, energy_tolerance
-        self._size, n_states = system.count * system.noise_dim, len(system.lags)
-        self._n_lags, self._faded = system.faded(energy_tolerance)
-        self._changes = system.changes()
+        self._system = system
+        self._entries = entries
+        self._energy_tolerance = energy_tolerance
+        n_states = len(system.lags)
+        #: The number of noises of all factors together, ``K p``.
+        self._n_noises = system.count * system.noise_dim
+
+        #: The observability matrix, with a row for each row of the root.
+        self._lags = system.lags
+        #: The number of lags that matter, and each row's energy in the later ones.
+        self._n_lags, self._ignored_energy = system.significant_lags(energy_tolerance)
+        #: Whether each time has other loadings than the time before.
+        self._changes = system.loading_changes()
         self._first_change = int(np.append(self._changes, True).argmax())
-        self._lags, self._lag = system.lags, 0
-        #: The root of the lags before ``_lag``, and the energy that each of its rows has lost.
-        self._root, self._lost = np.zeros((n_states, 0)), np.zeros(n_states)
-        #: Once the rows are by noise and no longer by state: the row of each factor's noises.
-        self._rows: Array | None = None
-        self._room, self._buffer = SMALL_STATE, np.empty((0, 0))
-        #: The times that share one product, and the columns whose SVD one later step pays for.
-        self._block = -(-max(FEWEST_ROWS, min(n_states, SMALL_STATE) // 2) // system.state_dim)
-        step_cost = system.noise_dim * n_states + _COST_IN_A_STEP * self._size
-        self._paid_by_a_step = step_cost / (_COST_IN_AN_SVD * n_states)
+
+        #: The number of lags that the root has taken in, which is the number of times done.
+        self._n_done = 0
+        self._root = np.zeros((n_states, 0))
+        #: The energy that compression has removed from each row of the root.
+        self._truncated_energy = np.zeros(n_states)
+        #: The array of which the root is a view, with the coming lags to its right.
+        self._buffer = np.empty((0, 0))
+        #: The next SVD is due once the root is wider than this.
+        self._width_limit = MOST_STATES_FOR_QR
+        #: ``None`` while the root has a row for each state. After the loadings have been absorbed
+        #: into it, this has the root's row for each noise, ``(K p,)``.
+        self._row_of_noise: Array | None = None
+
+        #: The number of consecutive times whose columns come from one matrix product.
+        block_rows = max(FEWEST_BLOCK_ROWS, min(n_states, MOST_STATES_FOR_QR) // 2)
+        self._block_length = -(-block_rows // system.state_dim)
+        #: An SVD pays if the root's width is below this number times the steps still to come.
+        step_cost = system.noise_dim * n_states + _SOLVER_COST * self._n_noises
+        self._svd_width_per_step = step_cost / (_SVD_COST * n_states)
 
     def chunks(self) -> Iterator[Chunk]:
-        """Latest first."""
-        while self._lag < self._n_lags:
-            if self._fewer_rows_by_noise():
-                self._load_for_good()
+        """Yield the chunks of the growing phase, latest first, and then the steady ones."""
+        while self._n_done < self._n_lags:
+            if self._absorbing_loadings_pays():
+                self._absorb_loadings()
             yield self._growing_chunk()
         yield from self._steady_chunks()
 
     @property
     def _times_left(self) -> int:
-        return self._system.n_times - self._lag
+        return self._system.n_times - self._n_done
 
-    def _fewer_rows_by_noise(self) -> bool:
-        """Whether the loadings will not change again, and applying them now leaves fewer rows."""
-        settled = self._times_left <= self._first_change
-        return settled and max(self._size, FEWEST_ROWS) < len(self._root)
+    def _absorbing_loadings_pays(self) -> bool:
+        """Return whether all earlier times have one loading, with fewer noises than states."""
+        constant_from_here = self._times_left <= self._first_change
+        return constant_from_here and max(self._n_noises, FEWEST_BLOCK_ROWS) < len(self._root)
 
-    def _load_for_good(self) -> None:
-        """Equal rows are kept once, so that equal factors stay equal to the last digit."""
-        system, width = self._system, self._root.shape[1]
+    def _absorb_loadings(self) -> None:
+        """Multiply the root and the lags by the loadings once, and go on with a row for each noise.
+
+        Equal rows are kept once, so that equal factors stay equal to the last digit.
+        """
+        system = self._system
+        width = self._root.shape[1]
         lags = self._lags[:, : self._n_lags * system.state_dim]
-        rows = system.loaded_at_first(np.hstack([self._root, lags]))
-        losses = np.sqrt(np.stack([self._lost, self._faded], axis=1))
-        energies = system.loaded_at_first(losses, absolute=True) ** 2
-        first: dict[bytes, int] = {}
-        twins = [
-            first.setdefault(r.tobytes(), i) for i, r in enumerate(np.hstack([rows, energies]))
-        ]
-        kept, self._rows = np.unique(twins, return_inverse=True)
-        self._root, self._lags = np.hsplit(rows[kept], [width])
-        self._lost, self._faded = energies[kept].T
+        rows = system.apply_first_loadings(np.hstack([self._root, lags]))
+        # The triangle inequality carries the two kinds of loss over to the new rows.
+        norms = np.sqrt(np.stack([self._truncated_energy, self._ignored_energy], axis=1))
+        energies = system.apply_first_loadings(norms, absolute=True) ** 2
+        distinct, self._row_of_noise = _distinct_rows(np.hstack([rows, energies]))
+        self._root, self._lags = np.hsplit(rows[distinct], [width])
+        self._truncated_energy, self._ignored_energy = energies[distinct].T
 
     def _growing_chunk(self) -> Chunk:
-        """The next blocks of times, in each of which the root gains lags."""
-        height = self._root.shape[1] + self._block * self._system.state_dim
-        steps = min(self._n_lags - self._lag, max(1, self._entries // (self._size * height)))
-        length, roots = min(self._block, steps), []
-        for _ in range(steps // length):
+        """Take in the lags of as many blocks of times as fit one chunk, and return its columns."""
+        width = self._root.shape[1] + self._block_length * self._system.state_dim
+        steps_that_fit = max(1, self._entries // (self._n_noises * width))
+        n_steps = min(self._n_lags - self._n_done, steps_that_fit)
+        length = min(self._block_length, n_steps)
+        roots = []
+        for _ in range(n_steps // length):
             self._compress_if_it_pays()
-            roots.append(self._add_lags(length))
-            rows = max(self._size * length, len(self._root))
+            self._add_lags(length)
+            roots.append(self._root)
+            # The root has grown since the estimate above, so another block may not fit after all.
+            rows = max(self._n_noises * length, len(self._root))
             if rows * self._root.shape[1] * (len(roots) + 1) > self._entries:
                 break
         times = self._times_left + np.arange(len(roots) * length).reshape(-1, length)
-        return self._chunk(times.ravel(), self._of_blocks(roots[::-1], times), self._lost)
+        columns = self._columns_of_blocks(roots[::-1], times)
+        return self._chunk(times.ravel(), columns, self._truncated_energy)
 
-    def _add_lags(self, count: int) -> Array:
+    def _add_lags(self, count: int) -> None:
+        """Append the next ``count`` lags to the root, as ``d`` columns each."""
         d = self._system.state_dim
         width = self._root.shape[1] + count * d
         if self._root.base is not self._buffer or width > self._buffer.shape[1]:
-            ahead = count * d + (_AHEAD if len(self._root) > SMALL_STATE else 0)
-            coming = self._lags[:, self._lag * d : self._lag * d + ahead]
+            prefetched = _PREFETCHED_COLUMNS if len(self._root) > MOST_STATES_FOR_QR else 0
+            coming = self._lags[:, self._n_done * d : (self._n_done + count) * d + prefetched]
             self._buffer = check_overflow(np.hstack([self._root, coming]))
-        self._root, self._lag = self._buffer[:, :width], self._lag + count
-        return self._root
+        self._root = self._buffer[:, :width]
+        self._n_done += count
 
     def _compress_if_it_pays(self) -> None:
+        """Make a small root square by QR, or cut a large one to its numerical rank by an SVD."""
         n_rows, width = self._root.shape
-        if n_rows <= SMALL_STATE and width > n_rows:
+        if n_rows <= MOST_STATES_FOR_QR and width > n_rows:
             self._root = shorten(self._root)
-        elif self._room < width < self._times_left * self._paid_by_a_step:
-            tolerance = max((self._energy_tolerance * n_rows) ** 0.5 / _MARGIN, SUM_ROUNDING)
-            self._root, dropped = _projected(self._root, tolerance)
-            self._lost, kept = self._lost + dropped, self._root.shape[1]
-            growth = _GROWTH if kept < width else 2  # a root of full rank is left alone for longer
-            self._room = max(int(kept * growth), kept + _FEWEST_NEW_COLUMNS)
+        elif self._width_limit < width < self._times_left * self._svd_width_per_step:
+            # With its rows scaled to norm one, the root has the energy ``n_rows``.
+            threshold = (self._energy_tolerance * n_rows) ** 0.5 / _TRUNCATION_MARGIN
+            self._root, dropped = _truncated_svd(self._root, max(threshold, SUM_ROUNDING))
+            self._truncated_energy = self._truncated_energy + dropped
+            rank = self._root.shape[1]
+            growth = _GROWTH_BETWEEN_SVDS if rank < width else _GROWTH_AFTER_FULL_RANK
+            self._width_limit = max(int(rank * growth), rank + _FEWEST_NEW_COLUMNS)
 
-    def _of_blocks(self, roots: list[Array], times: Array) -> Array:
-        """The columns of blocks of ``times``, whose first steps have these roots.
+    def _columns_of_blocks(self, roots: list[Array], times: Array) -> Array:
+        """Return the columns ``(blocks * length, K, p, m)`` of ``times`` ``(blocks, length)``.
 
-        Each later step of a block has one lag less, so it drops the root's last ``d`` columns.
+        Each root is that of its block's first time, and ends in the block's own lags, uncompressed.
+        Each later time of the block has one lag less, so it zeroes ``d`` more of the last columns.
         """
-        length, d = times.shape[1], self._system.state_dim
-        stacked = roots[0][None]
-        if len(roots) > 1:
-            stacked = np.zeros((len(roots), len(self._root), max(root.shape[1] for root in roots)))
-            for padded, root in zip(stacked, roots):
-                padded[:, -root.shape[1] :] = root
-        varies = self._changes[times.ravel()[1:]].any()
-        columns = self._loaded(stacked, times if varies else times[:1, :1])
+        length = times.shape[1]
+        d = self._system.state_dim
+        loadings_vary = self._changes[times.ravel()[1:]].any()
+        stacked = _stacked_flush_right(roots)
+        columns = self._apply_loadings(stacked, times if loadings_vary else times[:1, :1])
         if length > 1:
-            columns = columns if varies else np.repeat(columns, length, axis=1)
-            kept = np.arange(length * d) < d * np.arange(length, 0, -1)[:, None]
-            columns[..., -length * d :] *= kept[:, None, None]
+            columns = columns if loadings_vary else np.repeat(columns, length, axis=1)
+            within_horizon = np.arange(length * d) < d * np.arange(length, 0, -1)[:, None]
+            columns[..., -length * d :] *= within_horizon[:, None, None]
         return columns.reshape(-1, *columns.shape[2:])
 
     def _steady_chunks(self) -> Iterator[Chunk]:
-        """The times whose columns have all the lags that count."""
+        """Yield the remaining early times, whose columns all have every lag that matters."""
         root = shorten(self._root) if self._root.shape[1] > len(self._root) else self._root
-        most = max(1, self._entries // (self._size * root.shape[1]))
-        for part, repeated in _runs(self._changes[: self._times_left], most):
-            times = np.arange(part.start, part.start + 1 if repeated else part.stop)
-            [columns] = self._loaded(root[None], times[None])
-            yield self._chunk(times, columns, self._lost + self._faded)._replace(times=part)
+        lost = self._truncated_energy + self._ignored_energy
+        steps_that_fit = max(1, self._entries // (self._n_noises * root.shape[1]))
+        for part, all_equal in _split_into_runs(self._changes[: self._times_left], steps_that_fit):
+            times = np.arange(part.start, part.start + 1 if all_equal else part.stop)
+            [columns] = self._apply_loadings(root[None], times[None])
+            yield self._chunk(times, columns, lost)._replace(times=part)
 
-    def _loaded(self, roots: Array, times: Array, absolute: bool = False) -> Array:
-        if self._rows is None:
-            return self._system.loaded(roots, times, absolute)
-        rows = roots if len(self._rows) == roots.shape[1] else roots[:, self._rows]
+    def _apply_loadings(self, roots: Array, times: Array, absolute: bool = False) -> Array:
+        """Do as :meth:`TimeInvariant.apply_loadings`, unless the roots have absorbed them."""
+        if self._row_of_noise is None:
+            return self._system.apply_loadings(roots, times, absolute)
+        rows = roots if self._n_noises == roots.shape[1] else roots[:, self._row_of_noise]
         columns = rows.reshape(len(roots), 1, self._system.count, self._system.noise_dim, -1)
         return columns if times.shape[1] == 1 else columns.repeat(times.shape[1], axis=1)
 
     def _chunk(self, times: Array, columns: Array, lost: Array) -> Chunk:
+        """Wrap the columns, with bounds that follow from the energy ``lost`` by each row."""
         bounds = None
         if self._energy_tolerance and lost.any():
-            norms = self._loaded(np.sqrt(lost)[None, :, None], times[None], absolute=True)
+            norms = self._apply_loadings(np.sqrt(lost)[None, :, None], times[None], absolute=True)
             bounds = (norms**2).sum(axis=(0, 3, 4))
-        if self._rows is None:  # otherwise they are the root's own rows, which have been checked
+        if self._row_of_noise is None:  # Otherwise they are rows of the root, which were checked.
             check_overflow(columns)
         return Chunk(slice(int(times[0]), int(times[-1]) + 1), columns, bounds)
 
 
-def _projected(root: Array, tolerance: float) -> tuple[Array, Array]:
-    """An orthogonal projection of the rows on fewer columns, and the energy that each loses."""
+def _distinct_rows(rows: Array) -> tuple[Array, Array]:
+    """Return the index of each row that is the first of its kind, and each row's rank in those."""
+    first: dict[bytes, int] = {}
+    representatives = [first.setdefault(row.tobytes(), i) for i, row in enumerate(rows)]
+    return np.unique(representatives, return_inverse=True)
+
+
+def _stacked_flush_right(roots: list[Array]) -> Array:
+    """Stack roots of different widths as ``(blocks, n, m)``, with zeros on the left."""
+    if len(roots) == 1:
+        return roots[0][None]
+    stacked = np.zeros((len(roots), len(roots[0]), max(root.shape[1] for root in roots)))
+    for padded, root in zip(stacked, roots):
+        padded[:, -root.shape[1] :] = root
+    return stacked
+
+
+def _truncated_svd(root: Array, threshold: float) -> tuple[Array, Array]:
+    """Project the rows on the leading right singular vectors, and return the energy each loses.
+
+    The SVD sees the rows scaled to norm one, so that the units of the states do not matter.
+    """
     scales = np.linalg.norm(root, axis=1, keepdims=True)
     relative = root / np.where(scales > 0, scales, 1.0)
     left, values, right = np.linalg.svd(relative, full_matrices=False)
-    kept = values > tolerance
+    kept = values > threshold
     return root @ right[kept].T, np.sum((scales * left[:, ~kept] * values[~kept]) ** 2, axis=1)
 
 
-def _runs(changes: Array, most: int) -> Iterator[tuple[slice, bool]]:
-    """Long runs of equal steps whole, and what lies between them in pieces of ``most`` steps."""
-    edges, done = np.unique([0, *np.flatnonzero(changes), len(changes)]), 0
-    shortest = max(min(int(most * _SHARE_OF_A_CHUNK), _LONG_RUN), 2)
+def _split_into_runs(changes: Array, most_steps: int) -> Iterator[tuple[slice, bool]]:
+    """Cover the times with slices, and say of each whether its loadings are all equal.
+
+    A long run of equal loadings comes whole. Other times come in pieces of up to ``most_steps``.
+    """
+    n_times = len(changes)
+    edges = np.unique([0, *np.flatnonzero(changes), n_times])
+    shortest = max(min(int(most_steps * _LONG_RUN_FRACTION), _LONG_RUN), 2)
     long = np.flatnonzero(np.diff(edges) >= shortest)
-    runs = [*zip(edges[long].tolist(), edges[long + 1].tolist()), (len(changes), len(changes))]
+    # An empty run at the end brings out the times after the last long one.
+    runs = [*zip(edges[long].tolist(), edges[long + 1].tolist()), (n_times, n_times)]
+    done = 0
     for start, stop in runs:
-        yield from ((slice(t, min(t + most, start)), False) for t in range(done, start, most))
+        for t in range(done, start, most_steps):
+            yield slice(t, min(t + most_steps, start)), False
         if stop > start:
             yield slice(start, stop), True
         done = stop

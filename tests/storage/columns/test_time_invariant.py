@@ -1,4 +1,4 @@
-"""Reusing steps and cutting faded lags leaves every bound true."""
+"""Reusing steps and cutting decayed lags leaves every bound true."""
 
 import numpy as np
 import pytest
@@ -15,7 +15,7 @@ from tests.helpers import dense, random_system, seeds
 @pytest.fixture(scope="module", autouse=True)
 def reuse_steps_in_small_problems_too():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("adaptedgeom.storage.columns._columns._SMALL_PASS", 0)
+        patch.setattr("adaptedgeom.storage.columns._columns._LEAST_WORK_FOR_A_WALK", 0)
         yield
 
 
