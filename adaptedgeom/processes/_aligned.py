@@ -18,20 +18,20 @@ from adaptedgeom.linalg._rank import CLOSE
 from adaptedgeom.processes._base import P
 from adaptedgeom.processes._family import Family
 
-#: Processes count as one if their squared distance is below this share of their squared size.
+#: Processes count as one if their squared distance is below this fraction of their squared size.
 SAME = 1e-24
 
 
 class Point(NamedTuple):
-    """A process in the coordinates of one family's chunks, as all that distances need of it."""
+    """A process in the coordinates of one family's chunks, which is all that distances need."""
 
-    #: ``(T, d)``.
+    #: The mean path, ``(T, d)``.
     mean: Array
     #: The transposed columns ``(n, q, m)`` for each chunk.
     columns: list[Array]
 
     def aligned_to(self, other: "Point") -> "Point":
-        """The same process, with its noise rotated onto the other's."""
+        """Return the same process, with its noise rotated onto the other's."""
         width = max(self.columns[0].shape[1], other.columns[0].shape[1])
         pairs = (
             (pad_to(a, width, 1), pad_to(b, width, 1)) for a, b in zip(self.columns, other.columns)
@@ -40,10 +40,10 @@ class Point(NamedTuple):
 
 
 class Aligned(Generic[P]):
-    """The members of a :meth:`~Family.cached` family in the noise of a reference.
+    """The members of a :meth:`~Family.cached` family, expressed in the noise of a reference.
 
-    ``alignments`` has the rotations ``(n, K, p, q)`` for each chunk, and is found if it is left
-    out.
+    ``alignments`` has the rotations ``(n, K, p, q)`` for each chunk. By default they are the
+    optimal ones, which solve an orthogonal Procrustes problem.
     """
 
     def __init__(
@@ -52,20 +52,21 @@ class Aligned(Generic[P]):
         width = max(family.noise_dim, *(columns.shape[1] for columns in reference.columns))
         self.family = family
         self.reference = Point(reference.mean, [pad_to(c, width, 1) for c in reference.columns])
-        #: Each member's inner product with the reference, where finding the alignments has shown
-        #: it.
-        self._overlaps: Array | None = None
+        #: Each member's inner product with the reference, if the alignments were found here.
+        self._inner_products: Array | None = None
         if alignments is None:
-            alignments, self._overlaps = [], np.zeros(len(family))
+            alignments, self._inner_products = [], np.zeros(len(family))
             for chunk, own in zip(family.distinct_columns(), self.reference.columns):
                 cross = cross_with(chunk.columns, own)
                 alignments.append(polar(cross))
-                self._overlaps += chunk.repeats * np.einsum("nkpq,nkpq->k", cross, alignments[-1])
+                self._inner_products += chunk.repeats * np.einsum(
+                    "nkpq,nkpq->k", cross, alignments[-1]
+                )
         self.alignments = [pad_to(each, width) for each in alignments]
 
     @classmethod
     def to_member(cls, family: Family[P], index: int) -> "Aligned[P]":
-        """With one of the members as the reference."""
+        """Align the family to one of its own members."""
         columns = [chunk.columns[:, index] for chunk in family.distinct_columns()]
         return cls(family, Point(family.means[index], columns))
 
@@ -81,7 +82,8 @@ class Aligned(Generic[P]):
             aligned = transpose(self.alignments[i]).swapaxes(0, 1) @ chunk.columns.swapaxes(0, 1)
             if of is not None:
                 width = max(own.shape[1], of.columns[i].shape[1])
-                own, extra = pad_to(own, width, 1), pad_to(of.columns[i], width, 1)
+                own = pad_to(own, width, 1)
+                extra = pad_to(of.columns[i], width, 1)
                 aligned = np.concatenate([pad_to(aligned, width, 2), extra[None]])
             aligned -= own
             if chunk.repeats > 1:
@@ -90,36 +92,38 @@ class Aligned(Generic[P]):
 
     @functools.cached_property
     def squared_distances(self) -> Array:
-        """From each member to the reference, ``(K,)``."""
-        if self._overlaps is not None:
-            columns, offsets = (
-                self.flat(self.reference)[self.reference.mean.size :],
-                self.family.means - self.reference.mean,
-            )
+        """The squared distance from each member to the reference, ``(K,)``."""
+        if self._inner_products is not None:
+            columns = self.flat(self.reference)[self.reference.mean.size :]
+            offsets = self.family.means - self.reference.mean
             energies = self.family.energies + columns @ columns
-            if ((squares := energies - 2 * self._overlaps) > CLOSE * energies).all():
+            # This difference is cheap, but it loses its digits for a member near the reference.
+            if ((squares := energies - 2 * self._inner_products) > CLOSE * energies).all():
                 return squares + np.einsum("ktd,ktd->k", offsets, offsets)
         return np.sum([np.einsum("kn,kn->k", part, part) for part in self.logarithms()], axis=0)
 
     def has_no_spread(self) -> bool:
-        """Whether the members differ only by rounding."""
+        """Return whether the members differ only by rounding."""
         sizes = self.family.energies + np.sum(self.family.means**2, axis=(1, 2))
         return bool(self.family.weights @ (self.squared_distances - SAME * sizes) <= 0)
 
     def flat(self, point: Point) -> Array:
-        """A point as one vector, whose length is its size."""
-        parts = (root * columns.ravel() for root, columns in zip(self._roots, point.columns))
+        """Return a point as one vector, whose squared norm is the process's second moment."""
+        parts = (root * columns.ravel() for root, columns in zip(self._chunk_scales, point.columns))
         return np.concatenate([point.mean.ravel(), *parts])
 
     def unflat(self, vector: Array) -> Point:
-        """The inverse of :meth:`flat`, for points as wide as the reference."""
-        mean, own = self.reference.mean, self.reference.columns
+        """Invert :meth:`flat`, for points with as many noises as the reference."""
+        mean, own = self.reference
         first, *parts = np.split(vector, np.cumsum([mean.size, *(c.size for c in own[:-1])]))
-        columns = [part.reshape(c.shape) / root for part, c, root in zip(parts, own, self._roots)]
+        columns = [
+            part.reshape(c.shape) / root for part, c, root in zip(parts, own, self._chunk_scales)
+        ]
         return Point(first.reshape(mean.shape), columns)
 
     @functools.cached_property
-    def _roots(self) -> list[float]:
+    def _chunk_scales(self) -> list[float]:
+        """The square root of the number of times that each chunk's steps stand for."""
         return [chunk.repeats**0.5 for chunk in self.family.distinct_columns()]
 
     @functools.cached_property
@@ -135,7 +139,7 @@ class Aligned(Generic[P]):
         return gram
 
     def combination(self, coefficients: Array) -> Point:
-        """``sum_k coefficients[k]`` times the aligned members."""
+        """Return the sum of the aligned members, each multiplied by its coefficient ``(K,)``."""
         pairs = zip(self.family.distinct_columns(), self.alignments)
         columns = [
             mix(chunk.columns, alignments * coefficients[:, None, None])
@@ -144,7 +148,7 @@ class Aligned(Generic[P]):
         return Point(self._mean(coefficients), columns)
 
     def process(self, coefficients: Array) -> P:
-        """The same combination as a process, in the members' storage."""
+        """Return the same :meth:`combination` as a process, in the members' storage."""
         used = np.flatnonzero(coefficients) if coefficients.any() else np.zeros(1, dtype=int)
         members = Family([self.family.processes[k] for k in used], coefficients[used])
         alignments = np.empty(
@@ -155,6 +159,7 @@ class Aligned(Generic[P]):
         return members.combine(alignments, self._mean(coefficients), self.family.labels)
 
     def _mean(self, coefficients: Array) -> Array:
+        """Combine the means. Working with offsets keeps the digits of a large common mean."""
         offsets = self.family.means - self.reference.mean
         return coefficients.sum() * self.reference.mean + np.einsum(
             "k,ktd->td", coefficients, offsets
@@ -162,13 +167,13 @@ class Aligned(Generic[P]):
 
 
 def cross_with(columns: Array, reference: Array) -> Array:
-    """The cross products ``(n, K, p, q)`` of columns ``(n, K, p, m)`` with ``(n, q, m)``."""
+    """Return the cross products ``(n, K, p, q)`` of ``(n, K, p, m)`` with ``(n, q, m)``."""
     rows = columns.reshape(len(columns), -1, columns.shape[-1])
     return (rows @ transpose(reference)).reshape(*columns.shape[:3], -1)
 
 
 def mix(columns: Array, alignments: Array) -> Array:
-    """The sum ``(n, q, m)`` of columns ``(n, K, p, m)`` under alignments ``(n, K, p, q)``."""
+    """Return the sum ``(n, q, m)`` of columns ``(n, K, p, m)`` aligned by ``(n, K, p, q)``."""
     stacked = alignments.reshape(len(alignments), -1, alignments.shape[-1])
     rows = columns.reshape(len(columns), -1, columns.shape[-1])
     return transpose(stacked) @ rows

@@ -21,7 +21,7 @@ class LagBasis(NamedTuple):
 
     @classmethod
     def for_(cls, xs: Sequence[StationaryGaussian], n_lags: int) -> "LagBasis":
-        """This many lags, in continuous time at the rate that suits the processes."""
+        """Return a basis of this many lags, in continuous time at a rate that suits ``xs``."""
         terms = [term for x in xs for term in x._storage.terms]
         return cls(n_lags, typical_rate(terms) if xs[0].continuous else None)
 
@@ -29,12 +29,18 @@ class LagBasis(NamedTuple):
     def that_holds(
         cls, xs: Sequence[StationaryGaussian], loss: float, most: int, rate: float | None = None
     ) -> "LagBasis":
-        """The fewest lags, up to ``most``, that lose about this share of the mean variance."""
+        """Return the fewest lags, up to ``most``, that lose the fraction ``loss`` of variance.
+
+        The loss is that of all the processes together.
+        """
         responses = Responses([x._storage for x in xs], rate)
-        n_blocks, allowed = 2, loss * np.sum(responses.norms() ** 2)
-        while (tails := np.sum(responses.tails(n_blocks) ** 2, axis=0))[-1] > allowed / 2 and (
-            n_blocks - 1
-        ) * BLOCK < most:
+        # Half of the loss goes to the blocks that are never written out, and half to single lags.
+        allowed = loss * np.sum(responses.norms() ** 2)
+        n_blocks = 2
+        while True:
+            tails = np.sum(responses.tails(n_blocks) ** 2, axis=0)
+            if tails[-1] <= allowed / 2 or (n_blocks - 1) * BLOCK >= most:
+                break
             n_blocks *= 2
         n_blocks = int(np.count_nonzero(tails > allowed / 2))
         head = responses.head(min(max(n_blocks, 1) * BLOCK, most))
@@ -43,15 +49,19 @@ class LagBasis(NamedTuple):
         return cls(max(int(needed), 1), responses.rate)
 
     def columns(self, xs: Sequence[StationaryGaussian]) -> tuple[Array, Array]:
-        """The transposed responses ``(K, r, n_lags * d)``, and the share of variance each loses."""
+        """Return the transposed responses ``(K, r, n_lags * d)``, and each one's lost variance.
+
+        The losses ``(K,)`` are fractions of the processes' variances.
+        """
         responses = Responses([x._storage for x in xs], self.rate)
-        head, energies = responses.head(self.n_lags), responses.norms() ** 2
+        head = responses.head(self.n_lags)
+        energies = responses.norms() ** 2
         for k, x in enumerate(xs):
-            if len(x._storage.terms) > 1:
+            if len(x._storage.terms) > 1:  # For a sum of terms, that norm is only a bound.
                 [energies[k]] = column_energies(x)
         return head, np.maximum(energies - squared_norm(head), 0) / np.where(energies, energies, 1)
 
     def processes(self, columns: Array, means: Array, labels: Labels) -> list[StationaryGaussian]:
-        """The inverse of :meth:`columns`, with means ``(K, d)``. Later lags are zero."""
+        """Invert :meth:`columns`, given the means ``(K, d)``. Later lags are zero."""
         storages = finite_responses(columns, means.shape[1], self.rate)
         return [StationaryGaussian._from_parts(s, m[None], labels) for s, m in zip(storages, means)]

@@ -39,7 +39,7 @@ def check_against(kind: type[Process], name: str, xs: KeyedList[Any], /, **proce
 
 
 def read_processes(xs: Several[P], name: str) -> KeyedList[P]:
-    """At least one process of any kind, with the keys. They need not be comparable."""
+    """Read at least one process of any kind, with the keys. They need not be comparable."""
     processes = _non_empty(xs, name)
     for item, x in zip(item_names(name, processes.labels, len(processes)), processes):
         check_processes(Process, **{item: x})
@@ -70,7 +70,12 @@ def _non_empty(xs: Several[P], name: str) -> KeyedList[P]:
 def _check_comparable(
     kind: type[Process], processes: Sequence[Any], describe: Callable[[int], str]
 ) -> None:
-    named, first = None, processes[0]
+    """Check that all have one kind of time, one horizon and the same variables.
+
+    ``describe`` gives the name of the argument at an index, for messages.
+    """
+    first = processes[0]
+    named = None  # The index of the first process that has names.
     for index, x in enumerate(processes):
         if not issubclass(type(x), kind):
             raise _wrong_kind(type(first) if index else kind, x, describe(index))
@@ -101,6 +106,7 @@ def _check_comparable(
 
 
 def _warn_if_shifted(processes: Sequence[Any], describe: Callable[[int], str]) -> None:
+    """Warn if two processes' time labels overlap but start at different times."""
     if found := find_shift([x._labels.times for x in processes]):
         early, late, shift = found
         first, second = processes[early], processes[late]
@@ -115,6 +121,7 @@ def _warn_if_shifted(processes: Sequence[Any], describe: Callable[[int], str]) -
 
 
 def _time_of(x: Any) -> str:
+    """Describe the process's kind of time, for messages and for comparison."""
     if not isinstance(x, StationaryGaussian):
         return "on a finite horizon"
     return "stationary in continuous time" if x.continuous else "stationary in discrete time"
@@ -125,6 +132,7 @@ def _noun(kind: type[Process]) -> str:
 
 
 def _wrong_kind(kind: type[Process], x: Any, name: str) -> TypeError:
+    """Return the error for an argument of the wrong class, with the remedy that fits it."""
     if isinstance(x, StationaryGaussian):
         return TypeError(
             f"{name} is a StationaryGaussian, but this needs a finite horizon; choose one with "

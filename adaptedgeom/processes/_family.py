@@ -24,15 +24,16 @@ from adaptedgeom.storage.columns._cross_products import cross_products
 from adaptedgeom.storage.columns._products import CrossProducts
 from adaptedgeom.storage.columns._time_invariant import TimeInvariant
 
-#: A family holds at most this many numbers of its columns, which is 256 MiB.
+#: A family caches at most this many numbers of its columns, which is 256 MiB.
 _MOST_CACHED_ENTRIES = 2**25
-#: Its chunks fit the processor's cache, and have few rows of zeros.
+#: Cached chunks of this many numbers fit the processor's cache, and have few rows of zeros.
 _CACHED_CHUNK_ENTRIES = 2**17
-#: Up to this horizon, the lags of a whole tile of time-invariant models fit in memory.
-_LONGEST_TILE = 2**13
-#: The states of all members of a group whose columns are as tall as their stacked state.
+#: Up to this horizon, the lags of a whole group of time-invariant models fit in memory.
+_LONGEST_HORIZON_FOR_LAGS = 2**13
+#: The backward pass gives columns as tall as the stacked state, so a group of members that is
+#: read together has about this many states.
 _STATES_IN_A_GROUP = 32
-#: The noises of a group of stationary members, whose responses are all written out at once.
+#: A group of stationary members has at most this many noises, as all responses are written out.
 _NOISES_IN_A_GROUP = 1536
 
 
@@ -58,7 +59,7 @@ class Family(Generic[P]):
     def checked(
         xs: Several[P], weights: Any, kind: type[Process] = FilteredGaussian
     ) -> "Family[P]":
-        """The family of a user's arguments ``xs`` and ``weights``."""
+        """Check a user's arguments ``xs`` and ``weights``, and return their family."""
         [processes] = check_lists(kind, xs=xs)
         keys = processes.labels
         return Family(processes, normalized_weights(weights, len(processes), keys), keys)
@@ -83,6 +84,7 @@ class Family(Generic[P]):
 
     @property
     def labels(self) -> Labels:
+        """The names and the times that the members have in common."""
         return Labels.shared([x._labels for x in self.processes])
 
     @functools.cached_property
@@ -106,10 +108,9 @@ class Family(Generic[P]):
         return column_chunks(self._storages, entries)
 
     def distinct_columns(self, energy_tolerance: float = 0.0) -> Iterator[Chunk]:
-        """As :meth:`columns`, but a run of equal steps comes once.
+        """Do as :meth:`columns`, but yield chunks in which a run of equal steps comes once.
 
-        Given an ``energy_tolerance``, rows with about that share of the energy may be cut, which
-        makes far
+        Rows with about the fraction ``energy_tolerance`` of the energy may be cut, which makes far
         more steps equal. Cutting rows never raises a cost of transport, and lowers it by at most
         their energy.
         """
@@ -120,13 +121,15 @@ class Family(Generic[P]):
         )
 
     def cached(self, columns: Array | None = None) -> "Family[P]":
-        """The same family for many passes: its exact chunks are formed once, if they fit in memory.
+        """Return the same family with its exact chunks kept for many passes, if they fit.
 
-        Given ``columns`` ``(T, K, p, m)``, it has those in their place, such as the first lags.
+        Given ``columns`` ``(T, K, p, m)``, such as the first lags, it keeps those instead.
         """
         if self._cached_chunks is not None and columns is None:
             return self
-        family, chunks, size = self.with_weights(self.weights), [], 0
+        family = self.with_weights(self.weights)
+        chunks = []
+        size = 0
         given = None if columns is None else [Chunk(slice(0, self.n_times), columns)]
         for chunk in given or distinct_chunks(self._storages, _CACHED_CHUNK_ENTRIES):
             if self.is_stationary and not given:
@@ -134,33 +137,34 @@ class Family(Generic[P]):
             chunks.append(chunk)
             size += chunk.columns.size
             if size > _MOST_CACHED_ENTRIES and chunk.times != slice(0, self.n_times):
-                return family  # whose chunks are formed anew for each pass
+                return family  # Its chunks will be formed anew for each pass.
         family._cached_chunks = chunks
         return family
 
     def with_weights(self, weights: Array) -> "Family[P]":
-        """The same members, and what is held of them."""
+        """Return the same members, and their cached columns, with other weights."""
         family = copy.copy(self)
         family.weights = weights
         return family
 
     def cross_products(self, n_first: int | None = None) -> Iterator[CrossProducts]:
-        """Those of the first ``n_first`` members with the others, or of each pair of members."""
+        """Yield the cross products of the first ``n_first`` with the others, or of all pairs."""
         return cross_products(self._storages, n_first)
 
     def combine(
         self, alignments: Array, mean: Array | None = None, labels: Labels | None = None
     ) -> P:
-        """The process with block columns ``sum_k w_k L^k_t @ alignments[t, k]``, ``(T, K, p, r)``.
+        """Return the process with block columns ``sum_k w_k L^k_t @ alignments[t, k]``.
 
-        Unless others are given, it has the family's :meth:`mean` and labels.
+        The alignments are ``(T, K, p, r)``. Unless others are given, the result has the family's
+        :meth:`mean` and labels.
         """
         storage = combine(self._storages, alignments * self.weights[:, None, None])
         mean = self.mean() if mean is None else mean
         return self.processes[0]._from_parts(storage, mean, labels or self.labels)
 
     def support(self) -> "Family[P]":
-        """The members whose weight is not zero."""
+        """Return the family of the members whose weight is not zero."""
         if self.weights.all():
             return self
         index = np.flatnonzero(self.weights)
@@ -173,44 +177,45 @@ class Family(Generic[P]):
         return family
 
     def mean(self) -> Array:
-        """The weighted average of the means, ``(T, d)``; exact where they are equal."""
+        """Return the weighted average of the means, ``(T, d)``. It is exact where they agree."""
         return self.means[0] + np.einsum("k,ktd->td", self.weights, self.means - self.means[0])
 
     def spread_around(self, mean: Array) -> Array:
-        """The weighted squared distance of the means from a path, by time."""
+        """Return the weighted squared distance of the means from a path, ``(T,)``."""
         offsets = self.means - mean
         return np.einsum("k,ktd,ktd->t", self.weights, offsets, offsets)
 
     def group_size(self, most: int) -> int:
-        """How many members to read together, about ``most``, for the cheapest cross products."""
-        if self.is_stationary:  # one step each, so more of them fit
+        """Return how many members to read together, about ``most``, for cheap cross products."""
+        if self.is_stationary:  # Each has only one step, so more of them fit.
             return max(2, min(2 * most, _NOISES_IN_A_GROUP // self.noise_dim))
         sizes = [s.state_size for s in self._storages if isinstance(s, StateSpaceStorage)]
         some_are_dense = len(sizes) < len(self)
         short = self.n_times * self.state_dim <= most
-        share_lags = self.is_time_invariant and self.n_times <= _LONGEST_TILE
-        if some_are_dense or short or share_lags:
+        lags_fit = self.is_time_invariant and self.n_times <= _LONGEST_HORIZON_FOR_LAGS
+        if some_are_dense or short or lags_fit:
             return most
-        # The backward pass gives columns as tall as the stacked state, so that is kept small.
         return max(2, _STATES_IN_A_GROUP * len(sizes) // sum(sizes))
 
 
 def _narrowed(columns: Array) -> Array:
-    """One step's columns, as short as their rank allows."""
+    """Return one step's columns, as short as their rank allows."""
     rows = narrowed(columns.reshape(-1, columns.shape[-1]))
     return pad_to(rows, max(rows.shape[1], 1)).reshape(*columns.shape[:-1], -1)
 
 
 def blend(x: P, y: P, coefficients: tuple[float, float], rotations: Array, mean: Array) -> P:
-    """The process with block columns ``coefficients[0] * L_t + coefficients[1] * M_t @
-    rotations[t]``."""
+    """Return the process with block columns ``a L_t + b M_t @ rotations[t]`` and this mean.
+
+    ``L`` and ``M`` are the factors of ``x`` and ``y``, and ``a`` and ``b`` are the coefficients.
+    """
     own = np.broadcast_to(np.eye(rotations.shape[-1]), rotations.shape)
     ends = [end._from_parts(split_states(end._storage), end._mean, end._labels) for end in (x, y)]
     return Family(ends, np.array(coefficients)).combine(np.stack([own, rotations], axis=1), mean)
 
 
 def align_processes(x: P, y: P) -> tuple[Array, Array]:
-    """The rotations ``(T, p, p)`` that bring ``y``'s noise to ``x``'s, and the cost by time."""
+    """Return the rotations ``(T, p, p)`` of ``y``'s noise onto ``x``'s, and the costs ``(T,)``."""
     pair = Family([x, y])
     rotations = np.empty((pair.n_times, pair.noise_dim, pair.noise_dim))
     costs = np.empty(pair.n_times)

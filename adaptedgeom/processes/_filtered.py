@@ -88,9 +88,11 @@ class FilteredGaussian(Process):
         factor = without_blanks(factor)
         matrix = real_array(factor, "factor", copy=False)
         state_dim = integer(state_dim, "state_dim")
+        # A plain array skips the matching of labels, which costs more than a small factor does.
         if mean is None and names is None and times is None and type(factor) is np.ndarray:
             self._storage = DenseStorage.from_factor(matrix, state_dim)
-            self._mean, self._labels = np.zeros((self._storage.n_times, state_dim)), _NO_LABELS
+            self._mean = np.zeros((self._storage.n_times, state_dim))
+            self._labels = _NO_LABELS
             return
         shape = (DenseStorage.horizon_of(matrix, state_dim), state_dim)
         axes = Axes(Labels.checked(names, times, *shape))
@@ -141,7 +143,8 @@ class FilteredGaussian(Process):
         array([[1., 0.],
                [1., 0.]])
         """
-        nugget, state_dim = number(nugget, "nugget", 0), integer(state_dim, "state_dim")
+        nugget = number(nugget, "nugget", 0)
+        state_dim = integer(state_dim, "state_dim")
         cov = without_blanks(cov)
         shape = real_array(cov, "cov", copy=False).shape or (1,)
         if shape[0] % state_dim:
@@ -191,7 +194,8 @@ class FilteredGaussian(Process):
         True
         """
         array, labels = read_paths(paths, path, time)
-        factor, mean = estimate_factor(array, shrinkage), array.mean(axis=0)
+        factor = estimate_factor(array, shrinkage)
+        mean = array.mean(axis=0)
         return cls(factor, mean, array.shape[2], names=labels.names, times=labels.times)
 
     @classmethod
@@ -282,7 +286,8 @@ class FilteredGaussian(Process):
 
     def with_labels(self, *, names: Any = ..., times: Any = ...) -> "FilteredGaussian":
         """The same process with other ``names`` or ``times``; ``None`` removes them."""
-        names, times = self.names if names is ... else names, self.times if times is ... else times
+        names = self.names if names is ... else names
+        times = self.times if times is ... else times
         labels = Labels.checked(names, times, self.n_times, self.state_dim)
         return self._from_parts(self._storage, self._mean, labels)
 
@@ -305,7 +310,8 @@ class FilteredGaussian(Process):
         """
         each = self.n_times * (self.noise_dim + self.state_dim)
         shape = (count(n_paths, "n_paths", each), self.n_times, self.noise_dim)
-        noise = (random := generator(rng)).standard_normal(shape).transpose(1, 2, 0)
+        random = generator(rng)
+        noise = random.standard_normal(shape).transpose(1, 2, 0)
         noise *= student_scales(df, random, self.n_times, shape[0])
         return self._paths_from_noise(noise)
 
@@ -484,8 +490,9 @@ class FilteredGaussian(Process):
         )
 
     def _deviations(self) -> Array:
+        """Return the standard deviation of each value, ``(T, d)``."""
         return np.sqrt(np.einsum("tii->ti", self.marginal_covariances()))
 
     def _paths_from_noise(self, noise: Array) -> Array:
-        """The paths ``(n, T, d)`` that the noise ``(T, r, n)`` drives."""
+        """Return the paths ``(n, T, d)`` that the noise ``(T, r, n)`` drives."""
         return np.add(self._storage.apply(noise).transpose(2, 0, 1), self._mean, order="C")

@@ -157,7 +157,7 @@ class StationaryGaussian(Process):
         Warns
         -----
         ConvergenceWarning
-            If the result misses the spectrum by a share of more than 1e-6.
+            If the result misses the spectrum by a relative error above 1e-6.
 
         Raises
         ------
@@ -227,10 +227,8 @@ class StationaryGaussian(Process):
         grid, labels = read_grid(
             times, "D" if unit is None and as_dates(times) is not None else unit, origin
         )
-        storage, mean = (
-            operations.at_times(self._storage, grid),
-            np.tile(self._mean, (len(grid), 1)),
-        )
+        storage = operations.at_times(self._storage, grid)
+        mean = np.tile(self._mean, (len(grid), 1))
         labels = times if hasattr(times, "names") and as_dates(times) is None else labels
         return FilteredGaussian._from_parts(
             storage, mean, Labels.checked(self.names, labels, *mean.shape)
@@ -244,7 +242,7 @@ class StationaryGaussian(Process):
             f"n_states={self.n_states}{extras})"
         )
 
-    if not TYPE_CHECKING:  # which would take every attribute for granted
+    if not TYPE_CHECKING:  # A type checker would otherwise accept every attribute.
 
         def __getattr__(self, name: str) -> Any:
             if name.startswith("_") or name not in vars(FilteredGaussian):
@@ -255,6 +253,7 @@ class StationaryGaussian(Process):
             )
 
     def _checked_lags(self, lags: ArrayLike) -> Array:
+        """Return the lags as an array, which has integers in discrete time."""
         array = real_array(lags, "lags")
         if self.continuous:
             return array
@@ -266,18 +265,18 @@ class StationaryGaussian(Process):
 def from_system(
     matrices: Sequence[Array], mean: Array, continuous: bool, labels: Labels
 ) -> StationaryGaussian:
-    """A process from stable matrices and a mean ``(d,)`` that it may keep, without checks."""
+    """Build a process from stable matrices and a mean ``(d,)``, without checks or copies."""
     transition, loading, observation = matrices
     term = Term.of(transition[None], loading[None], observation[None])
     return StationaryGaussian._from_parts(StationaryStorage([term], continuous), mean[None], labels)
 
 
 def state_covariance(s: StationaryGaussian) -> Array:
-    """Of the state of ``s.state_space``."""
+    """Return the stationary covariance ``(n, n)`` of the state of ``s.state_space``."""
     root = state_roots(s._storage)
     return root @ root.T
 
 
 def balanced_system(s: StationaryGaussian, n_states: int) -> tuple[Array, Array, Array]:
-    """Matrices with at most ``n_states`` states, in falling order of their importance."""
+    """Return a balanced system of at most ``n_states`` states, the most important first."""
     return balanced_truncations(s._storage, n_states)

@@ -8,7 +8,7 @@ from adaptedgeom._checks import number
 
 
 def student_scales(df: Any, random: "np.random.Generator", n_times: int, n_paths: int) -> Any:
-    """Scales ``(T, 1, n_paths)`` of mean square one, or just 1 for Gaussian noise."""
+    """Draw scales ``(T, 1, n_paths)`` of mean square one, or return 1 for Gaussian noise."""
     if df is None or (isinstance(df, float) and df == np.inf):
         return 1.0
     if number(df, "df") <= 2:

@@ -19,7 +19,7 @@ from adaptedgeom.systems._scan import linear_scan
 
 
 class System:
-    """Checked matrices, each with a time axis of length ``T`` or 1."""
+    """A user's matrices, checked and put in one order, each with a time axis of ``T`` or 1."""
 
     def __init__(
         self,
@@ -60,7 +60,7 @@ class System:
         self.axes.times = Labels.checked(None, times, self.n_times, state_dim).times
 
     def mean(self, initial_mean: Any, state_intercept: Any) -> Array:
-        """The mean path ``(T, d)`` that the start and the state's intercept cause."""
+        """Return the mean path ``(T, d)`` that the start and the state's intercept cause."""
         size = self.transition.shape[1]
         if initial_mean is None and state_intercept is None:
             return np.zeros((self.n_times, self.observation.shape[1]))
@@ -83,7 +83,7 @@ class System:
         return check_overflow(path[:, :, 0])
 
     def storage(self, initial_cov: Any, own_filtration: bool) -> StateSpaceStorage:
-        """The system in its observations' filtration, or else in that of its noise."""
+        """Return the system in its observations' filtration, or else in that of its noise."""
         transition, loading, observation = self.transition, self.loading, self.observation
         size = transition.shape[1]
         if not own_filtration:
@@ -93,27 +93,29 @@ class System:
                     "that noise into the state and its loading."
                 )
             return StateSpaceStorage([Term.of(transition, loading, observation)], self.n_times)
-        uncertainty = np.zeros((size, 0))
+        initial_root = np.zeros((size, 0))
         if initial_cov is not None:
-            uncertainty = square_roots(
+            initial_root = square_roots(
                 self._states.square(initial_cov, "initial_cov"), "initial_cov"
             )
-            if uncertainty.shape != (size, size):
+            if initial_root.shape != (size, size):
                 raise ValueError(
-                    f"initial_cov has shape {uncertainty.shape}; it must be ({size}, {size}), "
+                    f"initial_cov has shape {initial_root.shape}; it must be ({size}, {size}), "
                     "one row and column for each state."
                 )
-        if self.noise is not None and self.noise.any():  # make it a state without memory
+        if self.noise is not None and self.noise.any():
+            # The observation noise becomes d more states, which have no memory.
             state_dim = observation.shape[1]
             transition = _block_diagonal(transition, np.zeros((1, state_dim, state_dim)))
             loading = _block_diagonal(loading, self.noise)
             observation = pad_to(observation, size + state_dim)
             observation[:, :, size:] = np.eye(state_dim)
-            uncertainty = pad_to(uncertainty, size + state_dim, axis=0)
-        loading = innovation_loadings(transition, loading, observation, uncertainty, self.n_times)
+            initial_root = pad_to(initial_root, size + state_dim, axis=0)
+        loading = innovation_loadings(transition, loading, observation, initial_root, self.n_times)
         return StateSpaceStorage([Term.of(transition, loading, observation)], self.n_times)
 
     def _matrices(self, value: Any, name: str) -> Array:
+        """Read one matrix or one for each time. The first with a time axis sets the horizon."""
         array = real_array(without_blanks(value), name)
         if array.ndim not in (0, 2, 3) or not array.size:
             raise ValueError(
@@ -132,13 +134,16 @@ class System:
 
 
 def _expect(matrices: Array, name: str, shape: tuple[int, int], rule: str) -> None:
+    """Refuse matrices of another shape, quoting the ``rule`` that they break."""
     if matrices.shape[1:] != shape:
         raise ValueError(f"{name} has shape {matrices.shape[1:]}, not {shape}; it must {rule}.")
 
 
 def _block_diagonal(first: Array, second: Array) -> Array:
+    """Join two stacks of matrices, each with a time axis of ``T`` or 1, along the diagonal."""
     rows, columns = first.shape[1:]
     shape = (max(len(first), len(second)), rows + second.shape[1], columns + second.shape[2])
     result = np.zeros(shape)
-    result[:, :rows, :columns], result[:, rows:, columns:] = first, second
+    result[:, :rows, :columns] = first
+    result[:, rows:, columns:] = second
     return result

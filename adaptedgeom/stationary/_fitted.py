@@ -1,5 +1,6 @@
 """Stationary processes from recordings."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,10 @@ from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.inputs.series._recordings import read_recording
 from adaptedgeom.processes._stationary import StationaryGaussian, from_system
 
-#: The share of white noise that stands in for what a short series cannot determine.
+#: White noise with this fraction of the variance stands in for what a short series leaves open.
 _SHORT_SERIES_NOISE = 0.1
+#: An array with more channels than this, and than times, is taken to be transposed by mistake.
+_MOST_PLAUSIBLE_CHANNELS = 50
 
 
 def fit_var(series: Any, order: int | str = "auto") -> StationaryGaussian:
@@ -40,37 +43,43 @@ def fit_var(series: Any, order: int | str = "auto") -> StationaryGaussian:
     >>> fit.n_states, fit.impulse_response([0, 1]).ravel().round(1)
     (2, array([1. , 0.5]))
     """
-    axes, lags = Axes(), checked_order(order)
+    axes = Axes()
+    lags = checked_order(order)
     array = read_recording(series, "series", axes)
     length, d = array.shape
-    if d > max(length, 50):
+    if d > max(length, _MOST_PLAUSIBLE_CHANNELS):
         raise ValueError(
             f"series has {length} times and {d} channels, so it looks transposed; give a row for "
             "each time."
         )
     labels = Labels(axes.names)
     recording = [impute_gaps(array, lags, "series", labels.variable_names(d))]
-    if share := missing_fraction(array):
+    if fraction := missing_fraction(array):
         warn(
-            f"{percentage(share)} of the values of series are missing ({np.isnan(array).sum()} of "
-            f"{array.size}), in gaps that the fit goes through.",
+            f"{percentage(fraction)} of the values of series are missing "
+            f"({np.isnan(array).sum()} of {array.size}), in gaps that the fit goes through.",
             UserWarning,
         )
     sample = Sample(recording, highest_order(lengths_of(recording), d) if lags is None else lags)
     lags = sample.best_order(np.log(sample.lengths)) if lags is None else lags
-    [short], [rank], [length] = sample.too_short(lags), sample.ranks, sample.lengths
-    constant = [
-        name for name, size in zip(labels.variable_names(d), sample.deviations[0]) if not size
-    ]
+    _warn_if_degenerate(sample, lags, labels.variable_names(d))
+    noise = _SHORT_SERIES_NOISE * sample.too_short(lags)
+    matrices = [each[0] for each in sample.systems(lags, noise)]
+    return from_system(matrices, sample.means[0], False, labels)
+
+
+def _warn_if_degenerate(sample: Sample, lags: int, channels: Sequence[str]) -> None:
+    """Warn once about constant channels, collinear channels and too short a series."""
+    [rank] = sample.ranks
+    [length] = sample.lengths
+    constant = [name for name, size in zip(channels, sample.deviations[0]) if not size]
     notes = [f"the channels {constant} are constant, so they get no noise"] * bool(constant)
-    if rank < d - len(constant):
+    if rank < len(channels) - len(constant):
         notes.append(f"the channels are collinear, so the model moves in only {rank} directions")
-    if short:
+    if sample.too_short(lags)[0]:
         notes.append(
             f"{length} times are too few for order {lags}, so the fit was shrunk towards white "
             "noise; use a lower order or a longer series"
         )
     if notes:
         warn(f"in series, {'; '.join(notes)}.", SingularCovarianceWarning)
-    matrices = [each[0] for each in sample.systems(lags, _SHORT_SERIES_NOISE * short)]
-    return from_system(matrices, sample.means[0], False, labels)

@@ -137,8 +137,9 @@ def matern(
             f"nu is {nu:g}, which is {cause}; choose 0.5, 1.5, 2.5 and so on, or use "
             "models.from_kernel on a grid of times."
         )
-    order, rate = int(nu), math.sqrt(2 * nu) / number(length_scale, "length_scale", 0, strict=True)
-    # A chain of equal decays, whose response is (rate u)^order exp(-rate u) / order!.
+    order = int(nu)
+    rate = math.sqrt(2 * nu) / number(length_scale, "length_scale", 0, strict=True)
+    # Equal first-order filters in series have the response (rate u)^order exp(-rate u) / order!.
     energy = math.comb(2 * order, order) / 4**order / (2 * rate)
     loading = math.sqrt(number(variance, "variance", 0) / energy) * np.eye(order + 1, 1, -order)
     transition = rate * (np.eye(order + 1, k=1) - np.eye(order + 1))
@@ -146,6 +147,7 @@ def matern(
 
 
 def _scalar_lags(value: ArrayLike, name: str) -> Array:
+    """Read the coefficients of a scalar model, as ``(1, p, 1, 1)``."""
     lags = real_array(value, name)
     if lags.ndim > 1:
         raise ValueError(
@@ -158,7 +160,10 @@ def _scalar_lags(value: ArrayLike, name: str) -> Array:
 def _varma(
     lags: Array, ma_lags: Array | None, root: Array, mean: Any, axes: Axes
 ) -> StationaryGaussian:
-    [transition], place, observation = companion(lags, ma_lags)
+    """Build a stable VARMA from its lags ``(1, p, d, d)`` and a root of its shocks' covariance."""
+    [transition], input_matrix, observation = companion(lags, ma_lags)
     check_stable(transition, False, "coefs")
     [level] = check_overflow(axes.path(mean, "mean", 1, len(root)))
-    return from_system((transition, place @ root, observation), level, False, Labels(axes.names))
+    return from_system(
+        (transition, input_matrix @ root, observation), level, False, Labels(axes.names)
+    )

@@ -21,7 +21,8 @@ def independent_sum(*processes: StationaryGaussian) -> StationaryGaussian:
     (2, array([[3.]]))
     """
     [parts] = check_lists(StationaryGaussian, processes=processes)
-    family, sizes = Family(parts, np.ones(len(parts))), [x.noise_dim for x in parts]
-    starts = np.cumsum([0, *sizes])
+    family = Family(parts, np.ones(len(parts)))
+    # Each alignment sends one part's noises to their own positions among those of the sum.
+    starts = np.cumsum([0, *(x.noise_dim for x in parts)])
     alignments = np.array([np.eye(family.noise_dim, starts[-1], start) for start in starts[:-1]])
     return family.combine(alignments[None], family.means.sum(axis=0))

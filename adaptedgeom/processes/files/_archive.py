@@ -21,8 +21,10 @@ from adaptedgeom._limits import check_memory
 
 VERSION = 1
 _HEADER = "adaptedgeom"
-#: No deflated stream expands further.
+#: No deflated stream expands by more than this factor, so a file that claims to is damaged.
 _MOST_EXPANSION = 1040
+#: In a zip file, the name of the first member begins at this byte.
+_NAME_OFFSET = 30
 
 
 def write_archive(path: Any, header: dict[str, Any], arrays: dict[str, Array]) -> None:
@@ -62,13 +64,17 @@ def write_archive(path: Any, header: dict[str, Any], arrays: dict[str, Array]) -
 
 
 def _is_read_only(path: str) -> bool:
-    """Renaming asks only the folder's permission, and the superuser is refused nothing."""
+    """Return whether a file is protected from writing.
+
+    Its mode is checked too, because renaming asks only for the folder's permission, and the
+    superuser is refused nothing.
+    """
     writable = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
     return not (os.access(path, os.W_OK) and os.stat(path).st_mode & writable)
 
 
 def _write_to_stream(path: str, members: dict[str, Any]) -> None:
-    """A pipe or a device cannot be replaced, and a zip file needs to know its own positions."""
+    """Write to a pipe or a device through a buffer, since a zip file needs a seekable target."""
     buffer = io.BytesIO()
     np.savez(buffer, **members)
     with open(path, "wb") as stream:
@@ -91,19 +97,20 @@ class Archive:
         self.header = json.loads(self._read(_HEADER, "|u1", 1).tobytes())
 
     def array(self, name: str, ndim: int) -> Array:
-        """A non-empty array of finite float64."""
+        """Read a member, which must be a non-empty array of finite float64."""
         array = self._read(name, "<f8", ndim)
         if not np.isfinite(array).all():
             raise ValueError(f"{name} is not finite")
         return array
 
     def _read(self, name: str, expected: str, ndim: int) -> Array:
+        """Read a member, after checking its declared type and shape against its true size."""
         member = self._members.getinfo(f"{name}.npy")
         with self._members.open(member) as file:
-            first = np.lib.format.read_magic(file) == (1, 0)
+            is_version_1 = np.lib.format.read_magic(file) == (1, 0)
             read = (
                 np.lib.format.read_array_header_1_0
-                if first
+                if is_version_1
                 else np.lib.format.read_array_header_2_0
             )
             shape, _, dtype = read(file)
@@ -117,19 +124,22 @@ class Archive:
 
 @contextlib.contextmanager
 def open_archive(path: Any) -> Iterator[Archive]:
-    """Whatever goes wrong while the caller reads is reported as damage to the file."""
+    """Open a saved file. Whatever goes wrong while the caller reads is reported as damage."""
     with contextlib.ExitStack() as stack:
         file: IO[bytes] = (
             path if hasattr(path, "read") else stack.enter_context(open(_checked(path), "rb"))
         )
         name = "the file" if file is path else os.fsdecode(path)
         file = file if file.seekable() else io.BytesIO(file.read())
-        start, size = file.read(30 + len(_HEADER)), file.seek(0, os.SEEK_END)
+        start = file.read(_NAME_OFFSET + len(_HEADER))
+        size = file.seek(0, os.SEEK_END)
         try:
             members = stack.enter_context(zipfile.ZipFile(file))
         except (zipfile.BadZipFile, NotImplementedError, ValueError, OSError):
             # A zip file begins with its first member's name, and ends with its directory.
-            if b"PK\3\4".startswith(start[:4]) and _HEADER.encode().startswith(start[30:]):
+            if b"PK\3\4".startswith(start[:4]) and _HEADER.encode().startswith(
+                start[_NAME_OFFSET:]
+            ):
                 raise ValueError(
                     f"{name} is truncated: it ends after {size} bytes. Copy or save it again."
                 ) from None
@@ -152,6 +162,7 @@ def open_archive(path: Any) -> Iterator[Archive]:
 
 @contextlib.contextmanager
 def _reporting_damage(name: str) -> Iterator[None]:
+    """Turn the errors that malformed content can cause into one ``ValueError``."""
     faults = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RuntimeError)
     try:
         yield
@@ -170,6 +181,7 @@ def _reporting_damage(name: str) -> Iterator[None]:
 
 
 def _checked(path: Any) -> Any:
+    """Return a file name as text, and refuse anything else."""
     if not isinstance(path, str | bytes | os.PathLike):
         raise TypeError(
             f"path must be a file name or a binary file, got {type(path).__name__}; it is the "
@@ -179,6 +191,7 @@ def _checked(path: Any) -> Any:
 
 
 def _foreign(name: str) -> ValueError:
+    """Return the error for a file that this library did not write."""
     return ValueError(
         f"{name} is a foreign file, not one that adaptedgeom.save wrote. Arrays that you saved "
         "yourself go through numpy.load, and then to FilteredGaussian or its from_state_space."

@@ -11,10 +11,12 @@ from adaptedgeom._arrays import frozen
 
 # pandas 2.2 renamed these frequencies of periods.
 _RENAMED = {"A": "Y", "H": "h", "T": "min", "S": "s", "L": "ms", "U": "us", "N": "ns"}
+#: Categories may outnumber the times. This limit keeps a damaged file from exhausting memory.
+_MOST_CATEGORIES = 2**24
 
 
 def encode(value: Any) -> Any:
-    """A JSON value for a label, a tuple, an array of labels or a pandas index."""
+    """Return a JSON value for a label, a tuple, an array of labels or a pandas index."""
     if isinstance(value, np.ndarray):
         return {"type": "array", **_encode_values(value)}
     if isinstance(value, np.datetime64 | np.timedelta64):
@@ -32,7 +34,8 @@ def encode(value: Any) -> Any:
         if isinstance(value, pandas.Timestamp | pandas.Period | pandas.Timedelta | pandas.Interval):
             return {"type": "element", "of": encode(pandas.Index([value]))}
     elif type(value) in (datetime.datetime, datetime.time):
-        text, (zone, fold) = value.replace(tzinfo=None).isoformat(), _zone_and_fold(value)
+        text = value.replace(tzinfo=None).isoformat()
+        zone, fold = _zone_and_fold(value)
         return {"type": type(value).__name__, "text": text, "zone": zone, "fold": fold}
     elif type(value) is datetime.date:
         return {"type": "date", "text": value.isoformat()}
@@ -45,7 +48,7 @@ def encode(value: Any) -> Any:
 
 
 def decode(record: Any, most: int) -> Any:
-    """The inverse of :func:`encode`, for at most ``most`` labels."""
+    """Invert :func:`encode`, for at most ``most`` labels."""
     if not isinstance(record, dict):
         return record
     match record["type"]:
@@ -100,7 +103,8 @@ def _encode_index(index: Any) -> dict[str, Any]:
     if isinstance(index, pandas.PeriodIndex):
         return {"form": "periods", "freq": index.freqstr, **_encode_values(index.asi8)}
     if isinstance(index, pandas.DatetimeIndex | pandas.TimedeltaIndex):
-        zone, freq = _encode_zone(getattr(index, "tz", None)), _encode_frequency(index.freq)
+        zone = _encode_zone(getattr(index, "tz", None))
+        freq = _encode_frequency(index.freq)
         return {"form": "dates", "zone": zone, "freq": freq, **_encode_values(index.values)}
     return {"form": "plain", "as": str(index.dtype), **_encode_values(index.to_numpy())}
 
@@ -121,8 +125,10 @@ def _decode_index(record: dict[str, Any], most: int) -> Any:
     values = _decode_values(record, most)
     match record["form"]:
         case "categories":
-            categories, ordered = decode(record["categories"], 2**24), record["ordered"]
-            return pandas.Index(pandas.Categorical.from_codes(values, categories, ordered))
+            categories = decode(record["categories"], _MOST_CATEGORIES)
+            return pandas.Index(
+                pandas.Categorical.from_codes(values, categories, record["ordered"])
+            )
         case "periods":
             return pandas.Index(
                 pandas.arrays.PeriodArray(values, dtype=_period_type(record["freq"]))
@@ -130,13 +136,15 @@ def _decode_index(record: dict[str, Any], most: int) -> Any:
         case "dates":
             index = pandas.Index(values)
             if record["zone"] is not None:
-                zone = _decode_zone(record["zone"])  # by name, pandas uses its own kind of zone
+                # Given a name, pandas chooses its own kind of zone.
+                zone = _decode_zone(record["zone"])
                 index = index.tz_localize("UTC").tz_convert(getattr(zone, "key", zone))
             return _with_frequency(index, record["freq"])
     return pandas.Index(values, dtype=record["as"])
 
 
 def _period_type(freq: str) -> Any:
+    """Return the type of periods, under the name that the installed pandas has for it."""
     import pandas
 
     recent = tuple(map(int, pandas.__version__.split(".")[:2])) >= (2, 2)
@@ -146,6 +154,7 @@ def _period_type(freq: str) -> Any:
 
 
 def _encode_frequency(freq: Any) -> Any:
+    """Return a frequency's name or, for custom business days, its calendar."""
     if freq is None or not hasattr(freq, "weekmask") or freq.name != "C":
         return None if freq is None else freq.freqstr
     return {"n": freq.n, "weekmask": freq.weekmask, "holidays": [*map(str, freq.holidays)]}
@@ -160,13 +169,17 @@ def _with_frequency(index: Any, freq: Any) -> Any:
         )
     try:
         return type(index)(index, freq=freq)
-    except ValueError:  # this pandas has no such name for it; the dates are whole without it
+    except ValueError:  # This pandas has no such frequency, but the dates do not need it.
         return index
 
 
 def _zone_and_fold(value: Any) -> tuple[str | float | None, int]:
-    """What gives the same instant back. pytz tells a repeated hour by its zone, not by ``fold``."""
-    zone, offset = _encode_zone(value.tzinfo), value.utcoffset()
+    """Return a zone and a fold that give the same instant back.
+
+    pytz tells a repeated hour by its zone, and not by ``fold``, so both folds are tried.
+    """
+    zone = _encode_zone(value.tzinfo)
+    offset = value.utcoffset()
     if offset is None:
         return zone, value.fold
     for fold in value.fold, 1 - value.fold:
@@ -176,7 +189,7 @@ def _zone_and_fold(value: Any) -> tuple[str | float | None, int]:
 
 
 def _encode_zone(zone: Any) -> str | float | None:
-    """The name in the time zone database, or a fixed offset in seconds."""
+    """Return the name in the time zone database, or a fixed offset in seconds."""
     if zone is None:
         return None
     if name := getattr(zone, "key", None) or getattr(zone, "zone", None):  # zoneinfo, pytz

@@ -119,7 +119,7 @@ def _add_keys(records: list[dict[str, Any]], keys: Any, required: bool) -> None:
 
 
 def _what_to_save(value: Any) -> str:
-    """Advice for something that is no process, which names only what it has."""
+    """Return advice for something that is no process, naming only what it really has."""
     if isinstance(getattr(value, "process", None), Process):
         return "of a result, save result.process"
     if hasattr(value, "predict") and not hasattr(value, "fit"):  # An estimator predicts labels.
@@ -128,10 +128,10 @@ def _what_to_save(value: Any) -> str:
         return "of a curve, save the processes that it passes through, or its values curve(t)"
     for name in dir(value):
         # Only stored attributes are looked at, because a property may be slow or may fail.
-        held = None if name.startswith("_") else inspect.getattr_static(value, name, None)
-        if _is_savable(held):
+        stored = None if name.startswith("_") else inspect.getattr_static(value, name, None)
+        if _is_savable(stored):
             return f"save its .{name}"
-        if isinstance(inspect.getattr_static(held, "process", None), Process):
+        if isinstance(inspect.getattr_static(stored, "process", None), Process):
             return f"save its .{name}.process"
     return "a file holds only processes, so save those that it was computed from"
 
@@ -142,7 +142,9 @@ def _is_savable(value: Any) -> bool:
 
 
 def _take_apart(x: Process) -> tuple[dict[str, Any], dict[str, Array]]:
-    storage, arrays = x._storage, {"mean": x._mean}
+    """Return a process's JSON record and its named arrays."""
+    storage = x._storage
+    arrays = {"mean": x._mean}
     record: dict[str, Any] = {"names": x.names}
     if quarterly := [name for name in x.names or () if isinstance(name, Quarterly)]:
         record["quarterly"] = quarterly
@@ -159,6 +161,7 @@ def _take_apart(x: Process) -> tuple[dict[str, Any], dict[str, Array]]:
 def _assemble(
     record: dict[str, Any], archive: Any, k: int, decode: Callable[[Any, int], Any]
 ) -> Process:
+    """Rebuild process ``k`` from its record and its arrays, checking that they fit together."""
     mean = check_overflow(archive.array(f"{k}/mean", 2))
     n_times, d = mean.shape
     names = record["names"]

@@ -20,7 +20,7 @@ class Parts(NamedTuple):
 
 
 def parts_of(kernel: Any, variance: float, speed: float) -> Parts:
-    """Of ``variance`` times a kernel whose time runs at this ``speed``."""
+    """Take apart ``variance`` times a kernel whose time runs at this ``speed``."""
     if isinstance(kernel, kernels.Sum):
         a, b = (parts_of(each, variance, speed) for each in (kernel.k1, kernel.k2))
         return Parts(a.processes + b.processes, a.white + b.white)
@@ -28,17 +28,17 @@ def parts_of(kernel: Any, variance: float, speed: float) -> Parts:
         for factor, other in (kernel.k1, kernel.k2), (kernel.k2, kernel.k1):
             if (constant := _constant(factor)) is not None:
                 return parts_of(other, variance * constant, speed)
-        for factor in kernel.k1, kernel.k2:  # the fault of a factor is the more useful to hear
+        for factor in kernel.k1, kernel.k2:  # A factor's own error is the more useful one.
             parts_of(factor, variance, speed)
     if isinstance(kernel, kernels.WhiteKernel):
         return Parts([], variance * float(kernel.noise_level))
     if isinstance(kernel, ProcessKernel):
         return Parts([kernel.process(speed).transform(variance**0.5)], 0.0)
-    if isinstance(kernel, kernels.RBF):  # of which Matern is a subclass
+    if isinstance(kernel, kernels.RBF):  # Matern is a subclass of RBF.
         return Parts(_materns(kernel, variance, speed), 0.0)
     if _constant(kernel) is not None:
         raise ValueError(
-            "kernel_or_regressor adds a constant, which is a random level that never fades; leave "
+            "kernel_or_regressor adds a constant, which is a random level that never decays; leave "
             f"it out and use normalize_y=True, {_ON_A_GRID}."
         )
     raise ValueError(
@@ -48,7 +48,7 @@ def parts_of(kernel: Any, variance: float, speed: float) -> Parts:
 
 
 def _materns(kernel: Any, variance: float, speed: float) -> list[StationaryGaussian]:
-    """The kernel's one process, or none if it has no variance."""
+    """Return a list with the Matérn kernel's process, or an empty one if it has no variance."""
     nu = getattr(kernel, "nu", np.inf)
     if nu == np.inf:
         raise ValueError(
@@ -68,7 +68,7 @@ def _materns(kernel: Any, variance: float, speed: float) -> list[StationaryGauss
 
 
 def _constant(kernel: Any) -> float | None:
-    """The value of a kernel that is made of constants alone."""
+    """Return the value of a kernel that is made of constants alone, and otherwise ``None``."""
     if isinstance(kernel, kernels.ConstantKernel):
         return float(kernel.constant_value)
     if isinstance(kernel, kernels.Sum | kernels.Product):

@@ -10,12 +10,12 @@ from adaptedgeom._arrays import Array
 from adaptedgeom._checks import real_array
 from adaptedgeom.processes._stationary import StationaryGaussian
 
-#: The lags that are evaluated at once.
+#: This many lags are evaluated at once, which bounds the memory.
 _BATCH_ENTRIES = 2**20
 
 
 class ProcessKernel(StationaryKernelMixin, Kernel):
-    """It holds plain matrices, which scikit-learn can compare, clone and pickle."""
+    """A kernel made of plain system matrices, which scikit-learn can compare, clone and pickle."""
 
     def __init__(
         self, transition: Array, loading: Array, observation: Array, continuous: bool
@@ -24,7 +24,7 @@ class ProcessKernel(StationaryKernelMixin, Kernel):
         self.observation, self.continuous = observation, continuous
 
     def process(self, speed: float = 1.0) -> StationaryGaussian:
-        """With its time running at this speed."""
+        """Return the kernel's process, with its time running at this speed."""
         if not self.continuous:
             if not math.isclose(speed, 1):  # A shift of time leaves rounding in its speed.
                 raise ValueError("the kernel is in discrete time, so its times cannot be rescaled.")
@@ -33,7 +33,8 @@ class ProcessKernel(StationaryKernelMixin, Kernel):
         return StationaryGaussian(*matrices, continuous=self.continuous)
 
     def __call__(self, X: Any, Y: Any = None, eval_gradient: bool = False) -> Any:
-        rows, process = _times(X, "X"), self.process()
+        rows = _times(X, "X")
+        process = self.process()
         columns = rows if Y is None else _times(Y, "Y")
         parts = np.array_split(rows, 1 + len(rows) * len(columns) // _BATCH_ENTRIES)
         matrix = np.vstack([process.autocovariance(p[:, None] - columns)[..., 0, 0] for p in parts])
@@ -51,6 +52,7 @@ class ProcessKernel(StationaryKernelMixin, Kernel):
 
 
 def _times(points: Any, name: str) -> Array:
+    """Read scikit-learn's points ``(n, 1)`` as times ``(n,)``."""
     array = real_array(points, name)
     if array.shape[1:] not in ((), (1,)):
         raise ValueError(f"{name} has shape {array.shape}; give one column, which holds the times.")

@@ -14,32 +14,32 @@ from adaptedgeom.processes._stationary import StationaryGaussian, state_covarian
 
 #: statsmodels takes a forecast variance below this for zero, and then ignores the value.
 _LEAST_VARIANCE = 1e-10
-#: The arrays of covariances that its smoother keeps for each time.
+#: Its smoother keeps this many covariance matrices for each time.
 _KEPT_ARRAYS = 8
 #: Beyond this condition number of the noise's impact, its square has no reliable Cholesky factor.
 _WORST_CONDITION = 1e6
-#: A part of the noise that is below this share of the whole is rounding.
+#: A part of the noise that is below this fraction of the whole is rounding.
 _NEGLIGIBLE = 1e-12
 
 
 def run_smoother(process: StationaryGaussian, endog: Any) -> Any:
-    """The results of the model on some data."""
+    """Return statsmodels' results for the process on some data."""
     return ProcessModel(endog, process).fit()
 
 
 class ProcessModel(MLEModel):
     """A model without parameters, which starts from its stationary law."""
 
-    # Results that an earlier release pickled have only these defaults.
     #: The column of each variable in the first data, which later arrays are taken to share.
-    given_columns: Array | None = None
+    given_columns: Array | None
     #: Whether there is a shock for each variable, which moves that variable alone at first.
-    shocks_by_variable = False
+    shocks_by_variable: bool
 
     def __init__(self, endog: Any, process: StationaryGaussian, **options: Any) -> None:
         transition, loading, observation = process.state_space
         endog, columns = read_columns(endog, process.names, process.state_dim)
-        size, endog = len(transition), with_every_time(endog)
+        endog = with_every_time(endog)
+        size = len(transition)
         remedy = "Shrink the model with stationary.reduce"
         check_memory("statsmodels' covariances", (_KEPT_ARRAYS, len(endog), size, size), remedy)
         shocks = _unit_shocks(loading, observation)
@@ -47,10 +47,14 @@ class ProcessModel(MLEModel):
         # Its default tolerance is absolute, and would stop the filter early in small units.
         options = {"tolerance": 0, **options}
         super().__init__(endog, k_states=size, k_posdef=len(shock_cov), **options)
-        self.process, self.given_columns = process, columns
+        self.process = process
+        self.given_columns = columns
         self.shocks_by_variable = shocks is not None
-        self["design"], self["obs_intercept"] = observation, process.mean[:, None]
-        self["transition"], self["selection"], self["state_cov"] = transition, selection, shock_cov
+        self["design"] = observation
+        self["obs_intercept"] = process.mean[:, None]
+        self["transition"] = transition
+        self["selection"] = selection
+        self["state_cov"] = shock_cov
         if "initialization" not in options:
             self.ssm.initialize_known(np.zeros(size), _definite(state_covariance(process)))
 
@@ -88,7 +92,7 @@ class ProcessModel(MLEModel):
         return super().impulse_responses(params, steps, impulse, *args, **options)
 
     def variable_names(self) -> tuple[str, ...] | None:
-        """The names of the process, or else those of the sample's columns."""
+        """Return the names of the process, or else those of the sample's columns."""
         columns: Any = getattr(self.data.orig_endog, "columns", None)
         return self.process.names or (None if is_default(columns) else tuple(map(str, columns)))
 
@@ -152,7 +156,7 @@ class ProcessResults(MLEResults):
         return super().info_criteria(criteria, method)
 
     def _in_models_order(self, endog: Any) -> Any:
-        """Further data, of which an array has its columns in the order of the first data."""
+        """Reorder further data. An array is taken to have the columns of the first data."""
         model = self.model
         data, _ = read_columns(endog, model.variable_names(), model.k_endog)
         columns = model.given_columns
@@ -167,7 +171,7 @@ class ProcessResults(MLEResults):
 
 
 def _unit_shocks(loading: Array, observation: Array) -> tuple[Array, Array] | None:
-    """The selection matrix and the covariance of shocks like those of SARIMAX and VARMAX.
+    """Return the selection matrix and the covariance of shocks like those of SARIMAX and VARMAX.
 
     There, shock ``i`` moves variable ``i`` by 1 at once, and no other. The result is ``None`` if
     some of the noise shows only later, or if the variables do not move independently.
@@ -188,7 +192,7 @@ def _unit_shocks(loading: Array, observation: Array) -> tuple[Array, Array] | No
 
 
 def _definite(covariance: Array) -> Array:
-    """A covariance with its diagonal raised by its own rounding error.
+    """Return a covariance with its diagonal raised by its own rounding error.
 
     statsmodels draws the first state through a Cholesky factor, and does not notice if that fails,
     as it does for a barycenter whose states depend on each other.
@@ -199,6 +203,7 @@ def _definite(covariance: Array) -> Array:
 
 
 def _check_shocks_by_variable(model: ProcessModel, given: str, remedy: str) -> None:
+    """Refuse an option that assumes one shock for each variable, if the model has none such."""
     if not model.shocks_by_variable:
         raise ValueError(
             f"{given}, but the noises of the process do not belong to one variable each; {remedy}, "
@@ -207,6 +212,7 @@ def _check_shocks_by_variable(model: ProcessModel, given: str, remedy: str) -> N
 
 
 def _check_not_taken_for_zero(variances: Array) -> None:
+    """Refuse forecast variances so small that statsmodels would skip their observations."""
     if (variances < _LEAST_VARIANCE).any():
         raise ValueError(
             f"s has a forecast variance of {variances.min():.3g}, which statsmodels takes "

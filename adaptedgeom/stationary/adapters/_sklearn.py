@@ -15,7 +15,7 @@ from adaptedgeom.stationary._sums import independent_sum
 
 #: An ``alpha`` above scikit-learn's default was chosen, so it is part of the model.
 _DEFAULT_ALPHA = 1e-10
-#: A smaller one is jitter only up to this share of the kernel's variance, which may be tiny too.
+#: A smaller one is jitter only up to this fraction of the kernel's variance, which may be tiny.
 _NEGLIGIBLE_ALPHA = 1e-8
 
 
@@ -97,7 +97,7 @@ def to_sklearn(s: StationaryGaussian) -> Any:
 
 
 def _read_regressor(regressor: Any) -> _Prior:
-    """The prior of a fitted regressor, which may sit in a pipeline or a search."""
+    """Return the prior of a fitted regressor, which may sit in a pipeline or a search."""
     final, features_of = unwrap_regressor(regressor, "kernel_or_regressor", "pass its kernel")
     deviation, mean = (np.ravel(getattr(final, f"_y_train_{name}")) for name in ("std", "mean"))
     if np.ndim(final.y_train_) > 1 and final.y_train_.shape[1] > 1:
@@ -115,6 +115,6 @@ def _read_regressor(regressor: Any) -> _Prior:
 
 
 def _without_jitter(alpha: Any, kernel_variance: float) -> Array:
-    """A regressor's ``alpha``, or zeros if it only serves to keep a matrix definite."""
+    """Return a regressor's ``alpha``, or zeros if it only serves to keep a matrix definite."""
     alpha = np.asarray(alpha, dtype=float)
     return alpha * (alpha.max() > min(_DEFAULT_ALPHA, _NEGLIGIBLE_ALPHA * kernel_variance))

@@ -36,13 +36,16 @@ def from_statsmodels(results: Any) -> StationaryGaussian:
         raise ValueError(
             f"results has a trend or seasonal terms, so it is not stationary. {remedy}"
         )
-    (drift, offset), size = forecast.intercepts, len(transition)
+    drift, offset = forecast.intercepts
+    size = len(transition)
     mean = offset + observation @ np.linalg.solve(np.eye(size) - transition, drift)
     if forecast.observation_cov is not None and forecast.observation_cov.any():
         from scipy.linalg import block_diag
 
-        noise = square_roots(forecast.observation_cov, "the model's obs_cov")  # has no memory
-        transition, loading = block_diag(transition, 0 * noise), block_diag(loading, noise)
+        # The observation noise becomes more states, which have no memory.
+        noise = square_roots(forecast.observation_cov, "the model's obs_cov")
+        transition = block_diag(transition, 0 * noise)
+        loading = block_diag(loading, noise)
         observation = np.hstack([observation, np.eye(len(noise))])
     process = StationaryGaussian(transition, loading, observation, mean, names=labels.names)
     return process.in_own_filtration()

@@ -20,16 +20,27 @@ from adaptedgeom.stationary.approximation._arma_search import Arma, Coordinates,
 from adaptedgeom.stationary.approximation._reduction import truncated
 from adaptedgeom.systems._companion import companion
 
-#: The search sees the process reduced to this many states, or so many times the model's.
-_MOST_STATES, _TIMES_THE_MODEL = 64, 4
-#: The first start reads the response until this share of it is left, for at most so many lags.
-_UNREAD, _MOST_LAGS = 1e-12, 4096
-#: The default starts: for an ARMA, a few and some more for each coefficient. For a VAR, as many as
-#: make this number of coefficients, within these limits.
-_FEW_STARTS, _STARTS_FOR_A_COEFFICIENT, _VAR_COEFFICIENTS, _VAR_STARTS = 4, 5, 256, (2, 12)
-#: L-BFGS runs until rounding stops it, and remembers this many steps.
+#: The search sees the process reduced to this many states, which keeps its steps cheap.
+_MOST_STATES = 64
+#: For a large model it keeps this many times the model's states, so that the reduction errs less.
+_STATES_PER_MODEL_STATE = 4
+#: The first start reads the response until only this fraction of its energy is left.
+_UNREAD_ENERGY = 1e-12
+#: It reads at most this many lags, which bounds the cost near a unit root.
+_MOST_LAGS = 4096
+#: By default an ARMA gets this many starts, besides those for its coefficients.
+_BASE_STARTS = 4
+#: Each coefficient adds this many, since it also adds local minima.
+_STARTS_PER_COEFFICIENT = 5
+#: The starts of a VAR have about this many coefficients together, so that large ones get few.
+_VAR_COEFFICIENTS = 256
+#: A VAR gets at least these starts, which are Prony's fit and white noise.
+_FEWEST_VAR_STARTS = 2
+#: It gets at most this many, which bounds the time spent on a small one.
+_MOST_VAR_STARTS = 12
+#: L-BFGS runs until rounding stops it, and remembers 30 steps.
 _OPTIONS = {"ftol": 1e-15, "gtol": 1e-11, "maxcor": 30}
-#: A run that gains less than this share of the variance has found nothing but rounding.
+#: A run that gains less than this fraction of the variance has found nothing but rounding.
 _NO_GAIN = 1e-12
 
 
@@ -37,9 +48,9 @@ _NO_GAIN = 1e-12
 class ClosestArma:
     """The outcome of :func:`closest_arma`."""
 
-    #: Of the autoregression: ``(p,)``, or ``(p, d, d)`` for several variables.
+    #: The autoregressive coefficients: ``(p,)``, or ``(p, d, d)`` for several variables.
     coefs: Array
-    #: Of the moving average, ``(q,)``; empty for several variables.
+    #: The coefficients of the moving average, ``(q,)``; empty for several variables.
     ma_coefs: Array
     #: The covariance of the shocks, ``(d, d)``.
     cov: Array
@@ -79,15 +90,18 @@ def closest_arma(
     (array([ 1.  , -0.16]), array([-0.5]), True)
     """
     check_discrete(s, "an ARMA model")
-    p, q, d = integer(p, "p", 0), integer(q, "q", 0), s.state_dim
+    p = integer(p, "p", 0)
+    q = integer(q, "q", 0)
+    d = s.state_dim
     if q and d > 1:
         raise ValueError(
             f"q is {q}, but s has {d} variables, for which only a VAR is sought; use q=0 and a "
             "larger p, or select one variable."
         )
-    small = truncated(s, max(_MOST_STATES, _TIMES_THE_MODEL * d * (p + q)))
-    n_lags = LagBasis.that_holds([small], _UNREAD, _MOST_LAGS).n_lags + 2 * (p + q) + 1
-    response, target = small.impulse_response(np.arange(n_lags)), Target(small)
+    small = truncated(s, max(_MOST_STATES, _STATES_PER_MODEL_STATE * d * (p + q)))
+    n_lags = LagBasis.that_holds([small], _UNREAD_ENERGY, _MOST_LAGS).n_lags + 2 * (p + q) + 1
+    response = small.impulse_response(np.arange(n_lags))
+    target = Target(small)
     coordinates: Coordinates = Arma(response, p, q) if d == 1 else Var(response, p)
     count = _default_starts(d, p, q) if n_init is None else integer(n_init, "n_init")
     starts = list(itertools.islice(coordinates.starts(np.random.default_rng(0)), count))
@@ -106,38 +120,44 @@ def closest_arma(
 
 
 def _default_starts(d: int, p: int, q: int) -> int:
+    """Return the number of starts for a model of ``d`` variables and these orders."""
     if not p + q:
         return 1
     if d == 1:
-        return _FEW_STARTS + _STARTS_FOR_A_COEFFICIENT * (p + q)
-    return int(np.clip(_VAR_COEFFICIENTS // (p * d * d), *_VAR_STARTS))
+        return _BASE_STARTS + _STARTS_PER_COEFFICIENT * (p + q)
+    return int(np.clip(_VAR_COEFFICIENTS // (p * d * d), _FEWEST_VAR_STARTS, _MOST_VAR_STARTS))
 
 
 def _descend(
     target: Target, coordinates: Coordinates, start: Array, max_iter: int
 ) -> tuple[float, Array, bool]:
-    """The least squared distance found, where, and whether the descent came to rest."""
+    """Run L-BFGS, and return the least cost found, its point, and whether it converged."""
     from scipy.optimize import minimize
 
     def cost(point: Array) -> tuple[float, Array]:
         if (found := target.cost(*coordinates.system(point))) is None:
-            return 1.0, np.zeros(len(point))  # as bad as no model, so the line search turns back
+            # An unstable model counts as no model at all, so the line search turns back.
+            return 1.0, np.zeros(len(point))
         return found[0], coordinates.gradient(point, found[1], found[2])
 
     if not start.size:
         return cost(start)[0], start, True
     # L-BFGS also stops when a line search fails, as it does beside unstable models. So a point is
     # at rest only if a run that starts there with an empty memory gains nothing.
-    value, point, steps_left = cost(start)[0], start, max_iter
+    point = start
+    value = cost(start)[0]
+    steps_left = max_iter
     while steps_left > 0:
         options = _OPTIONS | {"maxiter": steps_left}
         end = minimize(
             cost, point, jac=True, method="L-BFGS-B", bounds=coordinates.bounds, options=options
         )
-        reached = cost(end.x)[0]  # after a failed line search, ``end.fun`` can be a trial's value
-        gain, steps_left = value - reached, steps_left - max(end.nit, 1)
+        # After a failed line search, ``end.fun`` can be the value of a rejected trial.
+        end_value = cost(end.x)[0]
+        gain = value - end_value
+        steps_left -= max(end.nit, 1)
         if gain > 0:
-            value, point = reached, end.x
+            value, point = end_value, end.x
         if gain <= _NO_GAIN:
             return value, point, True
     return value, point, False
@@ -146,13 +166,18 @@ def _descend(
 def _result(
     s: StationaryGaussian, target: Target, coordinates: Coordinates, point: Array, status: Status
 ) -> ClosestArma | None:
+    """Build the model of a point with its exact distance, or return ``None`` if unstable."""
     if (found := target.cost(*coordinates.system(point))) is None:
         return None
-    (coefs, ma_coefs), root, d = coordinates.coefs(point), triangularize(found[3]), s.state_dim
-    [transition], place, observation = companion(
+    coefs, ma_coefs = coordinates.coefs(point)
+    root = triangularize(found[3])
+    d = s.state_dim
+    [transition], input_matrix, observation = companion(
         *(c.reshape(1, len(c), d, d) for c in (coefs, ma_coefs))
     )
-    model = from_system((transition, place @ root, observation), s.mean.copy(), False, labels_of(s))
+    model = from_system(
+        (transition, input_matrix @ root, observation), s.mean.copy(), False, labels_of(s)
+    )
     distance = float(align_processes(s, model)[1][0] ** 0.5)
     return ClosestArma(
         frozen(coefs), frozen(ma_coefs), frozen(root @ root.T), model, distance, status

@@ -44,7 +44,7 @@ def reduce(s: StationaryGaussian, n_states: int) -> Reduction:
 
 
 def truncated(s: StationaryGaussian, n_states: int) -> StationaryGaussian:
-    """The model of :func:`reduce`, without its distance."""
+    """Return the model of :func:`reduce`, without its distance."""
     if s.n_states <= n_states:
         return s
     transition, loading, observation = balanced_system(s, n_states)
@@ -53,6 +53,6 @@ def truncated(s: StationaryGaussian, n_states: int) -> StationaryGaussian:
         if is_stable(transition[:n, :n], s.continuous):
             matrices = transition[:n, :n].copy(), loading[:n].copy(), observation[:, :n].copy()
             break
-    else:
+    else:  # None is stable, so the result is a constant, with one idle state.
         matrices = 0 * transition[:1, :1] - s.continuous, 0 * loading[:1], observation[:, :1].copy()
     return from_system(matrices, s.mean.copy(), s.continuous, labels_of(s))
