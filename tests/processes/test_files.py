@@ -249,3 +249,91 @@ def test_a_list_with_keys_comes_back_as_a_list(rng):
     assert saved(["a", "a"]) == ["a", "a"]
     with pytest.warns(UserWarning, match="without its keys"):
         assert saved([Path("a"), Path("b")]) == [0, 1]
+
+
+@pytest.mark.parametrize(
+    "key",
+    [
+        np.datetime64("2020-03"),
+        datetime.timedelta(1, 2, 3),
+        datetime.datetime(2020, 1, 2, 3, fold=1),
+        datetime.datetime(2020, 1, 2, 3, tzinfo=HOURS.tz_convert("dateutil/Asia/Tokyo").tz),
+    ],
+)
+def test_times_and_durations_as_keys(key):
+    [found] = read(written({key: X}))
+    assert found == key
+    assert type(found) is type(key)
+
+
+def test_a_zone_without_a_name_is_refused():
+    class Nameless(datetime.tzinfo):
+        def utcoffset(self, moment):
+            return moment and datetime.timedelta(hours=1)
+
+    with pytest.raises(TypeError, match="has no name to save"):
+        written({datetime.datetime(2020, 1, 1, tzinfo=Nameless()): X})
+
+
+def test_mistaken_arguments_of_save(tmp_path):
+    with pytest.raises(FileNotFoundError, match="does not exist; create it"):
+        ag.save(tmp_path / "absent" / "x.npz", X)
+    with pytest.raises(IsADirectoryError, match="give the name of a file"):
+        ag.save(tmp_path, X)
+    with pytest.raises(TypeError, match="path must be a file name"):
+        ag.save(3.0, X)
+    with pytest.raises(TypeError, match="with the path first"):
+        ag.save(X, "x.npz")
+    with pytest.raises(ValueError, match="repeats a key"):
+        written(pd.Series([X, X], ["a", "a"]))
+
+
+def test_saving_again_keeps_the_mode_of_the_file(tmp_path):
+    path = tmp_path / "x.npz"
+    ag.save(path, X)
+    path.chmod(0o640)
+    ag.save(path, X)
+    assert path.stat().st_mode & 0o777 == 0o640
+
+
+def with_record(**changes):
+    return lambda header: header | {"processes": [header["processes"][0] | changes]}
+
+
+RANGE = {"type": "index", "names": [None], "form": "range", "range": [0, 99, 1]}
+
+
+@pytest.mark.parametrize(
+    ("x", "changes", "message"),
+    [
+        (X, {"0/mean": np.full((3, 1), np.nan)}, "0/mean is not finite"),
+        (X, {"0/mean": np.zeros(3)}, "wrong type or shape"),
+        (X, {"0/0/loading": np.ones((2, 1, 1))}, "matrices of process 0 do not fit"),
+        (ag.FilteredGaussian(np.eye(3)), {"0/factor": np.eye(2)}, "factor and the mean"),
+        (ag.stationary.ar(0.5, 1.0), {"0/0/transition": np.full((1, 1, 1), 2.0)}, "process 0"),
+        (X, {"header": lambda header: header | {"version": "1"}}, "format version is '1'"),
+        (X, {"header": lambda header: header | {"container": "set"}}, "container is unknown"),
+        (X, {"header": with_record(storage="sparse")}, "storage of process 0 is unknown"),
+        (X, {"header": with_record(times={"type": "colour"})}, "unknown kind of label"),
+        (X, {"header": with_record(times=RANGE)}, "more labels than times"),
+        (
+            X,
+            {"header": with_record(times={"type": "array", "dtype": "c16", "items": [1]})},
+            "labels cannot have the type",
+        ),
+    ],
+)
+def test_content_that_does_not_fit_is_damage(x, changes, message):
+    with pytest.raises(ValueError, match=f"is damaged: .*{message}"):
+        read(edited(written(x), **changes))
+
+
+def test_a_lack_of_memory_is_not_damage(monkeypatch):
+    def refuse(what, shape, remedy):
+        raise MemoryError(f"{what} {shape}")
+
+    content = written(X)
+    size = sum(each.file_size for each in zipfile.ZipFile(io.BytesIO(content)).infolist())
+    monkeypatch.setattr("adaptedgeom.processes.files._archive.check_memory", refuse)
+    with pytest.raises(MemoryError, match=f"the file's arrays .{size // 8},"):
+        read(content)

@@ -1,12 +1,10 @@
-"""The ways to and from statsmodels and scikit-learn."""
+"""scikit-learn's kernels become processes, and processes become kernels."""
 
 import pickle
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 from sklearn.gaussian_process import GaussianProcessRegressor
@@ -16,36 +14,6 @@ from sklearn.preprocessing import StandardScaler
 
 import adaptedgeom as ag
 from adaptedgeom import stationary
-
-DATA = sm.datasets.macrodata.load_pandas().data[["infl", "tbilrate"]]
-DATA = DATA.set_axis(pd.period_range("1959Q1", periods=len(DATA), freq="Q"))
-
-
-def test_an_arma_runs_as_statsmodels_own():
-    series = DATA.infl.mask(np.arange(len(DATA)) == 50)
-    expected = sm.tsa.ARIMA(series, order=(1, 0, 1)).filter([4.0, 0.9, -0.5, 5.0])
-    found = stationary.to_statsmodels(stationary.arma(0.9, -0.5, 5**0.5, 4.0), series[::-1])
-    assert found.llf == pytest.approx(expected.llf)
-    assert_allclose(found.get_forecast(5).conf_int(), expected.get_forecast(5).conf_int())
-    assert found.forecast(5).index.equals(expected.forecast(5).index)
-    assert_allclose(
-        found.test_normality("jarquebera"), expected.test_normality("jarquebera"), atol=1e-5
-    )
-    assert "Log Likelihood" in str(found.summary()) and found.plot_diagnostics().axes
-    plt.close("all")
-    assert pickle.loads(pickle.dumps(found)).llf == found.llf
-
-
-def test_a_barycenter_of_several_variables():
-    fits = (stationary.from_statsmodels(sm.tsa.VAR(part).fit(2)) for part in (DATA[:99], DATA[99:]))
-    s = ag.barycenter(fits).process
-    found = stationary.to_statsmodels(s, DATA[:40][["tbilrate", "infl"]]).append(DATA[40:45])
-    x = s.on_horizon(48)
-    assert found.llf == pytest.approx(x.logpdf(DATA[:45]))
-    assert_allclose(found.forecast(3), x.condition(DATA[:45]).mean[45:])
-    assert_allclose(ag.models.from_statsmodels(found, 3).mean, found.forecast(3))
-    with pytest.raises(ValueError, match="takes for zero"):
-        stationary.to_statsmodels(s.transform(1e-7), 1e-7 * DATA)
 
 
 @pytest.mark.parametrize(
@@ -129,3 +97,40 @@ def test_even_times_and_dates_are_a_horizon():
     assert round(ag.distance(x, same_law), 2) == 0.8
     assert ag.distance(x.in_own_filtration(), same_law) < 1e-9
     assert s.at([3.0]).covariance().item() == pytest.approx(1)
+
+
+def test_constants_multiply_however_they_are_nested():
+    three, four = ConstantKernel(3.0), ConstantKernel(4.0)
+    own = stationary.to_sklearn(stationary.matern(0.5, 1.0, 2.0))
+    read = stationary.from_sklearn((three * four + three) * (own + WhiteKernel(2.0)))
+    assert_allclose([read.process.autocovariance(0).item(), read.noise], [30, 30])
+
+
+def test_a_kernel_has_a_diagonal_an_empty_gradient_and_a_speed():
+    s = stationary.matern(1.5, 2.0, 3.0)
+    kernel = stationary.to_sklearn(s)
+    assert repr(kernel) == "ProcessKernel(n_states=2)"
+    assert_allclose(kernel.diag([[0.0], [5.0]]), [3, 3])
+    assert kernel([[0.0], [5.0]], eval_gradient=True)[1].shape == (2, 2, 0)
+    assert_allclose(kernel.process(4.0).autocovariance([0, 0.5]), s.autocovariance([0, 2]))
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: stationary.from_sklearn(Matern([1.0, 2.0])), "several length scales"),
+        (lambda: stationary.from_sklearn(Matern() * RBF()), "holds an RBF kernel"),
+        (
+            lambda: stationary.from_sklearn(
+                GaussianProcessRegressor(Matern(), optimizer=None).fit([[0], [1]], np.eye(2))
+            ),
+            "several targets",
+        ),
+        (lambda: stationary.to_sklearn(stationary.var(0 * np.eye(2), np.eye(2))), "2 variables"),
+        (lambda: stationary.to_sklearn(stationary.ar(0.5, 1.0))(np.eye(2)), "give one column"),
+        (lambda: stationary.to_sklearn(stationary.ar(0.5, 1.0)).process(2.0), "be rescaled"),
+    ],
+)
+def test_what_is_no_kernel_of_one_time(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
