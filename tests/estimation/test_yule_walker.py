@@ -112,6 +112,14 @@ def test_a_flat_channel_is_scaled_by_its_levels_or_left_out(level):
     assert_allclose(_whitening.pooled_deviations(Sample(series, 1)), [level, np.inf])
 
 
+def test_the_filter_drops_a_flat_channel_and_has_a_limited_gain(rng):
+    noise = rng.normal(size=50)
+    series = np.c_[noise, noise, np.ones(50)] / noise.std()
+    [tap] = _whitening.whitening_filter(Sample([series], 0), 0)
+    assert not tap[:, 2].any()
+    assert_allclose(np.linalg.norm(tap, 2), 1e3)
+
+
 @pytest.mark.parametrize("d", [1, 2])
 def test_filtering_is_a_convolution(rng, d):
     taps, series = rng.normal(size=(4, d, d)), [recording(rng, n, d) for n in (20, 17, 5, 3)]

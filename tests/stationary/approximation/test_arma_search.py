@@ -65,6 +65,7 @@ def test_starts_are_exact_then_white_then_stable_in_any_units(make, coefs, scale
     exact, white, *others = starts(coordinates, 12)
     assert_allclose(coordinates.coefs(exact)[0], coefs, atol=1e-9)
     assert_allclose(coordinates.coefs(exact)[1].ravel(), MA_COEFS if make is arma else [])
+    assert all(x.shape == exact.shape for x in [white, *others])
     assert_allclose(coordinates.coefs(white)[0], 0, atol=1e-9)
     assert all(np.abs(np.linalg.eigvals(coordinates.system(x)[0])).max() < 1 for x in others)
     assert_allclose(np.abs(white), np.abs(starts(make(), 2)[1]), atol=1e-9)

@@ -69,6 +69,12 @@ def test_stationary_models(rng, thin_strips, slowest, n_first):
     assert_sums_agree(xs, n_first, true)
 
 
+def test_a_run_of_equal_steps_counts_once_for_each_time(thin_strips):
+    xs = [ag.models.ar(a, 1.0, 300, start="stationary") for a in np.linspace(-0.3, 0.3, 11)]
+    columns = np.array([x._storage.transposed_columns() for x in xs])
+    assert_sums_agree(xs, None, np.einsum("ktpm,ltqm->tklpq", columns, columns))
+
+
 def test_early_steps_are_averaged_only_once_they_hardly_differ():
     tails = 0.1 ** np.arange(20.0)[None]
     # From step n on, the errors add up to 1.01 / 100**n, against the allowed 1e-10 T.
