@@ -219,3 +219,8 @@ def test_percentages_and_long_gaps():
     assert [_gaps.percentage(each) for each in (0.125, 1e-6)] == ["12.5%", "0.0001%"]
     series = np.array([1, *[np.nan] * 5, 2, np.nan, 3])[:, None]
     assert_allclose(_gaps._without_long_gaps(series, 2)[:, 0], [1, np.nan, np.nan, 2, np.nan, 3])
+
+
+def test_a_complete_series_is_left_as_it_is(rng):
+    series = rng.normal(size=(9, 2))
+    assert _gaps.impute_gaps(series, 1, "series", "ab") is series

@@ -58,3 +58,15 @@ def test_a_spread_is_judged_against_the_size(rng, scale):
     for factor, expected in (1 + 1e-14, True), (1 + 1e-10, False):
         family = Family([x, x.transform(factor)]).cached()
         assert Aligned.to_member(family, 0).has_no_spread() == expected
+
+
+def test_a_further_point_and_repeated_steps():
+    family = Family([ag.models.ar(a, 1.0, 1000) for a in (0.1, 0.2, -0.1)]).cached()
+    assert max(chunk.repeats for chunk in family.distinct_columns()) > 1
+    members = Aligned.to_member(family, 0)
+    point = members.combination(np.array([0, 0.25, 0.75]))
+    vector = members.flat(point)
+    assert_allclose(members.flat(members.unflat(vector)), vector)
+    rows = np.hstack(list(members.logarithms(point)))
+    assert_allclose(rows[3], 0.25 * rows[1] + 0.75 * rows[2], atol=1e-14)
+    assert_allclose(rows[3], vector - members.flat(members.reference), atol=1e-14)

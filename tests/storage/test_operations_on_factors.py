@@ -101,3 +101,10 @@ def test_the_mask_of_a_long_horizon_is_not_cached():
     with pytest.raises(ValueError, match=r"entry \(7, 299\)"):
         ag.FilteredGaussian(np.eye(300) + np.eye(300, k=292) * (np.arange(300) == 299))
     assert _dense._small_future_mask.cache_info().currsize == 0
+
+
+@pytest.mark.parametrize("store", [dense, lambda x: x])
+def test_independent_errors_add_to_the_diagonal(rng, store):
+    x, deviations = random_system(rng, 5, r=3), rng.random((5, 2))
+    factor = matrix(_operations.with_errors(store(x)._storage, deviations))
+    assert_allclose(factor @ factor.T, x.covariance() + np.diag(deviations.ravel() ** 2))
