@@ -1,22 +1,28 @@
 """From a model's parameters to its response and its mean, differentiably and in batch."""
 
+import math
 from typing import Any
 
 import numpy as np
 
-from adaptedgeom._arrays import Array, namespace, squared_norm
+from adaptedgeom._arrays import Array, namespace, transpose
 from adaptedgeom._exceptions import ProcessOverflowError
 from adaptedgeom.autodiff._arguments import real_arrays
 from adaptedgeom.autodiff._derivatives import inverse, matmul
 from adaptedgeom.autodiff._interface import broadcast, functions, like, value, zeros
 from adaptedgeom.geometry._layout import batch_shape
 from adaptedgeom.inputs.labels._matching import is_table
+from adaptedgeom.systems._laguerre import Operations, laguerre
+from adaptedgeom.systems._lyapunov import decaying_squarings, doubling_sum
+from adaptedgeom.systems._stability import is_stable
 
 #: An entry that must vanish may be this fraction of the largest, as rounding in float32 and the
 #: steps of a gradient check leave it. It is then ignored.
 SLACK = 1e-4
 #: After this many squarings, even the largest float below 1 has decayed to zero.
-_MOST_DOUBLINGS = 64
+_MOST_SQUARINGS = 64
+#: The variance only decides on a warning, so its sum may end at powers of this size.
+_DECAYED = 1e-4
 
 
 def parameters(**arrays: Any) -> list[Array]:
@@ -82,16 +88,14 @@ def response(F: Array, G: Array, H: Array, n_lags: int) -> Array:
 
 
 def in_laguerre_functions(F: Array, G: Array, rate: float) -> tuple[Array, Array]:
-    """The discrete system whose response lists a continuous one's Laguerre coefficients."""
-    identity = like(rate * np.eye(F.shape[-1]), F)
-    resolvent = inverse(identity - F)
-    return matmul(resolvent, identity + F), (2 * rate) ** 0.5 * matmul(resolvent, G)
+    """Return the discrete system whose response lists a continuous one's Laguerre coefficients."""
+    return laguerre(F, G, rate, operations=Operations(inverse, matmul, like))
 
 
 def check_stable(F: Array, continuous: bool) -> None:
     """Refuse a transition that has no stationary state."""
-    roots = namespace(F).linalg.eigvals(value(F))
-    if (roots.real >= 0 if continuous else abs(roots) >= 1).any():
+    # A point holds finitely many lags, so it needs no margin, and `stable` leaves hardly any.
+    if not is_stable(value(F), continuous, margin=0.0):
         where = "with a negative real part" if continuous else "inside the unit circle"
         raise ValueError(
             f"F is not stable, so the model has no stationary state; keep its eigenvalues {where}, "
@@ -99,14 +103,16 @@ def check_stable(F: Array, continuous: bool) -> None:
         )
 
 
-def stationary_variance(F: Array, G: Array, H: Array) -> Array:
-    """The sum of the squares of the whole response, as a constant."""
+def stationary_variance(F: Array, G: Array, H: Array) -> Array | float:
+    """Return the sum of the squares of each whole response, ``(...)``, without a derivative.
+
+    The result is infinite if the sum does not converge in the precision of ``F``.
+    """
     F, G, H = map(value, (F, G, H))
-    covariance = G @ G.swapaxes(-1, -2)
-    for _ in range(_MOST_DOUBLINGS):
-        covariance, F = covariance + F @ covariance @ F.swapaxes(-1, -2), F @ F
-        if (squared_norm(F) < SLACK).all():
-            break
+    powers = decaying_squarings(F, _DECAYED, _MOST_SQUARINGS)
+    if powers is None:
+        return math.inf
+    covariance = doubling_sum(powers, G @ transpose(G), [transpose(power) for power in powers])
     return ((H @ covariance) * H).sum(axis=(-2, -1))
 
 

@@ -8,41 +8,41 @@ import numpy as np
 from adaptedgeom._arrays import Array, pad_to, transpose
 from adaptedgeom._limits import check_dense_size, check_memory
 from adaptedgeom.linalg._rank import ROUNDING
-from adaptedgeom.linalg._triangular import fewest_columns, shorten
+from adaptedgeom.linalg._triangular import fewest_columns
 from adaptedgeom.storage._operations import started_from
 from adaptedgeom.storage._state_space import StateSpaceStorage
 from adaptedgeom.storage._stationary import StationaryStorage, state_roots
-from adaptedgeom.storage._terms import Term, stack, with_loading
+from adaptedgeom.storage._terms import Term, with_loading
 from adaptedgeom.systems import _exponentials
 from adaptedgeom.systems._powers import advance
 from adaptedgeom.systems._resolvent import transfer
 
 #: Beyond this many states, the wide loadings of a horizon are worth a check of their size.
-_MANY_STATES = 64
-#: About how many arrays the size of its loadings it takes to sample at irregular times.
+_SIZE_CHECK_ABOVE = 64
+#: Sampling at irregular times needs about this many arrays of the size of its loadings.
 _WORKING_COPIES = 8
-#: Nodes of Gauss-Legendre quadrature that are exact to rounding over a step of norm 1/2.
-_NODES = 10
 
 
 def impulse_response(storage: StationaryStorage, lags: Array) -> Array:
-    """``H F^j G``, or ``H exp(F u) G``."""
+    """Return ``H F^j G``, or ``H exp(F u) G``, at each lag, as ``(len(lags), d, r)``."""
     return _outputs(storage, storage.terms, lags)
 
 
 def autocovariance(storage: StationaryStorage, lags: Array) -> Array:
-    """``Cov(X_{t + lag}, X_t)``, for lags of either sign."""
+    """Return ``Cov(X_{t + lag}, X_t)`` for lags of either sign, as ``(len(lags), d, d)``."""
     root = state_roots(storage)
     observation = np.hstack([term.observation[0] for term in storage.terms])
     terms = with_loading(storage.terms, (root @ (observation @ root).T)[None])
     distinct, which = np.unique(np.abs(lags), return_inverse=True)
     result = _outputs(storage, terms, distinct)[which]
-    later, earlier = (lags >= 0)[:, None, None], (lags <= 0)[:, None, None]
+    # A negative lag gives the transpose. Lag zero averages the two, to be exactly symmetric.
+    later = (lags >= 0)[:, None, None]
+    earlier = (lags <= 0)[:, None, None]
     return (later * result + earlier * transpose(result)) / (1.0 * later + earlier)
 
 
 def spectral_density(storage: StationaryStorage, frequencies: Array) -> Array:
-    """At frequencies in cycles per unit of time."""
+    """Return the spectral density ``(len(frequencies), d, d)``, at cycles per unit of time."""
     turns = 2j * np.pi * frequencies
     points = turns if storage.continuous else np.exp(turns)
     gains: Any = sum(transfer(f, g, h, points) for [f], [g], [h], _ in storage.terms)
@@ -50,9 +50,9 @@ def spectral_density(storage: StationaryStorage, frequencies: Array) -> Array:
 
 
 def on_horizon(storage: StationaryStorage, n_times: int, dt: float) -> StateSpaceStorage:
-    """A stretch of the process, whose first time reveals the past."""
+    """Return ``n_times`` consecutive values of the process, of which the first reveals the past."""
     first = fewest_columns(state_roots(storage), ROUNDING)
-    if len(first) > _MANY_STATES:
+    if len(first) > _SIZE_CHECK_ABOVE:
         check_dense_size(
             "the loadings", (n_times, *first.shape), "Shrink the model with stationary.reduce"
         )
@@ -62,24 +62,26 @@ def on_horizon(storage: StationaryStorage, n_times: int, dt: float) -> StateSpac
 
 
 def at_times(storage: StationaryStorage, times: Array) -> StateSpaceStorage:
-    """A continuous process at increasing times, of which the first reveals the past."""
+    """Return a continuous process at increasing times, of which the first reveals the past."""
     size = storage.state_size
     remedy = "Use fewer times, or shrink the model with stationary.reduce"
     check_memory("the loadings", (len(times), _WORKING_COPIES, size, size), remedy)
-    [transition], [loading], _ = stack(storage.terms)
     gaps, which = np.unique(np.diff(times, prepend=times[0]), return_inverse=True)
     which[0] = which[min(1, len(times) - 1)]  # the first transition acts on nothing
-    steps, roots = _exponentials.sampled(transition, loading, gaps)
-    loadings, terms, stop = roots[which], [], 0
+    transitions, roots = _discretized(storage, gaps)
+    loadings = pad_to(roots, size)[which]
     loadings[0] = pad_to(fewest_columns(state_roots(storage), ROUNDING), size)
-    which = which[:1] if (which == which[0]).all() else which
-    for term in storage.terms:
-        part = slice(stop, stop := stop + term.transition.shape[-1])
-        terms.append(Term.of(steps[:, part, part][which], loadings[:, part], term.observation))
+    if (which == which[0]).all():  # even gaps need only one transition
+        which = which[:1]
+    terms = [
+        Term.of(transition[which], term.loading, term.observation)
+        for transition, term in zip(transitions, with_loading(storage.terms, loadings))
+    ]
     return StateSpaceStorage(terms, len(times))
 
 
 def _outputs(storage: StationaryStorage, terms: Sequence[Term], lags: Array) -> Array:
+    """Return the sum of the impulse responses of ``terms``, in the kind of time of ``storage``."""
     result = np.zeros((len(lags), storage.state_dim, terms[0].loading.shape[-1]))
     for [transition], [loading], [observation], _ in terms:
         if storage.continuous:
@@ -91,27 +93,18 @@ def _outputs(storage: StationaryStorage, terms: Sequence[Term], lags: Array) -> 
 
 
 def _sampled(storage: StationaryStorage, dt: float) -> list[Term]:
-    """The exact discrete system. Quadrature gives the noise of a short step, which then doubles.
+    """Return the terms of the exact discrete system at steps of ``dt``, with the fewest noises."""
+    transitions, [root] = _discretized(storage, np.array([dt], dtype=float))
+    loading = fewest_columns(root, ROUNDING)
+    if not loading.size:  # a process without noise keeps one column of zeros
+        loading = root[:, :1]
+    return [
+        Term.of(transition, term.loading, term.observation)
+        for transition, term in zip(transitions, with_loading(storage.terms, loading[None]))
+    ]
 
-    With one gap, the terms need not be stacked as in :func:`at_times`, so any number will do.
-    """
-    from scipy.linalg import expm
 
-    speed = max(np.linalg.norm(term.transition[0], 1) for term in storage.terms)
-    doublings = max(0, int(np.ceil(np.log2(2 * speed * dt))))
-    step, (nodes, weights) = dt / 2**doublings, np.polynomial.legendre.leggauss(_NODES)
-    times, factors = (
-        step * (nodes[:, None, None] + 1) / 2,
-        np.sqrt(step * weights / 2)[:, None, None],
-    )
-    roots = [np.hstack([*factors * expm(times * f) @ g]) for f, g, _, _ in storage.terms]
-    root = np.vstack(roots)[None]
-    for level in range(doublings):
-        terms = with_loading(storage.terms, root)
-        later = np.hstack(
-            [expm(step * 2**level * term.transition) @ term.loading for term in terms]
-        )
-        root = shorten(np.concatenate([root, later], axis=2))
-    loading = fewest_columns(root[0], ROUNDING)
-    terms = with_loading(storage.terms, (loading if loading.size else root[0, :, :1])[None])
-    return [Term.of(expm(dt * f), g, h) for f, g, h, _ in terms]
+def _discretized(storage: StationaryStorage, gaps: Array) -> tuple[list[Array], Array]:
+    """Return each term's transitions over the gaps, and roots of the stacked state's noise."""
+    transitions = [term.transition[0] for term in storage.terms]
+    return _exponentials.sampled(transitions, [term.loading[0] for term in storage.terms], gaps)

@@ -14,6 +14,7 @@ from adaptedgeom._arrays import Array, pad_to
 from adaptedgeom.linalg._polar import polar
 from adaptedgeom.linalg._triangular import DEPENDENT, row_bases
 from adaptedgeom.systems._elimination import KNOWN, less_product, row_norms
+from adaptedgeom.systems._laguerre import laguerre
 from adaptedgeom.systems._riccati import SteadyState, System, steady_state
 
 #: The rate of the Cayley transform is this multiple of the fastest root, so that it is near none.
@@ -101,13 +102,14 @@ def _regular_steady_state(
 ) -> SteadyState:
     """For observations ``H s dt + D dB`` whose noise ``D`` has orthonormal rows."""
     transition, loading, observation = system
-    size, identity, weight = len(transition), np.eye(len(transition)), np.sqrt(2 * rate)
-    resolvent = np.linalg.inv(rate * identity - transition)
-    steps, noises = resolvent @ (rate * identity + transition), weight * resolvent @ loading
+    size = len(transition)
+    weight = np.sqrt(2 * rate)
+    steps, input_map = laguerre(transition, np.eye(size), rate)
+    noises = input_map @ loading
     # The observation of a step is a further state, which has no memory.
     total = size + len(observation)
     discrete = System(
-        pad_to(np.vstack([steps, weight * observation @ resolvent]), total),
+        pad_to(np.vstack([steps, observation @ input_map]), total),
         np.vstack([noises, feedthrough + observation @ noises / weight]),
         np.eye(len(observation), total, size),
     )

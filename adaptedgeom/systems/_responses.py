@@ -13,6 +13,7 @@ from adaptedgeom._arrays import Array, pad_to, transpose
 from adaptedgeom._limits import check_memory, check_overflow
 from adaptedgeom.linalg._rank import NEGLIGIBLE_TAIL, SUM_ROUNDING, TINY
 from adaptedgeom.linalg._triangular import WORTH_SHORTENING, fewest_columns, shorten
+from adaptedgeom.systems._lyapunov import doubling_sum
 from adaptedgeom.systems._powers import squarings
 
 #: The squarings within one block of lags.
@@ -45,9 +46,9 @@ class Systems:
         self.outputs = transpose(observations)
         for power in self.powers[:_LEVELS]:
             self.outputs = np.concatenate([self.outputs, power @ self.outputs], axis=-1)
-        gramians = check_overflow(self.outputs) @ transpose(self.outputs)
-        for power in self.powers[_LEVELS:-1]:
-            gramians = gramians + power @ gramians @ transpose(power)
+        first_block = check_overflow(self.outputs) @ transpose(self.outputs)
+        delays = self.powers[_LEVELS:-1]
+        gramians = doubling_sum(delays, first_block, [transpose(power) for power in delays])
         self._gramians = gramians
         #: The norm of the whole response to each state, ``(s, n)``.
         self.reach = np.sqrt(np.abs(np.einsum("sii->si", gramians)))

@@ -101,7 +101,7 @@ def test_many_exponentials(rng):
         assert_allclose(
             x.impulse_response(lags), h @ linalg.expm(lags[:, None, None] * f) @ g, atol=1e-10
         )
-        steps, roots = _exponentials.sampled(f, g, lags)
+        [steps], roots = _exponentials.sampled([f], [g], lags)
         limit = linalg.solve_continuous_lyapunov(f, -g @ g.T)
         assert_allclose(
             roots @ roots.swapaxes(1, 2), limit - steps @ limit @ steps.swapaxes(1, 2), atol=1e-10
