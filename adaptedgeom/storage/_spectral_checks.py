@@ -1,4 +1,10 @@
-"""Checks of a spectral factor that do not depend on how it was found."""
+"""Checks of a spectral factor that do not depend on how it was found.
+
+The *boundary* is that of the stable region: the unit circle, or the imaginary axis. Rounding
+scatters a repeated zero on the boundary far to both sides of it. Such a root is told from a true
+zero off the boundary by its *probe*, a point between the root and the boundary, at which the gain
+then stays at the level of rounding.
+"""
 
 import numpy as np
 
@@ -9,35 +15,41 @@ from adaptedgeom.storage._stationary import StationaryStorage
 from adaptedgeom.systems._elimination import row_norms
 from adaptedgeom.systems._resolvent import transfer
 
-#: A gain that has cancelled to this share of its terms has too few digits for a relative error, so
-#: errors count against this share instead.
+#: A gain that has cancelled to this fraction of its terms has too few digits for a relative error,
+#: so errors are measured against this fraction instead.
 _CANCELLED = 1e-7
-#: The frequencies that are spread over the whole range, besides those at the poles and zeros.
-_SPREAD = 24
-#: In continuous time, that range goes this many times beyond the slowest and the fastest root.
-_BEYOND = 100
-#: A computed factor's zero is off the boundary if the gain on the way there regains this share.
+#: This many frequencies cover the whole range, besides those at the poles and zeros.
+_GRID_SIZE = 24
+#: In continuous time, that range extends by this factor beyond the slowest and the fastest root.
+_GRID_EXTENSION = 100
+#: A computed zero is clearly off the boundary if the relative gain at its probe exceeds this.
 _CLEARLY_OFF = 1e-9
-#: A computed root is a zero of the process if the gain is this much smaller there than on that way.
+#: A computed root is a zero of the process if its gain is below this fraction of its probe's.
 _VANISHES = 1e-3
-#: The gain is probed at this share of the way, the golden section, where no other zero is likely.
-_PART_WAY = 0.382
+#: A root's probe lies at this fraction of its way to the boundary. That is the golden section,
+#: where no other zero is likely.
+_PROBE_POSITION = 0.382
+#: Rounding does not move a zero from the unit circle to below this modulus, unless it moves others
+#: by enough to be reported.
+_LEAST_DISPLACED_MODULUS = 0.5
 
 
 def spectral_error(
     factor: StationaryStorage, storage: StationaryStorage, zeros: Array, deviations: Array
 ) -> float:
-    """The largest relative error of a factor's spectrum, in any combination of the variables.
+    """Return the largest relative error of a factor's spectrum, in any combination of the
+    variables.
 
     The frequencies cover each peak and each trough, however narrow. ``zeros`` are the factor's, and
     ``deviations`` are those of the states of ``storage``.
     """
     poles = np.concatenate([np.linalg.eigvals(term.transition[0]) for term in storage.terms])
-    points = _telling_points(poles, zeros, storage.continuous)
+    points = _test_points(poles, zeros, storage.continuous)
     loadings = {term.dynamics: term.loading[0] for term in factor.terms}
     expected = np.zeros((len(points), storage.state_dim, storage.noise_dim), dtype=complex)
     found = np.zeros((len(points), storage.state_dim, factor.noise_dim), dtype=complex)
-    sizes, stop = np.full(found.shape[:2], TINY), 0
+    sizes = np.full(found.shape[:2], TINY)  # of each variable's gain, without cancellation
+    stop = 0
     for term in storage.terms:
         [transition], [old], [observation], dynamics = term
         new = loadings.get(dynamics, np.zeros((len(old), factor.noise_dim)))
@@ -64,13 +76,9 @@ def spectral_error(
 
 
 def may_have_unstable_zero(factor: StationaryStorage, roots: Array) -> bool:
-    """Whether any of the ``roots`` of the factor's inverse is unstable by more than rounding.
-
-    Rounding scatters a repeated zero on the boundary far to both sides. But the gain then stays at
-    the level of rounding all the way from such a root to the boundary.
-    """
-    _, on_the_way = _unstable_roots(roots, factor.continuous)
-    return bool(len(on_the_way) and (_least_gains(factor, on_the_way) > ROUNDING).any())
+    """Whether any of the ``roots`` of the factor's inverse is unstable by more than rounding."""
+    _, probes = _unstable_roots(roots, factor.continuous)
+    return bool(len(probes) and (_least_gains(factor, probes) > ROUNDING).any())
 
 
 def has_unstable_zero(factor: StationaryStorage, roots: Array) -> bool:
@@ -78,22 +86,57 @@ def has_unstable_zero(factor: StationaryStorage, roots: Array) -> bool:
 
     The others are rounding, or zeros of some variables that the remaining ones do not share.
     """
-    unstable, on_the_way = _unstable_roots(roots, factor.continuous)
+    unstable, probes = _unstable_roots(roots, factor.continuous)
     if not len(unstable):
         return False
-    there, nearby = _least_gains(factor, unstable), _least_gains(factor, on_the_way)
+    there, nearby = _least_gains(factor, unstable), _least_gains(factor, probes)
     return bool(((nearby > _CLEARLY_OFF) & (there < _VANISHES * nearby)).any())
 
 
+def zeros_to_reflect(factor: StationaryStorage, roots: Array) -> Array:
+    """Return the unstable ``roots`` that are zeros of the factor, and are off the boundary."""
+    unstable, probes = _unstable_roots(roots, factor.continuous)
+    if not len(unstable):
+        return unstable
+    there, nearby = _least_gains(factor, unstable), _least_gains(factor, probes)
+    is_resolved = (nearby > ROUNDING) & (there < _VANISHES * nearby)
+    return unstable[is_resolved | (nearby > _CLEARLY_OFF)]
+
+
+def innovation_error(factor: StationaryStorage, roots: Array) -> float:
+    """Estimate the relative error of the size of the innovations, in discrete time.
+
+    The Riccati equation moves a repeated zero from the unit circle to its inside, as far as the
+    spectrum stays the same up to rounding. By Jensen's formula, the innovations then grow by the
+    reciprocal of the product of those zeros' moduli. A zero's distance from the circle counts as an
+    error in the proportion that rounding has of the gain between the two.
+    """
+    near = roots[np.abs(roots) > _LEAST_DISPLACED_MODULUS].astype(complex)
+    if not len(near):
+        return 0.0
+    at_probes = _least_gains(factor, _probes(near, continuous=False))
+    on_circle = _least_gains(factor, near / np.abs(near))
+    proportions = ROUNDING / np.maximum(np.maximum(at_probes, on_circle), ROUNDING)
+    return float(proportions @ np.abs(np.log(np.abs(near))))
+
+
 def _unstable_roots(roots: Array, continuous: bool) -> tuple[Array, Array]:
-    """The roots beyond the boundary, and for each a point on its way to the boundary."""
+    """Return the roots beyond the boundary, and their probes."""
     unstable = roots[roots.real > 0 if continuous else np.abs(roots) > 1].astype(complex)
-    boundary = 1j * unstable.imag if continuous else unstable / np.abs(unstable)
-    return unstable, unstable + _PART_WAY * (boundary - unstable)
+    return unstable, _probes(unstable, continuous)
+
+
+def _probes(roots: Array, continuous: bool) -> Array:
+    """Return a point between each root and the nearest point of the boundary."""
+    boundary = 1j * roots.imag if continuous else roots / np.abs(roots)
+    return roots + _PROBE_POSITION * (boundary - roots)
 
 
 def _least_gains(factor: StationaryStorage, points: Array) -> Array:
-    """The transfer function's least singular value, as a share of its size without cancellation."""
+    """Return the transfer function's least singular value at each point.
+
+    Each variable's gain is relative to the size that it would have without cancellation.
+    """
     used = np.any([term.loading[0].any(axis=0) for term in factor.terms], axis=0)
     gains = np.zeros((len(points), factor.state_dim, used.sum()), dtype=complex)
     sizes = np.full(gains.shape[:2], TINY)
@@ -105,22 +148,25 @@ def _least_gains(factor: StationaryStorage, points: Array) -> Array:
 
 
 def _responses_to_states(transition: Array, observation: Array, points: Array) -> Array:
-    """``H (z I - F)^-1`` at each point ``z``, of shape ``(len(points), d, n)``."""
+    """Return ``H (z I - F)^-1`` at each point ``z``, as ``(len(points), d, n)``."""
     return transpose(transfer(transition.T, observation.T, np.eye(len(transition)), points))
 
 
-def _telling_points(poles: Array, zeros: Array, continuous: bool) -> Array:
-    """Points of the boundary at each root, a half-width to either side, and over the range."""
+def _test_points(poles: Array, zeros: Array, continuous: bool) -> Array:
+    """Return points of the boundary: at each root, a half-width to either side, and on a grid."""
     roots = np.concatenate([poles, zeros]).astype(complex)
     if continuous:
         centers, widths = np.abs(roots.imag), np.abs(roots.real)
         slowest, fastest = np.abs(poles).min(), np.abs(roots).max()
-        spread = np.append(0, np.geomspace(slowest / _BEYOND, fastest * _BEYOND, _SPREAD))
+        grid = np.append(
+            0, np.geomspace(slowest / _GRID_EXTENSION, fastest * _GRID_EXTENSION, _GRID_SIZE)
+        )
     else:
         centers, widths = np.abs(np.angle(roots)), np.abs(1 - np.abs(roots))
-        slowest, spread = 1.0, np.linspace(0, np.pi, _SPREAD)
+        slowest = 1.0
+        grid = np.linspace(0, np.pi, _GRID_SIZE)
     # Roots that are nearer to each other than to the boundary share their points.
     steps = 2.0 ** np.floor(np.log2(np.maximum(widths, EPS * slowest)))
     near = (np.round(centers / steps) + np.array([[-1], [0], [1]])) * steps
-    frequencies = np.unique(np.abs(np.append(near, spread)))
+    frequencies = np.unique(np.abs(np.append(near, grid)))
     return 1j * frequencies if continuous else np.exp(1j * frequencies)

@@ -1,10 +1,12 @@
 """The own filtration of a stationary process keeps its law and has minimum phase, or says so."""
 
+import contextlib
 import math
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import signal
 from scipy.linalg import block_diag
 from scipy.special import ive
 from sklearn.gaussian_process.kernels import Matern
@@ -126,7 +128,9 @@ def test_nearly_cancelling_seasons(period, root, zero, sigma):
 
 
 @pytest.mark.parametrize("distance", [1e-3, 9e-6, 1e-9])
-def test_a_zero_just_outside_the_circle_is_reflected(distance):
+@pytest.mark.parametrize("method", ["without_riccati", "without_reflection"])
+def test_a_zero_just_outside_the_circle_is_reflected(request, method, distance):
+    request.getfixturevalue(method)
     own = stationary.arma(0.5, -1 - distance, 1.0).in_own_filtration()
     assert own.impulse_response(0).item() - 1 == pytest.approx(distance, rel=1e-4)
 
@@ -140,6 +144,69 @@ def test_zeros_on_the_circle(multiplicity, tolerance):
     )
     assert ag.distance(s.in_own_filtration(), expected) < tolerance
     assert ag.distance(expected.in_own_filtration(), expected) < 1e-13
+
+
+@pytest.fixture
+def without_riccati(monkeypatch):
+    monkeypatch.setattr(_spectral_factor, "_attempts", lambda *_: [])
+
+
+@pytest.fixture
+def without_reflection(monkeypatch):
+    monkeypatch.setattr(_spectral_factor, "_by_reflection", lambda _: None)
+
+
+@pytest.mark.usefixtures("without_riccati")
+@pytest.mark.parametrize("multiplicity", [0, 1, 4, 6, 8])
+@pytest.mark.parametrize("unit", [1e-9, 1.0, 1e9])
+def test_reflection_leaves_repeated_zeros_on_the_circle(multiplicity, unit):
+    outside = np.array([2, 1 + 1j, 1 - 1j, -1e5])
+    given, expected = (np.poly([1] * multiplicity + [*z]) for z in (outside, 1 / outside))
+    own = stationary.arma([], given[1:], unit).in_own_filtration()
+    response = own.impulse_response(range(len(given))).ravel() / (4e5 * unit)
+    assert response[0] == pytest.approx(1, rel=1e-11)
+    assert_allclose(response, expected, atol=1e-9)
+
+
+def test_a_butterworth_filter_has_minimum_phase():
+    b, a = signal.butter(8, 0.05)
+    own = stationary.arma(-a[1:], b[1:] / b[0], b[0]).in_own_filtration()
+    assert own.impulse_response(0).item() / b[0] == pytest.approx(1, rel=1e-11)
+
+
+@pytest.mark.usefixtures("without_riccati")
+def test_a_long_filter_with_simple_zeros_on_the_circle_needs_no_iteration():
+    taps = signal.firwin(201, 0.23)
+    own = stationary.arma([], taps[1:] / taps[0], taps[0]).in_own_filtration()
+    response = own.impulse_response(range(201)).ravel()
+    gains, expected = (np.abs(np.fft.fft(each, 2**18 + 1)) for each in (response, taps))
+    assert_allclose(gains, expected, atol=1e-11)
+    assert response[0] == pytest.approx(np.exp(np.log(expected).mean()), rel=1e-3)
+
+
+@pytest.mark.parametrize("zeros", [lambda *_: np.array([3.0]), lambda *_: np.array([])])
+def test_a_reflection_that_fails_falls_back_on_the_riccati_equation(monkeypatch, zeros):
+    monkeypatch.setattr(_spectral_factor, "zeros_to_reflect", zeros)
+    own = stationary.arma(0.5, 2.0, 1.0).in_own_filtration()
+    assert ag.distance(own, stationary.arma(0.5, 0.5, 2.0)) < 1e-12
+
+
+@pytest.mark.parametrize("multiplicity", [1, 2, 3, 4, 6, 8, 12])
+def test_a_repeated_zero_of_a_sum_is_accurate_or_reported(multiplicity):
+    def innovation(ma_coefs):
+        parts = stationary.arma(0.5, ma_coefs, 1.0), stationary.arma(-0.3, ma_coefs, 2.0)
+        return stationary.independent_sum(*parts).in_own_filtration().impulse_response(0).item()
+
+    reported = pytest.warns(ag.ConvergenceWarning, match="repeated zero on the unit circle")
+    with reported if multiplicity > 2 else contextlib.nullcontext():
+        found = innovation(np.poly([1] * multiplicity)[1:])
+    assert found == pytest.approx(innovation([]), rel=multiplicity * 1e-14 ** (1 / multiplicity))
+
+
+def test_a_state_that_no_noise_drives_is_left_out_of_the_check():
+    idle = ag.StationaryGaussian([[0.2]], [[0.0]], [[1.0]])
+    own = stationary.independent_sum(stationary.arma(0.5, 2.0, 1.0), idle).in_own_filtration()
+    assert ag.distance(own, stationary.arma(0.5, 0.5, 2.0)) < 1e-12
 
 
 def with_a_filtered_copy(s):
@@ -160,7 +227,7 @@ def test_a_singular_spectrum_has_the_innovations_of_its_first_variable(rng, cont
     assert ag.distance(own.transform(np.linalg.inv(units)), expected) < 1e-9
 
 
-def test_so_has_its_stretch_on_a_horizon(rng):
+def test_a_singular_spectrum_on_a_horizon_has_no_later_innovations_in_its_copy(rng):
     x = with_a_filtered_copy(random_stationary(rng, 1, 5, 2)).on_horizon(8)
     factor = x.in_own_filtration().factor
     assert not factor[:, 3::2].any()
@@ -178,7 +245,7 @@ def test_mixed_variables_of_different_smoothness(rng):
     assert ag.distance(mixed.in_own_filtration(), expected) < 1e-8
 
 
-def test_a_faint_part_that_the_variables_separate(rng):
+def test_a_small_part_that_the_variables_separate(rng):
     for _ in range(20):
         columns, ma_coefs = rng.normal(size=(2, 2, 1)), 2 * rng.normal(size=(2, 3))
         parts = [stationary.arma([0.4, 0.2, -0.3], ma_coefs[0], 1.0)]
@@ -203,6 +270,7 @@ def test_an_iteration_that_stops_early_is_refused(monkeypatch, s):
         s.in_own_filtration()
 
 
+@pytest.mark.usefixtures("without_reflection")
 def test_an_error_in_a_narrow_peak_alone_is_reported(monkeypatch):
     def with_peak(zero):  # at a frequency that no grid has, and with almost none of the variance
         def coefs(radius):
@@ -216,7 +284,9 @@ def test_an_error_in_a_narrow_peak_alone_is_reported(monkeypatch):
     wanted = other.impulse_response(range(3))[:, 0] * (1 + 2e-6) ** 2
     loading = np.linalg.lstsq(responses, wanted, rcond=None)[0]
     monkeypatch.setattr(_spectral_factor, "_attempts", lambda *_: [loading])
-    with pytest.warns(ag.ConvergenceWarning, match="misses the spectrum by a share of 0.001"):
+    with pytest.warns(
+        ag.ConvergenceWarning, match="misses the spectrum by a relative error of 0.001"
+    ):
         s.in_own_filtration()
 
 
@@ -229,6 +299,7 @@ def test_an_error_in_a_narrow_peak_alone_is_reported(monkeypatch):
         ag.StationaryGaussian(np.diag([-1, -2]), [[1], [1]], [[2, -3]], continuous=True),
     ],
 )
+@pytest.mark.usefixtures("without_reflection")
 def test_the_right_spectrum_with_the_wrong_phase_is_refused(monkeypatch, s):
     monkeypatch.setattr(_spectral_factor, "_attempts", lambda *_: [s.state_space.loading])
     with pytest.raises(ValueError, match="no factor of minimum phase"):
