@@ -26,7 +26,7 @@ _DECAYED = 1e-4
 
 
 def parameters(**arrays: Any) -> list[Array]:
-    """A user's arrays by their names. Tables are refused, since their labels would be lost."""
+    """Convert named arguments to real arrays. Tables are refused, as labels would be lost."""
     for name, array in arrays.items():
         if is_table(array):
             raise TypeError(
@@ -71,8 +71,11 @@ def padded(loadings: Array, name: str, noise_dim: int) -> Array:
 
 
 def response(F: Array, G: Array, H: Array, n_lags: int) -> Array:
-    """The blocks ``H F^k G``, flat as in a point, in a logarithmic number of products."""
-    rows, power, xp, length = H, F, functions(F), n_lags * H.shape[-2]
+    """Return the blocks ``H F^k G``, flat as in a point, by repeated squaring of ``F``."""
+    xp = functions(F)
+    length = n_lags * H.shape[-2]
+    rows = H  # of the observability matrix, whose number doubles in each step
+    power = F
     with np.errstate(all="ignore"):
         while rows.shape[-2] < length:
             later = matmul(rows[..., : length - rows.shape[-2], :], power)

@@ -31,10 +31,14 @@ def stationary_paths(
     dt: float,
     df: float | None,
 ) -> Array:
-    """Paths ``(K, n_paths, n_times, d)`` of members whose noises are mixtures of one."""
+    """Sample joint paths ``(K, n_paths, n_times, d)`` of a family that one noise drives.
+
+    ``alignments`` ``(K, p, r)`` maps the common noise to each member's. The members are stacked
+    into one process of ``K d`` variables, which is sampled.
+    """
     count, d = len(family), family.state_dim
-    placed = [x.transform(np.eye(count * d, d, -k * d)) for k, x in enumerate(family.processes)]
-    joint: Any = Family(placed, np.ones(count)).combine(alignments, np.hstack(list(family.means)))
+    embedded = [x.transform(np.eye(count * d, d, -k * d)) for k, x in enumerate(family.processes)]
+    joint: Any = Family(embedded, np.ones(count)).combine(alignments, np.hstack(list(family.means)))
     return np.array(
         np.split(joint.on_horizon(n_times, dt).sample(n_paths, rng, df), count, axis=-1)
     )

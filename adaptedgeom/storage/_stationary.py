@@ -11,7 +11,8 @@ from adaptedgeom.linalg._rank import NEGLIGIBLE_TAIL
 from adaptedgeom.storage._terms import Term, distinct_dynamics, merged
 from adaptedgeom.systems._laguerre import from_laguerre, laguerre
 from adaptedgeom.systems._recursion import FEWEST_STATES, autoregression_response, order_of
-from adaptedgeom.systems._responses import BLOCK, Systems, Written, short_responses
+from adaptedgeom.systems._responses import BLOCK, Systems, Written
+from adaptedgeom.systems._shortening import short_responses
 
 #: Late rows are compressed only in columns of more rows than this. Shorter ones are cheap anyway.
 _FEWEST_ROWS_TO_COMPRESS = 512

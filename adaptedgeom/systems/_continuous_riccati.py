@@ -18,7 +18,7 @@ from adaptedgeom.systems._laguerre import laguerre
 from adaptedgeom.systems._riccati import SteadyState, System, steady_state
 
 #: The rate of the Cayley transform is this multiple of the fastest root, so that it is near none.
-_BEYOND_THE_ROOTS = 2
+_RATE_OVER_FASTEST_ROOT = 2
 
 
 class Reduced(NamedTuple):
@@ -30,33 +30,39 @@ class Reduced(NamedTuple):
     lift: Array
     #: ``C``, of shape ``(d, m)``.
     observation: Array
-    #: ``D``, of shape ``(d, r)``. Its rows are orthonormal, or zero for a variable without news.
+    #: ``D``, of shape ``(d, r)``. Its rows are orthonormal, or zero for a variable without
+    #: innovations.
     feedthrough: Array
     #: The combinations of the states that are known exactly, ``(k, n)``.
     known: Array
 
 
 def continuous_steady_state(system: System, root: Array, errors: Array) -> SteadyState:
-    """As :func:`steady_state`. ``errors`` is a guess at the size of each state's error."""
+    """Return the limit of the filter that starts with a ``root`` of the state's covariance.
+
+    ``errors`` ``(n,)`` is a guess at the size of each state's estimation error.
+    """
     transition, loading, _ = system
     reduced = reduced_order(system, errors)
     hidden, lift, observation, feedthrough, known = reduced
     direct = loading @ feedthrough.T
     if not (hidden.any() and feedthrough.any()):
         return SteadyState(direct, root[:, :0])
+    # Condition the initial uncertainty on the combinations that are known exactly.
     shown = row_bases(known @ root, DEPENDENT * np.abs(known) @ row_norms(root))
     start = (root - (root @ shown.T) @ shown)[hidden]
 
-    dynamics, brings_news = transition[hidden] @ lift, feedthrough.any(axis=1)
+    dynamics = transition[hidden] @ lift
+    has_innovation = feedthrough.any(axis=1)
     fastest = max(np.abs(np.linalg.eigvals(matrix)).max() for matrix in (dynamics, transition))
     gain, uncertainty = _regular_steady_state(
-        System(dynamics, loading[hidden], observation[brings_news]),
-        feedthrough[brings_news],
+        System(dynamics, loading[hidden], observation[has_innovation]),
+        feedthrough[has_innovation],
         start,
-        _BEYOND_THE_ROOTS * fastest,
+        _RATE_OVER_FASTEST_ROOT * fastest,
     )
     correction = np.zeros(direct[hidden].shape)
-    correction[:, brings_news] = gain - direct[hidden][:, brings_news]
+    correction[:, has_innovation] = gain - direct[hidden][:, has_innovation]
     return SteadyState(direct + lift @ correction, lift @ uncertainty)
 
 
@@ -67,12 +73,16 @@ def reduced_order(system: System, errors: Array) -> Reduced:
     smaller errors then stay coordinates, instead of being differences of large ones.
     """
     transition, loading, observation = system
-    hidden, noise_sizes = np.ones(len(transition), dtype=bool), row_norms(loading)
-    lift, known = np.eye(len(transition)), []
-    drifts, noises = np.zeros(observation.shape), np.zeros((len(observation), loading.shape[1]))
+    hidden = np.ones(len(transition), dtype=bool)
+    noise_sizes = row_norms(loading)
+    lift = np.eye(len(transition))
+    known = []
+    drifts = np.zeros(observation.shape)
+    noises = np.zeros((len(observation), loading.shape[1]))
     for i, row in enumerate(observation):
         size = np.abs(row)  # what the row would be without cancellation
         while True:
+            # Express the row in the states that are still hidden, and eliminate one of them.
             row, size = row @ lift, size @ np.abs(lift)
             row[np.abs(row) <= KNOWN * size] = 0
             if not row.any():
@@ -82,13 +92,14 @@ def reduced_order(system: System, errors: Array) -> Reduced:
             lift = less_product(lift, lift[:, [pivot]], row[None] / row[pivot])
             hidden[pivot] = False
 
-            # The derivative of this row, less what the noise of earlier variables explains.
-            drift, noise, floor = row @ transition, row @ loading, KNOWN * size @ noise_sizes
+            # Differentiate the row, and subtract what the noise of earlier variables explains.
+            drift, noise = row @ transition, row @ loading
+            floor = KNOWN * size @ noise_sizes
             size = np.abs(row) @ np.abs(transition)
             for _ in range(2):  # Gram-Schmidt needs a second pass
-                shares = noises @ noise
-                drift, noise = drift - shares @ drifts, noise - shares @ noises
-                size = size + np.abs(shares) @ np.abs(drifts)
+                weights = noises @ noise
+                drift, noise = drift - weights @ drifts, noise - weights @ noises
+                size = size + np.abs(weights) @ np.abs(drifts)
             if (length := np.linalg.norm(noise)) > floor:
                 drifts[i], noises[i] = drift / length, noise / length
                 break
@@ -100,7 +111,10 @@ def reduced_order(system: System, errors: Array) -> Reduced:
 def _regular_steady_state(
     system: System, feedthrough: Array, root: Array, rate: float
 ) -> SteadyState:
-    """For observations ``H s dt + D dB`` whose noise ``D`` has orthonormal rows."""
+    """Solve the Riccati equation for observations ``H s dt + D dB``, by a Cayley transform.
+
+    The ``feedthrough`` ``D`` has orthonormal rows, so the equation is regular.
+    """
     transition, loading, observation = system
     size = len(transition)
     weight = np.sqrt(2 * rate)
@@ -114,6 +128,7 @@ def _regular_steady_state(
         np.eye(len(observation), total, size),
     )
     found = steady_state(discrete, pad_to(root, total, axis=0), graded=True)
+    # Transform back. The discrete innovations are the continuous ones up to a rotation.
     gain, output_gain = found.loading[:size], found.loading[size:]
     rotation = polar(output_gain - observation @ gain / weight)
     gain = (rate * gain - transition @ gain) @ rotation.T / weight

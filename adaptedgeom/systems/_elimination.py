@@ -10,23 +10,23 @@ from adaptedgeom._arrays import EPS, Array
 from adaptedgeom.linalg._rank import ROUNDING
 from adaptedgeom.linalg._triangular import fewest_columns, row_basis
 
-#: What is known up to this share is made exact. Left in, rounding would pass for news, and would
-#: grow in a non-invertible moving average.
+#: A quantity that has cancelled to this fraction of its terms counts as known, and is set to zero.
+#: Left in, rounding would pass for an innovation, and grow in a non-invertible moving average.
 KNOWN = 1e-13
 
 
 def product(a: Array, b: Array) -> Array:
-    """``a @ b``."""
+    """Return ``a @ b``."""
     return a @ b
 
 
 def product_transposed(a: Array, b: Array) -> Array:
-    """``a @ b'``."""
+    """Return ``a @ b'``."""
     return a @ b.T
 
 
 def side_by_side(a: Array, b: Array) -> Array:
-    """The columns of ``a``, then those of ``b``."""
+    """Return the columns of ``a``, followed by those of ``b``."""
     return np.hstack([a, b])
 
 
@@ -36,39 +36,39 @@ def put(target: Array, rows: Array, divisor: float = 1.0) -> None:
 
 
 def rows_where(rows: Array, mask: Array) -> Array:
-    """``rows[mask]``."""
+    """Return ``rows[mask]``."""
     return rows[mask]
 
 
 def differ(a: Array, b: Array, scales: Array) -> bool:
-    """Whether two covariances differ by more than rounding, at these deviations."""
+    """Whether two covariances differ by more than rounding, at these standard deviations."""
     return bool(np.any(np.abs(a - b) > ROUNDING * np.outer(scales, scales)))
 
 
 def row_norms(rows: Array) -> Array:
-    """The length of each row."""
+    """Return the Euclidean norm of each row."""
     return np.sqrt(np.einsum("ij,ij->i", rows, rows))
 
 
 def magnitude_bounds(rows: Array, scales: Array) -> Array:
-    """The size that each row's combination of things of these scales has without cancellation."""
+    """Bound the entries of ``rows @ x``, where those of ``x`` have the sizes ``scales``."""
     return np.abs(rows) @ scales
 
 
 def less_product(a: Array, b: Array, c: Array) -> Array:
-    """``a - b @ c``, with a zero wherever the terms cancel to rounding."""
+    """Return ``a - b @ c``, with a zero wherever the terms cancel to rounding."""
     result = a - b @ c
     result[np.abs(result) <= KNOWN * (np.abs(a) + np.abs(b) @ np.abs(c))] = 0
     return result
 
 
 def basis_of(rows: Array, floors: Array) -> Array:
-    """The rows orthonormalised in their order, and zero where at most ``floors`` is new."""
+    """Orthonormalise the rows in order. A row whose residual is within its floor becomes zero."""
     basis = row_basis(rows, floors)[0] if rows.size else np.zeros(rows.shape)
     basis[np.abs(basis) < 2 * EPS] = 0  # reflections leave rounding where the rows have zeros
     return basis
 
 
 def compressed(root: Array, scales: Array) -> Array:
-    """A root of the same covariance, without the directions that are known in every row."""
+    """Return a root of the same covariance, less the directions that are known in every row."""
     return fewest_columns(root, KNOWN, scales)

@@ -12,7 +12,7 @@ from adaptedgeom.systems._kernels import run_filter
 def innovation_loadings(
     transition: Array, loading: Array, observation: Array, uncertainty: Array, n_times: int
 ) -> Array:
-    """Loadings ``(T or 1, n, d)`` with which the observations' innovations drive the same system.
+    """Return loadings ``(T or 1, n, d)`` with which the values' innovations drive the system.
 
     The matrices have a time axis of length ``T`` or 1, and ``uncertainty`` is a root of the
     covariance of the state before the first step. A column is zero where nothing new is learnt.
@@ -32,13 +32,16 @@ def innovation_loadings(
 
 
 def _next_of(events: Array) -> Array:
-    """For each time up to the horizon itself, the first from it on that has an event."""
+    """Return, for each time from 0 to ``T``, the first time from it on with an event, or ``T``."""
     times = np.append(np.where(events, np.arange(len(events)), len(events)), len(events))
     return np.minimum.accumulate(times[::-1])[::-1]
 
 
 def from_a_known_state(loading: Array, observation: Array) -> tuple[Array, Array]:
-    """Each time's loading if the state before it is known, and whether it then hides some noise."""
+    """Return the innovations' loadings ``(T, n, d)`` if each previous state is known.
+
+    The second result ``(T,)`` says at which times the values then fail to show some of the noise.
+    """
     scales = np.linalg.norm(check_overflow(loading), axis=-1, keepdims=True)
     bases = row_bases(observation @ loading, DEPENDENT * (np.abs(observation) @ scales)[..., 0])
     direct = loading @ transpose(bases)

@@ -11,8 +11,10 @@ from adaptedgeom._exceptions import ProcessOverflowError
 from adaptedgeom.linalg import _kernels
 from adaptedgeom.systems import _filters
 
-#: The most states for which a filter's loops beat BLAS, and NumPy's time for one step.
-_MOST_STATES, _STEP_SECONDS = 48, 1e-4
+#: Up to this many states, the compiled loops of a filter beat BLAS.
+_MOST_COMPILED_STATES = 48
+#: NumPy takes about this long for one step of a filter.
+_STEP_SECONDS = 1e-4
 
 
 def run_filter(name: str, n_steps: int, transition: Array, *arguments: Any) -> None:
@@ -23,7 +25,7 @@ def run_filter(name: str, n_steps: int, transition: Array, *arguments: Any) -> N
         np.errstate(over="ignore", invalid="ignore"),
     ):
         passes = _passes_for(transition.shape[-1])
-        # One layout for all calls, so that each pass is compiled once.
+        # All calls use one memory layout, so that each pass is compiled once.
         arrays = (
             a if np.isscalar(a) else np.require(a, None, ["C", "W"])
             for a in (transition, *arguments)
@@ -35,7 +37,7 @@ def run_filter(name: str, n_steps: int, transition: Array, *arguments: Any) -> N
 
 
 def _passes_for(n_states: int) -> ModuleType:
-    if n_states > _MOST_STATES or not _kernels.compiled():
+    if n_states > _MOST_COMPILED_STATES or not _kernels.compiled():
         return _filters
     from adaptedgeom.systems import compiled
 

@@ -5,31 +5,40 @@ import numpy as np
 from adaptedgeom._arrays import Array, transpose
 from adaptedgeom.linalg._rank import SMALL
 
-#: A root that has not faded after 2^64 lags is a unit root in float64.
+#: A mode that has not decayed after 2^64 lags is a unit root in float64.
 _MOST_SQUARINGS = 64
-#: Below these sizes a power has vanished, and its own rounding no longer counts.
-_VANISHED, _FADED = 1e-30, 1e-4
+#: A power below this size counts as zero, even after transient growth has amplified it.
+_VANISHED = 1e-30
+#: Below this size, the rounding of a power no longer shows, and plain squaring will do.
+_PLAIN_SQUARING_BELOW = 1e-4
 #: A power beyond this size could overflow when it is squared.
 _HUGE = 1e140
-#: Lags below this share of a state's largest are set to zero, since subnormal numbers are slow.
+#: Lags below this fraction of a state's largest are set to zero, since subnormal numbers are slow.
 _FLUSHED = 1e-40
 _MANTISSA = np.finfo(float).nmant
 
 
 def leading_bits(matrices: Array, n_terms: int) -> Array:
-    """Each matrix rounded so coarsely that sums of ``n_terms`` products of two such are exact."""
+    """Round each matrix so coarsely that sums of ``n_terms`` products of two such are exact.
+
+    This is the splitting of Ozaki's error-free matrix multiplication.
+    """
     bits = (_MANTISSA - n_terms.bit_length()) // 2
     shift = 2.0 ** (_MANTISSA + 1 - bits) * np.abs(matrices).max(axis=(-2, -1), keepdims=True)
     return (matrices + shift) - shift
 
 
 def squarings(matrices: Array, least: int = 1, most: int | None = None) -> list[Array]:
-    """``F, F^2, F^4, ...`` for a batch, until they vanish, but from ``least`` to ``most`` of them.
+    """Return ``F, F^2, F^4, ...`` for matrices ``(..., n, n)``, until the powers vanish.
+
+    There are at least ``least`` of them. Powers that do not vanish are an error, unless ``most``
+    limits their number.
 
     Plain squaring doubles the error each time, which is fatal near repeated or unit roots. So each
     power is carried as the sum of two floats, and its leading bits are multiplied exactly.
     """
-    high, low, powers = matrices, np.zeros(matrices.shape), [matrices]
+    high, low = matrices, np.zeros(matrices.shape)
+    powers = [matrices]
     while (largest := np.abs(high).max()) > _VANISHED or len(powers) < least:
         if most is not None and (len(powers) >= most or largest > _HUGE):
             break
@@ -38,7 +47,7 @@ def squarings(matrices: Array, least: int = 1, most: int | None = None) -> list[
                 "a model is too close to a unit root to be stationary in float64; use "
                 "adaptedgeom.models, on a finite horizon."
             )
-        if largest < _FADED:
+        if largest < _PLAIN_SQUARING_BELOW:
             high = high @ high
         else:
             leading = leading_bits(high, matrices.shape[-1])
@@ -54,10 +63,11 @@ def squarings(matrices: Array, least: int = 1, most: int | None = None) -> list[
 def observability(
     transitions: Array, observations: Array, n_lags: int, most_entries: int
 ) -> Array | None:
-    """``(H F^j)'`` side by side for ``j < n_lags``, as ``(s, n, lags * d)``, stable or not.
+    """Return the transposed observability matrices of ``s`` systems, which need not be stable.
 
-    It ends early where the powers have vanished. It is ``None`` if it would have too many entries,
-    or come near overflow.
+    The blocks ``(H F^j)'`` for ``j < n_lags`` stand side by side, as ``(s, n, lags * d)``, and end
+    early where the powers have vanished. The result is ``None`` if it would have more than
+    ``most_entries`` numbers, or come near overflow.
     """
     powers = squarings(transpose(transitions).copy(), most=max((n_lags - 1).bit_length(), 1))
     vanished = np.abs(powers[-1]).max() <= _VANISHED
@@ -78,7 +88,7 @@ def observability(
 
 
 def advance(transition: Array, states: Array, lags: Array) -> Array:
-    """``F^j @ states`` for each of the non-negative integers ``j``."""
+    """Return ``F^j @ states`` for each of the non-negative integers ``j``, by binary powering."""
     result = np.tile(states, (len(lags), 1, 1))
     powers = squarings(transition)
     result[lags >> len(powers) > 0] = 0

@@ -6,12 +6,12 @@ import numpy as np
 
 from adaptedgeom._arrays import Array, pad_to
 
-# Bounds the products of transitions, which may overflow long before the states do.
+#: Blocks are no longer than this, since products of transitions may overflow before the states do.
 _LONGEST_BLOCK = 64
 
 
 def linear_scan(transitions: Array, inputs: Array) -> Array:
-    """All ``s[t] = transitions[t] @ s[t - 1] + inputs[t]``, from ``s[-1] = 0``.
+    """Return all ``s[t] = transitions[t] @ s[t - 1] + inputs[t]``, from ``s[-1] = 0``.
 
     ``inputs`` is ``(T, n, c)``; ``transitions`` is ``(T, n, n)`` or, if constant, ``(1, n, n)``.
     Blocks of time advance together from zero; a second pass carries the state across them.

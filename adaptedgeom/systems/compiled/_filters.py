@@ -15,7 +15,7 @@ from adaptedgeom.systems._elimination import KNOWN
 
 
 def _twin(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Makes compiled code use this in the place of its namesake in ``_elimination``."""
+    """Make compiled code call ``function`` instead of its namesake in ``_elimination``."""
 
     @functools.wraps(function)  # numba reads the parameters from it
     def choose(*types: Any, **named: Any) -> Callable[..., Any]:
@@ -65,7 +65,8 @@ def put(target: Array, rows: Array, divisor: float = 1.0) -> None:
 
 @_twin
 def rows_where(rows: Array, mask: Array) -> Array:
-    result, count = np.empty(rows.shape), 0
+    result = np.empty(rows.shape)
+    count = 0
     for i in range(rows.shape[0]):
         for j in range(rows.shape[1]):
             result[count, j] = rows[i, j]
@@ -122,7 +123,7 @@ def less_product(a: Array, b: Array, c: Array) -> Array:
 
 @register_jitable
 def _project_out(rows: Array, i: int, basis: Array, k: int) -> float:
-    """Take the unit vector ``basis[k]`` out of ``rows[i]``, and return how much of it there was."""
+    """Subtract from ``rows[i]`` its component along ``basis[k]``, and return the coefficient."""
     along = 0.0
     for j in range(rows.shape[1]):
         along += rows[i, j] * basis[k, j]
@@ -132,8 +133,8 @@ def _project_out(rows: Array, i: int, basis: Array, k: int) -> float:
 
 
 @register_jitable
-def _make_new(basis: Array, i: int, floor: float) -> None:
-    """Orthonormalise a row against those before it. Twice is enough."""
+def _orthonormalize_row(basis: Array, i: int, floor: float) -> None:
+    """Orthonormalise row ``i`` against those before it, by two passes of Gram-Schmidt."""
     for k in range(2 * i):
         _project_out(basis, i, basis, k % i)
     length = _length(basis, i)
@@ -145,15 +146,18 @@ def _make_new(basis: Array, i: int, floor: float) -> None:
 def basis_of(rows: Array, floors: Array) -> Array:
     basis = rows.copy()
     for i in range(rows.shape[0]):
-        _make_new(basis, i, floors[i])
+        _orthonormalize_row(basis, i, floors[i])
     return basis
 
 
 @_twin
 def compressed(root: Array, scales: Array) -> Array:
-    """Gram-Schmidt, always on the row with the largest share left."""
-    rest, most = root.copy(), min(root.shape)
-    basis, result, rank = np.zeros((most, root.shape[1])), np.zeros((root.shape[0], most)), 0
+    """Use Gram-Schmidt with pivoting, on the row with the largest residual for its scale."""
+    rest = root.copy()
+    most = min(root.shape)
+    basis = np.zeros((most, root.shape[1]))
+    result = np.zeros((root.shape[0], most))
+    rank = 0
     while rank < most:
         best, largest = -1, KNOWN
         for i in range(len(rest)):
@@ -163,7 +167,7 @@ def compressed(root: Array, scales: Array) -> Array:
             break
         for j in range(root.shape[1]):
             basis[rank, j] = rest[best, j]
-        _make_new(basis, rank, 0.0)
+        _orthonormalize_row(basis, rank, 0.0)
         for i in range(len(rest)):
             if _length(root, i) > KNOWN * scales[i]:
                 result[i, rank] = _project_out(rest, i, basis, rank)
@@ -175,4 +179,5 @@ for _step in vars(_filters).values():
     if getattr(_step, "__module__", None) == _filters.__name__:
         register_jitable(error_model="numpy")(_step)
 
-forward, backward = kernel(_filters.forward), kernel(_filters.backward)
+forward = kernel(_filters.forward)
+backward = kernel(_filters.backward)
