@@ -8,14 +8,15 @@ from adaptedgeom._arrays import EPS, EPS32, Array
 from adaptedgeom.linalg._triangular import row_basis, shorten
 
 #: An eigenvalue this many times its rounding is surely positive.
-_CLEAR = 100
-#: Arithmetic explains negative eigenvalues up to this many times the rounding, or this share of the
-#: largest eigenvalue.
-_USUAL_MULTIPLE, _USUAL_SHARE = 10, 1e-11
+_CLEARLY_POSITIVE = 100
+#: The arithmetic behind a covariance explains negative eigenvalues up to this many roundings.
+_ORDINARY_ROUNDINGS = 10
+#: It also explains those up to this fraction of the largest eigenvalue.
+_ORDINARY_RELATIVE_ERROR = 1e-11
 #: Rounding moves eigenvalues both ways, so positive ones up to this times the most negative go too.
 _BOTH_WAYS = 1.5
-#: A pivot between these multiples of its floor could have fallen on either side of it.
-_DOUBTFUL_FROM, _DOUBTFUL_TO = 1e-2, 20
+#: A pivot between these multiples of its threshold could have fallen on either side of it.
+_AMBIGUOUS_PIVOTS = (1e-2, 20)
 
 
 class Cholesky(NamedTuple):
@@ -56,42 +57,50 @@ def semidefinite_cholesky(
 
 
 def _factor(matrix: Array, precision: float, nuggets: Array, slack: float) -> Cholesky | None:
+    """Factor a scaled matrix, unless it has an eigenvalue below ``-slack`` that is not rounding."""
     size = len(matrix)
 
     def rounding(norm: float) -> float:
         return float(np.sqrt(size) * max(4 * EPS * norm, precision))
 
-    try:
-        np.linalg.cholesky(matrix + np.diag(nuggets - _CLEAR * rounding(size)))
+    try:  # the plain factorisation serves if the matrix is definite with a margin
+        np.linalg.cholesky(matrix + np.diag(nuggets - _CLEARLY_POSITIVE * rounding(size)))
         return Cholesky(np.linalg.cholesky(matrix + np.diag(nuggets)), False)
     except np.linalg.LinAlgError:
         pass
     # Eliminating with tiny pivots is unstable, so go through an eigenvalue square root.
     values, vectors = np.linalg.eigh(matrix)
-    noise, negative = rounding(values[-1]), max(-values[0], 0)
-    usual = max(_USUAL_MULTIPLE * noise, _USUAL_SHARE * values[-1])
-    if negative > max(usual, slack):
+    noise = rounding(values[-1])
+    negative = max(-values[0], 0)
+    ordinary = max(_ORDINARY_ROUNDINGS * noise, _ORDINARY_RELATIVE_ERROR * values[-1])
+    if negative > max(ordinary, slack):
         return None
-    vectors *= matrix.any(axis=1, keepdims=True)
+    vectors *= matrix.any(axis=1, keepdims=True)  # a constant variable keeps an exactly zero row
     if nuggets.any():
         kept = values > max(_BOTH_WAYS * negative, 4 * EPS * values[-1])
         root = shorten(np.hstack([vectors[:, kept] * np.sqrt(values[kept]), np.diag(nuggets**0.5)]))
-        buried = nuggets.min() < max(negative, precision, 4 * EPS * values[-1])
-        return Cholesky(
-            root * np.sign(np.diagonal(root)), bool(buried and values[0] < _CLEAR * noise)
-        )
-    noise = 2 * negative if negative > usual else noise
+        nugget_is_rounding = nuggets.min() < max(negative, precision, 4 * EPS * values[-1])
+        ambiguous = nugget_is_rounding and values[0] < _CLEARLY_POSITIVE * noise
+        return Cholesky(root * np.sign(np.diagonal(root)), bool(ambiguous))
+    if negative > ordinary:  # the entries are less precise than was said
+        return _truncated_factor(values, vectors, 2 * negative)._replace(ambiguous=True)
+    return _truncated_factor(values, vectors, noise)
+
+
+def _truncated_factor(values: Array, vectors: Array, noise: float) -> Cholesky:
+    """Triangularise the square root that leaves out the eigenvalues up to ``noise``."""
     kept = values > noise
     root = vectors[:, kept] * np.sqrt(values[kept])
-    floor = np.sqrt(noise) / 2
-    basis, novelty = row_basis(root, np.full(size, floor))
-    doubtful_rank = np.any((np.abs(values) > noise) & (values < _CLEAR * noise)) or negative > usual
-    doubtful_pivot = np.any((novelty > _DOUBTFUL_FROM * floor) & (novelty < _DOUBTFUL_TO * floor))
-    return Cholesky(np.tril(root @ basis.T), bool(doubtful_rank or doubtful_pivot))
+    threshold = np.sqrt(noise) / 2
+    basis, pivots = row_basis(root, np.full(len(values), threshold))
+    low, high = _AMBIGUOUS_PIVOTS
+    ambiguous_rank = np.any((np.abs(values) > noise) & (values < _CLEARLY_POSITIVE * noise))
+    ambiguous_pivot = np.any((pivots > low * threshold) & (pivots < high * threshold))
+    return Cholesky(np.tril(root @ basis.T), bool(ambiguous_rank or ambiguous_pivot))
 
 
 def without_negative_part(covariance: Array) -> Array:
-    """A computed covariance, less the negative eigenvalues that rounding has left in it."""
+    """Return a computed covariance without the negative eigenvalues that rounding left in it."""
     values, vectors = np.linalg.eigh((covariance + covariance.T) / 2)
     root = vectors * np.sqrt(np.maximum(values, 0))
     return root @ root.T

@@ -14,12 +14,15 @@ from adaptedgeom._arrays import Array, is_tensor, namespace
 from adaptedgeom.linalg._rank import SMALL, TINY
 
 _CYCLE = np.array([1, 2, 0, 1])
+#: The flat indices of a 3 x 3 matrix that is continued cyclically, so that cofactors need no signs.
 _WRAPPED = 3 * _CYCLE[:, None] + _CYCLE
-#: The least spread of three equal roots, as a share of their square, which keeps a cosine finite.
+#: Three equal roots count as having this relative squared spread, which keeps a cosine finite.
 _LEAST_SPREAD = 1e-20
-#: Below these sizes of what the formulas divide by, the polar factor is left to an SVD.
-_UNRELIABLE_2X2, _UNRELIABLE_3X3 = 1e-8, 1e-6
-#: The error is eps over the two lesser singular values. Below this, one more step squares it.
+#: Where the 2 x 2 formula would divide by less than this, the polar factor is left to an SVD.
+_UNRELIABLE_2X2 = 1e-8
+#: The same holds for a 3 x 3 matrix whose two lesser singular values add up to less than this.
+_UNRELIABLE_3X3 = 1e-6
+#: The error is eps divided by that sum. Below this sum, a step of Newton-Schulz squares the error.
 _NEEDS_POLISH = 1e-2
 
 
@@ -45,7 +48,9 @@ def _cofactors(a: Array) -> Array:
 
 
 def _spectrum(a: Array) -> _Spectrum:
-    xp, cofactors = namespace(a), _cofactors(a)
+    """Find the invariants of 3 x 3 matrices from the characteristic polynomial of ``A A'``."""
+    xp = namespace(a)
+    cofactors = _cofactors(a)
     c1, c2 = _dot(a, a) + SMALL, _dot(cofactors, cofactors)
     # cof(cof A) = det(A) A. Unlike a row expansion, this stays accurate near rank one.
     determinant = _dot(_cofactors(cofactors), a) / c1
@@ -63,7 +68,7 @@ def _spectrum(a: Array) -> _Spectrum:
 
 
 def nuclear_2x2(a: Array) -> Array:
-    """Sum of singular values, from ``(s1 + s2)^2 = |A|^2 + 2 |det A|``."""
+    """Return the sum of the singular values, from ``(s1 + s2)^2 = |A|^2 + 2 |det A|``."""
     result = a[0, 0] * a[1, 1]
     result -= a[0, 1] * a[1, 0]
     np.abs(result, out=result)
@@ -73,14 +78,18 @@ def nuclear_2x2(a: Array) -> Array:
 
 
 def nuclear_3x3(a: Array) -> Array:
-    """Sum of singular values."""
+    """Return the sum of the singular values."""
     spectrum = _spectrum(a)
     return spectrum.first + spectrum.rest_sum
 
 
 def polar_2x2(a: Array) -> tuple[Array, Array]:
-    """Orthogonal polar factors, and a mask of the matrices for which they are unreliable."""
-    xp, determinant = namespace(a), a[0, 0] * a[1, 1] - a[0, 1] * a[1, 0]
+    """Return the orthogonal polar factors, and a mask of those that are unreliable.
+
+    The factor is ``A + sign(det A) cof A``, normalised.
+    """
+    xp = namespace(a)
+    determinant = a[0, 0] * a[1, 1] - a[0, 1] * a[1, 0]
     sign = xp.copysign(xp.ones_like(determinant), determinant)
     cos, sin = a[0, 0] + sign * a[1, 1], a[0, 1] - sign * a[1, 0]
     size = xp.sqrt(cos * cos + sin * sin) + SMALL
@@ -91,19 +100,23 @@ def polar_2x2(a: Array) -> tuple[Array, Array]:
 
 
 def polar_3x3(a: Array) -> tuple[Array, Array]:
-    """Orthogonal polar factors, and a mask of the matrices for which they are unreliable."""
+    """Return the orthogonal polar factors, and a mask of those that are unreliable.
+
+    By the Cayley-Hamilton theorem, the factor is a combination of ``A``, ``cof A`` and ``A A' A``.
+    """
     first, rest, product, determinant, cofactors = _spectrum(a)
     total, pairs = first + rest, first * rest + product
     result = (total * total - pairs) * a
     result += namespace(a).copysign(total, determinant) * cofactors
     result -= _times_own_gram(a)
     result /= rest * (first * first + pairs) + SMALL
-    if rest.min() < _NEEDS_POLISH:  # by Newton and Schulz
+    if rest.min() < _NEEDS_POLISH:  # one step of Newton-Schulz
         result = 1.5 * result - 0.5 * _times_own_gram(result)
     return result, rest < _UNRELIABLE_3X3
 
 
 def _times_own_gram(a: Array) -> Array:
+    """Return ``A A' A``."""
     if is_tensor(a):  # PyTorch's einsum would multiply the tiny matrices one at a time
         return ((a[:, None] * a).sum(2)[:, :, None] * a).sum(1)
     return np.einsum("ij...,jk...->ik...", np.einsum("ik...,jk...->ij...", a, a), a)

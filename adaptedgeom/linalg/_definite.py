@@ -7,12 +7,14 @@ import numpy as np
 from adaptedgeom._arrays import Array
 from adaptedgeom.linalg import _kernels
 
-#: The compiled kernel beats LAPACK up to this size, for batches of at least so many matrices.
-_LARGEST, _FEWEST = 96, 4
+#: The compiled kernel beats LAPACK for matrices up to this size.
+_LARGEST_COMPILED_SIZE = 96
+#: With fewer matrices than this, most of its vector lanes would be idle.
+_LEAST_COMPILED_BATCH = 4
 
 
 def proved_definite(matrices: Array) -> Array:
-    """A mask of the matrices ``(n, p, p)`` whose Cholesky factor was found.
+    """Return a mask of the matrices ``(n, p, p)`` whose Cholesky factor was found.
 
     NumPy gives up on a whole batch at once, so ``False`` proves nothing.
     """
@@ -25,7 +27,7 @@ def proved_definite(matrices: Array) -> Array:
 
 
 def inverse_cholesky(matrices: Array) -> Array | None:
-    """The inverses of the factors of ``(..., p, p)``, or ``None`` unless all are definite."""
+    """Invert the Cholesky factors of ``(..., p, p)``; return ``None`` unless all are definite."""
     flat = matrices.reshape(-1, *matrices.shape[-2:])
     definite, inverses = np.empty(len(flat), dtype=bool), np.zeros(flat.shape)
     if _compiled(flat, definite, inverses):
@@ -38,7 +40,7 @@ def inverse_cholesky(matrices: Array) -> Array | None:
 
 def _compiled(matrices: Array, definite: Array, inverses: Array) -> bool:
     """Run the compiled kernel, and say whether it was the one to use."""
-    suits = len(matrices) >= _FEWEST and matrices.shape[-1] <= _LARGEST
+    suits = len(matrices) >= _LEAST_COMPILED_BATCH and matrices.shape[-1] <= _LARGEST_COMPILED_SIZE
     if suits and (kernels := _kernels.compiled()):
         kernels.cholesky(np.require(matrices, float, ["C", "W"]), definite, inverses)
         return True

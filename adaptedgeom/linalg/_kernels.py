@@ -10,7 +10,7 @@ MOST_ROWS = 20
 
 
 def compiled() -> ModuleType | None:
-    """The package of kernels, if the running job has chosen them and numba works."""
+    """Return the package of kernels, if the running job has chosen them and numba works."""
     return _load() if _acceleration.is_on() else None
 
 

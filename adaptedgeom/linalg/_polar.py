@@ -8,29 +8,34 @@ from adaptedgeom._arrays import Array, is_tensor, namespace, squared_norm, trans
 from adaptedgeom.linalg import _closed_forms, _kernels
 from adaptedgeom.linalg._rank import RANK_TOLERANCE, TINY
 
-# Below this many matrices LAPACK beats the fixed cost of the closed forms, by size of matrix.
+#: For each size, the closed forms repay their fixed cost from this many matrices on.
 _CLOSED_FORM_FROM = {2: 16, 3: 32}
-#: The same for tensors, where each operation has a larger fixed cost.
+#: Tensors need this many, since each of their operations has a larger fixed cost.
 _CLOSED_FORM_FOR_TENSORS = 128
-#: The numbers that fit the processor's cache, with the formulas' intermediate results.
+#: This many numbers fit the processor's cache, with the formulas' intermediate results.
 _CACHED_ENTRIES = 2**15
 #: Matrices whose squared norm is further from 1 than this factor cannot be scaled safely.
 _SAFE_RANGE = 1e280
-#: Eigenvalues of ``A A'`` below this share of the largest have too few digits to be polished.
+#: Eigenvalues of ``A A'`` below this fraction of the largest have too few digits to be polished.
 _LEAST_EIGENVALUE = 1e-8
-#: A row that keeps this length in Gram-Schmidt has cancelled so little that once is enough.
+#: A row that keeps this length in Gram-Schmidt has cancelled so little that one pass is enough.
 _HARDLY_CANCELLED = 1e-2
-#: The rough iteration beats the others for sizes within these, and from this many matrices.
-_ROUGH_SIZES, _ROUGH_FROM = (4, 12), 48
-#: The least singular value that it is scaled for, and the steps that bring that to one.
-_ROUGH_LEAST, _ROUGH_STEPS = 0.01, 8
+#: The Newton-Schulz iteration beats the exact methods for sizes within this range.
+_ROUGH_SIZES = (4, 12)
+#: It repays its fixed cost from this many matrices on.
+_ROUGH_FROM = 48
+#: It is scaled for singular values down to this fraction of the norm.
+_ROUGH_LEAST = 0.01
+#: This many steps bring such a singular value to one.
+_ROUGH_STEPS = 8
 
 
 def polar(matrices: Array) -> Array:
-    """The ``Q`` that maximises ``<A, Q>`` among contractions, for each ``A`` in ``(..., p, r)``.
+    """Return the polar factor of each ``A`` in ``(..., p, r)``.
 
-    ``Q`` has orthonormal rows if ``p <= r`` and orthonormal columns otherwise, also where ``A``
-    is rank deficient.
+    That is the ``Q`` that maximises ``<A, Q>`` among contractions. It has orthonormal rows if
+    ``p <= r`` and orthonormal columns otherwise, also where ``A`` is rank deficient. Tensors must
+    be square.
     """
     rows, columns = matrices.shape[-2:]
     if is_tensor(matrices):
@@ -66,10 +71,10 @@ def polar(matrices: Array) -> Array:
 
 
 def rough_polar(matrices: Array) -> Array:
-    """As :func:`polar` to five digits, but directions below 1% of the norm come out too short.
+    """Approximate :func:`polar` to five digits; directions below 1% of the norm come out short.
 
-    It is Newton and Schulz's iteration in float32, scaled as by Chen and Chow, and several times as
-    fast for hundreds of small matrices.
+    The method is the Newton-Schulz iteration in float32, with the scaling of Chen and Chow. It is
+    several times as fast for hundreds of small matrices.
     """
     rows, columns = matrices.shape[-2:]
     flat = matrices.reshape(-1, rows, columns)
@@ -80,19 +85,21 @@ def rough_polar(matrices: Array) -> Array:
     ):
         return polar(matrices)
     scaled = flat / (np.sqrt(squared_norm(flat)) + TINY)[:, None, None]
-    entries, least = scaled.transpose(1, 2, 0).astype(np.float32, order="C"), _ROUGH_LEAST
+    entries = scaled.transpose(1, 2, 0).astype(np.float32, order="C")
+    least = _ROUGH_LEAST
     for _ in range(_ROUGH_STEPS):
         stretch = (3 / (1 + least + least**2)) ** 0.5
         linear, cubic = 1.5 * stretch, -0.5 * stretch**3
         step = np.einsum("ikn,jkn->ijn", entries, entries)
         step *= cubic
         step.reshape(rows * rows, -1)[:: rows + 1] += linear
-        entries, least = np.einsum("ikn,kjn->ijn", step, entries), linear * least + cubic * least**3
+        entries = np.einsum("ikn,kjn->ijn", step, entries)
+        least = linear * least + cubic * least**3
     return entries.transpose(2, 0, 1).astype(float, order="C").reshape(matrices.shape)
 
 
 def nearest_contraction(matrices: Array) -> Array:
-    """Each matrix with its singular values cut off at 1, through two polar factors."""
+    """Clip the singular values of each matrix at 1, through two polar factors."""
     if matrices.shape[-2] > matrices.shape[-1]:
         return transpose(nearest_contraction(transpose(matrices)))
     rotations = polar(matrices)
@@ -102,9 +109,10 @@ def nearest_contraction(matrices: Array) -> Array:
 
 
 def soft_polar(matrices: Array, softness: Array) -> tuple[Array, Array]:
-    """The ``Q`` that maximises ``2 <A, Q> + 2 e log det(I - Q Q')``, and minus the second term.
+    """Return the ``Q`` that maximises ``2 <A, Q> + 2 e log det(I - Q Q')``, and its penalty.
 
-    Each singular value ``s`` of ``A`` becomes ``s / (e + hypot(e, s))``. ``e`` is its softness.
+    ``e`` is the ``softness`` ``(...)`` of each matrix, and the penalty is minus the second term.
+    Each singular value ``s`` of ``A`` becomes ``s / (e + hypot(e, s))``.
     """
     soft = softness[..., None]
     if min(matrices.shape[-2:]) == 1:
@@ -119,7 +127,7 @@ def soft_polar(matrices: Array, softness: Array) -> tuple[Array, Array]:
 
 
 def nuclear_norm(entries: Array) -> Array:
-    """Sum of singular values of matrices stored entry first, ``(p, p, ...)``, of norm up to 1."""
+    """Sum the singular values of matrices of norm up to 1, stored entry first, ``(p, p, ...)``."""
     size = len(entries)
     if size == 1:
         return np.abs(entries[0, 0])
@@ -142,7 +150,10 @@ def _by_svd(matrices: Array) -> Array:
 
 
 def _of_tensors(matrices: Any) -> Array:
-    """Of square ones. The closed forms need float64, which only the processor is sure to have."""
+    """Return the polar factors of square tensors.
+
+    The closed forms need float64, which only the CPU is sure to have.
+    """
     size = matrices.shape[-1]
     if size == 1:
         return 1 - 2 * (matrices < 0).to(matrices)
@@ -159,7 +170,10 @@ def _of_tensors(matrices: Any) -> Array:
 
 
 def _by_eigenvalues(matrices: Array, scales: Array) -> tuple[Array, Array]:
-    """``(A A')^(-1/2) A``, twice as fast as an SVD where ``A`` is well conditioned."""
+    """Return ``(A A')^(-1/2) A`` for ``(n, p, r)``, and a mask of the ill-conditioned matrices.
+
+    For the others this is as accurate as an SVD, after a step of Newton-Schulz, and twice as fast.
+    """
     matrices = matrices * scales[:, None, None]
     values, vectors = np.linalg.eigh(matrices @ transpose(matrices))
     result = (vectors / np.sqrt(values)[:, None]) @ (transpose(vectors) @ matrices)
@@ -168,6 +182,10 @@ def _by_eigenvalues(matrices: Array, scales: Array) -> tuple[Array, Array]:
 
 
 def _by_closed_form(matrices: Array, scales: Array) -> tuple[Array, Array]:
+    """Return the polar factors of matrices of 2 or 3 rows, and a mask of the unreliable ones.
+
+    A wide matrix is first reduced to a square one by an LQ factorisation.
+    """
     rows, columns = matrices.shape[1:]
     entries = np.multiply(matrices.transpose(1, 2, 0), scales, order="C")
     square_polar = _closed_forms.polar_2x2 if rows == 2 else _closed_forms.polar_3x3
@@ -182,7 +200,7 @@ def _by_closed_form(matrices: Array, scales: Array) -> tuple[Array, Array]:
 
 
 def _orthonormalize_rows(entries: Array) -> tuple[Array, Array]:
-    """Gram-Schmidt in place: return the triangular factor and a mask of rank-deficient inputs."""
+    """Run Gram-Schmidt on ``(p, r, n)`` in place; return the triangles and a mask of low rank."""
     rows, _, count = entries.shape
     triangle = np.zeros((rows, rows, count))
     dependent = np.zeros(count, dtype=bool)

@@ -1,34 +1,34 @@
-"""When a number counts as zero."""
+"""The tolerances below which a number counts as zero."""
 
 from adaptedgeom._arrays import EPS, Array, is_tensor, namespace
 
-#: A singular value below this share of the largest counts as zero.
+#: A singular value below this fraction of the largest counts as zero.
 RANK_TOLERANCE = 1e-12
-#: Directions of a root below this share of each row are the rounding of a long computation.
+#: A long computation leaves relative rounding errors up to this size.
 ROUNDING = 1e-14
-#: The same for a root that has been through only a few sums, and is to keep all its digits.
+#: A few sums leave this much. It is the tolerance for a root that is to keep all its digits.
 SUM_ROUNDING = 8 * EPS
-#: What is left of a response below this share of its norm changes no digit of it.
+#: The tail of a response below this fraction of its norm changes no digit of it.
 NEGLIGIBLE_TAIL = EPS / 4
-#: Below this share of two processes' energy, their expanded squared distance has under ten digits.
+#: Below this fraction of two processes' energy, ``|x|^2 + |y|^2 - 2 <x, y>`` has under ten digits.
 CLOSE = 1e-5
-#: Added to a divisor that may be zero. It changes no other.
+#: This is added to a divisor that may be zero, and changes no other.
 TINY = 1e-300
-#: The same where the result goes on to be squared or cubed.
+#: This takes its place where the result goes on to be squared or cubed.
 SMALL = 1e-100
 #: A curvature below this is no information for L-BFGS, and its reciprocal could overflow.
 LEAST_CURVATURE = 1e-60
-#: As ``SMALL``, beside a squared length.
+#: This is added to a squared length, as ``SMALL`` is to a length.
 SMALL_SQUARE = SMALL**2
 
 
 def numerical_rank(singular_values: Array) -> Array:
-    """The rank of each matrix, from its descending singular values."""
+    """Return the rank of each matrix, from its descending singular values."""
     return (singular_values > RANK_TOLERANCE * singular_values[..., :1]).sum(axis=-1)
 
 
 def singular_values(matrices: Array) -> Array:
-    """In descending order, of arrays or tensors. NumPy 1 has no ``svdvals``."""
+    """Return the descending singular values of arrays or tensors; NumPy 1 has no ``svdvals``."""
     linalg = namespace(matrices).linalg
     return (
         linalg.svdvals(matrices) if is_tensor(matrices) else linalg.svd(matrices, compute_uv=False)

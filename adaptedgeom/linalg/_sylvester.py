@@ -5,12 +5,15 @@ import math
 from adaptedgeom._arrays import EPS32, Array, Tolerance, namespace, transpose
 from adaptedgeom.linalg._rank import ROUNDING
 
-#: A sum of two eigenvalues below this share of the largest is rounding.
+#: A sum of two eigenvalues below this fraction of the largest is rounding.
 _ZERO = Tolerance(ROUNDING, 8 * EPS32)
 
 
 def solve_sylvester(gram: Array, right: Array) -> Array:
-    """Least-norm ``X`` with ``G X + X G = A``, for semidefinite ``G`` in ``(..., r, r)``."""
+    """Return the least-norm ``X`` with ``G X + X G = A``, for semidefinite ``G`` ``(..., r, r)``.
+
+    The equation is diagonal in the eigenvectors of ``G``.
+    """
     xp = namespace(gram)
     values, vectors = xp.linalg.eigh(gram)
     sums = values[..., :, None] + values[..., None, :]

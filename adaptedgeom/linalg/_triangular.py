@@ -5,7 +5,7 @@ import numpy as np
 from adaptedgeom._arrays import Array, pad_to, transpose
 from adaptedgeom.linalg._rank import ROUNDING
 
-#: A row counts as dependent when less than this share of its length is new.
+#: A row counts as dependent when its residual on earlier rows is below this fraction of it.
 DEPENDENT = 1e-11
 #: Rows shorter than this cost less to carry along than to shorten.
 WORTH_SHORTENING = 128
@@ -14,41 +14,43 @@ _ROWS_FOR_A_COLUMN = 4
 
 
 def shorten(rows: Array) -> Array:
-    """Square matrices with the same inner products of rows as the wide ones ``(..., n, q)``."""
+    """Reduce rows ``(..., n, q)`` to at most ``n`` columns with the same inner products, by QR."""
     return transpose(np.asarray(np.linalg.qr(transpose(rows), mode="r")))
 
 
 def row_basis(rows: Array, floors: Array | None = None) -> tuple[Array, Array]:
     """Orthonormalise the rows of an ``(n, q)`` matrix in their order.
 
-    Returns the ``(n, q)`` basis and the length of what is new in each row. Where that length is
-    at most ``floors``, the row is dependent and its basis vector is zero.
+    Returns the ``(n, q)`` basis and the length of each row's residual on the earlier ones. Where
+    that length is at most ``floors``, the row is dependent and its basis vector is zero.
     """
     if floors is None:
         floors = DEPENDENT * np.linalg.norm(rows, axis=1)
     vectors, triangle = np.linalg.qr(rows.T)
     pivots = np.diagonal(triangle)
     basis = pad_to(vectors.T * np.sign(pivots)[:, None], len(rows), axis=0)
-    novelty = pad_to(np.abs(pivots), len(rows))
-    dependent = np.flatnonzero(novelty[: len(pivots)] <= floors[: len(pivots)])
+    residuals = pad_to(np.abs(pivots), len(rows))
+    dependent = np.flatnonzero(residuals[: len(pivots)] <= floors[: len(pivots)])
     if dependent.size:  # QR spent a direction on the first dependent row: redo it from there
         basis[dependent[0] :] = 0
         for i in range(dependent[0], len(rows)):
             new = rows[i] - (basis[:i] @ rows[i]) @ basis[:i]
             new -= (basis[:i] @ new) @ basis[:i]
-            novelty[i] = np.linalg.norm(new)
-            if novelty[i] > floors[i]:
-                basis[i] = new / novelty[i]
-    return basis, novelty
+            residuals[i] = np.linalg.norm(new)
+            if residuals[i] > floors[i]:
+                basis[i] = new / residuals[i]
+    return basis, residuals
 
 
 def triangularize(root: Array) -> Array:
-    """Lower triangular ``L`` with ``L L' = root root'`` and a zero column at each zero pivot."""
+    """Return the lower triangular ``L`` with ``L L' = root root'``, with a zero column at each zero
+    pivot.
+    """
     return np.tril(root @ row_basis(root)[0].T)
 
 
 def row_bases(blocks: Array, floors: Array) -> Array:
-    """The basis of :func:`row_basis` for each of a batch of small matrices ``(..., n, q)``."""
+    """Return the basis of :func:`row_basis` for small matrices ``(..., n, q)``, by Gram-Schmidt."""
     bases = np.zeros(blocks.shape)
     for i in range(blocks.shape[-2]):
         new, earlier = blocks[..., i : i + 1, :], bases[..., :i, :]
@@ -62,9 +64,10 @@ def row_bases(blocks: Array, floors: Array) -> Array:
 
 
 def fewest_columns(root: Array, tolerance: float, scales: Array | None = None) -> Array:
-    """A root of ``root @ root.T`` without the directions that are below ``tolerance`` in every row.
+    """Return a root of ``root @ root.T`` without its negligible directions, by a truncated SVD.
 
-    Each row is judged against its scale, by default its own length, so units do not matter.
+    A direction is negligible if it is below ``tolerance`` in every row. Each row is judged against
+    its scale, by default its own length, so units do not matter.
     """
     scales = np.linalg.norm(root, axis=1) if scales is None else scales
     relative = root / np.where(scales > 0, scales, 1.0)[:, None]
@@ -74,10 +77,17 @@ def fewest_columns(root: Array, tolerance: float, scales: Array | None = None) -
 
 
 def narrowed(rows: Array) -> Array:
-    """Rows with the same inner products, at most square, and far narrower if their rank is low."""
-    scales, stop, root = np.linalg.norm(rows, axis=1), rows.shape[1], rows[:, :0]
+    """Return rows with the same inner products, at most square, and far narrower at low rank.
+
+    The columns are compressed a piece at a time from the end, where decaying responses have the
+    lowest rank, for as long as that pays.
+    """
+    scales = np.linalg.norm(rows, axis=1)
+    stop = rows.shape[1]
+    root = rows[:, :0]  # stands for the columns from stop on
     while stop and len(rows) > _ROWS_FOR_A_COLUMN * max(WORTH_SHORTENING, root.shape[1]):
-        start = max(stop - WORTH_SHORTENING - root.shape[1], 0)  # the end has the lowest rank
-        root, stop = fewest_columns(np.hstack([rows[:, start:stop], root]), ROUNDING, scales), start
+        start = max(stop - WORTH_SHORTENING - root.shape[1], 0)
+        root = fewest_columns(np.hstack([rows[:, start:stop], root]), ROUNDING, scales)
+        stop = start
     root = np.hstack([rows[:, :stop], root])
     return shorten(root) if root.shape[1] > len(root) else root

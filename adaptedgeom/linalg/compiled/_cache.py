@@ -14,7 +14,7 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 
 class KernelCache(FunctionCache):
-    """Its files are named after the source of all kernels, so no upgrade can meet old code."""
+    """A cache whose files are named after the source of all kernels, so none can be stale."""
 
     def __init__(self, function: Any) -> None:
         super().__init__(function)
@@ -35,7 +35,7 @@ class KernelCache(FunctionCache):
 
 
 def source_files() -> list[Path]:
-    """Every file that compiled code may take a function or a constant from."""
+    """Return every file that compiled code may take a function or a constant from."""
     package = Path(__file__).parents[2]
     folders = (package / folder for folder in ("linalg", "systems"))
     return sorted([*package.glob("*.py"), *(f for each in folders for f in each.rglob("*.py"))])

@@ -17,11 +17,15 @@ from adaptedgeom.linalg.compiled._lanes import (
 
 @helper
 def _factor(work: Array, size: int, flags: Array) -> None:
-    """Column by column, in place, with the pivots' reciprocals on the diagonal."""
-    zero, one, stride = spread(0.0), spread(1.0), size * LANES
+    """Factor one matrix in each lane of ``work`` ``(size, size, LANES)``, in place by columns.
+
+    The diagonal receives the pivots' reciprocals, and ``flags`` is 1 where the matrix is definite.
+    """
+    zero, one = spread(0.0), spread(1.0)
+    stride = size * LANES
     definite = factor = one
     for j in range(size):
-        for i in range(j, size, 3):  # three rows at a time share their loads
+        for i in range(j, size, 3):  # three rows at a time reuse each load
             rows = i * stride, min(i + 1, size - 1) * stride, min(i + 2, size - 1) * stride
             at = j * LANES
             a, b, c = load(work, rows[0] + at), load(work, rows[1] + at), load(work, rows[2] + at)
@@ -41,6 +45,7 @@ def _factor(work: Array, size: int, flags: Array) -> None:
 
 @helper
 def _invert(work: Array, size: int) -> None:
+    """Replace the result of :func:`_factor` by the factor's inverse, by forward substitution."""
     for i in range(size):
         for j in range(i):
             entry = spread(0.0)
@@ -53,7 +58,10 @@ def _invert(work: Array, size: int) -> None:
 
 @kernel
 def cholesky(matrices: Array, definite: Array, inverses: Array) -> None:
-    """Of ``(n, p, p)``. Unless ``inverses`` is empty, it receives those of the factors."""
+    """Mark in ``definite`` which of the matrices ``(n, p, p)`` have a Cholesky factor.
+
+    Unless ``inverses`` is empty, it receives the inverses of the factors.
+    """
     n, size, _ = matrices.shape
     work, flags = np.zeros((size, size, LANES)), np.zeros(LANES)
     for start in range(0, n, LANES):

@@ -14,6 +14,7 @@ from adaptedgeom.linalg.compiled._lanes import (
     absolute,
     helper,
     if_less,
+    inlined,
     kernel,
     largest,
     load,
@@ -29,8 +30,10 @@ _BLOCK = 4 * LANES
 _ZERO = 1e-32
 #: Convergence is quadratic, so this limit only guards against a cycle.
 _MOST_SWEEPS = 40
-#: The overlap of rows that may remain. A norm errs by its square, so it needs only half the digits.
-_FOR_FACTORS, _FOR_NORMS = 1e-16, 1e-8
+#: For a polar factor, the cosine between two rows must fall to this.
+_COSINE_FOR_FACTORS = 1e-16
+#: A nuclear norm errs by the square of that cosine, so it needs only half the digits.
+_COSINE_FOR_NORMS = 1e-8
 #: A squared cosine above this is never left, however small its rotation.
 _LARGEST_OVERLAP = 1e-6
 
@@ -48,6 +51,7 @@ def _orthogonalize(
             for j in range(i + 1, rows):
                 for k in range(0, count, LANES):
                     first, second = i * stride * count + k, j * stride * count + k
+                    # The rotation diagonalises the rows' Gram matrix [alpha, gamma; gamma, beta].
                     alpha = beta = gamma = zero
                     for e in range(length):
                         a, b = load(work, first + e * count), load(work, second + e * count)
@@ -57,14 +61,17 @@ def _orthogonalize(
                     radius = sqrt(gap * gap + twice * twice) + absolute(gap) + tiny * tiny
                     tangent = if_less(gap, zero, zero - twice, twice) / radius
                     cos = one / sqrt(one + tangent * tangent)
-                    sin, overlap = cos * tangent, gamma * gamma / (alpha * beta + tiny * tiny)
+                    sin = cos * tangent
+                    overlap = gamma * gamma / (alpha * beta + tiny * tiny)
                     cosines = if_less(cosines, overlap, overlap, cosines)
                     sines = if_less(sines, sin * sin, sin * sin, sines)
                     for e in range(stride):
                         a, b = load(work, first + e * count), load(work, second + e * count)
                         store(work, first + e * count, cos * a - sin * b)
                         store(work, second + e * count, sin * a + cos * b)
-        # What is left is what later rotations put back, unless rounding hid a short row's part.
+        # A later rotation of the sweep restores at most its sine times an earlier cosine, so their
+        # product bounds what remains. Rounding can hide the rotation of a very short row, so the
+        # cosines themselves must be small too.
         if largest(cosines * sines) <= tolerance**2 and largest(cosines) <= _LARGEST_OVERLAP:
             return
     # Equal singular values keep the rows turning, although they are orthogonal up to rounding.
@@ -102,6 +109,7 @@ def _squared_length(work: Array, start: int, length: int, count: int) -> Array:
 @helper
 def _complete(work: Array, rows: int, length: int, stride: int, count: int, i: int, k: int) -> None:
     """Make the zero row ``i`` of matrix ``k`` a unit vector orthogonal to the other rows."""
+    # Start from the coordinate axis that the other rows cover least, and project them out of it.
     best, least = 0, 2.0
     for e in range(length):
         covered = 0.0
@@ -117,6 +125,85 @@ def _complete(work: Array, rows: int, length: int, stride: int, count: int, i: i
         work[(i * stride + e) * count + k] = entry / np.sqrt(1 - least)
 
 
+@inlined
+def _append_identity(work: Array, rows: int, length: int, count: int) -> None:
+    """Put an identity matrix to the right of each matrix, in which the rotations accumulate."""
+    stride = length + rows
+    zero, one = spread(0.0), spread(1.0)
+    for i in range(rows):
+        for j in range(rows):
+            for k in range(0, count, LANES):
+                store(work, (i * stride + length + j) * count + k, one if i == j else zero)
+
+
+@inlined
+def _normalize_rows(
+    work: Array, rows: int, length: int, used: int, count: int, scratch: Array
+) -> None:
+    """Bring orthogonal rows to length one, and replace those that are zero."""
+    stride = length + rows
+    for i in range(rows):
+        for k in range(0, count, LANES):
+            start = i * stride * count + k
+            squared = _squared_length(work, start, length, count)
+            divisor = if_less(squared, spread(_ZERO), spread(np.inf), sqrt(squared))
+            store(scratch, i * count + k, divisor)
+            _divide_row(work, start, length, count, divisor)
+    for i in range(rows):
+        for k in range(used):
+            if scratch[i * count + k] == np.inf:
+                _complete(work, rows, length, stride, count, i, k)
+
+
+@inlined
+def _shrink_rows(
+    work: Array, rows: int, length: int, used: int, count: int, softness: Array, scratch: Array
+) -> float:
+    """Bring orthogonal rows from length ``s`` to ``s / (e + hypot(e, s))``; return the penalty.
+
+    ``scratch`` starts with the sizes by which the matrices were divided. It receives each row's
+    ratio ``(e + hypot(e, s)) / 2 e``, whose logarithm times ``2 e`` is the row's penalty.
+    """
+    stride = length + rows
+    one = spread(1.0)
+    for i in range(rows - 1, -1, -1):  # row 0 comes last, since its ratios overwrite the sizes
+        for k in range(0, count, LANES):
+            start = i * stride * count + k
+            squared = _squared_length(work, start, length, count)
+            soft = load(softness, k) / load(scratch, k)
+            ratio = (one + sqrt(one + squared / soft / soft)) / (one + one)
+            store(scratch, i * count + k, ratio)
+            _divide_row(work, start, length, count, (soft + soft) * ratio)
+    penalty = 0.0
+    for i in range(rows):
+        for k in range(used):
+            penalty += 2 * softness[k] * np.log(scratch[i * count + k])
+    return penalty
+
+
+@inlined
+def _divide_row(work: Array, start: int, length: int, count: int, divisor: Array) -> None:
+    for e in range(length):
+        store(work, start + e * count, load(work, start + e * count) / divisor)
+
+
+@inlined
+def _rotate_back(
+    work: Array, rows: int, length: int, count: int, out: Array, row_step: int, step: int
+) -> None:
+    """Write the product of the transposed accumulated rotations and the rows into ``out``."""
+    stride = length + rows
+    for i in range(rows):
+        for e in range(length):
+            for k in range(0, count, LANES):
+                entry = spread(0.0)
+                for j in range(rows):
+                    start = j * stride * count + k
+                    rotation = load(work, start + (length + i) * count)
+                    entry = entry + rotation * load(work, start + e * count)
+                store(out, i * row_step + e * step + k, entry)
+
+
 @helper
 def polar_block(
     work: Array,
@@ -129,62 +216,42 @@ def polar_block(
     row_step: int,
     step: int,
 ) -> float:
-    """The polar factors of wide matrices, whose rows have the stride ``length + rows``.
+    """Compute the polar factors of ``count`` wide matrices ``(rows, length)``, through their SVDs.
 
-    Entry ``(i, j)`` of matrix ``k < used`` goes to ``out[i * row_step + j * step + k]``. Unless
-    ``softness`` is empty they are those of ``soft_polar``, and the result is its penalty.
+    The rows in ``work`` have the stride ``length + rows``, and are overwritten. Only the first
+    ``used`` matrices matter. Entry ``(i, j)`` of factor ``k`` goes to
+    ``out[i * row_step + j * step + k]``, and until then ``out`` is scratch space.
+
+    If ``softness`` ``(count,)`` is not empty, the factors are those of ``soft_polar``, and the
+    result is the sum of their penalties. Otherwise it is zero.
     """
-    short_cut = rows == length == 3 and not len(softness)
-    if short_cut and polar_3x3(work, count, used, out, row_step, step):
+    has_closed_form = rows == length == 3 and not len(softness)
+    if has_closed_form and polar_3x3(work, count, used, out, row_step, step):
         return 0.0
-    stride, zero, one, tiny = length + rows, spread(0.0), spread(1.0), spread(_ZERO)
+    # With A = U S V', Jacobi's rotations turn [A, I] into [S V', U'].
+    stride = length + rows
     _rescale(work, rows, length, stride, count, out)
-    for i in range(rows):
-        for j in range(rows):  # the rotations gather here
-            for k in range(0, count, LANES):
-                store(work, (i * stride + length + j) * count + k, one if i == j else zero)
-    _orthogonalize(work, rows, length, stride, count, _FOR_FACTORS, _MOST_SWEEPS)
-    for i in range(rows - 1, -1, -1):  # the notes on row 0 overwrite the sizes
-        for k in range(0, count, LANES):
-            start = i * stride * count + k
-            squared = _squared_length(work, start, length, count)
-            note = divisor = if_less(squared, tiny, spread(np.inf), sqrt(squared))
-            if len(softness):
-                soft = load(softness, k) / load(out, k)
-                note = (one + sqrt(one + squared / soft / soft)) / (one + one)
-                divisor = (soft + soft) * note
-            store(out, i * count + k, note)
-            for e in range(length):
-                store(work, start + e * count, load(work, start + e * count) / divisor)
+    _append_identity(work, rows, length, count)
+    _orthogonalize(work, rows, length, stride, count, _COSINE_FOR_FACTORS, _MOST_SWEEPS)
+    # The lengths of the rows are the singular values. Replace them, and multiply by U.
     penalty = 0.0
-    for i in range(rows):
-        for k in range(used):
-            if len(softness):
-                penalty += 2 * softness[k] * np.log(out[i * count + k])
-            elif out[i * count + k] == np.inf:
-                _complete(work, rows, length, stride, count, i, k)
-    for i in range(rows):
-        for e in range(length):
-            for k in range(0, count, LANES):
-                entry = zero
-                for j in range(rows):
-                    start = j * stride * count + k
-                    entry = entry + load(work, start + (length + i) * count) * load(
-                        work, start + e * count
-                    )
-                store(out, i * row_step + e * step + k, entry)
+    if len(softness):
+        penalty = _shrink_rows(work, rows, length, used, count, softness, out)
+    else:
+        _normalize_rows(work, rows, length, used, count, out)
+    _rotate_back(work, rows, length, count, out, row_step, step)
     return penalty
 
 
 @kernel
 def polar_factors(matrices: Array, result: Array) -> None:
-    """Of wide matrices ``(n, p, r)``."""
+    """Write the polar factors of wide matrices ``(n, p, r)`` into ``result``."""
     n, rows, length = matrices.shape
     work, out = np.zeros(rows * (length + rows) * _BLOCK), np.zeros(rows * length * _BLOCK)
     for start in range(0, n, _BLOCK):
         used = min(_BLOCK, n - start)
         count = (used + LANES - 1) // LANES * LANES
-        for k in range(count):
+        for k in range(count):  # idle lanes repeat the last matrix
             for i in range(rows):
                 for e in range(length):
                     work[(i * (length + rows) + e) * count + k] = matrices[
@@ -199,7 +266,7 @@ def polar_factors(matrices: Array, result: Array) -> None:
 
 @kernel
 def nuclear_norms(entries: Array, result: Array) -> None:
-    """Of square matrices stored entry first, ``(p, p, n)``."""
+    """Write the nuclear norms of square matrices stored entry first, ``(p, p, n)``."""
     size, _, n = entries.shape
     work, sizes = np.zeros(size * size * _BLOCK), np.zeros(_BLOCK)
     for start in range(0, n, _BLOCK):
@@ -212,7 +279,7 @@ def nuclear_norms(entries: Array, result: Array) -> None:
                 for k in range(_BLOCK):
                     work[e * _BLOCK + k] = entries[e // size, e % size, start + min(k, used - 1)]
         _rescale(work, size, size, size, _BLOCK, sizes)
-        _orthogonalize(work, size, size, size, _BLOCK, _FOR_NORMS, _MOST_SWEEPS)
+        _orthogonalize(work, size, size, size, _BLOCK, _COSINE_FOR_NORMS, _MOST_SWEEPS)
         for k in range(0, _BLOCK, LANES):
             norm = spread(0.0)
             for i in range(size):

@@ -16,6 +16,7 @@ from numba.extending import intrinsic, models, overload, register_model
 
 from adaptedgeom.linalg.compiled._cache import KernelCache
 
+#: Eight floats fill the widest vector registers, and narrower processors split them.
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
@@ -42,9 +43,19 @@ def kernel(function: Callable[..., Any]) -> Any:
     return compiled
 
 
-#: For what kernels call. It allocates nothing, so it need not count references.
+#: The decorator of functions that kernels call. They allocate nothing, so they count no references.
 helper: Any = numba.njit(
     error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
+)
+
+
+#: The same for a step of an inner loop, where passing the arrays to a call would cost time.
+inlined: Any = numba.njit(
+    error_model="numpy",
+    _nrt=False,
+    no_cpython_wrapper=True,
+    no_cfunc_wrapper=True,
+    inline="always",
 )
 
 
@@ -55,7 +66,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 @intrinsic
 def load(_: Any, array: Any, start: Any) -> Any:
-    """The entries of a contiguous array from a flat position on."""
+    """Read ``LANES`` entries of a contiguous array, from the flat position ``start`` on."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=8)
@@ -65,6 +76,8 @@ def load(_: Any, array: Any, start: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, start: Any, value: Any) -> Any:
+    """Write the lanes into a contiguous array, from the flat position ``start`` on."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
 
@@ -73,7 +86,7 @@ def store(_: Any, array: Any, start: Any, value: Any) -> Any:
 
 @intrinsic
 def spread(_: Any, value: Any) -> Any:
-    """One number in every lane."""
+    """Broadcast one number to every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         first = builder.insert_element(_VECTOR(ir.Undefined), arguments[0], ir.IntType(32)(0))
@@ -84,12 +97,14 @@ def spread(_: Any, value: Any) -> Any:
 
 @intrinsic
 def lane_numbers(_: Any) -> Any:
-    """0, 1, 2 and so on."""
+    """Return each lane's own index."""
     return _LANES(), lambda *_: _VECTOR([float(lane) for lane in range(LANES)])
 
 
 @intrinsic
 def if_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """Return ``then`` in the lanes where ``a < b``, and ``otherwise`` in the others."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", *arguments[:2]), *arguments[2:])
 
@@ -97,6 +112,8 @@ def if_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
 
 
 def _llvm_function(name: str) -> Any:
+    """Return the elementwise function that LLVM knows by this name."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = ir.FunctionType(_VECTOR, [_VECTOR])
         function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64")
@@ -106,6 +123,8 @@ def _llvm_function(name: str) -> Any:
 
 
 def _reduction(combine: Callable[[Any, Any, Any], Any]) -> Any:
+    """Return a function that combines all lanes to one float, pair by pair."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         [value], order = arguments, ir.VectorType(ir.IntType(32), LANES)
         for step in 4, 2, 1:
@@ -117,6 +136,8 @@ def _reduction(combine: Callable[[Any, Any, Any], Any]) -> Any:
 
 
 def _operation(instruction: str) -> Any:
+    """Return an elementwise arithmetic instruction, which may fuse with its neighbours."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return getattr(builder, instruction)(*arguments, flags=["contract"])
 
@@ -124,11 +145,13 @@ def _operation(instruction: str) -> Any:
 
 
 def _define(symbol: Any, instruction: str) -> None:
+    """Make a Python operator on lanes compile to this instruction."""
     operation = _operation(instruction)
     overload(symbol)(lambda a, b: (lambda a, b: operation(a, b)) if a == b == _LANES else None)
 
 
-sqrt, absolute = _llvm_function("sqrt"), _llvm_function("fabs")
+sqrt = _llvm_function("sqrt")
+absolute = _llvm_function("fabs")
 total = _reduction(lambda builder, a, b: builder.fadd(a, b))
 largest = _reduction(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), b, a))
 for _symbol in "add", "sub", "mul", "truediv":

@@ -1,6 +1,15 @@
-"""Align and average, one problem at a time, so that each stays in the processor's cache.
+"""The sweeps of ``solvers/_alternating.py``, for one problem at a time so that it stays in cache.
 
-The lanes run over the inputs. The acceleration is the L-BFGS of ``solvers/_quasi_newton.py``.
+A sweep aligns each input to a center, which is the *point*, and averages the aligned inputs to the
+*image*. The *residual* is the image minus the point. The acceleration is the L-BFGS of
+``solvers/_quasi_newton.py``.
+
+The lanes run over the ``K`` inputs, whose number is padded to ``count``. All work arrays are flat:
+
+- ``stacked`` is the problem's matrix ``B``, ``(height, p, count)``;
+- ``transposed`` is ``B'``, ``(p, count, padded)``, with the height padded to whole lanes;
+- ``cross`` is ``(r, p, count)``, and holds the cross products and then their polar factors;
+- ``vectors`` has one row for each transposed center ``(r, padded)`` that is kept.
 """
 
 import numpy as np
@@ -8,10 +17,25 @@ import numpy as np
 from adaptedgeom._arrays import Array
 from adaptedgeom.linalg._rank import LEAST_CURVATURE, ROUNDING, SMALL_SQUARE
 from adaptedgeom.linalg.compiled._jacobi import polar_block
-from adaptedgeom.linalg.compiled._lanes import LANES, helper, kernel, load, spread, store, total
+from adaptedgeom.linalg.compiled._lanes import (
+    LANES,
+    helper,
+    inlined,
+    kernel,
+    load,
+    spread,
+    store,
+    total,
+)
 
-# The vectors of one problem, by their rows in one array. Then come the remembered pairs.
-_POINT, _IMAGE, _RESIDUAL, _LAST_POINT, _LAST_RESIDUAL, _PAIRS = range(6)
+# These are the rows of `vectors`.
+_POINT = 0
+_IMAGE = 1
+_RESIDUAL = 2
+_LAST_POINT = 3
+_LAST_RESIDUAL = 4
+#: From this row on, each pair of L-BFGS has a move and then a change of gradient.
+_PAIRS = 5
 
 
 @helper
@@ -26,7 +50,11 @@ def _multiply(
     out: Array,
     at: int,
 ) -> None:
-    """``out[at:] = left @ right``, three rows by two vectors at a time, all in registers."""
+    """Set ``out[at:] = left @ right``, three rows by two vectors at a time, all in registers.
+
+    ``left`` is ``(n_rows, n_inner)``, begins at ``start`` and has the row stride ``step``.
+    ``right`` is ``(n_inner, width)``. A ragged edge repeats the last row or vector.
+    """
     for i in range(0, n_rows, 3):
         j, k = min(i + 1, n_rows - 1), min(i + 2, n_rows - 1)
         for u in range(0, width, 2 * LANES):
@@ -49,6 +77,7 @@ def _multiply(
 
 @helper
 def _dot(vectors: Array, size: int, a: int, b: int) -> float:
+    """Return the inner product of the rows ``a`` and ``b``, which have ``size`` entries."""
     result = spread(0.0)
     for e in range(0, size, LANES):
         result = result + load(vectors, a * size + e) * load(vectors, b * size + e)
@@ -57,7 +86,7 @@ def _dot(vectors: Array, size: int, a: int, b: int) -> float:
 
 @helper
 def _combine(vectors: Array, size: int, target: int, x: float, a: int, y: float, b: int) -> None:
-    """``target = x * a + y * b``."""
+    """Set the row ``target`` to ``x`` times the row ``a`` plus ``y`` times the row ``b``."""
     first, second = spread(x), spread(y)
     for e in range(0, size, LANES):
         store(
@@ -71,8 +100,13 @@ def _combine(vectors: Array, size: int, target: int, x: float, a: int, y: float,
 def _propose(
     vectors: Array, size: int, pairs: Array, newest: int, scale: float, longest: float
 ) -> None:
-    """Move the point by the two-loop recursion. ``pairs`` has reciprocal curvatures, and room."""
-    memory, step = pairs.shape[1], np.intp(_IMAGE)
+    """Set the point to the last point plus the step of L-BFGS, by the two-loop recursion.
+
+    ``pairs[0]`` has the reciprocal curvature of each pair, or zero if the pair is not in use, and
+    ``pairs[1]`` is scratch space. The step is built in the image's row, and is at most ``longest``.
+    """
+    memory = pairs.shape[1]
+    step = np.intp(_IMAGE)  # a plain constant would make numba compile a helper for each value
     _combine(vectors, size, step, 1.0, np.intp(_LAST_RESIDUAL), 0.0, step)
     for age in range(memory):
         slot = (newest - age) % memory
@@ -87,8 +121,117 @@ def _propose(
                 vectors, size, _PAIRS + 2 * slot + 1, step
             )
             _combine(vectors, size, step, 1.0, step, weight, _PAIRS + 2 * slot)
-    share = longest / max(np.sqrt(_dot(vectors, size, step, step)), longest)
-    _combine(vectors, size, np.intp(_POINT), 1.0, np.intp(_LAST_POINT), share, step)
+    shortening = longest / max(np.sqrt(_dot(vectors, size, step, step)), longest)
+    _combine(vectors, size, np.intp(_POINT), 1.0, np.intp(_LAST_POINT), shortening, step)
+
+
+@inlined
+def _copy(vectors: Array, size: int, target: int, source: int) -> None:
+    _combine(vectors, size, target, 1.0, source, 0.0, source)
+
+
+@inlined
+def _remember(vectors: Array, size: int, pairs: Array, slot: int) -> float:
+    """Store the newest pair of L-BFGS, and return the scale of the initial inverse Hessian."""
+    move = _PAIRS + 2 * slot
+    change = move + 1
+    _combine(vectors, size, move, 1.0, np.intp(_POINT), -1.0, np.intp(_LAST_POINT))
+    _combine(vectors, size, change, 1.0, np.intp(_LAST_RESIDUAL), -1.0, np.intp(_RESIDUAL))
+    curvature = _dot(vectors, size, move, change)
+    pairs[0, slot] = 1 / curvature if curvature > LEAST_CURVATURE else 0.0
+    return max(curvature / (_dot(vectors, size, change, change) + SMALL_SQUARE), 1.0)
+
+
+@inlined
+def _forget(pairs: Array) -> None:
+    for slot in range(pairs.shape[1]):
+        pairs[0, slot] = 0
+
+
+@inlined
+def _advance(
+    vectors: Array,
+    size: int,
+    pairs: Array,
+    sweep: int,
+    cost: float,
+    last_cost: float,
+    longest: float,
+) -> float:
+    """Choose the next point after a sweep, and return the cost at the last point that was accepted.
+
+    The first two sweeps are plain: one sets the scale, and the other starts the first pair.
+    """
+    memory = pairs.shape[1]
+    accelerated = memory > 0 and sweep > 2
+    slot = 0
+    scale = 1.0
+    if not accelerated or cost <= last_cost + ROUNDING:
+        if accelerated:
+            slot = sweep % memory
+            scale = _remember(vectors, size, pairs, slot)
+        _copy(vectors, size, np.intp(_LAST_POINT), np.intp(_POINT))
+        _copy(vectors, size, np.intp(_LAST_RESIDUAL), np.intp(_RESIDUAL))
+        last_cost = cost
+    else:  # the proposal raised the cost, so restart from the point before it
+        _forget(pairs)
+    if accelerated:
+        _propose(vectors, size, pairs, slot, scale, longest)
+    else:
+        _copy(vectors, size, np.intp(_POINT), np.intp(_IMAGE))
+    return last_cost
+
+
+@inlined
+def _leading_zeros(block: Array) -> int:
+    """Count the zeros with which all rows of ``(K, p, m)`` begin, but leave at least one entry."""
+    n_inputs, p, full_height = block.shape
+    first = full_height - 1
+    for k in range(n_inputs):
+        for i in range(p):
+            for e in range(first):
+                if block[k, i, e] != 0:
+                    first = e
+                    break
+    return first
+
+
+@inlined
+def _load_problem(
+    block: Array, first: int, count: int, padded: int, stacked: Array, transposed: Array
+) -> None:
+    """Copy the entries of ``(K, p, m)`` from ``first`` on into the two layouts of ``B``."""
+    n_inputs, p, full_height = block.shape
+    width = p * count
+    for e in range(0, width * padded, LANES):
+        store(transposed, e, spread(0.0))
+    for k in range(n_inputs):
+        for i in range(p):
+            for e in range(full_height - first):
+                entry = block[k, i, first + e]
+                stacked[e * width + i * count + k] = entry
+                transposed[(i * count + k) * padded + e] = entry
+
+
+@inlined
+def _align(
+    cross: Array, work: Array, p: int, rank: int, count: int, n_inputs: int, softness: Array
+) -> float:
+    """Replace the cross products by their polar factors, and return the entropic penalty."""
+    # polar_block takes wide matrices, so tall ones are read and written transposed.
+    rows, length = min(p, rank), max(p, rank)
+    row_step, step = (count, p * count) if p <= rank else (p * count, count)
+    for i in range(rows):
+        for e in range(length):
+            for k in range(0, count, LANES):
+                entry = load(cross, i * row_step + e * step + k)
+                store(work, (i * (length + rows) + e) * count + k, entry)
+    return polar_block(work, rows, length, count, n_inputs, softness, cross, row_step, step)
+
+
+@inlined
+def _whole_lanes(number: int) -> int:
+    return (number + LANES - 1) // LANES * LANES
 
 
 @kernel
@@ -108,100 +251,72 @@ def sweeps(
     penalties: Array,
     gains: Array,
 ) -> None:
-    """From each of ``starts`` ``(n, m, r)``, on the problem ``blocks[which]`` ``(K, p, m)``.
+    """Sweep from each of the ``starts`` until it moves by ``precision``, at most ``budget`` times.
 
-    ``memory`` is 0 for plain sweeps. The last six arguments receive the results; ``gains``
-    ``(n, budget)`` may be empty, and so may the problems' ``softness`` ``(K,)``.
+    ``starts`` is ``(n, m, r)``, and start ``i`` belongs to the problem ``blocks[which[i]]``, which
+    is ``(K, p, m)``. ``softness`` has a row ``(K,)`` for each entropic problem, or is empty. L-BFGS
+    keeps ``memory`` pairs, or none for plain sweeps, and its steps are at most ``longest``.
+
+    The next five arguments receive the fields of an ``Ascent``. Unless ``gains`` is empty, it
+    receives the gain after each sweep, ``(n, budget)``.
     """
     _, n_inputs, p, full_height = blocks.shape
-    rank, count = starts.shape[2], (n_inputs + LANES - 1) // LANES * LANES
-    width, most = p * count, (full_height + LANES - 1) // LANES * LANES
-    rows, length = min(p, rank), max(p, rank)
-    row_step, step = (count, width) if p <= rank else (width, count)
-    across, down = np.zeros(most * width), np.zeros(width * most)
-    cross, work = np.zeros(rank * width), np.zeros(rows * (length + rows) * count)
-    vectors, pairs = np.zeros((_PAIRS + 2 * memory) * rank * most), np.zeros((2, memory))
-    point, image, residual = np.intp(_POINT), np.intp(_IMAGE), np.intp(_RESIDUAL)
-    last_point, last_residual = np.intp(_LAST_POINT), np.intp(_LAST_RESIDUAL)
+    rank = starts.shape[2]
+    count = _whole_lanes(n_inputs)
+    width = p * count
+    tallest = _whole_lanes(full_height)
+    stacked = np.zeros(tallest * width)
+    transposed = np.zeros(width * tallest)
+    cross = np.zeros(rank * width)
+    work = np.zeros(min(p, rank) * (p + rank) * count)
+    vectors = np.zeros((_PAIRS + 2 * memory) * rank * tallest)
+    pairs = np.zeros((2, memory))
     soft = np.ones(count if len(softness) else 0)
+    point, image, residual = np.intp(_POINT), np.intp(_IMAGE), np.intp(_RESIDUAL)
+    origin = np.intp(0)
     height = first = padded = 0
     for n in range(len(starts)):
         if n == 0 or which[n] != which[n - 1]:
-            # Late time steps of a dense factor begin with zeros, which are left out.
-            block, first = blocks[which[n]], full_height - 1
-            for k in range(n_inputs):
-                for i in range(p):
-                    for e in range(first):
-                        if block[k, i, e] != 0:
-                            first = e
-                            break
+            # Load a new problem, without the zeros with which late times of a dense factor begin.
+            first = _leading_zeros(blocks[which[n]])
             height = full_height - first
+            padded = _whole_lanes(height)
+            _load_problem(blocks[which[n]], first, count, padded, stacked, transposed)
             for k in range(min(len(soft), n_inputs)):
                 soft[k] = softness[which[n], k]
-            padded = (height + LANES - 1) // LANES * LANES
-            for e in range(0, width * padded, LANES):
-                store(down, e, spread(0.0))
-            for k in range(n_inputs):
-                for i in range(p):
-                    for e in range(height):
-                        entry = block[k, i, first + e]
-                        across[e * width + i * count + k] = down[(i * count + k) * padded + e] = (
-                            entry
-                        )
+
+        # Load the start as the point.
         size = rank * padded
         for j in range(rank):
             for e in range(padded):
                 vectors[j * padded + e] = starts[n, first + e, j] if e < height else 0.0
-        for slot in range(memory):
-            pairs[0, slot] = 0
-        last_cost = moves = 0.0
+        _forget(pairs)
+
+        last_cost = squared_step = 0.0
         for sweep in range(1, budget + 1):
-            _multiply(
-                vectors, point * size, padded, rank, height, across, width, cross, point * size
-            )
-            for i in range(rows):
-                for e in range(length):
-                    for k in range(0, count, LANES):
-                        store(
-                            work,
-                            (i * (length + rows) + e) * count + k,
-                            load(cross, i * row_step + e * step + k),
-                        )
-            penalty = polar_block(work, rows, length, count, n_inputs, soft, cross, row_step, step)
-            _multiply(cross, point * size, width, rank, width, down, padded, vectors, image * size)
+            # Form the cross products B^k' Y, take their polar factors M^k, and average to B M.
+            _multiply(vectors, point * size, padded, rank, height, stacked, width, cross, origin)
+            penalty = _align(cross, work, p, rank, count, n_inputs, soft)
+            _multiply(cross, origin, width, rank, width, transposed, padded, vectors, image * size)
+
             _combine(vectors, size, residual, 1.0, image, -1.0, point)
-            moves, gain = _dot(vectors, size, residual, residual), _dot(vectors, size, image, image)
-            iterations[n], penalties[n], gain = sweep, penalty, gain - penalty
+            squared_step = _dot(vectors, size, residual, residual)
+            gain = _dot(vectors, size, image, image) - penalty
+            iterations[n] = sweep
+            penalties[n] = penalty
             if len(gains):
                 gains[n, sweep - 1] = gain
-            if moves <= precision**2 or sweep == budget:
+            if squared_step <= precision**2 or sweep == budget:
                 break
-            if memory == 0 or sweep <= 2 or moves - gain <= last_cost + ROUNDING:
-                slot, scale = sweep % max(memory, 1), 1.0
-                move, change = _PAIRS + 2 * slot, _PAIRS + 2 * slot + 1
-                if memory and sweep > 2:
-                    _combine(vectors, size, move, 1.0, point, -1.0, last_point)
-                    _combine(vectors, size, change, 1.0, last_residual, -1.0, residual)
-                    curvature = _dot(vectors, size, move, change)
-                    pairs[0, slot] = 1 / curvature if curvature > LEAST_CURVATURE else 0.0
-                    scale = max(
-                        curvature / (_dot(vectors, size, change, change) + SMALL_SQUARE), 1.0
-                    )
-                _combine(vectors, size, last_point, 1.0, point, 0.0, point)
-                _combine(vectors, size, last_residual, 1.0, residual, 0.0, residual)
-                last_cost = moves - gain
-            else:  # the proposal did harm: go back, and forget
-                slot, scale = 0, 1.0
-                for each in range(memory):
-                    pairs[0, each] = 0
-            if memory and sweep > 2:
-                _propose(vectors, size, pairs, slot, scale, longest)
-            else:
-                _combine(vectors, size, point, 1.0, image, 0.0, image)
-        steps[n] = np.sqrt(moves)
+            cost = squared_step - gain  # the Frechet function at the point, up to a constant
+            last_cost = _advance(vectors, size, pairs, sweep, cost, last_cost, longest)
+
+        # Write out the last image, and the blocks that average to it.
+        steps[n] = np.sqrt(squared_step)
         for j in range(rank):
             for e in range(full_height):
-                centers[n, e, j] = vectors[size + j * padded + e - first] if e >= first else 0.0
+                at = image * size + j * padded + e - first
+                centers[n, e, j] = vectors[at] if e >= first else 0.0
             for i in range(p):
                 for k in range(n_inputs):
                     alignments[n, k, i, j] = cross[j * width + i * count + k]

@@ -23,10 +23,10 @@ from adaptedgeom.linalg.compiled._lanes import (
 
 #: The start is within 2% of the root, and each step more than doubles its digits.
 _NEWTON_STEPS = 3
-#: Keeps the divisors of a zero matrix positive.
+#: This keeps the divisors of a zero matrix positive.
 _TINY = 1e-200
 #: A polar factor errs by eps over the two lesser singular values, and is then polished once. Where
-#: those are below this share of the norm, it is left to Jacobi's method.
+#: those are below this fraction of the norm, it is left to Jacobi's method.
 _UNRELIABLE = 1e-5
 
 Row = tuple[Array, ...]
@@ -49,7 +49,7 @@ def _row(entries: Array, start: int, step: int) -> Row:
 
 @helper
 def _invariants(a: Row, b: Row, c: Row) -> tuple[Array, Array, Array]:
-    """The sum of the singular values, that of their products in pairs, and the determinant."""
+    """Return the singular values' sum, the sum of their pairwise products, and the determinant."""
     u, v, w = _cross(b, c), _cross(c, a), _cross(a, b)
     squares = _dot(a, a) + _dot(b, b) + _dot(c, c) + spread(_TINY)
     minors = _dot(u, u) + _dot(v, v) + _dot(w, w) + spread(_TINY)
@@ -65,59 +65,74 @@ def _invariants(a: Row, b: Row, c: Row) -> tuple[Array, Array, Array]:
 
 @helper
 def _norms(entries: Array, start: int, n: int) -> Array:
+    """Return the nuclear norms from matrix ``start`` on, among ``n`` stored entry first."""
     a, b = _row(entries, start, n), _row(entries, start + 3 * n, n)
     return _invariants(a, b, _row(entries, start + 6 * n, n))[0]
 
 
 @helper
-def _plus(x: Array, a: Row, y: Array, b: Row) -> Row:
+def _combination(x: Array, a: Row, y: Array, b: Row) -> Row:
     return x * a[0] + y * b[0], x * a[1] + y * b[1], x * a[2] + y * b[2]
 
 
 @helper
 def _cubed(row: Row, a: Row, b: Row, c: Row) -> Row:
-    """This row of ``A A' A``."""
-    return _plus(spread(1.0), _plus(_dot(row, a), a, _dot(row, b), b), _dot(row, c), c)
+    """Return the row of ``A A' A`` for this ``row`` of ``A``, whose rows are ``a, b, c``."""
+    return _combination(
+        spread(1.0), _combination(_dot(row, a), a, _dot(row, b), b), _dot(row, c), c
+    )
 
 
 @helper
-def _unscaled(row: Row, cofactors: Row, cubed: Row, weights: Row) -> Row:
-    return _plus(spread(1.0), _plus(weights[0], row, weights[1], cofactors), weights[2], cubed)
+def _polar_row(row: Row, cofactors: Row, cubed: Row, weights: Row) -> Row:
+    """Combine one row each of ``A``, ``cof A`` and ``A A' A`` to that of the polar factor."""
+    return _combination(
+        spread(1.0), _combination(weights[0], row, weights[1], cofactors), weights[2], cubed
+    )
 
 
 @helper
 def polar_3x3(work: Array, count: int, used: int, out: Array, row_step: int, step: int) -> bool:
-    """As ``polar_block``, of which it is the short cut. ``False`` if it was not reliable."""
-    zero, one, worst = spread(0.0), spread(1.0), spread(0.0)
+    """Do the work of ``polar_block`` for 3 x 3 matrices, and return whether it was reliable.
+
+    The factor comes from the Cayley-Hamilton theorem, and is polished by one step of Newton-Schulz.
+    """
+    zero, one, failures = spread(0.0), spread(1.0), spread(0.0)
     for k in range(0, count, LANES):
         a, b = _row(work, k, count), _row(work, 6 * count + k, count)
         c = _row(work, 12 * count + k, count)
         squares = _dot(a, a) + _dot(b, b) + _dot(c, c)
         unit = one / sqrt(squares + spread(_TINY))
-        a, b, c = _plus(unit, a, zero, a), _plus(unit, b, zero, b), _plus(unit, c, zero, c)
+        a, b, c = (
+            _combination(unit, a, zero, a),
+            _combination(unit, b, zero, b),
+            _combination(unit, c, zero, c),
+        )
         total, pairs, determinant = _invariants(a, b, c)
         divisor = total * pairs - absolute(determinant)
-        # Lanes beyond the last input hold zeros. Anything else that is tiny, or huge, is doubtful.
+        # Lanes beyond the last input hold zeros. Anything else that is tiny, or huge, is
+        # unreliable.
         in_use = if_less(lane_numbers(), spread(float(used - k)), one, zero)
-        sound = if_less(
+        reliable = if_less(
             spread(_TINY**0.5), squares, if_less(spread(_UNRELIABLE), divisor, one, zero), zero
         )
-        worst, inverse = worst + in_use * (one - sound), if_less(zero, sound, one / divisor, zero)
+        failures = failures + in_use * (one - reliable)
+        inverse = if_less(zero, reliable, one / divisor, zero)
         signed = if_less(determinant, zero, zero - total, total)
         weights = (total * total - pairs) * inverse, signed * inverse, zero - inverse
-        p = _unscaled(a, _cross(b, c), _cubed(a, a, b, c), weights)
-        q = _unscaled(b, _cross(c, a), _cubed(b, a, b, c), weights)
-        r = _unscaled(c, _cross(a, b), _cubed(c, a, b, c), weights)
+        p = _polar_row(a, _cross(b, c), _cubed(a, a, b, c), weights)
+        q = _polar_row(b, _cross(c, a), _cubed(b, a, b, c), weights)
+        r = _polar_row(c, _cross(a, b), _cubed(c, a, b, c), weights)
         for i, row in enumerate((p, q, r)):
-            polished = _plus(spread(1.5), row, spread(-0.5), _cubed(row, p, q, r))
+            polished = _combination(spread(1.5), row, spread(-0.5), _cubed(row, p, q, r))
             for j in range(3):
                 store(out, i * row_step + j * step + k, polished[j])
-    return largest(worst) == 0
+    return largest(failures) == 0
 
 
 @kernel
 def nuclear_norms_3x3(entries: Array, result: Array) -> None:
-    """Of matrices of norm up to 1, stored entry first, ``(3, 3, n)``."""
+    """Write the nuclear norms of matrices of norm up to 1, stored entry first, ``(3, 3, n)``."""
     n = len(result)
     whole = n - n % LANES
     for start in range(0, whole, LANES):
