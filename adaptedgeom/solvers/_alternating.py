@@ -30,8 +30,8 @@ def alternate(
 ) -> Ascent:
     """Sweep each problem until its center moves less than ``precision``, at most ``budget`` times.
 
-    ``centers`` may hold several in a row for each problem. ``observe`` is given the gain of each
-    after each sweep, as ``(sweeps, n)``.
+    ``centers`` is ``(n, m, r)``, and may list several consecutive starts for each problem.
+    ``observe`` is given the gain of each start after each sweep, as ``(sweeps, n)``.
     """
     count, shape = len(centers), centers.shape[1:]
     result = Ascent(
@@ -65,11 +65,11 @@ def alternate(
             observe(gains[np.arange(count), sweeps])
     else:
         problems = problems if len(problems) == count else problems[which]
-        _in_step(problems, centers, precision, budget, observe, accelerate, result)
+        _sweep_in_batch(problems, centers, precision, budget, observe, accelerate, result)
     return result
 
 
-def _in_step(
+def _sweep_in_batch(
     problems: LocalProblems,
     centers: Array,
     precision: float,
@@ -78,38 +78,41 @@ def _in_step(
     accelerate: bool,
     result: Ascent,
 ) -> None:
-    """The same with NumPy, for all problems at once."""
-    count, shape, history = len(centers), centers.shape[1:], []
-    active, gains, accelerator = np.arange(count), np.zeros(count), QuasiNewton()
+    """Run the sweeps with NumPy, for all problems at once, and fill in ``result``."""
+    count, shape = len(centers), centers.shape[1:]
+    active = np.arange(count)
+    gains = np.zeros(count)
+    history = []
+    accelerator = QuasiNewton()
     point = centers.reshape(count, -1)
     for sweep in range(1, budget + 1):
         alignments, penalty = problems.best_blocks(problems.cross(point.reshape(-1, *shape)))
         image = problems.average(alignments).reshape(point.shape)
         residual = image - point
-        moves, gain = dot(residual, residual), dot(image, image) - penalty
+        squared_steps = dot(residual, residual)
+        gain = dot(image, image) - penalty
         if observe is not None:
             gains[active] = gain
             history.append(gains.copy())
-        finished = moves <= (precision**2 if sweep < budget else np.inf)
-        # Dropping problems costs a copy, so wait until it pays.
+        finished = squared_steps <= (precision**2 if sweep < budget else np.inf)
+        # Dropping problems costs a copy, so wait until a quarter of them have finished.
         n_finished = np.count_nonzero(finished)
         if 4 * n_finished >= len(active):
             index = active[finished]
-            result.alignments[index], result.penalties[index] = (
-                alignments[finished],
-                penalty[finished],
-            )
+            result.alignments[index] = alignments[finished]
+            result.penalties[index] = penalty[finished]
             result.centers[index] = image[finished].reshape(-1, *shape)
-            result.steps[index], result.iterations[index] = np.sqrt(moves[finished]), sweep
+            result.steps[index] = np.sqrt(squared_steps[finished])
+            result.iterations[index] = sweep
             if n_finished == len(active):
                 break
             keep = np.flatnonzero(~finished)
             active, problems = active[keep], problems[keep]
             point, image, residual = point[keep], image[keep], residual[keep]
-            moves, gain = moves[keep], gain[keep]
+            squared_steps, gain = squared_steps[keep], gain[keep]
             accelerator.keep(keep)
         if accelerate and sweep > 1:  # the first sweep sets the scale
-            point = accelerator.propose(point, residual, moves - gain)
+            point = accelerator.propose(point, residual, squared_steps - gain)
         else:
             point = image
     if observe is not None:

@@ -17,14 +17,18 @@ from adaptedgeom._arrays import Array, transpose
 from adaptedgeom.linalg._definite import inverse_cholesky, proved_definite
 from adaptedgeom.solvers._problems import Ascent, LocalProblems
 
-#: Deflation pays for matrices with sides of at least this, and this many times the center's rank.
-_LARGE, _TIMES_THE_RANK = 96, 8
-#: The bound tried for the eigenvalues that do not belong to the center, and what is left up to 1
-#: after a margin for rounding.
-_REST, _GAP = 0.95, 0.04
-#: Of that bound, this much may go to the columns that count only by their norm.
-_FOR_FAINT_COLUMNS = 0.05
-#: The share of the tolerance that makes the multipliers definite.
+#: Below this size, forming ``H H'`` is cheaper than deflation.
+_DEFLATION_FROM_SIZE = 96
+#: Deflation also needs the size to be this many times the center's rank, to save anything.
+_DEFLATION_FROM_RANK_MULTIPLE = 8
+#: Deflation tries to prove this bound on the eigenvalues that do not belong to the center.
+_DEFLATED_BOUND = 0.95
+#: This is the distance from that bound to 1, less a margin for rounding.
+_SPECTRAL_GAP = 0.04
+#: The smallest columns are bounded by their norm alone, as long as that takes this much of the
+#: bound.
+_FOR_SMALL_COLUMNS = 0.05
+#: This fraction of the tolerance is spent on making the multipliers definite.
 _FOR_DEFINITENESS = 1 / 4
 
 
@@ -42,7 +46,8 @@ class Dual(NamedTuple):
     def at(
         cls, problems: LocalProblems, centers: Array, tol: float, alignments: Array | None = None
     ) -> "Dual":
-        """Spend a quarter of ``tol`` on making each ``Z^k`` positive definite.
+        """Form the multipliers of ``centers``, and spend a quarter of ``tol`` to make them
+        definite.
 
         The blocks that average to ``centers``, if given, stand in for the polar factors. That is
         cheaper, and for square blocks the bound's excess is then of second order in the last step.
@@ -69,7 +74,8 @@ class Dual(NamedTuple):
                 values, vectors = np.linalg.eigh(multipliers)
                 values = np.maximum(values[..., None, :], shift)
                 multipliers = (vectors * values) @ transpose(vectors)
-                whitener, roots = transpose(vectors / np.sqrt(values)), values[..., 0, :] ** -0.5
+                whitener = transpose(vectors / np.sqrt(values))
+                roots = values[..., 0, :] ** -0.5
             else:
                 roots = np.einsum("nkii->nki", whitener)
             whitened = whitener @ problems.blocks
@@ -77,7 +83,7 @@ class Dual(NamedTuple):
         return cls(multipliers, whitened, centers, problems.rounding, problems.softness, roots)
 
     def bound(self) -> tuple[Array, Array]:
-        """The upper bound, and the bound on ``lambda_max(H H')`` behind it."""
+        """Return the upper bound on each gain, and the bound on ``lambda_max(H H')`` behind it."""
         largest = self._largest_eigenvalue()
         bounds = largest * np.einsum("nkii->n", self.multipliers) + self.rounding
         if self.softness is not None:
@@ -88,20 +94,22 @@ class Dual(NamedTuple):
         return bounds, largest
 
     def _largest_eigenvalue(self) -> Array:
+        """Return the larger of 1 and ``lambda_max(H H')``, by the cheapest test that succeeds."""
         largest = np.ones(len(self.centers))
         large = min(self.whitened.shape[1:]) >= max(
-            _LARGE, _TIMES_THE_RANK * self.centers.shape[-1]
+            _DEFLATION_FROM_SIZE, _DEFLATION_FROM_RANK_MULTIPLE * self.centers.shape[-1]
         )
         if not (large and self._passes_by_deflation()):
             gram = self._smaller_gram()
             shifted = np.subtract(np.eye(gram.shape[-1]), gram, out=gram)
-            doubtful = ~proved_definite(shifted)  # usually enough, and far cheaper than eigenvalues
-            if doubtful.any():
-                largest[doubtful] -= np.linalg.eigvalsh(shifted[doubtful])[:, 0]
+            # A Cholesky factorisation is usually enough, and far cheaper than eigenvalues.
+            unproved = ~proved_definite(shifted)
+            if unproved.any():
+                largest[unproved] -= np.linalg.eigvalsh(shifted[unproved])[:, 0]
         return largest
 
     def spectrum(self) -> tuple[Array, Array]:
-        """Eigenvalues of ``H'H``, descending, and eigenvectors scaled by their square roots."""
+        """Return the eigenvalues of ``H'H``, descending, and its eigenvectors times their roots."""
         values, vectors = np.linalg.eigh(self._smaller_gram())
         values, vectors = np.maximum(values[:, ::-1], 0), vectors[:, :, ::-1].copy()
         if self._is_wide:
@@ -114,27 +122,31 @@ class Dual(NamedTuple):
         Its largest eigenvectors are about ``U``, a basis of ``H Y``. Suppose that it is at most
         ``mu < 1`` orthogonally to them, and let ``R`` be the part of ``H H' U`` that lies there. By
         the Schur complement, ``U' H H' U + R' R / (1 - mu) <= I`` then suffices. The bound ``mu``
-        has room to spare, so it needs only the loud columns of ``H`` and the norm of the others.
+        has room to spare, so it needs only the large columns of ``H`` and the norm of the others.
         """
         whitened = self.whitened
         basis = np.linalg.qr(whitened @ self.centers)[0]
         along = transpose(basis) @ whitened
         inside = along @ transpose(along)
         residual = whitened @ transpose(along) - basis @ inside
+
+        # Split the columns of H by the energy that they have orthogonally to U.
         energies = np.einsum("nij,nij->nj", whitened, whitened) - np.einsum(
             "nij,nij->nj", along, along
         )
         order = np.argsort(energies.max(axis=0))
-        n_faint = np.count_nonzero(
-            energies[:, order].cumsum(axis=1).max(axis=0) <= _FOR_FAINT_COLUMNS
+        n_small = np.count_nonzero(
+            energies[:, order].cumsum(axis=1).max(axis=0) <= _FOR_SMALL_COLUMNS
         )
-        faint, loud = np.split(order, [min(int(n_faint), len(order) - 1)])
-        if 2 * len(loud) > min(whitened.shape[1:]):  # the whole matrix costs hardly more
+        small, large = np.split(order, [min(int(n_small), len(order) - 1)])
+        if 2 * len(large) > min(whitened.shape[1:]):  # the whole matrix costs hardly more
             return False
-        head = whitened.take(loud, axis=-1) - basis @ along[..., loud]
-        room = _REST - energies[:, faint].sum(axis=1)
-        rest = room[:, None, None] * np.eye(len(loud)) - transpose(head) @ head
-        schur = np.eye(inside.shape[-1]) - inside - transpose(residual) @ residual / _GAP
+
+        # Test the bound mu on the large columns, and then the Schur complement.
+        head = whitened.take(large, axis=-1) - basis @ along[..., large]
+        room = _DEFLATED_BOUND - energies[:, small].sum(axis=1)
+        rest = room[:, None, None] * np.eye(len(large)) - transpose(head) @ head
+        schur = np.eye(inside.shape[-1]) - inside - transpose(residual) @ residual / _SPECTRAL_GAP
         return bool(proved_definite(rest).all() and proved_definite(schur).all())
 
     @property
@@ -142,6 +154,7 @@ class Dual(NamedTuple):
         return bool(self.whitened.shape[1] < self.whitened.shape[2])
 
     def _smaller_gram(self) -> Array:
+        """Return the smaller of ``H H'`` and ``H'H``, which have the same nonzero eigenvalues."""
         wide = self.whitened if self._is_wide else transpose(self.whitened)
         return wide @ transpose(wide)
 
@@ -149,7 +162,11 @@ class Dual(NamedTuple):
 def upper_bounds(
     problems: LocalProblems, ascent: Ascent, tol: float, expect_optimal: bool
 ) -> tuple[Array, Array]:
-    """:meth:`Dual.bound` where an ascent ended, trying its own blocks first if that may pay."""
+    """Return :meth:`Dual.bound` at the centers where an ascent ended.
+
+    If they are expected to be optimal, the ascent's own blocks are tried first, which saves the
+    polar factors.
+    """
     if not expect_optimal or problems.block_size == 1:
         return Dual.at(problems, ascent.centers, tol).bound()
     bounds, largest = Dual.at(problems, ascent.centers, tol, ascent.alignments).bound()

@@ -16,19 +16,22 @@ from adaptedgeom.solvers._problems import LocalProblems
 
 #: Eigenvalues this close to 1 belong to the null space.
 _NULL = 1e-6
-_LARGEST_NULLITY = 40  # beyond it, the equations' normal matrix is not formed
-#: The least trace of a multiplier by which an equation is scaled.
+#: Beyond this nullity the equations' normal matrix, which grows as its fourth power, is not formed.
+_LARGEST_NULLITY = 40
+#: An equation is scaled by the trace of its multiplier, but by no less than this.
 _LEAST_TRACE = 1e-8
-#: Least singular values that prove one solution: of one input's block, and of all the equations.
-_DETERMINED, _INJECTIVE = 1e-6, 1e-4
+#: One input's block proves a single solution if its least singular value exceeds this.
+_DETERMINED = 1e-6
+#: All equations together prove it above this, which is larger since it comes from a normal matrix.
+_INJECTIVE = 1e-4
 #: The next eigenvalue must lie this far from 1 for the null space to be trusted.
 _SEPARATED = 10 * _NULL
-#: The rounding of the normal matrix's eigenvalues, as a share of the largest.
+#: The normal matrix's eigenvalues are rounded by this fraction of the largest.
 _NORMAL_ROUNDING = 1e-13
 
 
 class OptimalSet(NamedTuple):
-    """One entry for each problem."""
+    """What the certificate shows about each problem's optima; all fields are ``(n,)``."""
 
     nullity: Array  # the width of U
     separation: Array  # from the eigenvalue 1 to the next
@@ -38,13 +41,14 @@ class OptimalSet(NamedTuple):
 
     @classmethod
     def at(cls, problems: LocalProblems, centers: Array, tol: float) -> "OptimalSet":
-        """The optima around certified centers."""
+        """Describe the optima around certified centers ``(n, m, r)``."""
         dual = Dual.at(problems, centers, tol)
         values, directions = dual.spectrum()
         nullity = (values > 1 - _NULL).sum(axis=1)
         following = np.pad(values, [(0, 0), (0, 1)])[np.arange(len(values)), nullity]
         scales = np.sqrt(np.maximum(np.einsum("nkii->nk", dual.multipliers), _LEAST_TRACE))
-        injectivity, determined = np.zeros(len(values)), np.zeros(len(values), dtype=bool)
+        injectivity = np.zeros(len(values))
+        determined = np.zeros(len(values), dtype=bool)
         for width in np.unique(nullity[nullity > 0]):
             same = nullity == width
             blocks = dual.whitened[same] @ directions[same, :, :width]
@@ -62,7 +66,7 @@ class OptimalSet(NamedTuple):
         return (self.determined | (self.injectivity > _INJECTIVE)) & (self.separation > _SEPARATED)
 
     def loss_without(self, eigenvalue: Array, gap: float) -> Array:
-        """A lower bound on the gain lost by a rank too low to have this eigenvalue of ``X``.
+        """Bound from below the gain lost by a rank too low to have this eigenvalue of ``X``.
 
         A feasible point that loses ``separation * e^2`` lies within ``e`` of the null space, so
         its ``X`` misses the equations by at most ``2 e + e^2 / least_scale``. Two such ``X``
@@ -76,10 +80,11 @@ class OptimalSet(NamedTuple):
 
 
 def _injectivity(blocks: Array) -> Array:
-    """Least singular value of ``X -> (V^k X V^k')_k`` on symmetric ``X``, from below."""
+    """Bound from below the least singular value of ``X -> (V^k X V^k')_k`` on symmetric ``X``."""
     count, n_inputs, _, width = blocks.shape
     flat = (transpose(blocks) @ blocks).reshape(count, n_inputs, -1)
     products = (transpose(flat) @ flat).reshape(count, *(width,) * 4)
+    # Write the normal matrix in an orthonormal basis of the symmetric matrices.
     i, j = np.triu_indices(width)
     a, b = i[:, None], j[:, None]
     norms = np.where(i == j, np.sqrt(0.5), 1.0)

@@ -21,6 +21,8 @@ from adaptedgeom.linalg._triangular import WORTH_SHORTENING, shorten
 
 #: The rounding units that a bound allows for scaling and for its own few operations.
 _FIXED_ROUNDING = 32
+#: For scalar inputs, this many power iterations toward the common direction avoid most wrong signs.
+_POWER_ITERATIONS = 3
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ class LocalProblems:
 
     @property
     def blocks(self) -> Array:
-        """The same matrices by input, ``(n, K, p, m)``."""
+        """The rows of each input, ``(n, K, p, m)``."""
         return self.rows.reshape(len(self), self.n_inputs, -1, self.rows.shape[-1])
 
     @property
@@ -65,43 +67,44 @@ class LocalProblems:
 
     @property
     def max_rank(self) -> int:
-        """No center has a higher rank."""
+        """The highest rank that a center can have."""
         return min(self.rows.shape[1:])
 
     @property
     def rounding(self) -> float:
-        """Allowance for rounding in a bound: one unit for each term of the sums behind it."""
+        """The allowance for rounding in a bound: one unit for each term of the sums behind it."""
         return (sum(self.rows.shape[1:]) + _FIXED_ROUNDING) * EPS
 
     def cross(self, centers: Array) -> Array:
-        """``B^k' Y`` for centers ``(n, m, r)``, as ``(n, K, p, r)``."""
+        """Return the cross products ``B^k' Y`` of centers ``(n, m, r)``, as ``(n, K, p, r)``."""
         return (self.rows @ centers).reshape(len(centers), self.n_inputs, -1, centers.shape[-1])
 
     def align(self, centers: Array) -> Array:
-        """The best blocks for given centers."""
+        """Return the best blocks ``(n, K, p, r)`` for the given centers."""
         return self.best_blocks(self.cross(centers))[0]
 
     def best_blocks(self, cross: Array) -> tuple[Array, Array]:
-        """The same from the centers' :meth:`cross`, with the penalty of each problem's blocks."""
+        """Return the best blocks for these cross products, and each problem's penalty ``(n,)``."""
         if self.softness is None:
             return polar(cross), np.zeros(len(cross))
         alignments, penalties = soft_polar(cross, self.softness)
         return alignments, penalties.sum(axis=1)
 
     def average(self, alignments: Array) -> Array:
-        """The best centers for given blocks."""
+        """Return the centers ``B M`` ``(n, m, r)``, which are the best for the given blocks."""
         return transpose(self.rows) @ alignments.reshape(len(alignments), -1, alignments.shape[-1])
 
     def start(self, width: int) -> Array:
-        """A start that cannot collapse: the main directions of the heaviest input's column.
+        """Return centers ``(n, m, width)`` to start from: the heaviest input's main directions.
 
-        Rotating an input's noise rotates this start with it, so representatives do not matter.
+        Unlike an average, this start cannot cancel. Rotating an input's noise rotates the start
+        with it, so representatives do not matter.
         """
         sizes = squared_norm(self.blocks)
         columns = transpose(self.blocks[np.arange(len(self)), sizes.argmax(axis=1)])
-        if self.block_size == 1:  # power steps toward the common direction avoid most wrong signs
+        if self.block_size == 1:
             inverse_lengths = 1 / np.sqrt(sizes + SMALL_SQUARE)[:, :, None]
-            for _ in range(3):
+            for _ in range(_POWER_ITERATIONS):
                 columns = transpose(self.rows) @ (inverse_lengths * (self.rows @ columns))
         return columns if self.block_size == width else truncate(columns, width)
 
@@ -117,9 +120,10 @@ class Ascent(NamedTuple):
 
     @property
     def gains(self) -> Array:
+        """The objective ``|Y|^2``, less the entropic penalty, ``(n,)``."""
         return squared_norm(self.centers) - self.penalties
 
 
 def truncate(centers: Array, width: int) -> Array:
-    """The best approximation of each center with ``width`` columns, the strongest first."""
+    """Return the best approximation of each center with ``width`` columns, the largest first."""
     return pad_to(centers @ principal_axes(centers)[1][..., :width], width)

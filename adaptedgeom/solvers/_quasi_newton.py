@@ -1,23 +1,23 @@
-"""L-BFGS for a batch of problems, in compact matrix form."""
+"""L-BFGS for a batch of problems, in the compact form of Byrd, Nocedal and Schnabel."""
 
 import numpy as np
 
 from adaptedgeom._arrays import Array
 from adaptedgeom.linalg._rank import LEAST_CURVATURE, ROUNDING, SMALL_SQUARE
 
-#: The pairs that are remembered. More save no sweeps.
+#: This many pairs of a move and a change of gradient are remembered. More save no sweeps.
 MEMORY = 6
 #: Centers have at most norm 1, and a longer step than this leaves the region that the pairs saw.
 LONGEST_STEP = 0.3
 
 
 def dot(a: Array, b: Array) -> Array:
-    """The inner product of each pair of rows."""
+    """Return the inner product of each pair of rows."""
     return np.einsum("ij,ij->i", a, b)
 
 
 class QuasiNewton:
-    """There is no line search: a proposal that does harm is replaced by a plain sweep.
+    """L-BFGS without a line search: after a proposal that raises the cost, it takes a plain step.
 
     The moves ``S`` and changes of gradient ``Y`` are kept in a ring, with the inverse of the
     triangle ``R`` of ``S'Y``. A pair whose row and column of that inverse are zero has no effect.
@@ -29,26 +29,31 @@ class QuasiNewton:
         self._count = 0
 
     def keep(self, index: Array) -> None:
-        """Drop all other problems."""
+        """Keep the problems ``index``, and drop all others."""
         self._memory = [array[index] for array in self._memory]
         self._last = [array[index] for array in self._last]
 
     def propose(self, point: Array, residual: Array, cost: Array) -> Array:
-        """The next points ``(n, N)``, given the plain sweep ``residual`` and the cost here."""
+        """Return the next points ``(n, N)``, given the cost ``(n,)`` at the present ones.
+
+        ``residual`` is the plain step from each point, which is a multiple of minus the gradient.
+        """
         if not self._last:
             self._last = [point, residual, cost]
             return point + residual
         last_point, last_residual, last_cost = self._last
         scale = self._remember(point - last_point, last_residual - residual)
         moves, changes, inverse, curvatures = self._memory
-        harmed = cost > last_cost + ROUNDING
-        if harmed.any():
-            point = np.where(harmed[:, None], last_point, point)
-            residual = np.where(harmed[:, None], last_residual, residual)
-            cost = np.where(harmed, last_cost, cost)
-            scale[harmed], inverse[harmed] = 1, 0
+        rose = cost > last_cost + ROUNDING
+        if rose.any():
+            point = np.where(rose[:, None], last_point, point)
+            residual = np.where(rose[:, None], last_residual, residual)
+            cost = np.where(rose, last_cost, cost)
+            scale[rose] = 1
+            inverse[rose] = 0  # this forgets all pairs
         self._last = [point, residual, cost]
 
+        # Apply the inverse Hessian to the residual, and limit the length of the step.
         weights = (inverse @ (moves @ residual[:, :, None])).swapaxes(1, 2)
         direction = scale[:, None, None] * (residual[:, None] - weights @ changes)
         weights = curvatures * weights - direction @ changes.swapaxes(1, 2)
@@ -64,11 +69,13 @@ class QuasiNewton:
             shapes = (MEMORY, size), (MEMORY, size), (MEMORY, MEMORY), (1, MEMORY)
             self._memory = [np.zeros((count, *shape)) for shape in shapes]
         moves, changes, inverse, curvatures = self._memory
-        slot, self._count = self._count % MEMORY, self._count + 1
+        slot = self._count % MEMORY
+        self._count += 1
         moves[:, slot], changes[:, slot] = move, change
         products = moves @ change[:, :, None]
         curvature = curvatures[:, 0, slot] = products[:, slot, 0]
         reciprocal = 1 / np.where(curvature > LEAST_CURVATURE, curvature, np.inf)
+        # Remove the oldest pair from the inverse of R, and border it with the new one.
         inverse[:, slot] = inverse[:, :, slot] = 0
         inverse[:, :, slot] = (inverse @ products)[:, :, 0] * -reciprocal[:, None]
         inverse[:, slot, slot] = reciprocal

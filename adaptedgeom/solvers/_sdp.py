@@ -8,14 +8,16 @@ import numpy as np
 from adaptedgeom._arrays import Array
 from adaptedgeom.solvers._problems import LocalProblems, truncate
 
-#: The tolerance of SCS, and the iterations after which it first looks at it.
-_SCS_TOLERANCE, _FEWEST_ITERATIONS = 1e-9, 25
-#: Columns below this share of the largest are the error of SCS. The staircase adds any it misses.
+#: SCS is asked for the accuracy of the default certificate.
+_SCS_TOLERANCE = 1e-9
+#: SCS first checks its tolerance after this many iterations.
+_FEWEST_ITERATIONS = 25
+#: Columns below this fraction of the largest are errors of SCS. The staircase adds any it misses.
 _SPURIOUS = 1e-4
 
 
 def import_cvxpy() -> ModuleType:
-    """CVXPY, or an error that says how to get it."""
+    """Import CVXPY, or raise an error that says how to get it."""
     try:
         import cvxpy
     except ImportError as error:

@@ -11,26 +11,36 @@ from adaptedgeom.linalg._polar import polar
 from adaptedgeom.solvers._alternating import alternate
 from adaptedgeom.solvers._problems import Ascent, LocalProblems, truncate
 
-#: The starts for each problem: roundings of the relaxed center, and random blocks.
-_ROUNDINGS, _RESTARTS = 64, 32
-#: The best local optima whose flips are tried, and the inputs of each that are flipped.
-_FINALISTS, _FLIPS = 4, 24
+#: Each problem gets this many starts that are random projections of the relaxed center.
+_ROUNDINGS = 64
+#: It gets this many more from random blocks, which reach optima far from the relaxation.
+_RESTARTS = 32
+#: The flips of this many of the best local optima are tried.
+_FINALISTS = 4
+#: Only this many inputs of each are flipped, those for which it costs least.
+_FLIPS = 24
 #: Signs are cheap and have more local optima, so they get this many times the starts.
 _EFFORT_FOR_SIGNS = 4
-#: The numbers in a batch of starts.
+#: A batch of starts has about this many numbers, which bounds the memory.
 _BATCH_ENTRIES = 2**20
-#: Candidates are only ranked, for which this step is small enough.
-_ROUGH = 1e-5
-#: The sweeps for a candidate, for the plain iteration, and for polishing the winner.
-_CANDIDATE_SWEEPS, _PLAIN_SWEEPS, _FINAL_SWEEPS = 60, 500, 2000
-#: Rough gains this close are one local optimum, and a flip must gain this much to count.
-_SAME_OPTIMUM, _IMPROVEMENT = 1e-8, 1e-9
+#: Candidates are only ranked, so their sweeps may stop at a step of this size.
+_ROUGH_STEP = 1e-5
+#: For the same reason, they get only this many sweeps.
+_CANDIDATE_SWEEPS = 60
+#: The plain iteration has no acceleration, and gets this many.
+_PLAIN_SWEEPS = 500
+#: The winner is polished to full precision, within this many.
+_FINAL_SWEEPS = 2000
+#: Candidates whose gains are this close count as one local optimum.
+_SAME_OPTIMUM = 1e-8
+#: A flip must gain this much to count, so that rounding cannot prolong the search.
+_IMPROVEMENT = 1e-9
 
 
 def search(
     problems: LocalProblems, relaxed: Array, rank: int, precision: float, seed: int
 ) -> Ascent:
-    """The best centers of width ``rank`` found, given the relaxation's centers."""
+    """Return the best centers of width ``rank`` that are found, given the relaxation's centers."""
     rng = np.random.default_rng(seed)
     effort = _EFFORT_FOR_SIGNS if rank == 1 else 1
     projections = polar(rng.normal(size=(effort * _ROUNDINGS, relaxed.shape[-1], rank)))
@@ -50,18 +60,18 @@ def search(
 
 
 def _plain_ascent(problems: LocalProblems, rank: int, precision: float) -> Array:
-    """Plain sweeps from the average of the factors as given, which the search must not lose to."""
+    """Run plain sweeps from the average of the factors as given, so the search is never worse."""
     identity = np.eye(problems.block_size, rank)
     start = problems.average(
         np.broadcast_to(identity, (*problems.blocks.shape[:2], *identity.shape))
     )
     return alternate(
-        problems, start, max(precision, _ROUGH), _PLAIN_SWEEPS, accelerate=False
+        problems, start, max(precision, _ROUGH_STEP), _PLAIN_SWEEPS, accelerate=False
     ).centers
 
 
 def _improve(problems: LocalProblems, candidates: Array) -> Array:
-    """From candidates ``(n, s, m, r)`` to the best center ``(n, m, r)`` that flips lead to."""
+    """Ascend from candidates ``(n, s, m, r)``, flip while that helps, and return ``(n, m, r)``."""
     finalists = _best(_ascend(problems, candidates), _FINALISTS)
     best = _best(finalists, 1)[:, 0]
     active = np.arange(len(best))
@@ -76,17 +86,21 @@ def _improve(problems: LocalProblems, candidates: Array) -> Array:
 
 
 def _ascend(problems: LocalProblems, candidates: Array) -> Array:
-    # Late time steps of dense factors begin with zeros.
-    first, result = problems.rows.any(axis=(0, 1)).argmax(), np.zeros(candidates.shape)
+    """Sweep each of the candidates ``(n, s, m, r)`` to a rough local optimum."""
+    # Late time steps of dense factors begin with zeros, which are left out.
+    first = problems.rows.any(axis=(0, 1)).argmax()
+    result = np.zeros(candidates.shape)
     trimmed = LocalProblems(problems.rows[..., first:].copy(), problems.n_inputs)
     starts = candidates[:, :, first:]
-    ascent = alternate(trimmed, starts.reshape(-1, *starts.shape[2:]), _ROUGH, _CANDIDATE_SWEEPS)
+    ascent = alternate(
+        trimmed, starts.reshape(-1, *starts.shape[2:]), _ROUGH_STEP, _CANDIDATE_SWEEPS
+    )
     result[:, :, first:] = ascent.centers.reshape(starts.shape)
     return result
 
 
 def _best(candidates: Array, count: int) -> Array:
-    """The best candidates, taking each local optimum once where there are enough."""
+    """Return the ``count`` best candidates, with each local optimum once where there are enough."""
     gains = squared_norm(candidates)
     rows = np.arange(len(gains))[:, None]
     order = np.argsort(-gains, axis=1)
@@ -95,7 +109,7 @@ def _best(candidates: Array, count: int) -> Array:
 
 
 def _flips(problems: LocalProblems, centers: Array) -> Array:
-    """Centers ``(n, s, m, r)`` with one input reflected along its least aligned direction."""
+    """Return centers ``(n, s, m, r)``, each with one input reflected where it is least aligned."""
     left, values, right = np.linalg.svd(problems.cross(centers), full_matrices=False)
     rows = np.arange(len(centers))[:, None]
     cheapest = np.argsort(values[..., -1], axis=1)[:, :_FLIPS]

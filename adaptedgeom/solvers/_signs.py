@@ -7,7 +7,7 @@ from adaptedgeom.solvers._problems import Ascent, LocalProblems
 
 #: Half a million sums take about as long as the local search.
 MOST_INPUTS = 20
-#: The gains that are formed at once.
+#: About this many gains are formed at once, which keeps them in the processor's cache.
 _BATCH_ENTRIES = 2**18
 
 
@@ -42,4 +42,5 @@ def enumerate_signs(problems: LocalProblems) -> Ascent:
 
 
 def _all_signs(length: int) -> Array:
+    """Return all vectors of signs, ``(2^length, length)``, with the first sign alternating."""
     return 1.0 - 2 * (np.arange(2**length)[:, None] >> np.arange(length) & 1)

@@ -16,16 +16,18 @@ from adaptedgeom.solvers._signs import can_enumerate, enumerate_signs
 from adaptedgeom.solvers._staircase import Settings, adopt_if_certified, climb, descend
 
 SOLVERS = ("auto", "alternating", "pymanopt", "sdp")
-#: Steps count as nearly equal if the same blocks have the same value on both, within this share.
+#: Two time steps are alike if the same blocks have the same value on both, within this fraction.
 _ALIKE = 0.02
-#: About what NumPy takes in the restricted search, for each noise of each input and each column.
+#: NumPy takes about this long in the restricted search, for each noise of each input and column.
 _SEARCH_SECONDS = 3e-4
-#: The defaults of ``barycenter``.
-TOL, MAX_ITER = 1e-9, 10_000
+#: The default relative gap of ``barycenter``, well above the rounding of a bound.
+TOL = 1e-9
+#: Its default limit on the iterations of one time step.
+MAX_ITER = 10_000
 
 
 class Solution(NamedTuple):
-    """One entry for each time step, in the inputs' units."""
+    """The result of :func:`solve`, with one entry for each time step, in the inputs' units."""
 
     alignments: Array  # (n, K, p, r), padded with zero columns
     values: Array
@@ -47,6 +49,7 @@ def solve(columns: Array, weights: Array, settings: Settings) -> Solution:
         restrict(problems, settings.max_rank, settings, best)
     alignments = best.alignments[..., : best.ranks.max()]
     values = energies * (1 - best.gains)
+    # For close inputs that difference has lost its digits, so their value is summed directly.
     close = np.flatnonzero(best.gains > 1 - CLOSE)
     for rank in set(best.ranks[close].tolist()):
         same = close[best.ranks[close] == rank]
@@ -88,7 +91,7 @@ def relax(problems: LocalProblems, energies: Array, settings: Settings) -> Incum
 
 
 def _start(problems: LocalProblems, energies: Array, settings: Settings) -> Array:
-    """The neighbour's blocks if they do about as well here, and otherwise a cold start."""
+    """Start from the neighbour's blocks if they do about as well here, and otherwise afresh."""
     if settings.neighbour is not None:
         alignments, value = settings.neighbour
         centers = problems.average(np.broadcast_to(alignments, (len(problems), *alignments.shape)))
@@ -108,6 +111,7 @@ def restrict(problems: LocalProblems, rank: int, settings: Settings, best: Incum
 
 
 def _best_of_rank(problems: LocalProblems, relaxed: Array, rank: int, settings: Settings) -> Ascent:
+    """Solve the problems at a fixed rank: by enumeration where possible, or else by a search."""
     if can_enumerate(problems, rank):
         return enumerate_signs(problems)
     with _acceleration.job(_SEARCH_SECONDS * rank * problems.blocks[..., 0].size):
@@ -115,7 +119,7 @@ def _best_of_rank(problems: LocalProblems, relaxed: Array, rank: int, settings: 
 
 
 def _spread(columns: Array, weights: Array, alignments: Array) -> Array:
-    """``sum_k w_k dist^2(L^k, Y)`` as a sum of squared differences."""
+    """Return ``sum_k w_k dist^2(L^k, Y)`` as a sum of squared differences."""
     aligned = transpose(alignments) @ columns
     centers = np.einsum("k,nkrm->nrm", weights, aligned)[:, None]
     wide = alignments.shape[-1] >= alignments.shape[-2]

@@ -13,14 +13,18 @@ from adaptedgeom.linalg._rank import ROUNDING
 from adaptedgeom.solvers._alternating import alternate
 from adaptedgeom.solvers._problems import Ascent, LocalProblems
 
-#: The steps between two tries of the certificate.
+#: The certificate is tried after at most this many steps.
 _MOST_ITERATIONS = 60
-#: The inner iterations of one step.
+#: One step has at most this many iterations of truncated conjugate gradients.
 _MOST_INNER = 500
-#: The preconditioner scales by at most the first within a block, and the second across blocks.
-_WITHIN_A_BLOCK, _ACROSS_BLOCKS = 1e-2, 1e-8
-#: The gradient is taken to this share of the step that is asked for, but not below rounding.
-_GRADIENT_SHARE, _LEAST_GRADIENT = 0.01, 1e-15
+#: The preconditioner raises eigenvalues to this fraction of the largest in their own block.
+_FLOOR_WITHIN_A_BLOCK = 1e-2
+#: It also raises them to this fraction of the largest in any block.
+_FLOOR_ACROSS_BLOCKS = 1e-8
+#: The gradient must fall to this fraction of the step asked for, so that the final sweep meets it.
+_GRADIENT_FRACTION = 0.01
+#: A gradient below this is rounding.
+_LEAST_GRADIENT = 1e-15
 
 
 class StiefelProblem:
@@ -49,14 +53,15 @@ class StiefelProblem:
         return -float(squared_norm(self._problem.average(self.to_alignments(point)))[0])
 
     def gradient(self, point: Array) -> Array:
-        """The Euclidean gradient. It is linear, so it is also the Euclidean Hessian."""
+        """Return the Euclidean gradient. It is linear, so it is also the Euclidean Hessian."""
         return -2 * self.to_point(
             self._problem.cross(self._problem.average(self.to_alignments(point)))
         )
 
     def build(self, start: Array) -> pymanopt.Problem:
-        """The problem, preconditioned near ``start`` against unequal weights and scales."""
-        manifold, function = self.manifold, pymanopt.function.numpy(self.manifold)
+        """Return the problem, preconditioned near ``start`` against unequal weights and scales."""
+        manifold = self.manifold
+        function = pymanopt.function.numpy(manifold)
 
         @functools.lru_cache(maxsize=1)
         def multipliers_at(key: bytes) -> Array:
@@ -65,13 +70,13 @@ class StiefelProblem:
             return (product + transpose(product)) / 2
 
         def hessian(point: Array, tangent_vector: Array) -> Array:
-            bent = tangent_vector @ multipliers_at(point.tobytes())
-            return manifold.projection(point, self.gradient(tangent_vector) - bent)
+            curvature_term = tangent_vector @ multipliers_at(point.tobytes())
+            return manifold.projection(point, self.gradient(tangent_vector) - curvature_term)
 
         values, vectors = np.linalg.eigh(-multipliers_at(start.tobytes()))
         values /= values.max()
         # Strong scaling within a block, or of a zero column, would only amplify rounding errors.
-        floors = np.maximum(_WITHIN_A_BLOCK * values[..., -1:], _ACROSS_BLOCKS)
+        floors = np.maximum(_FLOOR_WITHIN_A_BLOCK * values[..., -1:], _FLOOR_ACROSS_BLOCKS)
         values = np.where(values > ROUNDING, np.maximum(values, floors), 1.0)
         inverse = (vectors / values[..., None, :]) @ transpose(vectors)
         return pymanopt.Problem(
@@ -97,7 +102,9 @@ def trust_regions(
         for i in range(len(centers)):
             local = StiefelProblem(problems[i : i + 1], centers.shape[-1])
             start = local.to_point(alignments[i : i + 1])
-            target = max(_GRADIENT_SHARE * precision / np.sqrt(problems.n_inputs), _LEAST_GRADIENT)
+            target = max(
+                _GRADIENT_FRACTION * precision / np.sqrt(problems.n_inputs), _LEAST_GRADIENT
+            )
             if np.linalg.norm(local.manifold.projection(start, local.gradient(start))) <= target:
                 continue  # pymanopt divides by the gradient's norm
             optimizer = TrustRegions(
@@ -112,6 +119,7 @@ def trust_regions(
                 initial_point=start,
                 maxinner=min(2 * local.manifold.dim, _MOST_INNER),
             )
-            alignments[i], iterations[i] = local.to_alignments(outcome.point)[0], outcome.iterations
+            alignments[i] = local.to_alignments(outcome.point)[0]
+            iterations[i] = outcome.iterations
     ascent = alternate(problems, problems.average(alignments), precision, 1, observe)
     return ascent._replace(iterations=iterations + 1)

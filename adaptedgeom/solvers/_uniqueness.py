@@ -18,31 +18,43 @@ from adaptedgeom.solvers._problems import LocalProblems
 from adaptedgeom.solvers._solve import MAX_ITER, relax, restrict
 from adaptedgeom.solvers._staircase import Settings
 
-#: Ordered so that the minimum over time steps is the answer for all of them.
-FALSE, UNDECIDED, TRUE = 0, 1, 2
-#: Values this close, as a share of the energy, count as equal; but never closer than so many times
-#: the rounding of a bound.
-_EQUAL, _TIMES_THE_ROUNDING = 1e-12, 8
-#: The rounding of an orientation, before its conditioning.
+# The answers are ordered so that the minimum over time steps is the answer for all of them.
+FALSE = 0
+UNDECIDED = 1
+TRUE = 2
+#: Values this close, as a fraction of the energy, count as equal.
+_EQUAL = 1e-12
+#: In a large problem, so do those within this many times the rounding of a bound.
+_TIMES_THE_ROUNDING = 8
+#: A well-conditioned polar factor is rounded by this much.
 _ORIENTATION_ROUNDING = 1e-13
 #: A proof needs this factor between what it shows and what rounding could do.
 _MARGIN = 1e3
 #: An eigenvalue of a cross product below this is not positive.
 _NOT_POSITIVE = 1e-15
-#: The search for another optimum: its starts, their sweeps, and their step as a share of ``tol``.
-_TWIN_STARTS, _TWIN_SWEEPS, _TWIN_STEP = 3, 2000, 0.1
+#: Almost every random start leads to another optimum if there is one, so this many suffice.
+_RESTARTS = 3
+#: Each of them gets at most this many sweeps.
+_RESTART_SWEEPS = 2000
+#: They stop at a step of this fraction of the tolerance, so that the certificate can hold.
+_RESTART_STEP = 0.1
 #: Two optima are distinct if their covariances differ by this squared norm.
 _DISTINCT = 1e-6
 
 
 class Findings(NamedTuple):
-    """One entry for each time step."""
+    """The result of :func:`examine`. Each field is ``(n,)``, and the first four are answers."""
 
     strictly_regular: Array
+    #: Whether ``state_dim`` noises attain the unrestricted optimum.
     common_noise: Array
+    #: Whether the barycenter is unique among Gaussian processes.
     unique: Array
+    #: Whether it is unique among all processes.
     unique_among_all: Array
+    #: The value lost by the best point found with ``state_dim`` noises.
     price: Array
+    #: A lower bound on what any such point loses.
     least_price: Array
 
 
@@ -63,11 +75,14 @@ def examine(columns: Array, weights: Array, state_dim: int) -> Findings:
     settings = Settings(
         "auto", max(_EQUAL, _TIMES_THE_ROUNDING * problems.rounding), MAX_ITER, state_dim
     )
+    # Solve the relaxation, and bound from below what its surplus over state_dim noises is worth.
     best = relax(problems, energies, settings)
     solved, centers, gains = best.certified, best.centers.copy(), best.gains.copy()
     optima = OptimalSet.at(problems, centers, settings.tol)
     surplus = pad_to(principal_axes(centers)[0], centers.shape[-1] + 1)[:, state_dim]
     least_price = np.where(solved & ordinary, optima.loss_without(surplus, 4 * settings.tol), 0)
+
+    # The best restricted point bounds that worth from above.
     restrict(problems, state_dim, settings, best)
     least_price = np.maximum(least_price, gains - best.bounds)
     price = np.maximum(gains - best.gains, 0)
@@ -77,15 +92,15 @@ def examine(columns: Array, weights: Array, state_dim: int) -> Findings:
     common = solved & (price <= settings.tol) & best.certified
     unique = solved & optima.is_point
     several = np.zeros(len(index), dtype=bool)
-    doubtful = np.flatnonzero(solved & ~unique)
-    if doubtful.size:
-        several[doubtful] = _has_twin(
-            problems[doubtful], centers[doubtful], optima.nullity[doubtful].max(), settings.tol
+    undecided = np.flatnonzero(solved & ~unique)
+    if undecided.size:
+        several[undecided] = _has_another_optimum(
+            problems[undecided], centers[undecided], optima.nullity[undecided].max(), settings.tol
         )
     findings.common_noise[index] = _answer(common, needs_more)
     findings.unique[index] = _answer(unique, several)
     # Finitely many projections of lower dimension do not fix a law, so a barycenter with more
-    # noise than every input has non-Gaussian twins.
+    # noise than every input is not the only one: there are non-Gaussian ones too.
     findings.unique_among_all[index] = _answer(
         unique & optima.determined, several | (needs_more & ordinary)
     )
@@ -95,6 +110,7 @@ def examine(columns: Array, weights: Array, state_dim: int) -> Findings:
 
 
 def _answer(true: Array, false: Array) -> Array:
+    """Combine the masks of what is proved and what is refuted; a refutation wins."""
     return np.where(false, FALSE, np.where(true, TRUE, UNDECIDED))
 
 
@@ -111,7 +127,8 @@ def _strictly_regular(columns: Array) -> Array:
     # The orientations are as accurate as the two least singular values together allow.
     conditioning = np.linalg.svd(anchors, compute_uv=False)[..., -2:].sum(axis=-1).min(axis=1)
     noise = _ORIENTATION_ROUNDING / np.maximum(conditioning, _ORIENTATION_ROUNDING) * (size > 1)
-    asymmetry, least = np.zeros(count), np.full(count, np.inf)
+    asymmetry = np.zeros(count)
+    least = np.full(count, np.inf)
     active = np.arange(count)
     for k in range(n_inputs):
         blocks = oriented[active, k:].reshape(len(active), -1, length) @ transpose(
@@ -129,13 +146,17 @@ def _strictly_regular(columns: Array) -> Array:
     return _answer((least > _EQUAL) & (asymmetry <= np.minimum(_EQUAL, least / _MARGIN)), refuted)
 
 
-def _has_twin(problems: LocalProblems, centers: Array, nullity: int, tol: float) -> Array:
+def _has_another_optimum(
+    problems: LocalProblems, centers: Array, nullity: int, tol: float
+) -> Array:
     """Whether a certified optimum far from the given one turns up, from random starts."""
     width = max(int(nullity), centers.shape[-1])
     directions = Dual.at(problems, centers, tol).spectrum()[1][..., :width]
     found = np.zeros(len(centers), dtype=bool)
-    for mixing in np.random.default_rng(0).normal(size=(_TWIN_STARTS, directions.shape[-1], width)):
-        other = alternate(problems, directions @ mixing, _TWIN_STEP * tol, _TWIN_SWEEPS).centers
+    for mixing in np.random.default_rng(0).normal(size=(_RESTARTS, directions.shape[-1], width)):
+        other = alternate(
+            problems, directions @ mixing, _RESTART_STEP * tol, _RESTART_SWEEPS
+        ).centers
         bounds, _ = Dual.at(problems, other, tol).bound()
         apart = squared_norm(other @ transpose(other) - centers @ transpose(centers)) > _DISTINCT
         found |= apart & (bounds - squared_norm(other) <= tol)

@@ -73,7 +73,7 @@ class Systems:
         return self.size * np.minimum(significant.sum(axis=0), len(self.outputs))
 
     def for_each(self, by_system: Array) -> Array:
-        """Index an array ``(s, ...)`` of the systems so that it broadcasts against ``(k, ...)``."""
+        """Index an array ``(s, ...)`` so that it broadcasts against the loadings' ``(k, ...)``."""
         return by_system if len(by_system) in (1, len(self.which)) else by_system[self.which]
 
     def tails(self, n_blocks: int) -> Array:
@@ -95,7 +95,7 @@ class Systems:
         return rows.reshape(*starts.shape[:2], -1)
 
     def _extend(self, n_blocks: int) -> None:
-        """Double the number of blocks whose first states and tails are known, up to ``n_blocks``."""
+        """Double the blocks whose first states and tails are known, up to ``n_blocks``."""
         while (known := self._starts.shape[2]) < n_blocks:
             level = BLOCK_LEVELS + known.bit_length() - 1  # this power skips all known blocks
             later = np.zeros(self._starts.shape)

@@ -37,7 +37,7 @@ def test_gradient_and_hessian_agree_with_autograd(rng, k, p, rank):
 def test_auto_hands_slow_steps_to_pymanopt(monkeypatch):
     xs, calls, original = workload("random", 12, 6, 2), [], _trust_regions.trust_regions
     expected = ag.barycenter(xs, solver="alternating")
-    monkeypatch.setattr(_staircase, "_PATIENCE", 2)
+    monkeypatch.setattr(_staircase, "_SWEEPS_BEFORE_TRUST_REGIONS", 2)
     monkeypatch.setattr(_trust_regions, "trust_regions", lambda *a: calls.append(1) or original(*a))
     result = ag.barycenter(xs)
     assert calls
