@@ -2,7 +2,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from adaptedgeom.linalg._polar import nuclear_norm, polar
+from adaptedgeom.linalg._polar import (
+    nearest_contraction,
+    nuclear_norm,
+    polar,
+    rough_polar,
+    soft_polar,
+)
 
 SPECTRA = [
     (1, 0.5, 0.2),
@@ -47,3 +53,33 @@ def test_large_batches_agree_with_lapack(rng):
 def test_nuclear_norm_keeps_its_digits_at_any_rank(rng, size, values):
     matrices, norm = with_spectrum(rng, values, size, size)
     assert_allclose(nuclear_norm(matrices.transpose(1, 2, 0)), norm, atol=4e-15, rtol=0)
+
+
+@pytest.mark.parametrize("shape", [(2, 2), (2, 5), (3, 3), (3, 5), (5, 6), (1, 4)])
+@pytest.mark.parametrize("scale", [1e-100, 1e100])
+def test_well_conditioned_batches_need_no_svd(rng, monkeypatch, shape, scale):
+    left, _, right = np.linalg.svd(rng.normal(size=(40, *shape)), full_matrices=False)
+    matrices = scale * (left * np.geomspace(1, 2e-3, shape[0])) @ right
+    monkeypatch.setattr(np.linalg, "svd", None)
+    assert_allclose(polar(matrices), left @ right, atol=1e-11)
+
+
+@pytest.mark.parametrize("shape", [(60, 5, 7), (60, 7, 5), (3, 5, 5)])
+@pytest.mark.parametrize("scale", [1e-50, 1e50])
+def test_the_rough_factor_has_five_digits(rng, shape, scale):
+    left, _, right = np.linalg.svd(rng.normal(size=shape), full_matrices=False)
+    matrices = scale * (left * [1, 0.3, 0.1, 0.05, 0.012]) @ right
+    assert_allclose(rough_polar(matrices), left @ right, atol=2e-5)
+
+
+@pytest.mark.parametrize("shape", [(2, 4), (4, 2), (3, 3), (1, 3)])
+def test_clipped_and_softened_singular_values(rng, shape):
+    matrices, softness = rng.normal(size=(20, *shape)), rng.uniform(0.01, 2, size=20)
+    left, values, right = np.linalg.svd(matrices, full_matrices=False)
+    clipped = (left * np.minimum(values, 1)[:, None]) @ right
+    assert_allclose(nearest_contraction(matrices), clipped, atol=1e-12)
+    soft, penalties = soft_polar(matrices, softness)
+    slack = np.eye(shape[0]) - soft @ soft.swapaxes(1, 2)
+    # The gradient of the concave objective vanishes.
+    assert_allclose(slack @ matrices, 2 * softness[:, None, None] * soft, atol=1e-12)
+    assert_allclose(penalties, -2 * softness * np.linalg.slogdet(slack)[1], rtol=1e-10)

@@ -106,3 +106,8 @@ def test_many_exponentials(rng):
         assert_allclose(
             roots @ roots.swapaxes(1, 2), limit - steps @ limit @ steps.swapaxes(1, 2), atol=1e-10
         )
+
+
+def test_the_size_of_a_long_stretch_of_a_large_model_is_checked():
+    with pytest.raises(ag.DenseSizeError, match="the loadings.*stationary.reduce"):
+        ag.stationary.arma([], np.full(70, 0.01), 1.0).on_horizon(10**7)
