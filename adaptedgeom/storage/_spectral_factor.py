@@ -29,8 +29,8 @@ from adaptedgeom.systems._riccati import System, steady_state
 
 #: A factor whose spectrum has at most this relative error is not worth a second attempt.
 _ACCURATE = 1e-9
-#: The same for reflected zeros. Beside a zero on the unit circle, the check itself rounds by more
-#: than 1e-9, and the Riccati equation does no better.
+#: Reflected zeros are accepted up to this error. Beside a zero on the unit circle, the check itself
+#: rounds by more than 1e-9, and the Riccati equation does no better.
 _ACCURATE_REFLECTION = 1e-7
 #: Beyond this relative error, a factor comes with a warning.
 _TOLERATED = 1e-6

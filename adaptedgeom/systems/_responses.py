@@ -1,5 +1,4 @@
-"""Impulse responses ``H F^j G`` of stable systems, in blocks of lags and with bounds on their
-tails.
+"""Impulse responses ``H F^j G`` of stable systems, in blocks of lags, with bounds on their tails.
 
 A response is stored transposed, with one row for each of its ``p`` noises, and the ``d`` outputs of
 each lag side by side. ``_shortening.py`` turns such responses into finite rows with the same inner

@@ -73,3 +73,9 @@ def test_definite_batches(rng):
     assert_allclose(inverse_cholesky(matrices), np.linalg.inv(roots), atol=1e-12)
     matrices[2] *= -1
     assert not proved_definite(matrices)[2] and inverse_cholesky(matrices) is None
+
+
+def test_the_rounding_of_many_correlated_variables_is_not_taken_for_rank(rng):
+    root = 1 + 0.01 * rng.normal(size=(300, 2))
+    factor, ambiguous = semidefinite_cholesky(root @ root.T)
+    assert factor.any(axis=0).sum() == 2 and not ambiguous

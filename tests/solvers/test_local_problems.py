@@ -14,11 +14,12 @@ from adaptedgeom.solvers._problems import LocalProblems
 from adaptedgeom.solvers._quasi_newton import LONGEST_STEP, MEMORY, QuasiNewton
 from adaptedgeom.solvers._sdp import conic_centers
 from adaptedgeom.solvers._search import _best, _flips
-from adaptedgeom.solvers._signed import _Smoothed, descend_signed
+from adaptedgeom.solvers._signed import _Progress, _Smoothed, descend_signed
 from adaptedgeom.solvers._signs import enumerate_signs
 from adaptedgeom.solvers._solve import relax, solve
 from adaptedgeom.solvers._staircase import Settings
 from adaptedgeom.solvers._trust_regions import trust_regions
+from adaptedgeom.solvers._uniqueness import _has_another_optimum
 
 
 def random_problems(rng, n=3, k=5, p=2, m=8, common=1.0):
@@ -182,6 +183,8 @@ def test_a_similar_neighbour_saves_sweeps_and_another_is_ignored(rng, unit):
     )
     assert warm.iterations < cold.iterations == ignored.iterations
     assert_allclose([warm.values, warm.lower_bounds], [cold.values] * 2, rtol=1e-8)
+    early = solve(columns, weights, settings._replace(max_iter=1))
+    assert 0 < early.lower_bounds < cold.values < early.values and not early.certified
 
 
 def test_the_residual_of_the_smoothed_cost_is_minus_half_its_gradient(rng):
@@ -207,3 +210,37 @@ def test_the_signed_descent_ends_in_a_local_minimum(rng, unit):
     assert converged.all()
     # A center that has stalled at a kink may miss it by 1e-6 of the inputs' size.
     assert (cost(centers + 2e-3 * rng.normal(size=(100, 12, 3, 2))) > cost(centers) - 1e-5).all()
+
+
+def test_trust_regions_keep_their_budget_and_leave_an_optimum_alone(rng):
+    problems = random_problems(rng, n=1, common=0.0)
+    assert trust_regions(problems, problems.start(2), 1e-12, 4).iterations == 4
+    optimum = alternate(problems, problems.start(2), 1e-13, 2000).centers
+    assert trust_regions(problems, optimum, 1e-6, 30).iterations == 1
+
+
+def test_a_bound_allows_a_rounding_unit_for_each_term(rng):
+    assert random_problems(rng, k=5, p=2, m=8).rounding == (10 + 8 + 32) * np.finfo(float).eps
+
+
+def test_another_optimum_is_found_only_where_there_is_one(rng):
+    # Any correlation of orthogonal inputs is optimal.
+    orthogonal = np.eye(6, 8).reshape(3, 2, 8)
+    columns = np.array([orthogonal, rng.normal(size=(3, 2, 8)) + 3 * orthogonal[0]])
+    problems, energies = LocalProblems.from_columns(columns, np.full(3, 1 / 3))
+    best = relax(problems, energies, Settings("auto", 1e-12, 1000, 2))
+    assert list(_has_another_optimum(problems, best.centers, 4, 1e-12)) == [True, False]
+    assert list(OptimalSet.at(problems, best.centers, 1e-12).is_point) == [False, True]
+
+
+def test_a_small_residual_that_no_longer_falls_ends_the_descent():
+    progress, index = _Progress(4), np.arange(4)
+    finished = [
+        progress.record(index, np.array([1e-10, 1e-7, 1e-7 / i, 1e-3])) for i in range(1, 13)
+    ]
+    assert list(np.sum(finished, axis=0)) == [12, 2, 0, 0]
+
+
+def test_a_single_problem_serves_any_index(rng):
+    problems = random_problems(rng, n=1)
+    assert_allclose(problems[np.array([2, 5])].rows, problems.rows)

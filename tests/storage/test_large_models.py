@@ -6,8 +6,9 @@ from numpy.testing import assert_allclose
 from scipy import linalg, signal
 
 import adaptedgeom as ag
+from adaptedgeom import _limits
 from adaptedgeom.learning import VARModels
-from adaptedgeom.storage import _balancing
+from adaptedgeom.storage import _balancing, _stationary_operations
 from adaptedgeom.systems import _exponentials
 from tests.helpers import dense, random_stationary, scipy_distance
 from tests.simulated import band_passed, var_models
@@ -111,3 +112,20 @@ def test_many_exponentials(rng):
 def test_the_size_of_a_long_stretch_of_a_large_model_is_checked():
     with pytest.raises(ag.DenseSizeError, match="the loadings.*stationary.reduce"):
         ag.stationary.arma([], np.full(70, 0.01), 1.0).on_horizon(10**7)
+
+
+@pytest.mark.parametrize(
+    ("continuous", "method", "message"),
+    [
+        (False, "impulse_response", "the states.*Use fewer lags"),
+        (True, "impulse_response", "the states.*Use fewer lags"),
+        (True, "at_times", "the loadings.*Use fewer times"),
+    ],
+)
+def test_too_many_lags_or_times_are_refused(monkeypatch, continuous, method, message):
+    ones = np.ones((50, 1))
+    s = ag.StationaryGaussian(-0.5 * np.eye(50), ones, ones.T, continuous=continuous)
+    monkeypatch.setattr(_limits, "_dense_limit", 0)
+    monkeypatch.setattr(_limits, "_physical_memory", lambda: 10**7)
+    with pytest.raises(MemoryError, match=message):
+        getattr(_stationary_operations, method)(s._storage, np.arange(10**6))

@@ -13,7 +13,7 @@ from sklearn.gaussian_process.kernels import Matern
 
 import adaptedgeom as ag
 from adaptedgeom import stationary
-from adaptedgeom.storage import _spectral_factor
+from adaptedgeom.storage import _spectral_checks, _spectral_factor
 from adaptedgeom.systems import _riccati
 from tests.helpers import random_stationary
 
@@ -304,3 +304,12 @@ def test_the_right_spectrum_with_the_wrong_phase_is_refused(monkeypatch, s):
     monkeypatch.setattr(_spectral_factor, "_attempts", lambda *_: [s.state_space.loading])
     with pytest.raises(ValueError, match="no factor of minimum phase"):
         s.in_own_filtration()
+
+
+@pytest.mark.parametrize("speed", [2.0**-60, 2.0**60])
+def test_the_spectrum_is_checked_at_each_root_and_beyond_all_in_any_unit_of_time(speed):
+    poles, zeros = np.array([-1e-6 + 3.3j, -0.1]), np.array([7.7j])
+    frequencies = _spectral_checks._test_points(speed * poles, speed * zeros, True).imag / speed
+    assert np.count_nonzero(np.abs(frequencies - 3.3) < 2e-6) == 3
+    assert np.abs(frequencies - 7.7).min() < 1e-14
+    assert_allclose(frequencies[[0, 1, -1]], [0, 1e-3, 770])

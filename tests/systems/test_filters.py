@@ -6,11 +6,12 @@ from numpy.testing import assert_allclose
 from scipy import linalg
 
 from adaptedgeom._exceptions import ProcessOverflowError
-from adaptedgeom.systems._continuous_riccati import continuous_steady_state
+from adaptedgeom.systems import _riccati
+from adaptedgeom.systems._continuous_riccati import continuous_steady_state, reduced_order
 from adaptedgeom.systems._elimination import differ, less_product
-from adaptedgeom.systems._kalman import innovation_loadings
+from adaptedgeom.systems._kalman import from_a_known_state, innovation_loadings
 from adaptedgeom.systems._kernels import run_filter
-from adaptedgeom.systems._riccati import System, steady_state
+from adaptedgeom.systems._riccati import System, _error_sizes, _stationary_root, steady_state
 
 
 def state_maps(transitions, loadings, start):
@@ -97,3 +98,49 @@ def test_the_continuous_steady_state_solves_the_riccati_equation(rng):
     assert_allclose(h @ error, 0, atol=1e-12)
     inverse = f - loading @ np.linalg.solve(h @ loading, h @ f)
     assert np.linalg.eigvals(inverse).real.max() < 1e-10
+
+
+def test_newton_stops_after_a_few_steps_on_a_regular_equation(monkeypatch):
+    steps, step = [], _riccati._newton_step
+    monkeypatch.setattr(_riccati, "_newton_step", lambda *a: steps.append(a) or step(*a))
+    steady_state(
+        System(np.diag([0.9, -0.5]), np.eye(2), np.ones((1, 2))), np.diag([3, 2]), graded=False
+    )
+    assert 1 < len(steps) < 10
+
+
+def test_the_error_of_each_predicted_state_is_bounded_without_cancellation():
+    transition = np.array([[0.5, -1, 0], [0, 0.1, 0], [0, 0, 0]])
+    system = System(transition, np.array([[3.0], [0], [0]]), np.ones((1, 3)))
+    assert_allclose(_error_sizes(system, np.array([[2.0], [4], [0]])), [8, 4, 1])
+
+
+@pytest.mark.parametrize("root", [1.0, 1.5])
+def test_a_root_of_a_sum_that_does_not_converge_is_refused(root):
+    assert _stationary_root(np.array([[root]]), np.ones((1, 1))) is None
+
+
+@pytest.mark.parametrize(("errors", "hidden"), [([1, 1], [True, False]), ([9, 1], [False, True])])
+def test_an_exact_observation_eliminates_the_state_with_the_largest_error(errors, hidden):
+    system = System(-np.eye(2), np.eye(2), np.array([[1.0, 2]]))
+    reduced = reduced_order(system, np.array(errors))
+    assert list(reduced.hidden) == hidden
+    assert not (system.observation @ reduced.lift).any()
+
+
+@pytest.mark.parametrize("unit", [1e-30, 1e30])
+def test_noise_is_hidden_only_if_the_values_cannot_show_it(unit):
+    loadings = unit * np.array([[[3.0, 4], [6, 8]], [[3, 4], [1, 0]]])
+    direct, hides = from_a_known_state(loadings, np.eye(1, 2)[None])
+    assert_allclose(direct[..., 0], unit * np.array([[5, 10], [5, 0.6]]))
+    assert list(hides) == [False, True]
+
+
+def test_the_backward_filter_may_stop_at_a_later_time(rng):
+    system = rng.normal(size=(3, 1, 2, 2))
+    values, results = rng.normal(size=(5, 2)), []
+    for first in 0, 2:
+        steps, noises = np.zeros((5 - first, 2, 3)), np.zeros((5 - first, 2, 2))
+        run_filter("backward", 5, *system, values, np.ones((5, 2)), first, steps, noises)
+        results.append(np.concatenate([steps, noises], axis=-1))
+    assert_allclose(results[0][2:], results[1])

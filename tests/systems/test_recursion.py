@@ -71,3 +71,10 @@ def test_only_a_large_companion_form_has_an_order(rng, d, order, expected):
     assert order_of(2 * transition, loading, observation) == 0
     assert order_of(transition, loading + 1, observation) == 0
     assert order_of(transition, loading, observation + 1) == 0
+
+
+@pytest.mark.parametrize("unit", [1e-20, 1e20])
+@pytest.mark.parametrize(("least", "width"), [(1e-6, 2), (1e-10, 4)])
+def test_shocks_are_added_only_to_a_loading_of_low_rank(unit, least, width):
+    shocks = _recursion._of_full_rank(unit * np.diag([1, least]))
+    assert shocks.shape == (2, width) and shocks.max() == pytest.approx(unit, abs=0)

@@ -40,6 +40,7 @@ def gram(batches):
 def test_blocks_norms_and_tight_bounds_on_the_tails(rng, unit):
     batch, lags = batch_and_lags(rng, 5, [0.9, 0.95], [1, 0, 1], unit)
     tails = tails_of(lags)
+    assert_allclose(batch.start(2) @ batch.for_each(batch.outputs), lags[..., 64:96], rtol=1e-9)
     assert_allclose(batch.head(5, np.array([1, 2]), 2), lags[1:, :, 64:160], rtol=1e-9)
     assert_allclose(batch.norms, tails[:, 0], rtol=1e-10)
     ratios = batch.tails(20) / tails[:, :20]
@@ -50,8 +51,9 @@ def test_blocks_norms_and_tight_bounds_on_the_tails(rng, unit):
     assert list(batch.states_in_use(significant)[[0, -1]]) == [10, 0]
 
 
-def test_a_written_response_has_the_same_methods(rng):
-    _, lags = batch_and_lags(rng, 3, [0.9], [0])
+@pytest.mark.parametrize("unit", [1.0, 1e40])
+def test_a_written_response_has_the_same_methods(rng, unit):
+    _, lags = batch_and_lags(rng, 3, [0.9], [0], unit)
     written = Written(lags.reshape(2, -1, 2), 1e-30)
     assert_allclose(written.tails(N_BLOCKS + 1)[0], np.append(tails_of(lags), 0) + 1e-30)
     assert_allclose(written.head(5, first=2), lags[..., 64:160])
@@ -116,3 +118,8 @@ def test_the_transfer_function_of_badly_scaled_states(rng, n_points):
     points, units = np.exp(1j * np.arange(n_points)), 2.0 ** rng.integers(-12, 12, size=(15, 1))
     expected = [h @ np.linalg.solve(z * np.eye(15) - f, g) for z in points]
     assert_allclose(transfer(units * f / units.T, units * g, h / units.T, points), expected, 1e-9)
+
+
+def test_a_system_without_memory_fills_a_whole_block():
+    batch = Systems(np.zeros((1, 1, 1)), np.ones((1, 1, 1)), np.ones((1, 1, 1)), np.zeros(1, int))
+    assert_allclose(batch.head(2)[0], np.eye(1, 2 * BLOCK))
