@@ -6,7 +6,7 @@ from adaptedgeom._arrays import Array, pad_to, squared_norm
 from adaptedgeom._status import Status
 from adaptedgeom.barycenters._barycenter import status_of
 from adaptedgeom.barycenters._by_time import solve_by_time
-from adaptedgeom.processes._aligned import Aligned, Point, mix
+from adaptedgeom.processes._aligned import Aligned, Point, aligned_sum
 from adaptedgeom.processes._base import P
 from adaptedgeom.processes._family import Family
 from adaptedgeom.solvers._certificate import Dual
@@ -33,7 +33,7 @@ def aligned_to_barycenter(
         steps = slice(chunk.times.start, chunk.times.start + len(chunk.columns))
         alignments.append(pad_to(solution.alignments[steps], family.noise_dim, axis=2))
         members = chunk.columns if weights.all() else chunk.columns[:, used]
-        columns.append(mix(members, alignments[-1] * weights[used, None, None]))
+        columns.append(aligned_sum(members, alignments[-1] * weights[used, None, None]))
     aligned = Aligned(family, Point(support.mean(), columns), alignments if weights.all() else None)
     return aligned, status_of(solution, settings)
 

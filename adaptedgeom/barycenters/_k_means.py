@@ -14,7 +14,7 @@ from adaptedgeom.barycenters._aligned import aligned_to_barycenter
 from adaptedgeom.barycenters._barycenter import barycenter
 from adaptedgeom.barycenters._by_time import rough_seconds
 from adaptedgeom.barycenters._result import BarycenterResult
-from adaptedgeom.processes._aligned import SAME, Aligned
+from adaptedgeom.processes._aligned import SAME_PROCESS_TOLERANCE, Aligned
 from adaptedgeom.processes._family import Family
 
 
@@ -114,6 +114,6 @@ def _first_squares(
         chosen = int(rng.choice(len(family), p=chances / chances.sum()))
         squares[:, j] = Aligned.to_member(family, chosen).squared_distances
         least = squares[:, : j + 1].min(axis=1)
-        distinct = least > SAME * family.energies[chosen]
+        distinct = least > SAME_PROCESS_TOLERANCE * family.energies[chosen]
         chances = family.weights * least * distinct
     return squares

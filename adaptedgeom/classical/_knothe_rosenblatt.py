@@ -7,7 +7,7 @@ from adaptedgeom._status import Status
 from adaptedgeom.barycenters._coupling import MulticausalCoupling
 from adaptedgeom.barycenters._result import BarycenterResult
 from adaptedgeom.inputs.labels._weights import Weights
-from adaptedgeom.linalg._triangular import DEPENDENT, row_basis
+from adaptedgeom.linalg._triangular import DEPENDENCE_TOLERANCE, row_basis
 from adaptedgeom.processes._comparable import Several, check_processes
 from adaptedgeom.processes._factor import impacts
 from adaptedgeom.processes._family import Family
@@ -80,7 +80,9 @@ def _orientation(x: FilteredGaussian) -> Array:
         vectors, triangles = np.linalg.qr(transpose(diagonal))
         pivots = np.einsum("tii->ti", triangles)
         rotations = vectors * np.sign(pivots)[:, None, :]
-        done = (np.abs(pivots) > DEPENDENT * np.linalg.norm(diagonal, axis=-1)).all(axis=1)
+        done = (np.abs(pivots) > DEPENDENCE_TOLERANCE * np.linalg.norm(diagonal, axis=-1)).all(
+            axis=1
+        )
     if not done.all():
         factor = x.factor
         for t in np.flatnonzero(~done):

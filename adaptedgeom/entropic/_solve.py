@@ -7,7 +7,7 @@ from adaptedgeom.linalg._rank import SMALL, TINY
 from adaptedgeom.solvers._incumbents import Incumbents
 from adaptedgeom.solvers._problems import LocalProblems
 from adaptedgeom.solvers._solve import Solution
-from adaptedgeom.solvers._staircase import Settings, climb, descend
+from adaptedgeom.solvers._staircase import Settings, climb, drop_columns
 
 #: A step has collapsed if epsilon is within this fraction of its threshold, which is rounding.
 _COLLAPSE_TOLERANCE = 1e-12
@@ -34,7 +34,7 @@ def solve(epsilon: float, columns: Array, weights: Array, settings: Settings) ->
         start = start[index] * np.sqrt(margins[index])[:, None, None]
         # No rank is special here, as the inputs' own is without regularisation.
         climb(problems, start, settings._replace(min_rank=0), best, index)
-        descend(problems, settings._replace(min_rank=1), best)
+        drop_columns(problems, settings._replace(min_rank=1), best)
 
     values, rank = energies * (1 - best.gains), best.ranks.max()
     history = np.append(energies.sum() - np.array(best.history), values.sum())

@@ -69,7 +69,7 @@ def apply_filter(series: list[Recording], taps: Array) -> list[Recording]:
     ]
 
 
-def unfiltered(system: list[Array], mean: Array, taps: Array) -> tuple[list[Array], Array]:
+def invert_filter(system: list[Array], mean: Array, taps: Array) -> tuple[list[Array], Array]:
     """Return the system and the mean of the process that the filter turns into the given one.
 
     The filter is an autoregression's, so its inverse is stable. Channels that it drops are zero.

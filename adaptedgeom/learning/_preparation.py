@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptedgeom._arrays import Array
-from adaptedgeom.estimation._whitening import apply_filter, unfiltered
+from adaptedgeom.estimation._whitening import apply_filter, invert_filter
 from adaptedgeom.estimation._yule_walker import Recording, Sample
 
 #: A fit is shrunk towards white noise by this much for each parameter per value, since the error of
@@ -116,7 +116,7 @@ class Preparation(NamedTuple):
         system = [transition, loading, observation]
         taps = self.taps if self.factors is None else np.diag(self.factors)[None]
         if taps is not None:
-            system, mean = unfiltered(system, mean, taps)
+            system, mean = invert_filter(system, mean, taps)
         if self.levels is not None:
             mean[self.left_out()] = self.levels[self.left_out()]
         return system, mean

@@ -6,7 +6,7 @@ from adaptedgeom._arrays import Array, pad_to, transpose
 from adaptedgeom.linalg._rank import ROUNDING
 
 #: A row counts as dependent when its residual on earlier rows is below this fraction of it.
-DEPENDENT = 1e-11
+DEPENDENCE_TOLERANCE = 1e-11
 #: Rows shorter than this cost less to carry along than to shorten.
 WORTH_SHORTENING = 128
 #: Compressing piece by piece pays while there are this many rows for each column that is kept.
@@ -25,7 +25,7 @@ def row_basis(rows: Array, floors: Array | None = None) -> tuple[Array, Array]:
     that length is at most ``floors``, the row is dependent and its basis vector is zero.
     """
     if floors is None:
-        floors = DEPENDENT * np.linalg.norm(rows, axis=1)
+        floors = DEPENDENCE_TOLERANCE * np.linalg.norm(rows, axis=1)
     vectors, triangle = np.linalg.qr(rows.T)
     pivots = np.diagonal(triangle)
     basis = pad_to(vectors.T * np.sign(pivots)[:, None], len(rows), axis=0)

@@ -19,7 +19,7 @@ from adaptedgeom.processes._base import P
 from adaptedgeom.processes._family import Family
 
 #: Processes count as one if their squared distance is below this fraction of their squared size.
-SAME = 1e-24
+SAME_PROCESS_TOLERANCE = 1e-24
 
 
 class Point(NamedTuple):
@@ -105,7 +105,9 @@ class Aligned(Generic[P]):
     def has_no_spread(self) -> bool:
         """Return whether the members differ only by rounding."""
         sizes = self.family.energies + np.sum(self.family.means**2, axis=(1, 2))
-        return bool(self.family.weights @ (self.squared_distances - SAME * sizes) <= 0)
+        return bool(
+            self.family.weights @ (self.squared_distances - SAME_PROCESS_TOLERANCE * sizes) <= 0
+        )
 
     def flat(self, point: Point) -> Array:
         """Return a point as one vector, whose squared norm is the process's second moment."""
@@ -142,7 +144,7 @@ class Aligned(Generic[P]):
         """Return the sum of the aligned members, each multiplied by its coefficient ``(K,)``."""
         pairs = zip(self.family.distinct_columns(), self.alignments)
         columns = [
-            mix(chunk.columns, alignments * coefficients[:, None, None])
+            aligned_sum(chunk.columns, alignments * coefficients[:, None, None])
             for chunk, alignments in pairs
         ]
         return Point(self._mean(coefficients), columns)
@@ -172,7 +174,7 @@ def cross_with(columns: Array, reference: Array) -> Array:
     return (rows @ transpose(reference)).reshape(*columns.shape[:3], -1)
 
 
-def mix(columns: Array, alignments: Array) -> Array:
+def aligned_sum(columns: Array, alignments: Array) -> Array:
     """Return the sum ``(n, q, m)`` of columns ``(n, K, p, m)`` aligned by ``(n, K, p, q)``."""
     stacked = alignments.reshape(len(alignments), -1, alignments.shape[-1])
     rows = columns.reshape(len(columns), -1, columns.shape[-1])

@@ -7,7 +7,7 @@ import numpy as np
 from adaptedgeom._arrays import Array, pad_to
 from adaptedgeom._limits import check_overflow
 from adaptedgeom.linalg._rank import TINY
-from adaptedgeom.linalg._triangular import DEPENDENT, row_basis
+from adaptedgeom.linalg._triangular import DEPENDENCE_TOLERANCE, row_basis
 from adaptedgeom.storage._base import Storage
 from adaptedgeom.storage._dense import DenseStorage
 from adaptedgeom.storage._evidence import given_values
@@ -149,7 +149,7 @@ def _condition_densely(storage: Storage, centered: Array, errors: Array) -> tupl
 
     # The other rows lose their parts along that basis, by Gram-Schmidt with reorthogonalisation.
     # What is then left of a row is only rounding if it is below its floor.
-    floors = DEPENDENT * np.linalg.norm(rest, axis=1)
+    floors = DEPENDENCE_TOLERANCE * np.linalg.norm(rest, axis=1)
     for _ in range(2):
         rest = rest - (rest @ basis.T) @ basis
     rest[np.linalg.norm(rest, axis=1) <= floors] = 0

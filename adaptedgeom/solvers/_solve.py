@@ -13,7 +13,7 @@ from adaptedgeom.solvers._problems import Ascent, LocalProblems
 from adaptedgeom.solvers._sdp import conic_centers
 from adaptedgeom.solvers._search import search
 from adaptedgeom.solvers._signs import can_enumerate, enumerate_signs
-from adaptedgeom.solvers._staircase import Settings, adopt_if_certified, climb, descend
+from adaptedgeom.solvers._staircase import Settings, adopt_if_certified, climb, drop_columns
 
 SOLVERS = ("auto", "alternating", "pymanopt", "sdp")
 #: Two time steps are alike if the same blocks have the same value on both, within this fraction.
@@ -79,7 +79,7 @@ def relax(problems: LocalProblems, energies: Array, settings: Settings) -> Incum
     else:
         start = _start(problems, energies, settings)
     climb(problems, start, settings, best)
-    descend(problems, settings, best)
+    drop_columns(problems, settings, best)
     index = np.flatnonzero((best.ranks > rank) & best.certified)
     if index.size and problems.block_size <= rank and settings.max_rank != rank:
         # Among many optima, common noise may suffice although this one does not use it.

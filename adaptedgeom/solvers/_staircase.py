@@ -88,7 +88,7 @@ def climb(
         centers = _escape(problems[index], centers, excess, rank, settings.tol)
 
 
-def descend(problems: LocalProblems, settings: Settings, best: Incumbents) -> None:
+def drop_columns(problems: LocalProblems, settings: Settings, best: Incumbents) -> None:
     """Drop the columns that the certified centers do not need."""
     for negligible in _NEGLIGIBLE_COLUMNS:
         index = np.flatnonzero((best.ranks > settings.min_rank) & best.certified)

@@ -23,7 +23,7 @@ from adaptedgeom.storage._spectral_checks import (
 from adaptedgeom.storage._stationary import StationaryStorage, state_roots
 from adaptedgeom.storage._terms import stack, with_loading
 from adaptedgeom.systems._continuous_riccati import continuous_steady_state, reduced_order
-from adaptedgeom.systems._elimination import KNOWN, row_norms
+from adaptedgeom.systems._elimination import CANCELLATION_TOLERANCE, row_norms
 from adaptedgeom.systems._kalman import from_a_known_state
 from adaptedgeom.systems._riccati import System, steady_state
 
@@ -180,7 +180,7 @@ def _invert(storage: StationaryStorage) -> _Inverted | None:
         reduced = reduced_order(system, np.ones(len(transition)))
         direct = loading @ reduced.feedthrough.T
         hidden_noise = loading - direct @ reduced.feedthrough
-        if (row_norms(hidden_noise) > KNOWN * row_norms(loading)).any():
+        if (row_norms(hidden_noise) > CANCELLATION_TOLERANCE * row_norms(loading)).any():
             return None
         inverse = (transition @ reduced.lift - direct @ reduced.observation)[reduced.hidden]
     else:

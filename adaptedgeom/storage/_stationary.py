@@ -10,8 +10,12 @@ from adaptedgeom._limits import check_dense_size, check_memory
 from adaptedgeom.linalg._rank import NEGLIGIBLE_TAIL
 from adaptedgeom.storage._terms import Term, distinct_dynamics, merged
 from adaptedgeom.systems._laguerre import from_laguerre, laguerre
-from adaptedgeom.systems._recursion import FEWEST_STATES, autoregression_response, order_of
-from adaptedgeom.systems._responses import BLOCK, Systems, Written
+from adaptedgeom.systems._recursion import (
+    LEAST_STATES_FOR_RECURSION,
+    autoregression_response,
+    order_of,
+)
+from adaptedgeom.systems._responses import BLOCK, ExplicitResponse, Systems
 from adaptedgeom.systems._shortening import short_responses
 
 #: Late rows are compressed only in columns of more rows than this. Shorter ones are cheap anyway.
@@ -75,13 +79,13 @@ class Responses:
         written = {} if self.rate else self._written_out(terms)
         others = np.array([j for j in range(len(terms)) if j not in written], dtype=int)
         systems, positions = _in_batches([terms[j] for j in others], self.rate, self.noise_dim)
-        self.batches: list[Systems | Written] = [*systems, *written.values()]
+        self.batches: list[Systems | ExplicitResponse] = [*systems, *written.values()]
         #: For each batch, the index of the storage that each of its terms belongs to.
         self.owners = [owners[others[index]] for index in positions] + [
             owners[[j]] for j in written
         ]
 
-    def _written_out(self, terms: list[Term]) -> dict[int, Written]:
+    def _written_out(self, terms: list[Term]) -> dict[int, ExplicitResponse]:
         """Return the responses of the large autoregressions among the terms, by position.
 
         Their own recursion is far cheaper than powers of their companion matrices.
@@ -90,13 +94,17 @@ class Responses:
         tail = max(allowed / _TAIL_MARGIN, NEGLIGIBLE_TAIL)
         rounding = _ROUGH_ROUNDING if self._energy_tolerance else _EXACT_ROUNDING
         result = {}
-        for j in (j for j, term in enumerate(terms) if term.transition.shape[-1] >= FEWEST_STATES):
+        for j in (
+            j
+            for j, term in enumerate(terms)
+            if term.transition.shape[-1] >= LEAST_STATES_FOR_RECURSION
+        ):
             [transition], [loading], [observation], _ = terms[j]
             if order := order_of(transition, loading, observation):
                 d = len(transition) // order
                 system = transition[:d], loading[:d], observation[:, :d]
                 if found := autoregression_response(*system, tail, rounding):
-                    result[j] = Written(pad_to(found[0], self.noise_dim, axis=0), found[1])
+                    result[j] = ExplicitResponse(pad_to(found[0], self.noise_dim, axis=0), found[1])
         return result
 
     def columns(self) -> tuple[Array, Array]:

@@ -12,8 +12,8 @@ import numpy as np
 
 from adaptedgeom._arrays import Array, pad_to
 from adaptedgeom.linalg._polar import polar
-from adaptedgeom.linalg._triangular import DEPENDENT, row_bases
-from adaptedgeom.systems._elimination import KNOWN, less_product, row_norms
+from adaptedgeom.linalg._triangular import DEPENDENCE_TOLERANCE, row_bases
+from adaptedgeom.systems._elimination import CANCELLATION_TOLERANCE, less_product, row_norms
 from adaptedgeom.systems._laguerre import laguerre
 from adaptedgeom.systems._riccati import SteadyState, System, steady_state
 
@@ -49,7 +49,7 @@ def continuous_steady_state(system: System, root: Array, errors: Array) -> Stead
     if not (hidden.any() and feedthrough.any()):
         return SteadyState(direct, root[:, :0])
     # Condition the initial uncertainty on the combinations that are known exactly.
-    shown = row_bases(known @ root, DEPENDENT * np.abs(known) @ row_norms(root))
+    shown = row_bases(known @ root, DEPENDENCE_TOLERANCE * np.abs(known) @ row_norms(root))
     start = (root - (root @ shown.T) @ shown)[hidden]
 
     dynamics = transition[hidden] @ lift
@@ -84,7 +84,7 @@ def reduced_order(system: System, errors: Array) -> Reduced:
         while True:
             # Express the row in the states that are still hidden, and eliminate one of them.
             row, size = row @ lift, size @ np.abs(lift)
-            row[np.abs(row) <= KNOWN * size] = 0
+            row[np.abs(row) <= CANCELLATION_TOLERANCE * size] = 0
             if not row.any():
                 break
             known.append(row)
@@ -94,7 +94,7 @@ def reduced_order(system: System, errors: Array) -> Reduced:
 
             # Differentiate the row, and subtract what the noise of earlier variables explains.
             drift, noise = row @ transition, row @ loading
-            floor = KNOWN * size @ noise_sizes
+            floor = CANCELLATION_TOLERANCE * size @ noise_sizes
             size = np.abs(row) @ np.abs(transition)
             for _ in range(2):  # Gram-Schmidt needs a second pass
                 weights = noises @ noise

@@ -12,7 +12,7 @@ from adaptedgeom.linalg._triangular import fewest_columns, row_basis
 
 #: A quantity that has cancelled to this fraction of its terms counts as known, and is set to zero.
 #: Left in, rounding would pass for an innovation, and grow in a non-invertible moving average.
-KNOWN = 1e-13
+CANCELLATION_TOLERANCE = 1e-13
 
 
 def product(a: Array, b: Array) -> Array:
@@ -58,7 +58,7 @@ def magnitude_bounds(rows: Array, scales: Array) -> Array:
 def less_product(a: Array, b: Array, c: Array) -> Array:
     """Return ``a - b @ c``, with a zero wherever the terms cancel to rounding."""
     result = a - b @ c
-    result[np.abs(result) <= KNOWN * (np.abs(a) + np.abs(b) @ np.abs(c))] = 0
+    result[np.abs(result) <= CANCELLATION_TOLERANCE * (np.abs(a) + np.abs(b) @ np.abs(c))] = 0
     return result
 
 
@@ -71,4 +71,4 @@ def basis_of(rows: Array, floors: Array) -> Array:
 
 def compressed(root: Array, scales: Array) -> Array:
     """Return a root of the same covariance, less the directions that are known in every row."""
-    return fewest_columns(root, KNOWN, scales)
+    return fewest_columns(root, CANCELLATION_TOLERANCE, scales)

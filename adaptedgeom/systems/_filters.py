@@ -10,7 +10,7 @@ import numpy as np
 
 from adaptedgeom._arrays import Array
 from adaptedgeom.linalg._rank import ROUNDING
-from adaptedgeom.linalg._triangular import DEPENDENT
+from adaptedgeom.linalg._triangular import DEPENDENCE_TOLERANCE
 from adaptedgeom.systems._elimination import (
     basis_of,
     compressed,
@@ -43,7 +43,7 @@ def update(
     root = side_by_side(moved, noise)
     scales = row_norms(root)
     _check_size(scales)
-    basis = basis_of(product(output, root), DEPENDENT * magnitude_bounds(output, scales))
+    basis = basis_of(product(output, root), DEPENDENCE_TOLERANCE * magnitude_bounds(output, scales))
     gain = product_transposed(root, basis)
     return gain, compressed(less_product(root, gain, basis), scales), basis
 
@@ -161,7 +161,7 @@ def _one_step_back(
 
     # Factor the root of the errors' covariance as triangle @ basis.
     root = side_by_side(product(rows, noise), own_errors)
-    floors = DEPENDENT * magnitude_bounds(rows, row_norms(noise))
+    floors = DEPENDENCE_TOLERANCE * magnitude_bounds(rows, row_norms(noise))
     basis = basis_of(root, floors)
     triangle = product_transposed(root, basis)
 
@@ -178,7 +178,7 @@ def _one_step_back(
 def _without_rounding(root: Array, scales: Array) -> Array:
     """Zero each row of a root that is only rounding beside its scale, in place."""
     for i, length in enumerate(row_norms(root)):
-        if length <= DEPENDENT * scales[i]:
+        if length <= DEPENDENCE_TOLERANCE * scales[i]:
             root[i] = 0
     return root
 

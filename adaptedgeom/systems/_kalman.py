@@ -4,8 +4,8 @@ import numpy as np
 
 from adaptedgeom._arrays import Array, transpose
 from adaptedgeom._limits import check_overflow
-from adaptedgeom.linalg._triangular import DEPENDENT, row_bases
-from adaptedgeom.systems._elimination import KNOWN
+from adaptedgeom.linalg._triangular import DEPENDENCE_TOLERANCE, row_bases
+from adaptedgeom.systems._elimination import CANCELLATION_TOLERANCE
 from adaptedgeom.systems._kernels import run_filter
 
 
@@ -43,6 +43,10 @@ def from_a_known_state(loading: Array, observation: Array) -> tuple[Array, Array
     The second result ``(T,)`` says at which times the values then fail to show some of the noise.
     """
     scales = np.linalg.norm(check_overflow(loading), axis=-1, keepdims=True)
-    bases = row_bases(observation @ loading, DEPENDENT * (np.abs(observation) @ scales)[..., 0])
+    bases = row_bases(
+        observation @ loading, DEPENDENCE_TOLERANCE * (np.abs(observation) @ scales)[..., 0]
+    )
     direct = loading @ transpose(bases)
-    return direct, (np.abs(loading - direct @ bases) > KNOWN * scales).any(axis=(1, 2))
+    return direct, (np.abs(loading - direct @ bases) > CANCELLATION_TOLERANCE * scales).any(
+        axis=(1, 2)
+    )

@@ -11,7 +11,7 @@ from adaptedgeom._arrays import EPS, Array, pad_to, squared_norm, transpose
 from adaptedgeom.systems._powers import leading_bits
 
 #: With fewer states than this, squaring the companion matrices in batch is the faster.
-FEWEST_STATES = 64
+LEAST_STATES_FOR_RECURSION = 64
 #: With fewer variables than this, a lag is too little work for one call of BLAS.
 _FEWEST_VARIABLES = 4
 #: The recursion bounds the remainder after this many lags at a time, so that the bound costs
@@ -31,7 +31,7 @@ _WORST_CONDITION = 1e8
 def order_of(transition: Array, loading: Array, observation: Array) -> int:
     """Return the order of a large autoregression in companion form, or 0 for any other system."""
     size = len(transition)
-    if size < FEWEST_STATES or np.count_nonzero(transition[-1]) != 1:
+    if size < LEAST_STATES_FOR_RECURSION or np.count_nonzero(transition[-1]) != 1:
         return 0
     d = size - 1 - int(transition[-1].nonzero()[0][0])
     shifts = np.array_equal(transition[d:], np.eye(size - d, size))

@@ -122,7 +122,7 @@ class Systems:
         return np.einsum("kpbn,kpbn->kb", weighted.reshape(states.shape), states)
 
 
-class Written:
+class ExplicitResponse:
     """One response that is given by its lags, with the methods of ``Systems``.
 
     ``lags`` is ``(p, n_lags, d)``, and ``rest`` bounds the norm of what follows.

@@ -14,8 +14,8 @@ import numpy as np
 
 from adaptedgeom._arrays import Array
 from adaptedgeom.linalg._rank import TINY
-from adaptedgeom.linalg._triangular import DEPENDENT, fewest_columns, row_bases, shorten
-from adaptedgeom.systems._elimination import KNOWN, magnitude_bounds, row_norms
+from adaptedgeom.linalg._triangular import DEPENDENCE_TOLERANCE, fewest_columns, row_bases, shorten
+from adaptedgeom.systems._elimination import CANCELLATION_TOLERANCE, magnitude_bounds, row_norms
 from adaptedgeom.systems._filters import update
 
 #: With zeros on the unit circle, each step only halves the error, and about 50 are needed.
@@ -24,7 +24,7 @@ _MOST_STEPS = 200
 _CONVERGED = 1e-15
 #: Directions of the error below such a relative size are dropped. Rounding can make a tiny one
 #: unstable, and the next cutoff is then tried.
-_RANK_CUTOFFS = (KNOWN, 1e-11, 1e-9)
+_RANK_CUTOFFS = (CANCELLATION_TOLERANCE, 1e-11, 1e-9)
 #: A filter that has not forgotten its start after 2^52 times has a unit root in float64.
 _MOST_DOUBLINGS = 52
 #: A power of the closed loop below this adds less than rounding to a covariance.
@@ -74,7 +74,7 @@ def _until_the_range_settles(system: System, root: Array) -> tuple[Array, Array]
     Returns the uncertainty then, and which variables still have innovations. On that range and with
     those variables, the Riccati equation is regular.
     """
-    before = fewest_columns(root, KNOWN)
+    before = fewest_columns(root, CANCELLATION_TOLERANCE)
     for _ in range(2 * len(root) + 1):  # each step but the last lowers one of two ranks
         _, after, innovations = update(*system, before)
         # A direction that is only rounding can take the place of one that has become known.
@@ -86,7 +86,7 @@ def _until_the_range_settles(system: System, root: Array) -> tuple[Array, Array]
 
 def _clear_rank(root: Array) -> int:
     """Return the rank of a root, without the directions that could be rounding."""
-    return fewest_columns(root, DEPENDENT).shape[1]
+    return fewest_columns(root, DEPENDENCE_TOLERANCE).shape[1]
 
 
 def _newton(system: System, uncertainty: Array, graded: bool) -> Array:

@@ -14,7 +14,7 @@ from adaptedgeom._arrays import Array, pad_to
 from adaptedgeom._limits import check_memory
 from adaptedgeom.linalg._rank import NEGLIGIBLE_TAIL, SUM_ROUNDING
 from adaptedgeom.linalg._triangular import WORTH_SHORTENING, fewest_columns, shorten
-from adaptedgeom.systems._responses import BLOCK_LEVELS, Systems, Written
+from adaptedgeom.systems._responses import BLOCK_LEVELS, ExplicitResponse, Systems
 
 #: Up to this many states, a square root of their Gramian is always cheap, even at full rank.
 _MOST_STATES_FOR_A_CHEAP_ROOT = 48
@@ -24,7 +24,7 @@ _ENTRIES_PER_STATE = 4
 
 
 def short_responses(
-    batches: Sequence[Systems | Written],
+    batches: Sequence[Systems | ExplicitResponse],
     weights: Sequence[Array] | None = None,
     budget: float = 0.0,
 ) -> tuple[list[Array], list[Array]]:
@@ -67,7 +67,7 @@ class _Cut(NamedTuple):
 
 
 def _find_cut(
-    batches: Sequence[Systems | Written], weights: Sequence[Array] | None, budget: float
+    batches: Sequence[Systems | ExplicitResponse], weights: Sequence[Array] | None, budget: float
 ) -> _Cut:
     """Find the first block at which a Gramian's root is affordable, or the tails fit the budget."""
     entries_per_block = batches[0].shape[-1]

@@ -135,7 +135,7 @@ def test_filtering_is_a_convolution(rng, d):
 def test_filtering_an_unfiltered_process_gives_it_back(rng, order):
     taps = _whitening.whitening_filter(Sample([recording(rng) * [1e-3, 1e3]], 2), order)
     s = random_stationary(rng)
-    system, mean = _whitening.unfiltered(list(s.state_space), s.mean, taps)
+    system, mean = _whitening.invert_filter(list(s.state_space), s.mean, taps)
     response = ag.StationaryGaussian(*system).impulse_response(np.arange(6))
     found = [sum(taps[h] @ response[t - h] for h in range(min(t, order) + 1)) for t in range(6)]
     assert_allclose(found, s.impulse_response(np.arange(6)), atol=1e-9)

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from adaptedgeom.systems._hankel import balanced_realization, leading_triplets
 from adaptedgeom.systems._resolvent import transfer
-from adaptedgeom.systems._responses import BLOCK, Systems, Written
+from adaptedgeom.systems._responses import BLOCK, ExplicitResponse, Systems
 from adaptedgeom.systems._shortening import short_responses
 
 N_BLOCKS = 64
@@ -54,7 +54,7 @@ def test_blocks_norms_and_tight_bounds_on_the_tails(rng, unit):
 @pytest.mark.parametrize("unit", [1.0, 1e40])
 def test_a_written_response_has_the_same_methods(rng, unit):
     _, lags = batch_and_lags(rng, 3, [0.9], [0], unit)
-    written = Written(lags.reshape(2, -1, 2), 1e-30)
+    written = ExplicitResponse(lags.reshape(2, -1, 2), 1e-30)
     assert_allclose(written.tails(N_BLOCKS + 1)[0], np.append(tails_of(lags), 0) + 1e-30)
     assert_allclose(written.head(5, first=2), lags[..., 64:160])
     assert written.head(N_BLOCKS + 2, first=1).shape == (1, 2, (N_BLOCKS + 1) * 2 * BLOCK)
@@ -77,7 +77,7 @@ def test_short_rows_keep_all_inner_products(rng, size, longest, unit):
 def test_a_written_response_beside_a_slower_system(rng):
     _, fast = batch_and_lags(rng, 3, [0.5], [0])
     batch, slow = batch_and_lags(rng, 3, [0.96], [0])
-    rows, losses = short_responses([Written(fast.reshape(2, -1, 2), 1e-20), batch])
+    rows, losses = short_responses([ExplicitResponse(fast.reshape(2, -1, 2), 1e-20), batch])
     assert_allclose(gram(rows), gram([fast, slow]), atol=1e-11)
     assert 1e-20 <= losses[0] < 1e-15 and losses[1] == 0
 

@@ -11,7 +11,7 @@ from adaptedgeom.storage.columns._products import CrossProducts
 from adaptedgeom.storage.columns._response_products import from_responses
 from adaptedgeom.storage.columns._summed_lags import from_summed_lags
 from adaptedgeom.storage.columns._time_invariant import TimeInvariant
-from adaptedgeom.systems._recursion import FEWEST_STATES
+from adaptedgeom.systems._recursion import LEAST_STATES_FOR_RECURSION
 
 
 def cross_products(storages: Sequence[Any], n_first: int | None) -> Iterator[CrossProducts]:
@@ -20,7 +20,7 @@ def cross_products(storages: Sequence[Any], n_first: int | None) -> Iterator[Cro
     They come in pieces that fit the processor's cache.
     """
     if isinstance(storages[0], StationaryStorage):
-        if max(storage.state_size for storage in storages) < FEWEST_STATES:
+        if max(storage.state_size for storage in storages) < LEAST_STATES_FOR_RECURSION:
             return from_responses(storages, n_first)
         return from_columns(storages, np.arange(len(storages)), n_first)
     constant_loadings = TimeInvariant.may_serve(storages) and all(

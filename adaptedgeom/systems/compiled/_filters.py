@@ -11,7 +11,7 @@ from adaptedgeom._arrays import Array
 from adaptedgeom.linalg._rank import ROUNDING
 from adaptedgeom.linalg.compiled._lanes import kernel
 from adaptedgeom.systems import _elimination, _filters
-from adaptedgeom.systems._elimination import KNOWN
+from adaptedgeom.systems._elimination import CANCELLATION_TOLERANCE
 
 
 def _twin(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -117,7 +117,7 @@ def less_product(a: Array, b: Array, c: Array) -> Array:
             for k in range(b.shape[1]):
                 term = b[i, k] * c[k, j]
                 total, size = total - term, size + abs(term)
-            result[i, j] = total if abs(total) > KNOWN * size else 0.0
+            result[i, j] = total if abs(total) > CANCELLATION_TOLERANCE * size else 0.0
     return result
 
 
@@ -159,7 +159,7 @@ def compressed(root: Array, scales: Array) -> Array:
     result = np.zeros((root.shape[0], most))
     rank = 0
     while rank < most:
-        best, largest = -1, KNOWN
+        best, largest = -1, CANCELLATION_TOLERANCE
         for i in range(len(rest)):
             if _length(rest, i) > largest * scales[i] > 0:
                 best, largest = i, _length(rest, i) / scales[i]
@@ -169,7 +169,7 @@ def compressed(root: Array, scales: Array) -> Array:
             basis[rank, j] = rest[best, j]
         _orthonormalize_row(basis, rank, 0.0)
         for i in range(len(rest)):
-            if _length(root, i) > KNOWN * scales[i]:
+            if _length(root, i) > CANCELLATION_TOLERANCE * scales[i]:
                 result[i, rank] = _project_out(rest, i, basis, rank)
         rank += 1
     return result[:, :rank].copy()
