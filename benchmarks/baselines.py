@@ -13,7 +13,10 @@ import ot
 from pyriemann.geometry.mean import mean_wasserstein
 from scipy.linalg import solve_sylvester
 
-STEP, MOST_SWEEPS = 1e-9, 5000
+#: The plain iterations stop at a step of this size, which matches our default tolerance.
+STEP = 1e-9
+#: They stop after this many sweeps in any case.
+MOST_SWEEPS = 5000
 
 
 def algorithm_1(factors: np.ndarray, d: int) -> float:

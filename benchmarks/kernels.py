@@ -63,6 +63,8 @@ def kernels(report: Report, seed: int) -> None:
             require_close(fast.result, plain.result, 1e-8, name)
         note = f"{plain.seconds / fast.seconds:.1f}x"
         report.row(name, note, compiled=fast.seconds, NumPy=plain.seconds)
+        figure = "kernels." + name.split(",")[0] + name.partition("d = ")[2]
+        report.figure(figure, plain.seconds / fast.seconds, least=2)
 
 
 def first_call(report: Report, seed: int) -> None:

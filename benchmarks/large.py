@@ -30,6 +30,7 @@ def recordings(report: Report, seed: int) -> None:
     scaled = loop.seconds * (40 * 41) / (4 * 5)
     note = f"{scaled / distances.seconds:.0f}x, with SciPy's time scaled from 4 models"
     report.row("distances of 40", note, ours=distances.seconds, SciPy=scaled)
+    report.figure("recordings.speed", scaled / distances.seconds, least=0)
     [mean] = race(lambda: ag.barycenter(fit.transform(epochs[:20])))
     require(mean.result.certified, "not certified")
     report.row("barycenter of 20", ours=mean.seconds)
@@ -58,6 +59,8 @@ def horizon(report: Report, seed: int) -> None:
     report.row(
         "K = 300", distances=distances.seconds, barycenter=mean.seconds, products=bare.seconds
     )
+    report.figure("horizon.distances", distances.seconds / bare.seconds, most=np.inf)
+    report.figure("horizon.barycenter", mean.seconds / bare.seconds, most=np.inf)
 
 
 def spectra(report: Report, seed: int) -> None:
@@ -71,6 +74,7 @@ def spectra(report: Report, seed: int) -> None:
     )
     require_close(ours.result.real.ravel(), theirs.result, 1e-9, "freqz")
     report.row("spectral density", ours=ours.seconds, freqz=theirs.seconds)
+    report.figure("spectrum.time", ours.seconds / theirs.seconds, most=np.inf)
     smooth, times = stationary.matern(2.5, 2.0), rng.uniform(0, 10, 200)
     lags, (transition, loading, observation) = abs(times[:, None] - times), smooth.state_space
     right = linalg.solve_continuous_lyapunov(transition, -loading @ loading.T) @ observation.T
@@ -85,6 +89,7 @@ def spectra(report: Report, seed: int) -> None:
         ours=ours.seconds,
         expm=theirs.seconds,
     )
+    report.figure("autocovariance.speed", theirs.seconds / ours.seconds, least=0)
 
 
 def gaps(report: Report, seed: int) -> None:

@@ -50,7 +50,8 @@ class Report:
     ) -> None:
         """Report the manual's figure ``name``, whose goal is either ``least`` or ``most``.
 
-        It has fallen if it is worse than the manual's by more than the factor ``slack``.
+        A figure without a goal has ``least=0`` or ``most=math.inf``, to say which way is better. It
+        has fallen if it is worse than the manual's by more than the factor ``slack``.
         """
         documented = self._documented[name]
         if least is not None:
@@ -59,7 +60,8 @@ class Report:
             is_met, has_fallen = value <= (most or math.inf), not value <= documented * slack
         goal = f"at most {most:g}" if least is None else f"at least {least:g}"
         line = f"{name} {label}".strip() + f": {value:.3g}{unit}"
-        line += f" (goal {goal}{unit}, documented {documented:g}{unit})"
+        goal = "none" if least == 0 or most == math.inf else goal + unit
+        line += f" (goal {goal}, documented {documented:g}{unit})"
         print(f"  {'met' if is_met else 'missed':7}{line}{'  FALLEN' * has_fallen}", flush=True)
         self.missed += [line] * (not is_met)
         self.fallen += [line] * has_fallen

@@ -17,7 +17,10 @@ from benchmarks.workloads import var_parameters
 
 #: GeodesicRegression is stopped after this many seconds, and its ratio is then a lower bound.
 _PATIENCE = 60
-_SIMULATIONS, _LEVEL = 400, 0.05
+#: With this many samples, a level has a standard error of 0.011.
+_SIMULATIONS = 400
+#: The tests reject at this level.
+_LEVEL = 0.05
 
 
 def speed(report: Report, seed: int) -> None:
