@@ -10,7 +10,7 @@ Wasserstein Barycenters of Gaussian Processes*. The other order can be worse.
 # %%
 # Mean-reverting inputs
 # ---------------------
-# A martingale's response to a noise never fades, so each column of its factor is constant.
+# A martingale's response to a noise never decays, so each column of its factor is constant.
 import matplotlib.pyplot as plt
 import numpy as np
 

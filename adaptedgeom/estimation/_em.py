@@ -25,7 +25,8 @@ _MOST_STEPS = 1000
 _STEPS_BY_CHANNEL = 2
 #: Their autoregressions have this order, which is enough to follow a trend.
 _ORDER_BY_CHANNEL = 2
-#: The order is chosen anew in this many steps and then fixed, since it could swing for ever.
+#: The order is chosen at the start and after each of this many steps. It is then fixed, since it
+#: could swing for ever.
 _STEPS_THAT_CHOOSE_THE_ORDER = 4
 #: The guesses have run away if they give a channel this many times the variance that it would have
 #: if its observed part were the start of a straight line.
@@ -41,7 +42,7 @@ class Stop(enum.Enum):
     RAN_AWAY = enum.auto()
 
 
-class Outcome(NamedTuple):
+class Imputation(NamedTuple):
     """The end of the iteration."""
 
     #: The law of the missing values. It is never one whose guesses have run away.
@@ -54,7 +55,7 @@ class Outcome(NamedTuple):
 
 def expectation_maximization(
     values: Array, pairs: Array, least_order: int, n_times: int, stationary: bool
-) -> Outcome:
+) -> Imputation:
     """Find the law of the missing values (NaN) of a standardised series ``(T, d)``.
 
     ``pairs`` ``(p + 1, d, d)`` counts the pairs of values observed at each lag. Akaike's criterion
@@ -63,7 +64,8 @@ def expectation_maximization(
     """
     missing = np.isnan(values)
     highest_order = len(pairs) - 1
-    # The more is missing, the shorter the steps are at the same distance from the solution.
+    # The more is missing, the shorter the steps are at the same distance from the solution. A
+    # product needs both of its values, so the observed fraction counts twice.
     tolerance = _CONVERGED_STEP * (n_times / len(values)) ** 2 / np.sqrt(n_times)
     # A straight line has 1 / f**2 times the variance of a stretch that is a fraction f of it.
     largest_variances = _MOST_VARIANCE_GROWTH / (1 - missing.mean(axis=0)) ** 2
@@ -84,12 +86,12 @@ def expectation_maximization(
         # Check the result. The first model is too crude to measure convergence against.
         variances = expected.covariance.diagonal().reshape(expected.mean.shape).max(axis=0)
         if not (variances <= largest_variances).all():
-            return Outcome(accepted or _as_white_noise(values), Stop.RAN_AWAY, step, variances)
+            return Imputation(accepted or _as_white_noise(values), Stop.RAN_AWAY, step, variances)
         if step > 1 and expected.first(moments.order).change_from(moments, taps) < tolerance:
-            return Outcome(law, Stop.CONVERGED, step, variances)
+            return Imputation(law, Stop.CONVERGED, step, variances)
         accepted = law
         moments = expected
-    return Outcome(law, Stop.OUT_OF_STEPS, step, variances)
+    return Imputation(law, Stop.OUT_OF_STEPS, step, variances)
 
 
 def _first_moments(values: Array, pairs: Array, stationary: bool) -> Windows:
@@ -118,8 +120,10 @@ def _from_observed_pairs(values: Array, pairs: Array) -> Windows:
     """
     length, d = values.shape
     gammas = lagged_products(values[None], len(pairs) - 1)[0] / pairs
+    # The usual divisor of autocovariances damps the far lags. This model is only the start.
     gammas *= (1 - np.arange(len(pairs)) / length)[:, None, None]
     lowest = np.linalg.eigvalsh(block_toeplitz(gammas))[0]
+    # Twice the negative eigenvalue leaves the matrix definite by as much as it was not.
     gammas[0] += 2 * max(-lowest, 0) * np.eye(d)
     return Windows.stationary(np.zeros(d), gammas)
 

@@ -10,12 +10,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from adaptedgeom._arrays import EPS, Array
+from adaptedgeom._arrays import Array
 from adaptedgeom._exceptions import ConvergenceWarning, warn
-from adaptedgeom.estimation._em import Outcome, Stop, expectation_maximization
+from adaptedgeom.estimation._em import Imputation, Stop, expectation_maximization
 from adaptedgeom.estimation._imputation import Conditional
 from adaptedgeom.estimation._whittle import lagged_products
 from adaptedgeom.estimation._yule_walker import Completions, Recording, highest_order
+from adaptedgeom.linalg._rank import FEW_ROUNDINGS
 
 #: This many antithetic pairs of draws stand for the law of the missing values. They cost a few per
 #: cent of the estimate's efficiency. Their seed is fixed, so the answer is the same every time.
@@ -54,11 +55,12 @@ def impute_gaps(series: Array, order: int | None, name: str, channels: Sequence[
     series = _without_long_gaps(series, max(_LONGEST_GAP, order or 0))
     observed = ~np.isnan(series)
     pairs = _count_pairs(observed, order, name, channels)
+    # The effective sample size is set by the fewest pairs at the lags 0 and 1.
     n_times = int(pairs[:2].min()) + 1
 
     means = np.nanmean(series, axis=0)
     scales = np.nanstd(series, axis=0)
-    varies = scales > 4 * EPS * np.abs(means)
+    varies = scales > FEW_ROUNDINGS * np.abs(means)
     # The gaps of a constant channel get its one value, and those of the others are overwritten.
     paths = np.tile(np.where(observed, series, np.nanmax(series, axis=0)), (2 * _DRAWS, 1, 1))
     if not observed[:, varies].all():
@@ -99,7 +101,7 @@ def _law_of_the_gaps(
     return outcome.law
 
 
-def _problem_with(outcome: Outcome, name: str, channels: Sequence[str]) -> str | None:
+def _problem_with(outcome: Imputation, name: str, channels: Sequence[str]) -> str | None:
     """Return the reason to doubt the outcome of the EM algorithm, if there is one."""
     if outcome.stop is Stop.RAN_AWAY or outcome.variances.max() > _SUSPECT_VARIANCE:
         channel = channels[int(outcome.variances.argmax())]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from adaptedgeom._arrays import EPS, Array, transpose
+from adaptedgeom._arrays import Array, transpose
 from adaptedgeom._checks import integer, is_auto
 from adaptedgeom._limits import check_dense_size, check_overflow
 from adaptedgeom.estimation._whittle import (
@@ -17,6 +17,7 @@ from adaptedgeom.estimation._whittle import (
     regress_last_block,
     whittle,
 )
+from adaptedgeom.linalg._rank import FEW_ROUNDINGS
 from adaptedgeom.systems._companion import companion
 from adaptedgeom.systems._stability import is_stable
 
@@ -158,7 +159,7 @@ def _moments(series: Sequence[Array], n_lags: int) -> tuple[Array, Array, Array]
         means[index] = values[:, 0] + offsets
         largest = np.abs(shifted).max(axis=1)
         # A channel that varies only by rounding counts as constant.
-        sizes[index] = largest = largest * (largest > 4 * EPS * np.abs(values[:, 0]))
+        sizes[index] = largest = largest * (largest > FEW_ROUNDINGS * np.abs(values[:, 0]))
         shifted -= offsets[:, None]
         shifted *= mask / np.where(largest > 0, largest, np.inf)[:, None]
         gammas[index] = lagged_products(shifted, n_lags)

@@ -28,7 +28,7 @@ class ObjectEstimator(BaseEstimator):
         return {"X_types": ["3darray"]}
 
     def _output_form(self) -> str:
-        """What ``set_output``, or else scikit-learn's configuration, asks of ``transform``."""
+        """Return the container that ``set_output`` or scikit-learn's configuration asks for."""
         own = getattr(self, "_sklearn_output_config", {})
         return str(own.get("transform", get_config()["transform_output"]))
 

@@ -201,7 +201,7 @@ class KMeans(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin, Ob
             n_jobs=self.n_jobs,
             progress=False,
             names=("X", "n_clusters"),
-            first_squares=_first_squares(self.init, family, count),
+            first_squares=_squares_to_init(self.init, family, count),
         )
         self.cluster_centers_ = [_center(result, most) for result in results]
         self._n_features_out = count
@@ -236,7 +236,7 @@ class KMeans(ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin, Ob
         return pairwise_distances(family.processes, self.cluster_centers_), family
 
 
-def _first_squares(init: Any, family: Family, count: int) -> Array | None:
+def _squares_to_init(init: Any, family: Family, count: int) -> Array | None:
     """Return the squared distances to a user's starting centres, or ``None`` for k-means++."""
     if isinstance(init, str):
         option(init, "init", ["k-means++"])

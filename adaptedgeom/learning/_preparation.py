@@ -79,7 +79,7 @@ class Fits(NamedTuple):
 
 
 class Preparation(NamedTuple):
-    """What was learnt from a training set. A step that is not taken is ``None``."""
+    """The filter and the scales of a training set. A step that is not taken is ``None``."""
 
     order: int
     #: The coefficients of the whitening filter.

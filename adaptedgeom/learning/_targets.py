@@ -34,7 +34,7 @@ def in_order(values: Any, X: Any, name: str) -> Any:
 
 
 def check_same_order(X: Any, y: Any) -> None:
-    """What follows a step of a pipeline pairs its output with ``y`` by position."""
+    """Refuse ``y`` in another order than ``X``, since a pipeline's later steps go by position."""
     keys, labels = _sample_keys(X), _labels_of(y)
     if keys is None or labels is None or len(keys) != len(labels) or _targets_are_permuted():
         return

@@ -167,9 +167,9 @@ class VARModels(TransformerMixin, ObjectEstimator, auto_wrap_output_keys=None): 
         return np.array(["model"], dtype=object)
 
     def set_output(self, *, transform: str | None = None) -> "VARModels":
-        """With ``"pandas"`` or ``"polars"``, the models come as a frame of one column.
+        """Choose the container of the models: a list, or a ``"pandas"`` or ``"polars"`` frame.
 
-        That of pandas is indexed by their keys. That of polars has no index to hold them.
+        A frame has one column. That of pandas is indexed by the keys; polars has no index.
         """
         if transform is not None:
             form = option(transform, "transform", ("default", "pandas", "polars"))

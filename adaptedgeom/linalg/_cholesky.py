@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptedgeom._arrays import EPS, EPS32, Array
+from adaptedgeom.linalg._rank import FEW_ROUNDINGS
 from adaptedgeom.linalg._triangular import row_basis, shorten
 
 #: An eigenvalue this many times its rounding is surely positive.
@@ -61,7 +62,7 @@ def _factor(matrix: Array, precision: float, nuggets: Array, slack: float) -> Ch
     size = len(matrix)
 
     def rounding(norm: float) -> float:
-        return float(np.sqrt(size) * max(4 * EPS * norm, precision))
+        return float(np.sqrt(size) * max(FEW_ROUNDINGS * norm, precision))
 
     try:  # the plain factorisation serves if the matrix is definite with a margin
         np.linalg.cholesky(matrix + np.diag(nuggets - _CLEARLY_POSITIVE * rounding(size)))
@@ -77,9 +78,9 @@ def _factor(matrix: Array, precision: float, nuggets: Array, slack: float) -> Ch
         return None
     vectors *= matrix.any(axis=1, keepdims=True)  # a constant variable keeps an exactly zero row
     if nuggets.any():
-        kept = values > max(_BOTH_WAYS * negative, 4 * EPS * values[-1])
+        kept = values > max(_BOTH_WAYS * negative, FEW_ROUNDINGS * values[-1])
         root = shorten(np.hstack([vectors[:, kept] * np.sqrt(values[kept]), np.diag(nuggets**0.5)]))
-        nugget_is_rounding = nuggets.min() < max(negative, precision, 4 * EPS * values[-1])
+        nugget_is_rounding = nuggets.min() < max(negative, precision, FEW_ROUNDINGS * values[-1])
         ambiguous = nugget_is_rounding and values[0] < _CLEARLY_POSITIVE * noise
         return Cholesky(root * np.sign(np.diagonal(root)), bool(ambiguous))
     if negative > ordinary:  # the entries are less precise than was said

@@ -27,7 +27,7 @@ _NEEDS_POLISH = 1e-2
 
 
 class _Spectrum(NamedTuple):
-    """What the closed forms need of the singular values ``s1 >= s2 >= s3``."""
+    """The functions of the singular values ``s1 >= s2 >= s3`` that the closed forms need."""
 
     first: Array  # s1
     rest_sum: Array  # s2 + s3

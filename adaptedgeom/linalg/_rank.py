@@ -20,6 +20,8 @@ SMALL = 1e-100
 LEAST_CURVATURE = 1e-60
 #: This is added to a squared length, as ``SMALL`` is to a length.
 SMALL_SQUARE = SMALL**2
+#: A few arithmetic operations leave this relative error, so a smaller variation is rounding.
+FEW_ROUNDINGS = 4 * EPS
 
 
 def numerical_rank(singular_values: Array) -> Array:

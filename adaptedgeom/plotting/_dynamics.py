@@ -136,8 +136,8 @@ class _Models:
             check_processes(StationaryGaussian, **{"the process of xs": xs.process})
             inputs = zip(xs.coupling.processes, xs.coupling.loadings.swapaxes(0, 1), xs.weights)
             xs = [
-                Family([x]).combine(mixer[:, None, : x.noise_dim]) if aligned else x
-                for x, mixer, weight in inputs
+                Family([x]).combine(alignment[:, None, : x.noise_dim]) if aligned else x
+                for x, alignment, weight in inputs
                 if weight
             ] + [xs.process]
         [models] = check_lists(StationaryGaussian, xs=processes_of(xs))

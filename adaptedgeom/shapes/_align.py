@@ -33,7 +33,7 @@ SECONDS_A_PAIR = 0.03
 
 @dataclasses.dataclass(frozen=True)
 class Alignment:
-    """What :func:`align` returns.
+    """The outcome of :func:`align`: the best matrix found, and the distance under it.
 
     Attributes
     ----------

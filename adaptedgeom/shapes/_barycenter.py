@@ -31,7 +31,7 @@ _MOST_SEARCHES = 10
 
 @dataclasses.dataclass(frozen=True)
 class ShapeBarycenter:
-    """What :func:`barycenter` returns.
+    """The outcome of :func:`barycenter`: the average, and the matrix that turns each input.
 
     Attributes
     ----------

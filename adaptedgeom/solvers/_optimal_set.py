@@ -31,7 +31,7 @@ _NORMAL_ROUNDING = 1e-13
 
 
 class OptimalSet(NamedTuple):
-    """What the certificate shows about each problem's optima; all fields are ``(n,)``."""
+    """The certificate's findings on each problem's optima. All fields are ``(n,)``."""
 
     nullity: Array  # the width of U
     separation: Array  # from the eigenvalue 1 to the next

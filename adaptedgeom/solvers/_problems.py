@@ -110,7 +110,7 @@ class LocalProblems:
 
 
 class Ascent(NamedTuple):
-    """Where a local optimiser stopped, for each problem of a batch."""
+    """The end point of a local optimiser, for each problem of a batch."""
 
     alignments: Array  # the blocks M, (n, K, p, r)
     centers: Array  # B M, (n, m, r)

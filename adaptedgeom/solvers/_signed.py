@@ -33,7 +33,8 @@ _STALLED_ROUNDS = 10
 #: One repelling input may add this much curvature, where the rest of the cost has 1.
 _LARGEST_CURVATURE = 10.0
 #: An attracting block's penalty is this many times the force that a repelling input can put on it.
-#: Otherwise the block would flip whenever a direction that has collapsed overshoots zero.
+#: Otherwise the block would flip whenever a direction that has collapsed overshoots zero. Like all
+#: penalties, it is then divided by ``_LARGEST_CURVATURE``.
 _ATTRACTING_PENALTY = 4.0
 #: Realigning such a block must gain this fraction of the energy, so that rounding cannot cycle.
 _WORTH_REALIGNING = 1e-8

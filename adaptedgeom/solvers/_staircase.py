@@ -51,7 +51,7 @@ _HIGHER = _Schedule(step=0.1, sweeps=100, saddle=300)
 
 
 class Settings(NamedTuple):
-    """What to solve for, and how."""
+    """The solver's settings, and the ranks that a solution may have."""
 
     solver: str
     tol: float

@@ -25,7 +25,7 @@ from adaptedgeom.storage._terms import stack, with_loading
 from adaptedgeom.systems._continuous_riccati import continuous_steady_state, reduced_order
 from adaptedgeom.systems._elimination import CANCELLATION_TOLERANCE, row_norms
 from adaptedgeom.systems._kalman import from_a_known_state
-from adaptedgeom.systems._riccati import System, steady_state
+from adaptedgeom.systems._riccati import SystemMatrices, steady_state
 
 #: A factor whose spectrum has at most this relative error is not worth a second attempt.
 _ACCURATE = 1e-9
@@ -146,7 +146,7 @@ def _attempts(storage: StationaryStorage, root: Array) -> Iterator[Array]:
     transition, loading, observation = _system(storage)
     observation = observation * deviations
     sizes = np.abs(observation).sum(axis=1, keepdims=True)
-    system = System(
+    system = SystemMatrices(
         transition * deviations / scales,
         loading / scales,
         observation / np.where(sizes > 0, sizes, 1.0),
@@ -202,9 +202,9 @@ def _solve_lower(triangle: Array, rows: Array) -> Array:
     return np.linalg.solve(triangle / pivots, rows / pivots)
 
 
-def _system(storage: StationaryStorage) -> System:
+def _system(storage: StationaryStorage) -> SystemMatrices:
     [transition], [loading], [observation] = stack(storage.terms)
-    return System(transition, check_overflow(loading), observation)
+    return SystemMatrices(transition, check_overflow(loading), observation)
 
 
 def _with_loading(storage: StationaryStorage, loading: Array) -> StationaryStorage:

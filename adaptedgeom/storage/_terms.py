@@ -100,4 +100,5 @@ def _multiple(a: Array, b: Array) -> float:
     if a.shape != b.shape or not b.flat[largest]:
         return 0.0
     factor = float(a.flat[largest] / b.flat[largest])
+    # The quotient and the product are each rounded once.
     return factor if (np.abs(a - factor * b) <= 2 * EPS * np.abs(a)).all() else 0.0

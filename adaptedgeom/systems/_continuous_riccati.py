@@ -15,7 +15,7 @@ from adaptedgeom.linalg._polar import polar
 from adaptedgeom.linalg._triangular import DEPENDENCE_TOLERANCE, row_bases
 from adaptedgeom.systems._elimination import CANCELLATION_TOLERANCE, less_product, row_norms
 from adaptedgeom.systems._laguerre import laguerre
-from adaptedgeom.systems._riccati import SteadyState, System, steady_state
+from adaptedgeom.systems._riccati import SteadyState, SystemMatrices, steady_state
 
 #: The rate of the Cayley transform is this multiple of the fastest root, so that it is near none.
 _RATE_OVER_FASTEST_ROOT = 2
@@ -37,7 +37,7 @@ class Reduced(NamedTuple):
     known: Array
 
 
-def continuous_steady_state(system: System, root: Array, errors: Array) -> SteadyState:
+def continuous_steady_state(system: SystemMatrices, root: Array, errors: Array) -> SteadyState:
     """Return the limit of the filter that starts with a ``root`` of the state's covariance.
 
     ``errors`` ``(n,)`` is a guess at the size of each state's estimation error.
@@ -56,7 +56,7 @@ def continuous_steady_state(system: System, root: Array, errors: Array) -> Stead
     has_innovation = feedthrough.any(axis=1)
     fastest = max(np.abs(np.linalg.eigvals(matrix)).max() for matrix in (dynamics, transition))
     gain, uncertainty = _regular_steady_state(
-        System(dynamics, loading[hidden], observation[has_innovation]),
+        SystemMatrices(dynamics, loading[hidden], observation[has_innovation]),
         feedthrough[has_innovation],
         start,
         _RATE_OVER_FASTEST_ROOT * fastest,
@@ -66,7 +66,7 @@ def continuous_steady_state(system: System, root: Array, errors: Array) -> Stead
     return SteadyState(direct + lift @ correction, lift @ uncertainty)
 
 
-def reduced_order(system: System, errors: Array) -> Reduced:
+def reduced_order(system: SystemMatrices, errors: Array) -> Reduced:
     """Differentiate each variable until it has noise of its own, or is known to add nothing.
 
     Each derivative without noise is solved for the state with the largest of the ``errors``. The
@@ -109,7 +109,7 @@ def reduced_order(system: System, errors: Array) -> Reduced:
 
 
 def _regular_steady_state(
-    system: System, feedthrough: Array, root: Array, rate: float
+    system: SystemMatrices, feedthrough: Array, root: Array, rate: float
 ) -> SteadyState:
     """Solve the Riccati equation for observations ``H s dt + D dB``, by a Cayley transform.
 
@@ -122,7 +122,7 @@ def _regular_steady_state(
     noises = input_map @ loading
     # The observation of a step is a further state, which has no memory.
     total = size + len(observation)
-    discrete = System(
+    discrete = SystemMatrices(
         pad_to(np.vstack([steps, observation @ input_map]), total),
         np.vstack([noises, feedthrough + observation @ noises / weight]),
         np.eye(len(observation), total, size),

@@ -3,7 +3,8 @@
 The system is ``s_t = F_t s_{t-1} + G_t e_t`` and ``X_t = H_t s_t``, and each of its arrays has a
 time axis of length ``T`` or 1. The *uncertainty* is a square root ``(n, m)`` of the covariance of
 the state, given the values so far. Nothing is inverted that may be singular, so exact observations
-of singular models are no special case. numba compiles this file as it stands.
+of singular models are no special case. numba compiles this file as it stands. The matrices of one
+time are called ``step`` (``F``), ``noise`` (``G``) and ``output`` (``H``).
 """
 
 import numpy as np
@@ -139,8 +140,9 @@ def _with_values(
     evidence: Array, errors: Array, output: Array, values: Array, deviations: Array
 ) -> tuple[Array, Array]:
     """Return the evidence and its errors, with a new first row for each value that is not NaN."""
-    new = rows_where(side_by_side(output, values.reshape(-1, 1)), values == values)
-    seen = rows_where(deviations.reshape(-1, 1), values == values)
+    is_observed = ~np.isnan(values)
+    new = rows_where(side_by_side(output, values.reshape(-1, 1)), is_observed)
+    seen = rows_where(deviations.reshape(-1, 1), is_observed)
     return _stacked(new, evidence), _stacked(seen, errors)
 
 
@@ -166,6 +168,7 @@ def _one_step_back(
     triangle = product_transposed(root, basis)
 
     # Divide [c F, z] by the triangle, by forward substitution. A zero pivot leaves an exact row.
+    # Here c F is formed as 0 - (-c) F, which gives exact zeros where its terms cancel.
     earlier = side_by_side(less_product(np.zeros(rows.shape), -rows, step), evidence[:, -1:].copy())
     for i in range(len(earlier)):
         for j in range(i):  # rounding must not pass for a correlation with an earlier row
@@ -188,7 +191,8 @@ def _fewest_rows(evidence: Array, errors: Array) -> tuple[Array, Array]:
     exact = _independent(rows_where(evidence, errors == 0))
     noisy = rows_where(evidence, errors != 0)
     size = evidence.shape[1] - 1
-    if len(noisy) > size:  # a QR factorisation, under which standard errors stay standard
+    if len(noisy) > size:
+        # This is a QR factorisation. An orthogonal map keeps the errors independent, of variance 1.
         columns = product_transposed(np.eye(size, size + 1), noisy)
         noisy = product(basis_of(columns, ROUNDING * row_norms(columns)), noisy)
     _check_size(row_norms(noisy))

@@ -35,7 +35,7 @@ _DIVERGED = 1e3
 _WORTH_COMPRESSING = 64
 
 
-class System(NamedTuple):
+class SystemMatrices(NamedTuple):
     """The matrices ``F``, ``G`` and ``H``, of shapes ``(n, n)``, ``(n, r)`` and ``(d, n)``."""
 
     transition: Array
@@ -52,7 +52,7 @@ class SteadyState(NamedTuple):
     uncertainty: Array
 
 
-def steady_state(system: System, root: Array, *, graded: bool) -> SteadyState:
+def steady_state(system: SystemMatrices, root: Array, *, graded: bool) -> SteadyState:
     """Return the limit of the filter that starts with a ``root`` of the stationary covariance.
 
     The states should have deviations of about one. If the problem is ``graded``, each state's error
@@ -68,7 +68,7 @@ def steady_state(system: System, root: Array, *, graded: bool) -> SteadyState:
     return SteadyState(loading, uncertainty)
 
 
-def _until_the_range_settles(system: System, root: Array) -> tuple[Array, Array]:
+def _until_the_range_settles(system: SystemMatrices, root: Array) -> tuple[Array, Array]:
     """Run the filter until it learns no further direction of the state exactly.
 
     Returns the uncertainty then, and which variables still have innovations. On that range and with
@@ -89,7 +89,7 @@ def _clear_rank(root: Array) -> int:
     return fewest_columns(root, DEPENDENCE_TOLERANCE).shape[1]
 
 
-def _newton(system: System, uncertainty: Array, graded: bool) -> Array:
+def _newton(system: SystemMatrices, uncertainty: Array, graded: bool) -> Array:
     """Take Newton's steps for as long as they lower the variance of the innovations."""
     before = _log_determinant(system, uncertainty)
     for _ in range(_MOST_STEPS):
@@ -105,7 +105,9 @@ def _newton(system: System, uncertainty: Array, graded: bool) -> Array:
     return uncertainty
 
 
-def _newton_step(system: System, uncertainty: Array, scales: Array, cutoff: float) -> Array | None:
+def _newton_step(
+    system: SystemMatrices, uncertainty: Array, scales: Array, cutoff: float
+) -> Array | None:
     """Return the steady-state error under the gain that is optimal for ``uncertainty``.
 
     The result is ``None`` if that gain does not stabilise the filter.
@@ -122,7 +124,7 @@ def _newton_step(system: System, uncertainty: Array, scales: Array, cutoff: floa
     return None if root is None else uncertainty @ root
 
 
-def _predict(system: System, uncertainty: Array) -> tuple[Array, Array]:
+def _predict(system: SystemMatrices, uncertainty: Array) -> tuple[Array, Array]:
     """Return a root of the predicted state's error, and the innovations in terms of its columns."""
     prediction = np.hstack([system.transition @ uncertainty, system.loading])
     outputs = system.observation @ prediction
@@ -130,14 +132,14 @@ def _predict(system: System, uncertainty: Array) -> tuple[Array, Array]:
     return prediction, row_bases(outputs, np.zeros(len(outputs)))
 
 
-def _log_determinant(system: System, uncertainty: Array) -> float:
+def _log_determinant(system: SystemMatrices, uncertainty: Array) -> float:
     """Return the logarithm of the product of the innovations' standard deviations."""
     prediction, innovations = _predict(system, uncertainty)
     deviations = np.diagonal(system.observation @ prediction @ innovations.T)
     return float(np.log(np.maximum(deviations, TINY)).sum())
 
 
-def _error_sizes(system: System, uncertainty: Array) -> Array:
+def _error_sizes(system: SystemMatrices, uncertainty: Array) -> Array:
     """Bound each state's error before the next values are seen; it is 1 where there is none."""
     errors = row_norms(uncertainty)
     sizes = np.maximum(

@@ -11,7 +11,12 @@ from adaptedgeom.systems._continuous_riccati import continuous_steady_state, red
 from adaptedgeom.systems._elimination import differ, less_product
 from adaptedgeom.systems._kalman import from_a_known_state, innovation_loadings
 from adaptedgeom.systems._kernels import run_filter
-from adaptedgeom.systems._riccati import System, _error_sizes, _stationary_root, steady_state
+from adaptedgeom.systems._riccati import (
+    SystemMatrices,
+    _error_sizes,
+    _stationary_root,
+    steady_state,
+)
 
 
 def state_maps(transitions, loadings, start):
@@ -82,7 +87,7 @@ def test_only_rounding_is_taken_for_zero(unit):
 def test_the_steady_state_solves_the_riccati_equation(rng, graded):
     f, g, h = 0.3 * rng.normal(size=(4, 4)), rng.normal(size=(4, 3)), rng.normal(size=(2, 4))
     root = np.linalg.cholesky(linalg.solve_discrete_lyapunov(f, g @ g.T))
-    loading, uncertainty = steady_state(System(f, g, h), root, graded=graded)
+    loading, uncertainty = steady_state(SystemMatrices(f, g, h), root, graded=graded)
     predicted = linalg.solve_discrete_are(f.T, h.T, g @ g.T, np.zeros((2, 2)))
     assert_allclose(h @ loading, np.linalg.cholesky(h @ predicted @ h.T), atol=1e-12)
     assert_allclose(loading @ loading.T + uncertainty @ uncertainty.T, predicted, atol=1e-12)
@@ -92,7 +97,7 @@ def test_the_continuous_steady_state_solves_the_riccati_equation(rng):
     f = rng.normal(size=(4, 4)) - 3 * np.eye(4)
     g, h = rng.normal(size=(4, 3)), rng.normal(size=(2, 4))
     root = np.linalg.cholesky(linalg.solve_continuous_lyapunov(f, -g @ g.T))
-    loading, uncertainty = continuous_steady_state(System(f, g, h), root, np.ones(4))
+    loading, uncertainty = continuous_steady_state(SystemMatrices(f, g, h), root, np.ones(4))
     error = uncertainty @ uncertainty.T
     assert_allclose(f @ error + error @ f.T + g @ g.T, loading @ loading.T, atol=1e-11)
     assert_allclose(h @ error, 0, atol=1e-12)
@@ -104,14 +109,16 @@ def test_newton_stops_after_a_few_steps_on_a_regular_equation(monkeypatch):
     steps, step = [], _riccati._newton_step
     monkeypatch.setattr(_riccati, "_newton_step", lambda *a: steps.append(a) or step(*a))
     steady_state(
-        System(np.diag([0.9, -0.5]), np.eye(2), np.ones((1, 2))), np.diag([3, 2]), graded=False
+        SystemMatrices(np.diag([0.9, -0.5]), np.eye(2), np.ones((1, 2))),
+        np.diag([3, 2]),
+        graded=False,
     )
     assert 1 < len(steps) < 10
 
 
 def test_the_error_of_each_predicted_state_is_bounded_without_cancellation():
     transition = np.array([[0.5, -1, 0], [0, 0.1, 0], [0, 0, 0]])
-    system = System(transition, np.array([[3.0], [0], [0]]), np.ones((1, 3)))
+    system = SystemMatrices(transition, np.array([[3.0], [0], [0]]), np.ones((1, 3)))
     assert_allclose(_error_sizes(system, np.array([[2.0], [4], [0]])), [8, 4, 1])
 
 
@@ -122,7 +129,7 @@ def test_a_root_of_a_sum_that_does_not_converge_is_refused(root):
 
 @pytest.mark.parametrize(("errors", "hidden"), [([1, 1], [True, False]), ([9, 1], [False, True])])
 def test_an_exact_observation_eliminates_the_state_with_the_largest_error(errors, hidden):
-    system = System(-np.eye(2), np.eye(2), np.array([[1.0, 2]]))
+    system = SystemMatrices(-np.eye(2), np.eye(2), np.array([[1.0, 2]]))
     reduced = reduced_order(system, np.array(errors))
     assert list(reduced.hidden) == hidden
     assert not (system.observation @ reduced.lift).any()

@@ -34,7 +34,7 @@ _MOST_SWEEPS = 40
 _COSINE_FOR_FACTORS = 1e-16
 #: A nuclear norm errs by the square of that cosine, so it needs only half the digits.
 _COSINE_FOR_NORMS = 1e-8
-#: A squared cosine above this is never left, however small its rotation.
+#: The sweeps go on while a squared cosine exceeds this, however small its rotation is.
 _LARGEST_OVERLAP = 1e-6
 
 
@@ -44,9 +44,9 @@ def _orthogonalize(
 ) -> None:
     """Rotate the rows until they are orthogonal, or raise an error, as LAPACK does."""
     zero, one, tiny = spread(0.0), spread(1.0), spread(_ZERO)
-    cosines = zero
+    squared_cosines = zero
     for _ in range(most_sweeps):
-        cosines = sines = zero
+        squared_cosines = squared_sines = zero
         for i in range(rows - 1):
             for j in range(i + 1, rows):
                 for k in range(0, count, LANES):
@@ -63,8 +63,8 @@ def _orthogonalize(
                     cos = one / sqrt(one + tangent * tangent)
                     sin = cos * tangent
                     overlap = gamma * gamma / (alpha * beta + tiny * tiny)
-                    cosines = if_less(cosines, overlap, overlap, cosines)
-                    sines = if_less(sines, sin * sin, sin * sin, sines)
+                    squared_cosines = if_less(squared_cosines, overlap, overlap, squared_cosines)
+                    squared_sines = if_less(squared_sines, sin * sin, sin * sin, squared_sines)
                     for e in range(stride):
                         a, b = load(work, first + e * count), load(work, second + e * count)
                         store(work, first + e * count, cos * a - sin * b)
@@ -72,10 +72,14 @@ def _orthogonalize(
         # A later rotation of the sweep restores at most its sine times an earlier cosine, so their
         # product bounds what remains. Rounding can hide the rotation of a very short row, so the
         # cosines themselves must be small too.
-        if largest(cosines * sines) <= tolerance**2 and largest(cosines) <= _LARGEST_OVERLAP:
+        if (
+            largest(squared_cosines * squared_sines) <= tolerance**2
+            and largest(squared_cosines) <= _LARGEST_OVERLAP
+        ):
             return
-    # Equal singular values keep the rows turning, although they are orthogonal up to rounding.
-    if largest(cosines) > tolerance:
+    # Equal singular values keep the rows turning, although they are orthogonal up to rounding. So
+    # the result is refused only if the cosines lack even half of the digits that were asked for.
+    if largest(squared_cosines) > tolerance:
         raise np.linalg.LinAlgError(
             "Jacobi's rotations did not converge; set ADAPTEDGEOM_KERNELS=numpy to use LAPACK."
         )

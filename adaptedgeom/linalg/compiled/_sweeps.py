@@ -160,7 +160,8 @@ def _advance(
 ) -> float:
     """Choose the next point after a sweep, and return the cost at the last point that was accepted.
 
-    The first two sweeps are plain: one sets the scale, and the other starts the first pair.
+    The first two sweeps are plain. The first brings the start to the size of an average, and the
+    second begins the first pair of L-BFGS.
     """
     memory = pairs.shape[1]
     accelerated = memory > 0 and sweep > 2
@@ -251,7 +252,7 @@ def sweeps(
     penalties: Array,
     gains: Array,
 ) -> None:
-    """Sweep from each of the ``starts`` until it moves by ``precision``, at most ``budget`` times.
+    """Sweep each start until a sweep moves it by at most ``precision``, or ``budget`` times.
 
     ``starts`` is ``(n, m, r)``, and start ``i`` belongs to the problem ``blocks[which[i]]``, which
     is ``(K, p, m)``. ``softness`` has a row ``(K,)`` for each entropic problem, or is empty. L-BFGS

@@ -86,7 +86,7 @@ class ProcessModel(MLEModel):
     def impulse_responses(
         self, params: Any, steps: int = 1, impulse: Any = 0, *args: Any, **options: Any
     ) -> Any:
-        """As in statsmodels, where a variable's name stands for the shock at its position."""
+        """Return the impulse responses. A variable's name stands for the shock at its position."""
         if isinstance(impulse, str):
             _check_shocks_by_variable(self, f"impulse is {impulse!r}", "give a noise's position")
         return super().impulse_responses(params, steps, impulse, *args, **options)
@@ -150,7 +150,7 @@ class ProcessResults(MLEResults):
         return super().apply(self._in_models_order(endog), *args, **options)
 
     def info_criteria(self, criteria: str, method: str = "standard") -> Any:
-        """As in statsmodels, whose Lütkepohl criteria take the shocks for forecast errors."""
+        """Return an information criterion. Lütkepohl's take the shocks for forecast errors."""
         if method.lower() == "lutkepohl":
             _check_shocks_by_variable(self.model, f"method is {method!r}", "use 'standard'")
         return super().info_criteria(criteria, method)

@@ -8,6 +8,7 @@ import numpy as np
 from adaptedgeom._arrays import Array, pad_to
 from adaptedgeom.linalg._rank import RANK_TOLERANCE
 from adaptedgeom.systems._companion import companion
+from adaptedgeom.systems._stability import is_stable
 
 #: Partial autocorrelations stay this limit from 1, which keeps the roots off the unit circle.
 _MARGIN = 1e-7
@@ -113,7 +114,7 @@ class Var:
             point = rng.uniform() * white_noise + _START_SPREAD * rng.normal(size=size) / len(
                 self._first
             )
-            while np.abs(np.linalg.eigvals(self.system(point)[0])).max() >= 1:
+            while not is_stable(self.system(point)[0], continuous=False):
                 point = (point + white_noise) / 2
             yield point
 

@@ -12,6 +12,7 @@ from adaptedgeom._arrays import Array
 from adaptedgeom._checks import number, option
 from adaptedgeom._status import Status
 from adaptedgeom.inputs.labels._axes import Axes
+from adaptedgeom.linalg._rank import ROUNDING
 from adaptedgeom.processes._comparable import check_processes
 from adaptedgeom.processes._factor import exposures, labels_of, with_mean
 from adaptedgeom.processes._family import blend
@@ -113,7 +114,7 @@ def _widened(x: FilteredGaussian, unit: Array, radius: float, shift: float) -> F
 
     high = math.log(2 * np.linalg.norm(prices * sizes) / radius + 1)
     if excess(high - _LOG_RANGE) > 0:
-        gains = gains_at(brentq(excess, high - _LOG_RANGE, high, xtol=1e-14))
+        gains = gains_at(brentq(excess, high - _LOG_RANGE, high, xtol=ROUNDING))
     else:  # the first noise does not move the payoff yet, and it takes what the others leave
         gains = gains_at(high - _LOG_RANGE)
         gains[0] = math.sqrt(max(radius**2 - np.sum((prices * gains)[1:] ** 2), 0)) / prices[0]

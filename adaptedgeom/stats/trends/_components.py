@@ -66,7 +66,7 @@ class PrincipalComponents(Generic[P]):
 
     @functools.cached_property
     def limits(self) -> Array:
-        """For each mode, the two ``u`` between which it is a shortest path from the center."""
+        """The two ``u`` between which each mode is a shortest path from the center."""
         limits = np.empty((len(self._steps), 2))
         for row, step in zip(limits, self._steps):
             pairs = zip(self._aligned.reference.columns, self._aligned.combination(step).columns)

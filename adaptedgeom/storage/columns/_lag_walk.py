@@ -208,7 +208,7 @@ class LagWalk:
 
 
 def _distinct_rows(rows: Array) -> tuple[Array, Array]:
-    """Return the index of each row that is the first of its kind, and each row's rank in those."""
+    """Return the index of the first of each set of equal rows, and the number of each row's set."""
     first: dict[bytes, int] = {}
     representatives = [first.setdefault(row.tobytes(), i) for i, row in enumerate(rows)]
     return np.unique(representatives, return_inverse=True)

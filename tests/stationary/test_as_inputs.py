@@ -1,4 +1,4 @@
-"""What has a meaning for stationary processes takes them."""
+"""Stationary processes as inputs of the functions that also take processes on a horizon."""
 
 import matplotlib.pyplot as plt
 import numpy as np
