@@ -26,6 +26,8 @@ Objective = Callable[[Array], tuple[Array, Array]]
 _SURROGATE_STEPS = 6
 #: This fraction of the starts goes on from the best ends on the surrogate.
 _FROM_SURROGATE = 1 / 4
+#: This fraction goes on as it was drawn, since the surrogate leads away from a few maxima.
+_AS_DRAWN = 1 / 4
 #: Each round has its number of approximate steps, and the largest fraction of starts that it keeps.
 _ROUNDS = ((6, 1 / 6), (8, 1 / 32))
 #: The error of a value from approximate SVDs, so that smaller differences decide nothing.
@@ -150,11 +152,11 @@ def _random_starts(overlap: Overlap, count: int, rng: "np.random.Generator") -> 
 
 
 def _first_starts(overlap: Overlap, n_init: int, rng: "np.random.Generator") -> Array:
-    """Return the starts by principal axes, and the random ones that do best on the surrogate."""
+    """Return the starts by principal axes, the best on the surrogate, and some random ones."""
     drawn = _random_starts(overlap, n_init, rng)
     ends = ascend(overlap.surrogate, drawn, _SURROGATE_STEPS, rough_polar)
     chosen = _distinct(overlap, ends.matrices, ends.values)[: math.ceil(_FROM_SURROGATE * n_init)]
-    return np.concatenate([_by_principal_axes(overlap), chosen])
+    return np.concatenate([_by_principal_axes(overlap), chosen, drawn[: int(_AS_DRAWN * n_init)]])
 
 
 def _successive_halving(overlap: Overlap, matrices: Array, n_init: int) -> tuple[Array, Array]:

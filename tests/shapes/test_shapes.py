@@ -180,7 +180,7 @@ def test_principal_axes_find_an_exact_rotation_from_one_start(seed):
     assert shapes.align(x, turned, n_init=1).distance < 1e-6
 
 
-@pytest.mark.parametrize(("d", "n_times", "seed"), [(6, 3, 10), (6, 3, 13), (7, 4, 7)])
+@pytest.mark.parametrize(("d", "n_times", "seed"), [(6, 3, 10), (6, 3, 13), (6, 3, 43), (7, 4, 7)])
 def test_the_best_maximum_is_found_where_maxima_abound(d, n_times, seed):
     rng = np.random.default_rng(seed)
     x, y = (random_process(rng, n_times, d, centered=True) for _ in range(2))
