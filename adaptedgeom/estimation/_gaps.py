@@ -32,6 +32,11 @@ _HARMLESS_FRACTION = 0.05
 #: In a stationary series, the gaps vary about as much as the observed values. If they raise a
 #: channel's variance by more than this factor, its fit rests on extrapolation.
 _SUSPECT_VARIANCE = 2
+#: A series is mostly on a coarser grid if some lag has this many times the pairs of lag 1. Gaps at
+#: random leave about as many pairs at each lag.
+_COARSE_RATIO = 5
+#: Fewer pairs than this leave a correlation uncertain by over 0.14.
+_FEW_PAIRS = 50
 
 
 def missing_fraction(series: Array) -> float:
@@ -85,10 +90,12 @@ def _law_of_the_gaps(
     shows in a long gap. A stationary model then takes its place.
     """
     supported = max(n_times // (_TIMES_PER_REGRESSOR * len(channels)) - 1, 0)
-    pairs = pairs[: supported + 1]
+    aliasing = _aliasing(pairs, name, channels)
+    # Among many orders, the few pairs of an aliased series would choose one that fits their noise.
+    pairs = pairs[: min(supported, max(order, 1)) + 1 if aliasing else supported + 1]
     least_order = min(max(order, 1), len(pairs) - 1)
     outcome = expectation_maximization(values, pairs, least_order, n_times, stationary=False)
-    if problem := _problem_with(outcome, name, channels):
+    if problem := aliasing or _problem_with(outcome, name, channels):
         warn(problem, ConvergenceWarning)
     elif order > supported and missing_fraction(values) > _HARMLESS_FRACTION:
         warn(
@@ -99,6 +106,23 @@ def _law_of_the_gaps(
     if outcome.stop is Stop.RAN_AWAY:
         outcome = expectation_maximization(values, pairs, least_order, n_times, stationary=True)
     return outcome.law
+
+
+def _aliasing(pairs: Array, name: str, channels: Sequence[str]) -> str | None:
+    """Return the reason to doubt a series that is sampled more coarsely than its grid, if it is.
+
+    Values ``k`` steps apart fit several models alike, such as AR(1) with ``a`` and ``-a`` for
+    ``k = 2``. Only the pairs of neighbours tell those apart.
+    """
+    counts = np.diagonal(pairs, axis1=1, axis2=2)[1:]
+    for channel, own in zip(channels, counts.T if len(counts) else ()):
+        if own[0] < _FEW_PAIRS and own.max() > _COARSE_RATIO * max(own[0], _FEW_PAIRS / 2):
+            return (
+                f"the channel {channel!r} of {name} has {own.max():.0f} pairs of values "
+                f"{own.argmax() + 1} steps apart, but only {own[0]:.0f} pairs of neighbours, so "
+                "the fit may be aliased; resample the series to its coarser grid."
+            )
+    return None
 
 
 def _problem_with(outcome: Imputation, name: str, channels: Sequence[str]) -> str | None:

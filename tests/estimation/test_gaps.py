@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.signal
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from statsmodels.tsa.arima.model import ARIMA
@@ -224,3 +225,13 @@ def test_percentages_and_long_gaps():
 def test_a_complete_series_is_left_as_it_is(rng):
     series = rng.normal(size=(9, 2))
     assert _gaps.impute_gaps(series, 1, "series", "ab") is series
+
+
+@pytest.mark.parametrize(("step", "n_complete", "seed"), [(2, 10, 3), (2, 10, 1), (3, 30, 2)])
+def test_a_series_on_a_coarser_grid_is_fitted_at_its_order_with_a_warning(step, n_complete, seed):
+    times, noise = np.arange(3000), np.random.default_rng(seed).normal(size=3000)
+    values = scipy.signal.lfilter([1], [1, -0.9], noise)
+    values[(times % step > 0) & (times > n_complete)] = np.nan
+    with pytest.warns(ag.ConvergenceWarning, match=f"{step} steps apart.*aliased"):
+        variance, covariance = stationary.fit_var(values, 1).autocovariance([0, 1]).ravel()
+    assert covariance / variance == pytest.approx(0.9, abs=0.03)
