@@ -138,6 +138,8 @@ def _least_gains(factor: StationaryStorage, points: Array) -> Array:
     Each variable's gain is relative to the size that it would have without cancellation.
     """
     used = np.any([term.loading[0].any(axis=0) for term in factor.terms], axis=0)
+    if not used.any():  # A factor without noise has no rank to lose.
+        return np.ones(len(points))
     gains = np.zeros((len(points), factor.state_dim, used.sum()), dtype=complex)
     sizes = np.full(gains.shape[:2], TINY)
     for [transition], [loading], [observation], _ in factor.terms:

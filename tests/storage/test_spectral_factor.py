@@ -313,3 +313,10 @@ def test_the_spectrum_is_checked_at_each_root_and_beyond_all_in_any_unit_of_time
     assert np.count_nonzero(np.abs(frequencies - 3.3) < 2e-6) == 3
     assert np.abs(frequencies - 7.7).min() < 1e-14
     assert_allclose(frequencies[[0, 1, -1]], [0, 1e-3, 770])
+
+
+@pytest.mark.parametrize("n_variables", [1, 2])
+def test_a_constant_image_of_a_var_stays_constant(n_variables):
+    model = ag.stationary.var([[[0.6, 0.3], [-0.2, 0.7]]], [[1, 0.5], [0.5, 1]])
+    constant = model.transform(np.zeros((n_variables, 2)), 3.0)
+    assert ag.distance(constant.in_own_filtration(), constant) == 0
