@@ -34,8 +34,20 @@ def matmul(*matrices: Array) -> Array:
     return functools.reduce(_product, matrices)
 
 
+def _sylvester_by_linearity(gram: Array, right: Array) -> Array:
+    """Solve for each unit matrix, and combine the solutions with the entries of ``right``.
+
+    Only those solves depend on ``gram``, and they keep their rules whatever ``right`` is.
+    """
+    size = gram.shape[-1]
+    units = like(np.eye(size**2).reshape(-1, size, size), gram)
+    weights = right.reshape((*right.shape[:-2], size**2, 1, 1))
+    return (weights * sylvester(gram[..., None, :, :], units)).sum(-3)
+
+
 _product = Primitive(operator.matmul)
-sylvester = Primitive(solve_sylvester)
+#: It takes ``G`` and ``A``, and returns the solution of ``G X + X G = A``.
+sylvester = Primitive(solve_sylvester, _sylvester_by_linearity)
 inverse = Primitive(lambda matrices: namespace(matrices).linalg.inv(matrices))
 inverse_of_lower = Primitive(lambda matrices: framework(matrices).inverse_of_lower(matrices))
 #: It takes square matrices and their polar factors.

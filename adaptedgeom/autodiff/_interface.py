@@ -65,11 +65,18 @@ class Primitive:
     There is one rule for each leading argument, ``rule(gradient, result, *arguments)``. It returns
     that argument's gradient, and is itself differentiable, so derivatives exist to any order.
     ``torch.func.jacrev`` runs the rules under ``vmap``, so neither a rule nor a function that it
-    calls may branch on the values of the gradient.
+    calls may branch on the values of the gradient. Forward mode transposes the rules.
+
+    ``without_rules`` has the same value, and the framework's own derivatives of it are exact. It
+    stands in for the primitive where a rule passes on a gradient that ``vectorize=True`` has
+    batched. By default it is ``function``, which is right for products and rearrangements.
     """
 
-    def __init__(self, function: Callable[..., Array]) -> None:
+    def __init__(
+        self, function: Callable[..., Array], without_rules: Callable[..., Array] | None = None
+    ) -> None:
         self.function = function
+        self.without_rules = without_rules or function
         self.rules: tuple[Callable[..., Array], ...] = ()
 
     def __call__(self, *arguments: Any) -> Array:

@@ -9,10 +9,12 @@ from array_api_compat import torch as functions
 
 from adaptedgeom._checks import real_array
 from adaptedgeom.autodiff._guard import guarded
+from adaptedgeom.autodiff._interface import Primitive
 from adaptedgeom.autodiff._torch_modes import (
     is_traced,
-    refuse_recorded_batch,
-    refuse_unsupported_modes,
+    is_vectorized,
+    outer_tangents_enabled,
+    refuse_vmap,
     savable,
     to_numpy,
 )
@@ -60,7 +62,7 @@ def checked(array: Any, name: str, template: Any) -> Any:
     """Return a user's array or tensor as a finite tensor like ``template``."""
     if not torch.is_tensor(array):
         return like(real_array(array, name, copy=False), template)
-    refuse_unsupported_modes(array, name)
+    refuse_vmap(array, name)
     if not array.detach().sum().isfinite():
         real_array(to_numpy(array), name)  # Its error names the entry.
     return like(savable(array), template)
@@ -71,8 +73,16 @@ def inverse_of_lower(matrices: Any) -> Any:
     return torch.linalg.solve_triangular(matrices, identity, upper=False)
 
 
+def apply(operation: Primitive, *arguments: Any) -> Any:
+    """Evaluate a primitive, and record it for differentiation."""
+    if any(map(is_vectorized, arguments)):
+        # PyTorch would silently drop the graph of a custom function of such a gradient.
+        return operation.without_rules(*arguments)
+    return _Operation.apply(operation, *arguments)
+
+
 class _Operation(torch.autograd.Function):
-    """Runs any ``Primitive``. PyTorch itself sums a gradient over the axes that broadcast."""
+    """This function runs any ``Primitive``. PyTorch sums its gradients over broadcast axes."""
 
     # `jacrev` maps the backward pass over a batch of gradients, and the rules call primitives.
     generate_vmap_rule = True
@@ -87,19 +97,47 @@ class _Operation(torch.autograd.Function):
         context.others = [None if torch.is_tensor(each) else each for each in arguments]
         tensors = [each if torch.is_tensor(each) else None for each in arguments]
         context.save_for_backward(output, *tensors)
+        context.save_for_forward(output, *tensors)
 
     # The backward pass runs in the modes of its own caller, and not in those of the forward pass.
     @staticmethod
     @guarded
     def backward(context: Any, gradient: Any) -> Any:
-        refuse_recorded_batch(gradient)
-        result, *tensors = context.saved_tensors
-        arguments = [other if t is None else t for t, other in zip(tensors, context.others)]
+        result, *arguments = _saved(context)
         gradients = [None] * len(arguments)
         for position, rule in enumerate(context.operation.rules):
             if context.needs_input_grad[1 + position]:
                 gradients[position] = rule(gradient, result, *arguments)
         return None, *gradients
 
+    @staticmethod
+    def jvp(context: Any, _: None, *tangents: Any) -> Any:
+        # Forward mode is off here for the level that is being computed. So these copies lose that
+        # level's tangents, and keep those of the outer levels.
+        result, *arguments = (
+            _Operation.apply(_copy, each) if torch.is_tensor(each) else each
+            for each in _saved(context)
+        )
+        with outer_tangents_enabled():
+            return sum(
+                _push_forward(rule, tangent, result, arguments)
+                for rule, tangent in zip(context.operation.rules, tangents)
+            )
 
-apply = _Operation.apply
+
+def _saved(context: Any) -> list[Any]:
+    """Return the result of a primitive, followed by its arguments."""
+    result, *tensors = context.saved_tensors
+    return [result, *(other if t is None else t for t, other in zip(tensors, context.others))]
+
+
+def _push_forward(rule: Any, tangent: Any, result: Any, arguments: list[Any]) -> Any:
+    """Apply the transpose of a rule, which is linear in the gradient, to one argument's tangent."""
+    pulled_back, transposed = torch.func.vjp(
+        lambda gradient: rule(gradient, result, *arguments), torch.zeros_like(result)
+    )
+    return transposed(tangent.expand(pulled_back.shape))[0]
+
+
+_copy = Primitive(torch.clone)
+_copy.rules = (lambda gradient, *_: gradient,)

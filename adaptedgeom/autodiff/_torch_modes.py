@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import torch
+from torch.autograd import forward_ad
 
 from adaptedgeom.autodiff._guard import guarded
 from adaptedgeom.autodiff._nested import leaves, map_leaves
@@ -78,12 +79,60 @@ def _levels(tensor: Any) -> Iterator[Any]:
 
 
 def is_traced(array: Any) -> bool:
-    """Whether reverse mode is recording ``array``, for the innermost transform or an outer one."""
-    return (
-        torch.is_tensor(array)
-        and torch.is_grad_enabled()
-        and any(level.requires_grad for level in _levels(array))
-    )
+    """Whether a derivative is taken through ``array``, in either mode and at any level."""
+    if not torch.is_tensor(array):
+        return False
+    if torch.is_grad_enabled() and any(level.requires_grad for level in _levels(array)):
+        return True
+    return is_in_forward_mode() and _has_tangent(array)
+
+
+def is_in_forward_mode() -> bool:
+    """Whether a dual level is open, as it also is under ``torch.func.jvp``."""
+    return forward_ad._current_level >= 0
+
+
+def _has_tangent(tensor: Any) -> bool:
+    try:
+        _TangentProbe.apply(tensor)
+    except _TangentFoundError:
+        return True
+    return False
+
+
+class _TangentFoundError(Exception):
+    """This exception carries the answer of ``_TangentProbe`` out of PyTorch."""
+
+
+class _TangentProbe(torch.autograd.Function):
+    """PyTorch calls this ``jvp`` only if the tensor has a tangent at some level of nesting."""
+
+    generate_vmap_rule = True
+
+    @staticmethod
+    def forward(tensor: Any) -> Any:
+        return tensor.new_zeros(())
+
+    @staticmethod
+    def setup_context(context: Any, inputs: Any, output: Any) -> None:
+        context.save_for_forward(*inputs)
+
+    @staticmethod
+    def jvp(context: Any, tangent: Any) -> Any:
+        raise _TangentFoundError
+
+
+def outer_tangents_enabled() -> Any:
+    """Return a context that turns forward mode back on inside a custom ``jvp``.
+
+    PyTorch turns it off there, so ``jacfwd(jacfwd(f))`` would silently lose terms.
+    """
+    return forward_ad._set_fwd_grad_enabled(True)
+
+
+def is_vectorized(array: Any) -> bool:
+    """Whether ``vectorize=True`` or ``is_grads_batched=True`` has batched this gradient."""
+    return torch.is_tensor(array) and _functorch.is_legacy_batchedtensor(array)
 
 
 def to_numpy(tensor: Any) -> Any:
@@ -100,44 +149,9 @@ def savable(tensor: Any) -> Any:
     return tensor
 
 
-def refuse_unsupported_modes(tensor: Any, name: str) -> None:
-    """Raise if the tensor carries a forward-mode tangent, or if ``vmap`` maps over it."""
-    is_transformed = _functorch.is_functorch_wrapped_tensor(tensor)
-    if is_transformed or torch.autograd.forward_ad.unpack_dual(tensor).tangent is not None:
-        _ModeCheck.apply(tensor, name)
-
-
-def refuse_recorded_batch(gradient: Any) -> None:
-    """Raise where PyTorch would silently drop the graph of a custom backward pass."""
-    if torch.is_grad_enabled() and _functorch.is_legacy_batchedtensor(gradient):
-        raise NotImplementedError(
-            "adaptedgeom does not support create_graph=True together with vectorize=True or "
-            "is_grads_batched=True. Use torch.func.jacrev, or leave one of the two out."
-        )
-
-
-class _ModeCheck(torch.autograd.Function):
-    """PyTorch calls ``jvp`` or ``vmap`` if the tensor is in that mode at any level of nesting."""
-
-    @staticmethod
-    def forward(tensor: Any, name: str) -> Any:
-        return torch.zeros(())
-
-    @staticmethod
-    def setup_context(context: Any, inputs: Any, output: Any) -> None:
-        context.argument_name = inputs[1]
-
-    @staticmethod
-    def jvp(context: Any, *tangents: Any) -> Any:
-        raise NotImplementedError(
-            f"{context.argument_name} carries a forward-mode tangent, as under torch.func.jvp, "
-            "jacfwd or hessian, and adaptedgeom has only reverse mode in PyTorch. Use "
-            "torch.func.grad or jacrev, jacrev(jacrev(f)) for a Hessian, or "
-            "torch.autograd.functional.jvp."
-        )
-
-    @staticmethod
-    def vmap(info: Any, in_dims: Any, tensor: Any, name: str) -> Any:
+def refuse_vmap(tensor: Any, name: str) -> None:
+    """Raise if ``vmap`` maps over the tensor, at any level of nesting."""
+    if any(map(_functorch.is_batchedtensor, _levels(tensor))):
         raise NotImplementedError(
             f"{name} is batched by torch.vmap, which adaptedgeom does not support because its "
             "checks depend on the values. Pass the whole batch instead: leading axes are batches."

@@ -41,13 +41,17 @@ class Results(NamedTuple):
     by_y: object = None
     #: The gradient by ``y`` of a weighted sum of ``by_x``.
     mixed: object = None
+    #: The weighted sums of ``by_y`` and of ``mixed``, which are derivatives along the weights.
+    along_y: object = None
+    along_both: object = None
+
+
+def weights_like(tensor):
+    return torch.arange(1, math.prod(tensor.shape) + 1).to(tensor.dtype).sin().reshape(tensor.shape)
 
 
 def weighted_sum(tensor):
-    weights = (
-        torch.arange(1, math.prod(tensor.shape) + 1).to(tensor.dtype).sin().reshape(tensor.shape)
-    )
-    return (weights * tensor).sum()
+    return (weights_like(tensor) * tensor).sum()
 
 
 def loss_of(name):
@@ -72,7 +76,7 @@ def reverse(loss, x, y):
     value = loss(x, y)
     by_x, by_y = torch.autograd.grad(value, (x, y), create_graph=True)
     [mixed] = torch.autograd.grad(weighted_sum(by_x), y, materialize_grads=True)
-    return Results(value, by_x, by_y, mixed)
+    return Results(value, by_x, by_y, mixed, weighted_sum(by_y), weighted_sum(mixed))
 
 
 def backward(loss, x, y):
@@ -146,9 +150,62 @@ def compiled(loss, x, y):
     return backward(torch.compile(loss, backend="aot_eager"), x, y)
 
 
+def recorded_vectorized_jacobian(loss, x, y):
+    x, y = leaves(x, y)
+    by_x, by_y = torch.autograd.functional.jacobian(
+        lambda x, y: loss(x, y) * torch.arange(2), (x, y), vectorize=True, create_graph=True
+    )
+    [mixed] = torch.autograd.grad(weighted_sum(by_x[1]), y, materialize_grads=True)
+    return Results(by_x=by_x[1], by_y=by_y[1], mixed=mixed)
+
+
+def along_x(loss, x):
+    """The derivative of the loss along the weights of ``weighted_sum``, as a function of ``y``."""
+    return lambda y: torch.func.jvp(lambda x: loss(x, y), (x,), (weights_like(x),))[1]
+
+
 def dual_numbers(loss, x, y):
     with forward_ad.dual_level(), torch.no_grad():
-        return loss(x, forward_ad.make_dual(y, y))
+        value, slope = forward_ad.unpack_dual(loss(x, forward_ad.make_dual(y, weights_like(y))))
+    return Results(value, along_y=slope)
+
+
+def jacfwd(loss, x, y):
+    by_x, by_y = torch.func.jacfwd(loss, (0, 1))(x, y)
+    return Results(by_x=by_x, by_y=by_y)
+
+
+def vectorized_forward_jacobian(loss, x, y):
+    by_x, by_y = torch.autograd.functional.jacobian(
+        loss, (x, y), vectorize=True, strategy="forward-mode"
+    )
+    return Results(by_x=by_x, by_y=by_y)
+
+
+def on_plane(loss, x, y):
+    return lambda steps: loss(x + steps[0] * weights_like(x), y + steps[1] * weights_like(y))
+
+
+def hessian(loss, x, y):
+    return Results(along_both=torch.func.hessian(on_plane(loss, x, y))(x.new_zeros(2))[0, 1])
+
+
+def nested_jacfwd(loss, x, y):
+    second = torch.func.jacfwd(torch.func.jacfwd(on_plane(loss, x, y)))
+    return Results(along_both=second(x.new_zeros(2))[0, 1])
+
+
+def jvp_of_grad(loss, x, y):
+    by_x, change = torch.func.jvp(lambda y: torch.func.grad(loss)(x, y), (y,), (weights_like(y),))
+    return Results(by_x=by_x, along_both=weighted_sum(change))
+
+
+def grad_of_jvp(loss, x, y):
+    return Results(mixed=torch.func.grad(along_x(loss, x))(y))
+
+
+def nested_jvp(loss, x, y):
+    return Results(along_both=torch.func.jvp(along_x(loss, x), (y,), (weights_like(y),))[1])
 
 
 SUPPORTED = [
@@ -163,16 +220,18 @@ SUPPORTED = [
     jacrev,
     nested_jacrev,
     vectorized_jacobian,
+    recorded_vectorized_jacobian,
     compiled,
+    dual_numbers,
+    jacfwd,
+    vectorized_forward_jacobian,
+    hessian,
+    jvp_of_grad,
+    grad_of_jvp,
+    nested_jvp,
+    nested_jacfwd,
 ]
 REFUSED = {
-    "jvp": (lambda f, x, y: torch.func.jvp(lambda x: f(x, y), (x,), (x,)), "forward-mode"),
-    "dual_numbers": (dual_numbers, "forward-mode"),
-    "hessian": (lambda f, x, y: torch.func.hessian(f)(x, y), "forward-mode"),
-    "jvp_of_grad": (
-        lambda f, x, y: torch.func.jvp(lambda y: torch.func.grad(f)(x, y), (y,), (y,)),
-        "forward-mode",
-    ),
     "vmap": (lambda f, x, y: torch.vmap(f, (None, 0))(x, y[None]), "vmap.*leading axes"),
     "vmap_of_grad": (
         lambda f, x, y: torch.vmap(torch.func.grad(f), (0, None))(x[None], y),
@@ -342,13 +401,6 @@ def test_a_mixed_derivative_of_two_kernels():
 
     mixed = torch.func.grad(torch.func.grad(loss), 1)(*torch.tensor([1.0, 2.0]).double())
     assert mixed.item() == pytest.approx(-0.307565, abs=1e-6)
-
-
-def test_a_vectorized_jacobian_cannot_be_recorded():
-    with pytest.raises(NotImplementedError, match="create_graph=True.*jacrev"):
-        torch.autograd.functional.jacobian(
-            loss_of("log"), tuple(inputs_of("log", False)), create_graph=True, vectorize=True
-        )
 
 
 def test_bad_input_is_named_inside_a_transform():
