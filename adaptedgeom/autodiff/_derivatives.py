@@ -58,6 +58,8 @@ nuclear_norm = Primitive(inner)
 square_root = Primitive(known)
 #: It takes positive definite matrices and their Cholesky factors.
 cholesky = Primitive(known)
+#: It takes matrices ``D``, vectors ``v`` and the Cholesky factors of ``D'D + diag(v)``.
+cholesky_of_gram = Primitive(known)
 
 
 def _gram_rule(gradient: Array, solution: Array, gram: Array, right: Array) -> Array:
@@ -74,11 +76,31 @@ def _nuclear_rule(gradient: Array, norm: Array, matrices: Array, rotation: Array
     return gradient[..., None, None] * polar_factor(matrices, rotation)
 
 
-def _cholesky_rule(gradient: Array, factor: Array, *_: Array) -> Array:
-    size, inverted = factor.shape[-1], inverse_of_lower(factor)
+def _cholesky_adjoint(gradient: Array, factor: Array) -> tuple[Array, Array]:
+    """Return ``L^-1`` and the symmetric ``S`` for which ``L L'`` has the gradient ``L^-T S L^-1``.
+
+    This is the usual reverse-mode rule of the Cholesky factorisation.
+    """
+    size = factor.shape[-1]
     lower_half = like(np.tri(size) - np.eye(size) / 2, factor)
-    result = matmul(transpose(inverted), lower_half * matmul(transpose(factor), gradient), inverted)
-    return (result + transpose(result)) / 2
+    lower = lower_half * matmul(transpose(factor), gradient)
+    return inverse_of_lower(factor), (lower + transpose(lower)) / 2
+
+
+def _cholesky_rule(gradient: Array, factor: Array, *_: Array) -> Array:
+    inverted, symmetric = _cholesky_adjoint(gradient, factor)
+    return matmul(transpose(inverted), symmetric, inverted)
+
+
+def _rule_for_rows(gradient: Array, factor: Array, rows: Array, *_: Array) -> Array:
+    """Form the orthonormal ``D L^-T`` first, so that no product has the condition of ``D'D``."""
+    inverted, symmetric = _cholesky_adjoint(gradient, factor)
+    return matmul(matmul(rows, transpose(inverted)), matmul(2 * symmetric, inverted))
+
+
+def _rule_for_diagonal(gradient: Array, factor: Array, *_: Array) -> Array:
+    inverted, symmetric = _cholesky_adjoint(gradient, factor)
+    return (inverted * matmul(symmetric, inverted)).sum(-2)
 
 
 def _inverse_rule(gradient: Array, inverted: Array, _: Array) -> Array:
@@ -94,4 +116,5 @@ polar_factor.rules = (_polar_rule,)
 nuclear_norm.rules = (_nuclear_rule,)
 square_root.rules = (lambda gradient, root, *_: sylvester(root, gradient),)
 cholesky.rules = (_cholesky_rule,)
+cholesky_of_gram.rules = _rule_for_rows, _rule_for_diagonal
 inverse.rules = inverse_of_lower.rules = (_inverse_rule,)

@@ -35,8 +35,6 @@ def parameters(**arrays: Any) -> list[Array]:
             )
     if arrays.get("mean", 0.0) is None:  # The processes' constructors take None too.
         arrays["mean"] = 0.0
-    if isinstance(nugget := arrays.get("nugget", 0.0), bool | None):
-        raise TypeError(f"nugget must be a real number, got {nugget}; give a variance, or 0.")
     return real_arrays(**arrays)
 
 

@@ -1,5 +1,6 @@
 """The spaces of processes on a horizon."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,9 +10,13 @@ from adaptedgeom._arrays import Array, namespace
 from adaptedgeom._checks import integer, number
 from adaptedgeom._limits import check_dense_size
 from adaptedgeom.autodiff._guard import guarded_methods
-from adaptedgeom.autodiff._interface import functions, like, value, zeros
+from adaptedgeom.autodiff._interface import functions, is_traced, like, value, zeros
 from adaptedgeom.geometry._alignment import squared_distance
-from adaptedgeom.geometry._covariances import checked_paths, factor_of, moments, unbiased_factor
+from adaptedgeom.geometry._covariances import (
+    check_nugget_sign,
+    check_scalar_nugget,
+    factor_of_covariance,
+)
 from adaptedgeom.geometry._factors import MartingaleFactorSpace
 from adaptedgeom.geometry._layout import Layout, batch_shape, refuse_process
 from adaptedgeom.geometry._parameters import (
@@ -23,6 +28,12 @@ from adaptedgeom.geometry._parameters import (
     response,
 )
 from adaptedgeom.geometry._process_space import ProcessSpace
+from adaptedgeom.geometry._samples import (
+    checked_paths,
+    factor_of_deviations,
+    mean_and_deviations,
+    unbiased_factor,
+)
 from adaptedgeom.inputs.covariances._roots import singular_remedy
 from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.processes._factor import iterate_columns
@@ -165,12 +176,14 @@ class FilteredGaussianSpace(ProcessSpace):
         mean : number, or array of shape (d,) or (..., T, d)
         nugget : number, or array of shape (...), default 0
             A variance added to the whole diagonal. It can be trained, and its axes are batches.
+            For noise that varies by time, add a diagonal matrix to ``cov`` instead.
         """
+        check_scalar_nugget(nugget)
         cov, mean, nugget = parameters(cov=cov, mean=mean, nugget=nugget)
         size = self.n_times * self.state_dim
         if cov.shape[-2:] != (size, size):
             raise ValueError(f"cov has shape {tuple(cov.shape)}; give (..., {size}, {size}).")
-        return self._from_factor(mean, factor_of(cov, "cov", nugget, singular_remedy(0)), "cov")
+        return self._from_factor(mean, factor_of_covariance(cov, nugget), "cov")
 
     def from_paths(self, paths: Any, *, shrinkage: float = 0.0, nugget: Any = 0.0) -> Array:
         """The points with the sample mean and covariance of some paths; differentiable.
@@ -182,15 +195,29 @@ class FilteredGaussianSpace(ProcessSpace):
         ----------
         paths : array of shape (..., n, T, d), or (..., n, T) for one variable
         shrinkage : float in [0, 1], default 0
-            Correlations are multiplied by ``1 - shrinkage``; variances stay.
+            Correlations are multiplied by ``1 - shrinkage``; variances stay. It cannot be trained.
         nugget : number, or array of shape (...), default 0
             As for :meth:`from_covariance`. One of the two is needed unless ``n > T d``.
         """
+        if is_traced(shrinkage):
+            raise TypeError(
+                "shrinkage carries a gradient, but it cannot be trained; pass a plain number. "
+                "Train nugget instead, or shrink the covariance yourself and use from_covariance."
+            )
+        shrinkage = number(shrinkage, "shrinkage", 0, 1)
+        check_scalar_nugget(nugget)
         paths, nugget = parameters(paths=paths, nugget=nugget)
+        check_nugget_sign(nugget)
         paths = checked_paths(paths, "paths", self.n_times, self.state_dim)
-        mean, cov = moments(paths, number(shrinkage, "shrinkage", 0, 1))
-        remedy = f"use more than {cov.shape[-1]} paths, pass shrinkage=, or {singular_remedy(0)}"
-        factor = factor_of(cov, "the covariance of paths", nugget, remedy)
+        batch_shape(paths=(paths, 3), nugget=(nugget, 0))
+        mean, deviations = mean_and_deviations(paths)
+        size = deviations.shape[-1]
+        added = nugget[..., None] + zeros((size,), nugget)
+        if shrinkage:
+            added = added + shrinkage * (deviations**2).sum(axis=-2)
+            deviations = math.sqrt(1 - shrinkage) * deviations
+        remedy = f"use more than {size} paths, pass shrinkage=, or {singular_remedy(0)}"
+        factor = factor_of_deviations(deviations, added, "paths", remedy)
         return self._from_factor(0 * mean if self.centered else mean, factor, "paths")
 
     def squared_dist_from_paths(
@@ -240,7 +267,12 @@ class FilteredGaussianSpace(ProcessSpace):
         if target_paths is None:
             refuse_process(target, "target")
             paths, target = parameters(paths=paths, target=target)
-            [target] = self._layout.checked(target=target)
+            if target.shape[-1:] != self.shape:
+                raise ValueError(
+                    f"target has shape {tuple(target.shape)}, but points of this space have shape "
+                    f"(..., {self._layout.size}). Pass a batch of paths as target_paths=, or make "
+                    "a point with space.to_point."
+                )
             target_name, target_excess = "target", zeros((), target)
         else:
             paths, target_paths = parameters(paths=paths, target_paths=target_paths)
@@ -260,11 +292,11 @@ class FilteredGaussianSpace(ProcessSpace):
                 f"give at least {size + 1} paths, and preferably {size + 4} or more, or shorten "
                 "the horizon."
             )
-        mean, cov = moments(paths)
+        mean, deviations = mean_and_deviations(paths)
         remedy = f"add a little independent noise to {name}"
-        factor = factor_of(cov, f"the covariance of {name}", zeros((), cov), remedy)
+        factor = factor_of_deviations(deviations, zeros((size,), paths), name, remedy)
         factor = unbiased_factor(factor, n_paths)
-        total_variance = (cov * like(np.eye(size), cov)).sum(axis=(-2, -1))
+        total_variance = (deviations**2).sum(axis=(-2, -1))
         excess = (factor**2).sum(axis=(-2, -1)) - total_variance
         if self.centered:
             return self._from_factor(0 * mean, factor, name), excess

@@ -140,6 +140,9 @@ OPERATIONS = {
     "stable": Operation(lambda F, G: ag.geometry.stable(5 * F * G), systems),
     "from_covariance": Operation(lambda a, s: SPACE.from_covariance(gram(a), nugget=s * s), roots),
     "from_paths": Operation(lambda x, y: SPACE.from_paths(x + y, shrinkage=0.1), samples),
+    "from_paths, nugget": Operation(
+        lambda x, y: SPACE.from_paths(x, nugget=y[:, 0, 0, 0] ** 2), samples
+    ),
     "squared_dist_from_paths": Operation(SPACE.squared_dist_from_paths, paths_and_point),
     "squared_dist_from_paths, two batches": Operation(
         lambda x, y: SPACE.squared_dist_from_paths(x, target_paths=y), samples

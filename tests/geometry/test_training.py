@@ -58,13 +58,59 @@ def test_the_formula_for_two_variables(rng):
     assert SPACE.squared_dist_from_paths(paths, target) == pytest.approx(expected - 2 * gain)
 
 
-def test_a_known_start_uses_no_degree_of_freedom(rng):
-    paths = rng.normal(size=(2, 8, 4))
-    longer = np.concatenate([np.zeros((2, 8, 1)), paths], axis=-1)
-    with pytest.warns(ag.SingularCovarianceWarning, match="independent noise"):
+@pytest.mark.parametrize("start", [0.0, 0.1, 100.3])
+def test_a_known_start_uses_no_degree_of_freedom(rng, start):
+    paths = rng.normal(size=(2, 50, 10, 4))
+    longer = start + np.concatenate([np.zeros((2, 50, 10, 1)), paths], axis=-1)
+    with pytest.warns(ag.SingularCovarianceWarning, match="50 of 50 cases.*independent noise"):
         found = FilteredGaussianSpace(5).squared_dist_from_paths(longer[0], target_paths=longer[1])
     expected = FilteredGaussianSpace(4).squared_dist_from_paths(paths[0], target_paths=paths[1])
-    assert found == pytest.approx(expected)
+    assert_allclose(found, expected, atol=1e-11)
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1.0, 1e12])
+@pytest.mark.parametrize("kind", ["known start", "repeated value", "few paths"])
+@pytest.mark.parametrize("dtype", ["float64", "float32"])
+def test_singular_paths_give_the_factor_of_the_process(rng, kind, unit, dtype):
+    paths = rng.normal(size=(6 if kind == "few paths" else 10, 6))
+    if kind != "few paths":
+        paths[:, 2] = 0.1 if kind == "known start" else paths[:, 0] - paths[:, 1] / 3
+    given = unit * paths
+    if dtype == "float32":
+        given = pytest.importorskip("torch").tensor(given).float()
+    space = FilteredGaussianSpace(6)
+    with pytest.warns(ag.SingularCovarianceWarning, match="singular, so"):
+        mean, factor = map(np.asarray, space.unpack(space.from_paths(given)))
+        expected = ag.FilteredGaussian.from_paths(paths)
+    atol = 1e-4 if dtype == "float32" else 1e-12
+    assert np.count_nonzero(factor.any(axis=0)) == 5
+    assert_allclose(factor / unit, expected.factor, atol=atol)
+    assert_allclose(mean / unit, expected.mean, atol=atol)
+
+
+@pytest.mark.parametrize(("shrinkage", "nugget"), [(0, 0), (1e-9, 0), (0, 1e-9)])
+def test_smooth_paths_keep_their_digits(rng, shrinkage, nugget):
+    """The condition number of their covariance is over 1e12."""
+    space = FilteredGaussianSpace(40)
+    paths = rng.normal(size=(60, 40)) @ np.linalg.matrix_power(np.tri(40), 4).T / 1e3
+    deviations = (paths - paths.mean(axis=0)) / np.sqrt(59)
+    noise = np.diag(np.sqrt(shrinkage * paths.var(axis=0, ddof=1) + nugget))
+    R = np.linalg.qr(np.vstack([np.sqrt(1 - shrinkage) * deviations, noise]), mode="r")
+    factor = space.unpack(space.from_paths(paths, shrinkage=shrinkage, nugget=nugget))[1]
+    assert_allclose(factor, R.T * np.sign(R.diagonal()), atol=1e-8)
+
+
+@pytest.mark.parametrize(("integrations", "n_paths"), [(2, 256), (1, 104)])
+def test_the_loss_in_float32_is_that_in_float64(rng, integrations, n_paths):
+    torch = pytest.importorskip("torch")
+    L = np.linalg.matrix_power(np.tri(100), integrations) / 10**integrations
+    space = FilteredGaussianSpace(100)
+    single = torch.tensor(rng.normal(size=(30, n_paths, 100)) @ L.T).float().requires_grad_()
+    double = single.detach().double().requires_grad_()
+    losses = [space.squared_dist_from_paths(x, space.pack(0.0, L)) for x in (single, double)]
+    sum(loss.sum() for loss in losses).backward()
+    assert_allclose(losses[0].detach(), losses[1].detach(), atol=1e-3)
+    assert (single.grad - double.grad).norm() < 5e-3 * double.grad.norm()
 
 
 def test_stable_is_its_formula(rng):
@@ -124,7 +170,16 @@ loss = SPACE.squared_dist_from_paths
         (lambda: loss(PATHS, target_paths=PATHS[:6]), "target_paths has 6 paths"),
         (lambda: loss(PATHS), "exactly one of target"),
         (lambda: loss(PATHS, POINT, target_paths=PATHS), "exactly one of target"),
-        (lambda: loss(PATHS, PATHS), "target has shape"),
+        (lambda: loss(PATHS, PATHS), "target has shape.*target_paths="),
+        (lambda: SPACE.from_paths(PATHS, nugget=np.True_), "nugget must be a real number"),
+        (lambda: SPACE.from_covariance(np.eye(6), nugget=None), "nugget must be a real number"),
+        (lambda: SPACE.from_covariance(np.eye(6), nugget=np.nan), "finite number, got nan"),
+        (lambda: SPACE.from_paths(PATHS, nugget=[1, -1]), "nugget must be.*at least 0"),
+        (lambda: SPACE.from_paths([PATHS] * 2, nugget=[1, 2, 3]), r"nugget \(3,\)"),
+        (
+            lambda: autograd.grad(lambda s: SPACE.from_paths(PATHS, shrinkage=s).sum())(0.5),
+            "shrinkage.*cannot be trained",
+        ),
         (lambda: loss(PATHS, target_paths=POINT), "target_paths has shape"),
         (lambda: loss(PATHS, ag.models.ar(0.5, 1.0, 3)), "space.to_point"),
         (lambda: loss([PATHS] * 2, [POINT] * 3), "do not broadcast"),
