@@ -6,7 +6,7 @@ from typing import Any
 from adaptedgeom._arrays import Array, is_tensor
 from adaptedgeom.autodiff import _autograd
 from adaptedgeom.autodiff._interface import framework
-from adaptedgeom.autodiff._nested import leaves
+from adaptedgeom.autodiff._nested import special_leaves
 
 
 def real_arrays(**arrays: Any) -> list[Array]:
@@ -15,25 +15,32 @@ def real_arrays(**arrays: Any) -> list[Array]:
     An argument may be a nested list. If there is a tensor anywhere, all become tensors, unless
     autograd is tracing one of them.
     """
-    arrays = {name: _autograd.unpack_sequences(array) for name, array in arrays.items()}
-    found = [
-        (name, leaf) for name, array in arrays.items() for leaf in leaves(array) if _may_trace(leaf)
-    ]
-    if any(_autograd.is_traced(leaf) for _, leaf in found):
+    found = {name: _carriers(array) for name, array in arrays.items()}
+    named = [(name, leaf) for name, carriers in found.items() for leaf in carriers]
+    if any(_autograd.is_traced(leaf) for _, leaf in named):
         adapter: ModuleType = _autograd
     else:
-        adapter = framework(*(leaf for _, leaf in found))
-    template = adapter.common_template(found)
-    return [_converted(array, name, adapter, template) for name, array in arrays.items()]
+        adapter = framework(*(leaf for _, leaf in named))
+    template = adapter.common_template(named)
+    return [
+        (
+            _converted(array, name, adapter, template)
+            if found[name]
+            else adapter.checked(array, name, template)
+        )
+        for name, array in arrays.items()
+    ]
 
 
-def _may_trace(leaf: Any) -> bool:
-    """Whether it is a tensor or a box, whose derivatives a conversion by NumPy would lose."""
-    return type(leaf) is not float and (is_tensor(leaf) or _autograd.is_traced(leaf))
+def _carriers(items: Any) -> list[Any]:
+    """Return the tensors and autograd's boxes, whose derivatives NumPy's conversion would lose."""
+    return [leaf for leaf in special_leaves(items) if is_tensor(leaf) or _autograd.is_traced(leaf)]
 
 
 def _converted(items: Any, name: str, adapter: ModuleType, template: Any) -> Array:
-    if not isinstance(items, list | tuple) or not any(map(_may_trace, leaves(items))):
+    """Convert nested lists item by item, and stack the results differentiably."""
+    items = _autograd.unpack_sequence(items)
+    if not isinstance(items, list | tuple) or not _carriers(items):
         return adapter.checked(items, name, template)
     parts = [_converted(item, f"{name}[{i}]", adapter, template) for i, item in enumerate(items)]
     if len({tuple(part.shape) for part in parts}) > 1:

@@ -31,10 +31,10 @@ def like(array: Any, template: Any) -> Array:
     return array * np.ones(np.shape(plain))
 
 
-def unpack_sequences(items: Any) -> Any:
-    """Turn each box around a list or a tuple into a list of boxes, at any depth."""
-    if isinstance(getval(items), list | tuple):
-        return [unpack_sequences(items[i]) for i in range(len(items))]
+def unpack_sequence(items: Any) -> Any:
+    """Turn a box around a list or a tuple into a list of boxes."""
+    if isbox(items) and isinstance(getval(items), list | tuple):
+        return [items[i] for i in range(len(items))]
     return items
 
 

@@ -1,6 +1,7 @@
 """The adapter for PyTorch. It is imported only once a tensor has been passed in."""
 
 import functools
+import inspect
 from typing import Any
 
 import numpy as np
@@ -123,6 +124,10 @@ class _Operation(torch.autograd.Function):
                 _push_forward(rule, tangent, result, arguments)
                 for rule, tangent in zip(context.operation.rules, tangents)
             )
+
+
+# PyTorch asks for this signature at each call, which takes longer than a small product.
+vars(_Operation.forward)["__signature__"] = inspect.signature(_Operation.forward)
 
 
 def _saved(context: Any) -> list[Any]:

@@ -13,7 +13,7 @@ import torch
 from torch.autograd import forward_ad
 
 from adaptedgeom.autodiff._guard import guarded
-from adaptedgeom.autodiff._nested import leaves, map_leaves
+from adaptedgeom.autodiff._nested import map_leaves, special_leaves
 
 _functorch = torch._C._functorch
 
@@ -32,14 +32,15 @@ def run(function: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, A
 def _run_without_autocast(
     function: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]
 ) -> Any:
-    tensors = filter(torch.is_tensor, leaves([*args, *kwargs.values()]))
-    devices = {tensor.device.type for tensor in tensors if _is_under_autocast(tensor)}
-    if devices:
+    tensors = filter(torch.is_tensor, special_leaves([*args, *kwargs.values()]))
+    if devices := {tensor.device.type for tensor in tensors if _is_under_autocast(tensor)}:
         args = map_leaves(_at_least_float32, args)
         kwargs = {name: map_leaves(_at_least_float32, given) for name, given in kwargs.items()}
-    with contextlib.ExitStack() as stack:
-        for device in devices:
-            stack.enter_context(torch.autocast(device, enabled=False))
+        with contextlib.ExitStack() as stack:
+            for device in devices:
+                stack.enter_context(torch.autocast(device, enabled=False))
+            result = function(*args, **kwargs)
+    else:
         result = function(*args, **kwargs)
     # The backward pass may need the result itself, so `loss += 1` has to act on a copy.
     return map_leaves(lambda leaf: leaf.clone() if is_traced(leaf) else leaf, result)
@@ -84,12 +85,8 @@ def is_traced(array: Any) -> bool:
         return False
     if torch.is_grad_enabled() and any(level.requires_grad for level in _levels(array)):
         return True
-    return is_in_forward_mode() and _has_tangent(array)
-
-
-def is_in_forward_mode() -> bool:
-    """Whether a dual level is open, as it also is under ``torch.func.jvp``."""
-    return forward_ad._current_level >= 0
+    # A dual level is open in all of forward mode, also under `torch.func.jvp`.
+    return forward_ad._current_level >= 0 and _has_tangent(array)
 
 
 def _has_tangent(tensor: Any) -> bool:
