@@ -1,4 +1,7 @@
-"""The adapter for NumPy arrays, and for autograd's boxes around them."""
+"""The adapter for NumPy arrays, and for autograd's boxes around them.
+
+``_interface.py`` describes the functions that both adapters have.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -13,7 +16,10 @@ from autograd.tracer import getval, isbox
 from adaptedgeom._arrays import Array, is_tensor
 from adaptedgeom._checks import real_array
 
-functions, value, is_traced, to_numpy = anp, getval, isbox, getval
+functions = anp
+value = getval
+is_traced = isbox
+to_numpy = getval
 
 
 def zeros(shape: tuple[int, ...], template: Any) -> Array:
@@ -21,6 +27,7 @@ def zeros(shape: tuple[int, ...], template: Any) -> Array:
 
 
 def like(array: Any, template: Any) -> Array:
+    """Return an array or a box in float64."""
     if not isbox(array):
         return np.asarray(array, dtype=float)
     plain = getval(array)
@@ -39,7 +46,11 @@ def unpack_sequence(items: Any) -> Any:
 
 
 def common_template(arrays: list[tuple[str, Any]]) -> Array:
-    """Return an array of float64, the one precision of this adapter."""
+    """Return the array whose precision all arguments take.
+
+    The PyTorch adapter chooses it from the given ``arrays``. This adapter has the same signature,
+    but ignores them because it always computes in float64.
+    """
     return np.zeros(())
 
 
@@ -50,16 +61,19 @@ def checked(array: Any, name: str, template: Any) -> Array:
 
 
 def inverse_of_lower(matrices: Array) -> Array:
+    """Invert lower triangular matrices."""
     # The transposes need no pivoting, so this is plain substitution.
     return np.linalg.inv(matrices.swapaxes(-1, -2)).swapaxes(-1, -2)
 
 
 @primitive
 def apply(operation: Any, *arguments: Any) -> Array:
+    """Evaluate a ``Primitive``, and record it for differentiation."""
     return operation.function(*arguments)
 
 
 def _pull_back(position: int, result: Array, given: Any, keywords: Any) -> Callable[[Array], Array]:
+    """Return the vector-Jacobian product for the argument of :func:`apply` at ``position``."""
     operation, *arguments = given
     if position > len(operation.rules):
         return lambda gradient: np.zeros(given[position].shape)
@@ -68,7 +82,7 @@ def _pull_back(position: int, result: Array, given: Any, keywords: Any) -> Calla
 
 
 def _push_forward(position: int, tangent: Array, result: Array, given: Any, keywords: Any) -> Array:
-    """Forward mode is the transpose of the pull-back, which is linear in the gradient."""
+    """Return the Jacobian-vector product, as the transpose of the linear :func:`_pull_back`."""
     pull_back = _pull_back(position, result, given, keywords)
     transposed, _ = make_vjp(pull_back)(np.zeros(np.shape(getval(result))))
     return transposed(tangent)

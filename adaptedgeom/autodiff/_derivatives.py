@@ -16,17 +16,17 @@ from adaptedgeom.linalg._sylvester import solve_sylvester
 
 
 def known(*arguments: Array) -> Array:
-    """The last argument, as a new array: the function of a primitive whose value is given."""
+    """Return a copy of the last argument, for a primitive whose value the caller has computed."""
     return 1.0 * arguments[-1]
 
 
 def skew(matrices: Array) -> Array:
-    """``A - A'``."""
+    """Return ``A - A'``."""
     return matrices - transpose(matrices)
 
 
 def matmul(*matrices: Array) -> Array:
-    """The product of batches of matrices, for use in place of ``@`` wherever it is differentiated.
+    """Multiply batches of matrices. Use this in place of ``@`` wherever it is differentiated.
 
     PyTorch differentiates ``@`` in half precision if the backward pass runs under autocast, even
     if the forward pass did not. The backward pass of a primitive turns autocast off.
@@ -63,16 +63,19 @@ cholesky_of_gram = Primitive(known)
 
 
 def _gram_rule(gradient: Array, solution: Array, gram: Array, right: Array) -> Array:
+    """Differentiate the solution of the Sylvester equation ``G X + X G = A`` by ``G``."""
     dual = sylvester(gram, gradient)
     return -matmul(dual, transpose(solution)) - matmul(transpose(solution), dual)
 
 
 def _polar_rule(gradient: Array, rotation: Array, matrices: Array, _: Array) -> Array:
+    """Differentiate the polar factor ``Q`` of ``A``, by a Sylvester equation in ``Q'A``."""
     back = transpose(rotation)
     return matmul(rotation, sylvester(matmul(back, matrices), skew(matmul(back, gradient))))
 
 
 def _nuclear_rule(gradient: Array, norm: Array, matrices: Array, rotation: Array) -> Array:
+    """Differentiate the nuclear norm, whose gradient is the polar factor."""
     return gradient[..., None, None] * polar_factor(matrices, rotation)
 
 

@@ -16,7 +16,7 @@ from adaptedgeom.autodiff import _autograd
 
 
 def framework(*arrays: Any) -> ModuleType:
-    """The adapter for these arrays. Plain NumPy arrays go with autograd."""
+    """Return the adapter for these arrays. Plain NumPy arrays go with autograd."""
     if not any(map(is_tensor, arrays)):
         return _autograd
     from adaptedgeom.autodiff import _torch
@@ -25,12 +25,12 @@ def framework(*arrays: Any) -> ModuleType:
 
 
 def functions(array: Any) -> Any:
-    """The differentiable ``concatenate``, ``stack``, ``sqrt`` and ``where``."""
+    """Return a namespace with differentiable ``concatenate``, ``stack``, ``sqrt`` and ``where``."""
     return framework(array).functions
 
 
 def value(array: Any) -> Any:
-    """The same numbers, as a constant."""
+    """Return the same numbers as a constant, through which no derivative flows."""
     return framework(array).value(array)
 
 
@@ -40,22 +40,22 @@ def is_traced(*arrays: Any) -> bool:
 
 
 def zeros(shape: tuple[int, ...], template: Any) -> Array:
-    """Zeros with the type, precision and device of ``template``."""
+    """Return zeros with the type, precision and device of ``template``."""
     return framework(template).zeros(shape, template)
 
 
 def like(array: Any, template: Any) -> Array:
-    """Real numbers with the type, precision and device of ``template``."""
+    """Convert real numbers to the type, precision and device of ``template``."""
     return framework(template).like(array, template)
 
 
 def to_numpy(array: Any) -> Array:
-    """The numbers alone, in float64, for code that is not differentiable."""
+    """Return the numbers as a NumPy array of float64, for code that is not differentiable."""
     return np.asarray(framework(array).to_numpy(array), dtype=float)
 
 
 def broadcast(array: Any, shape: tuple[int, ...]) -> Array:
-    """As ``broadcast_to``, which autograd cannot differentiate where it adds axes."""
+    """Act like ``broadcast_to``, which autograd cannot differentiate where it adds axes."""
     return array if tuple(array.shape) == tuple(shape) else array + zeros(shape, array)
 
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-
 #: Items of these types carry no derivative, and hold nothing that does.
 _PLAIN_TYPES = frozenset([float, int, np.float64, np.ndarray])
 

@@ -17,7 +17,7 @@ from adaptedgeom.geometry._factors import FactorSpace, is_negligible
 
 #: A vector made from two close points has their rounding errors, however short it is. This fraction
 #: of its base point counts towards its size.
-_INHERITED = 0.01
+_BASE_POINT_WEIGHT = 0.01
 
 
 class _Jet(NamedTuple):
@@ -43,7 +43,7 @@ class FactorBundle(FiberBundle):
     @staticmethod
     @guarded
     def lift(point: Array) -> Array:
-        """A copy: a point is its own factor."""
+        """Return a copy, since a point is its own factor."""
         return 1.0 * real_arrays(point=point)[0]
 
     riemannian_submersion = lift
@@ -59,7 +59,7 @@ class FactorBundle(FiberBundle):
         tangent_vec, base_point = layout.checked(tangent_vec=tangent_vec, base_point=base_point)
         if layout.noise_dim == 1:
             return zeros(np.broadcast_shapes(tangent_vec.shape, base_point.shape), base_point)
-        return layout.times(base_point, self._spin(base_point, base_point, tangent_vec))
+        return layout.multiply(base_point, self._generator(base_point, base_point, tangent_vec))
 
     def horizontal_projection(self, tangent_vec: Array, base_point: Array) -> Array:
         """The part of a vector that changes the process."""
@@ -68,11 +68,11 @@ class FactorBundle(FiberBundle):
 
     def is_horizontal(self, tangent_vec: Array, base_point: Array, atol: float = gs.atol) -> Array:
         """Whether each vector equals its horizontal part."""
-        return self._is_fixed(self.horizontal_projection, tangent_vec, base_point, atol)
+        return self._equals_projection(self.horizontal_projection, tangent_vec, base_point, atol)
 
     def is_vertical(self, tangent_vec: Array, base_point: Array, atol: float = gs.atol) -> Array:
         """Whether each vector equals its vertical part."""
-        return self._is_fixed(self.vertical_projection, tangent_vec, base_point, atol)
+        return self._equals_projection(self.vertical_projection, tangent_vec, base_point, atol)
 
     def integrability_tensor(
         self, tangent_vec_a: Array, tangent_vec_b: Array, base_point: Array
@@ -87,8 +87,8 @@ class FactorBundle(FiberBundle):
             tangent_vec_a=tangent_vec_a, tangent_vec_b=tangent_vec_b, base_point=base_point
         )
         x, y = (self.horizontal_projection(vector, point) for vector in (a, b))
-        rotated = layout.times(x, self._spin(point, point, b))
-        vertical = layout.times(point, self._spin(point, y, x))
+        rotated = layout.multiply(x, self._generator(point, point, b))
+        vertical = layout.multiply(point, self._generator(point, y, x))
         return vertical + self.horizontal_projection(rotated, point)
 
     def integrability_tensor_derivative(
@@ -112,23 +112,25 @@ class FactorBundle(FiberBundle):
         # The steps are those of `integrability_tensor`, each with its product rule.
         base, field = _Jet(point, x), _Jet(e, de)
         horizontal_y, horizontal_e = (self._horizontal_jet(v, base) for v in (_Jet(y, dy), field))
-        rotated = self._times_jet(horizontal_y, self._spin_jet(base, base, field))
-        vertical = self._times_jet(base, self._spin_jet(base, horizontal_e, horizontal_y))
+        rotated = self._multiply_jet(horizontal_y, self._generator_jet(base, base, field))
+        vertical = self._multiply_jet(base, self._generator_jet(base, horizontal_e, horizontal_y))
         horizontal = self._horizontal_jet(rotated, base)
         return vertical.derivative + horizontal.derivative, vertical.value + horizontal.value
 
-    def _spin(self, base: Array, a: Array, b: Array) -> Array:
-        """The skew matrices ``S(A'B - B'A)`` at the point ``base``."""
+    def _generator(self, base: Array, a: Array, b: Array) -> Array:
+        """Return the skew matrices ``S(A'B - B'A)`` at ``base``, which generate rotations."""
         return sylvester(self._layout.cross(base, base), skew(self._layout.cross(a, b)))
 
-    def _spin_jet(self, base: _Jet, a: _Jet, b: _Jet) -> _Jet:
+    def _generator_jet(self, base: _Jet, a: _Jet, b: _Jet) -> _Jet:
+        """Return :meth:`_generator` and its derivative, from the Sylvester equation."""
         gram, cross = self._cross_jet(base, base), self._cross_jet(a, b)
-        spin = sylvester(gram.value, skew(cross.value))
-        change_of_gram = matmul(gram.derivative, spin) + matmul(spin, gram.derivative)
-        return _Jet(spin, sylvester(gram.value, skew(cross.derivative) - change_of_gram))
+        generator = sylvester(gram.value, skew(cross.value))
+        change_of_gram = matmul(gram.derivative, generator) + matmul(generator, gram.derivative)
+        return _Jet(generator, sylvester(gram.value, skew(cross.derivative) - change_of_gram))
 
     def _horizontal_jet(self, vector: _Jet, base: _Jet) -> _Jet:
-        vertical = self._times_jet(base, self._spin_jet(base, base, vector))
+        """Return the horizontal projection and its derivative."""
+        vertical = self._multiply_jet(base, self._generator_jet(base, base, vector))
         project = self._total_space.projection
         return _Jet(
             project(vector.value) - vertical.value, project(vector.derivative) - vertical.derivative
@@ -137,12 +139,14 @@ class FactorBundle(FiberBundle):
     def _cross_jet(self, a: _Jet, b: _Jet) -> _Jet:
         return _product_rule(self._layout.cross, a, b)
 
-    def _times_jet(self, point: _Jet, matrices: _Jet) -> _Jet:
-        return _product_rule(self._layout.times, point, matrices)
+    def _multiply_jet(self, point: _Jet, matrices: _Jet) -> _Jet:
+        return _product_rule(self._layout.multiply, point, matrices)
 
-    def _is_fixed(self, projection: Any, vector: Array, point: Array, atol: float) -> Array:
+    def _equals_projection(
+        self, projection: Any, vector: Array, point: Array, atol: float
+    ) -> Array:
         vector, point = map(value, self._layout.checked(tangent_vec=vector, base_point=point))
-        size = abs(vector) + _INHERITED * abs(point)
+        size = abs(vector) + _BASE_POINT_WEIGHT * abs(point)
         return is_negligible(vector - projection(vector, point), size, atol)
 
 

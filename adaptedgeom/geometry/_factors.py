@@ -18,13 +18,13 @@ from adaptedgeom.autodiff._interface import broadcast, like, value, zeros
 from adaptedgeom.geometry._layout import Layout
 from adaptedgeom.geometry._products import check_backend_of_product
 
-#: The rounding of a projection, relative to the vector's norm.
+#: A projection rounds by up to this fraction of the vector's norm.
 _ROUNDING = Tolerance(1e-12, 2e-5)
 
 
 @guarded_methods
 class BlockOrthogonalAction(GroupAction):
-    """Rotates or reflects the noise of each time. Group elements have shape ``(..., T, r, r)``."""
+    """The action of orthogonal matrices ``(..., T, r, r)`` on the noise of each time."""
 
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
@@ -39,7 +39,7 @@ class BlockOrthogonalAction(GroupAction):
                 f"group_elem has shape {tuple(group_elem.shape)}; give an orthogonal matrix for "
                 f"each time, {shape}."
             )
-        return layout.times(point, group_elem, keep_mean=True)
+        return layout.multiply(point, group_elem, keep_mean=True)
 
 
 @guarded_methods
@@ -87,7 +87,8 @@ class FactorSpace(Manifold):
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self.embedding_space = Euclidean(layout.size, equip=False)
-        self.mean_dim, self.heights = self._freedom()
+        #: These count the free entries of the mean, and the free rows of each block column.
+        self.mean_dim, self.heights = self._free_entries()
         #: The rank of each block column at a point that is not singular.
         self.ranks = np.minimum(self.heights, layout.noise_dim)
         dim = self.mean_dim + int(self.heights.sum()) * layout.noise_dim
@@ -135,7 +136,7 @@ class FactorSpace(Manifold):
         center = like(layout.from_columns(walk.reshape(layout.column_shape)), uniform)
         return self.projection(2 * center + 2 * uniform - 1)
 
-    def _freedom(self) -> tuple[int, Array]:
+    def _free_entries(self) -> tuple[int, Array]:
         """The number of free entries of the mean, and of free rows of each block column."""
         layout = self.layout
         return layout.mean_size, layout.state_dim * np.arange(layout.n_times, 0, -1)
@@ -157,7 +158,7 @@ class MartingaleFactorSpace(FactorSpace):
         averaged = layout.from_columns(averages.reshape(columns.shape))
         return layout.with_mean(averaged[..., layout.mean_size :], level)
 
-    def _freedom(self) -> tuple[int, Array]:
+    def _free_entries(self) -> tuple[int, Array]:
         layout = self.layout
         return layout.mean_size // layout.n_times, np.full(layout.n_times, layout.state_dim)
 

@@ -1,4 +1,7 @@
-"""Flat points: the mean, then each block column from its diagonal block down, row by row."""
+"""The layout of a flat point: the mean, then each block column from its diagonal block down.
+
+A block column is stored row by row.
+"""
 
 import functools
 import itertools
@@ -25,13 +28,13 @@ from adaptedgeom.processes._factor import from_block_columns
 
 #: Up to this many numbers, one product of block columns with their zero rows beats a loop over the
 #: times. Beyond, the copies cost more than the loop.
-_FEW_ENTRIES = 2**15
+_MOST_ENTRIES_IN_ONE_PRODUCT = 2**15
 
 
 class Layout:
-    """Reads points ``(..., size)`` as block columns, and multiplies those where they lie.
+    """A layout reads points ``(..., size)`` as block columns, and multiplies those columns.
 
-    All methods but :meth:`energies` are differentiable, and leading axes broadcast.
+    All methods but :meth:`squared_norms` are differentiable, and leading axes broadcast.
     """
 
     def __init__(
@@ -63,18 +66,18 @@ class Layout:
 
     @functools.cached_property
     def column_slices(self) -> list[slice]:
-        """Where each block column lies in a point."""
+        """The slice of a point that holds each block column."""
         lengths = (n * self.state_dim * self.noise_dim for n in range(self.n_times, 0, -1))
         ends = itertools.accumulate(lengths, initial=self.mean_size)
         return [slice(*pair) for pair in itertools.pairwise(ends)]
 
     @functools.cached_property
     def entries(self) -> Array:
-        """Where a point's entries lie among those of its block columns with their zero rows."""
+        """The flat indices of a point's entries in the block columns with their zero rows."""
         return np.flatnonzero(np.repeat(self.causal, self.state_dim * self.noise_dim))
 
     def checked(self, **arrays: Any) -> list[Array]:
-        """A user's points or vectors, given by the names of their arguments."""
+        """Check a user's points or vectors, which are passed under the names of their arguments."""
         check_backend_of_product(**arrays)
         for name, value in arrays.items():
             if value is None:
@@ -103,18 +106,21 @@ class Layout:
         return _scatter(point, self)
 
     def from_columns(self, columns: Array) -> Array:
-        """The points with these block columns and a zero mean."""
+        """Return the points with these block columns and a zero mean."""
         return _gather(columns, self)
 
     def cross(self, a: Array, b: Array) -> Array:
         """The products ``A_t' B_t`` of two points' block columns, ``(..., T, r, r)``."""
         return _cross(a, b, self)
 
-    def times(self, point: Array, matrices: Array, keep_mean: bool = False) -> Array:
-        """The point with the block columns ``L_t M_t``, for matrices ``(..., T, r, r)``."""
-        return _times(point, matrices, self, keep_mean)
+    def multiply(self, point: Array, matrices: Array, keep_mean: bool = False) -> Array:
+        """Return the point with the block columns ``L_t M_t``, for matrices ``(..., T, r, r)``.
 
-    def energies(self, point: Array) -> Array:
+        Its mean is zero unless ``keep_mean`` is set.
+        """
+        return _multiply(point, matrices, self, keep_mean)
+
+    def squared_norms(self, point: Array) -> Array:
         """The squared norms of the block columns, ``(..., T)``."""
         if _are_small(point):
             return squared_norm(self.columns(point))
@@ -128,14 +134,14 @@ class Layout:
         )
 
     def with_mean(self, entries: Array, mean: Array) -> Array:
-        """The points with these entries after the means, which a centered layout leaves out."""
+        """Put the means before the entries of the factors. A centered layout leaves them out."""
         head = mean.reshape((*mean.shape[:-2], math.prod(self.mean_shape)))[..., : self.mean_size]
         batch = np.broadcast_shapes(entries.shape[:-1], head.shape[:-1])
         parts = [broadcast(part, (*batch, part.shape[-1])) for part in (head, entries)]
         return functions(entries).concatenate(parts, axis=-1)
 
     def rows(self, points: Array, name: str) -> Array:
-        """A user's points ``(k, n)``."""
+        """Check that a user's points are the rows of a matrix ``(k, n)``."""
         [points] = self.checked(**{name: points})
         if points.ndim != 2 or not len(points):
             raise ValueError(
@@ -154,7 +160,7 @@ class Layout:
 
 
 class ResponseLayout(Layout):
-    """One block column, which is the first lags of an impulse response, and one mean."""
+    """The layout of a stationary process: one mean, and its impulse response as one column."""
 
     def __init__(
         self, n_lags: int, state_dim: int, noise_dim: int, centered: bool, labels: Labels
@@ -173,8 +179,10 @@ def refuse_process(given: Any, name: str) -> None:
 
 
 def batch_shape(**arrays: tuple[Array, int]) -> tuple[int, ...]:
-    """The common leading axes of named arrays, each given with its number of other axes."""
-    shapes = {tuple(array.shape[: array.ndim - own]) for array, own in arrays.values()}
+    """Return the common leading axes of named arrays, each given with its number of other axes."""
+    shapes = {
+        tuple(array.shape[: array.ndim - n_core_axes]) for array, n_core_axes in arrays.values()
+    }
     try:
         return shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
     except ValueError:
@@ -186,16 +194,20 @@ def batch_shape(**arrays: tuple[Array, int]) -> tuple[int, ...]:
 
 
 def _sliced(point: Array, part: slice) -> Array:
-    """``point[..., part]``. PyTorch's vectorised Jacobians cannot batch a slice of everything."""
+    """Return ``point[..., part]``, but never a slice of everything.
+
+    PyTorch's vectorised Jacobians cannot batch such a slice.
+    """
     return point if part == slice(0, point.shape[-1]) else point[..., part]
 
 
 def _are_small(*points: Array) -> bool:
-    return all(math.prod(point.shape) <= _FEW_ENTRIES for point in points)
+    return all(math.prod(point.shape) <= _MOST_ENTRIES_IN_ONE_PRODUCT for point in points)
 
 
 @Primitive
 def _scatter(point: Array, layout: Layout) -> Array:
+    """Copy the entries of points into block columns with zero rows."""
     batch = point.shape[:-1]
     flat = zeros((*batch, math.prod(layout.column_shape)), point)
     columns = flat.reshape(*batch, *layout.column_shape)
@@ -209,6 +221,7 @@ def _scatter(point: Array, layout: Layout) -> Array:
 
 @Primitive
 def _gather(columns: Array, layout: Layout) -> Array:
+    """Copy block columns, without their zero rows, into points with a zero mean."""
     batch = columns.shape[:-3]
     point = zeros((*batch, layout.size), columns)
     if _are_small(point):
@@ -229,9 +242,9 @@ def _cross(a: Array, b: Array, layout: Layout) -> Array:
 
 
 @Primitive
-def _times(point: Array, matrices: Array, layout: Layout, keep_mean: bool) -> Array:
+def _multiply(point: Array, matrices: Array, layout: Layout, keep_mean: bool) -> Array:
     batch = np.broadcast_shapes(point.shape[:-1], matrices.shape[:-3])
-    if math.prod(batch) * layout.size <= _FEW_ENTRIES:
+    if math.prod(batch) * layout.size <= _MOST_ENTRIES_IN_ONE_PRODUCT:
         result = layout.from_columns(layout.columns(point) @ matrices)
     else:
         # Under `jacrev`, vmap batches only one of the two. Zeros made from both can take either.
@@ -246,10 +259,10 @@ def _times(point: Array, matrices: Array, layout: Layout, keep_mean: bool) -> Ar
 _scatter.rules = (lambda gradient, _, point, layout: layout.from_columns(gradient),)
 _gather.rules = (lambda gradient, _, columns, layout: layout.columns(gradient),)
 _cross.rules = (
-    lambda gradient, _, a, b, layout: layout.times(b, transpose(gradient)),
-    lambda gradient, _, a, b, layout: layout.times(a, gradient),
+    lambda gradient, _, a, b, layout: layout.multiply(b, transpose(gradient)),
+    lambda gradient, _, a, b, layout: layout.multiply(a, gradient),
 )
-_times.rules = (
-    lambda gradient, _, point, m, layout, keep: layout.times(gradient, transpose(m), keep),
+_multiply.rules = (
+    lambda gradient, _, point, m, layout, keep: layout.multiply(gradient, transpose(m), keep),
     lambda gradient, _, point, m, layout, keep: layout.cross(point, gradient),
 )

@@ -17,10 +17,11 @@ from adaptedgeom.geometry._singular import check_one_path, check_regular, least_
 from adaptedgeom.geometry._transport import transport_correction
 from adaptedgeom.transport._pairwise import pairwise_distances
 
-_SCHEDULING = ("batch_size", "pre_dispatch", "return_as", "timeout")
+#: The pairs are already cut into blocks, so these options of ``joblib.Parallel`` have no effect.
+_IGNORED_JOBLIB_OPTIONS = ("batch_size", "pre_dispatch", "return_as", "timeout")
 #: Tensors without a gradient stay on their device up to this many products of noises. Beyond,
 #: memory matters more, and they are compared in blocks like arrays.
-_ONE_BATCH = 2**24
+_MOST_PRODUCTS_IN_ONE_BATCH = 2**24
 
 
 @guarded_methods
@@ -110,10 +111,12 @@ class AdaptedWassersteinMetric(QuotientMetric):
         """
         points = self._layout.rows(points, "points")
         size = len(points) ** 2 * self._layout.n_times * self._layout.noise_dim**2
-        if is_traced(points) or (is_tensor(points) and size <= _ONE_BATCH):
+        if is_traced(points) or (is_tensor(points) and size <= _MOST_PRODUCTS_IN_ONE_BATCH):
             return _alignment.root(_alignment.pairwise_squared_distances(self._layout, points))
         processes = self._layout.to_processes(points, "points")
-        config = {key: value for key, value in joblib_kwargs.items() if key not in _SCHEDULING}
+        config = {
+            key: value for key, value in joblib_kwargs.items() if key not in _IGNORED_JOBLIB_OPTIONS
+        }
         with joblib.parallel_config(**config) if config else contextlib.nullcontext():
             return like(pairwise_distances(processes, n_jobs=n_jobs), points)
 
@@ -166,7 +169,7 @@ class AdaptedWassersteinMetric(QuotientMetric):
             base_point=base_point,
         )
         check_regular(self._total_space, point, "base_point", "curvature")
-        return -super().curvature(*vectors, point)  # QuotientMetric has the opposite sign
+        return -super().curvature(*vectors, point)  # QuotientMetric has the opposite sign.
 
     def sectional_curvature(
         self, tangent_vec_a: Array, tangent_vec_b: Array, base_point: Array
@@ -177,11 +180,11 @@ class AdaptedWassersteinMetric(QuotientMetric):
         )
         area = self.squared_norm(a, point) * self.squared_norm(b, point)
         area = area - self.inner_product(a, b, point) ** 2
-        flat = like(value(area) == 0, area)
+        are_parallel = like(value(area) == 0, area)
         return (
-            (1 - flat)
+            (1 - are_parallel)
             * self.inner_product(self.curvature(a, b, b, point), a, point)
-            / (area + flat)
+            / (area + are_parallel)
         )
 
     def curvature_derivative(
@@ -226,8 +229,10 @@ class AdaptedWassersteinMetric(QuotientMetric):
         layout, bundle = self._layout, self._fiber_bundle
         if direction is None and end_point is None:
             raise ValueError("give direction or end_point, to say where tangent_vec is to go.")
-        way = {"end_point": end_point} if direction is None else {"direction": direction}
-        vector, start, goal = layout.checked(tangent_vec=tangent_vec, base_point=base_point, **way)
+        destination = {"end_point": end_point} if direction is None else {"direction": direction}
+        vector, start, goal = layout.checked(
+            tangent_vec=tangent_vec, base_point=base_point, **destination
+        )
         if is_traced(vector, start, goal):
             raise TypeError(
                 "parallel transport is not differentiable, but a gradient is asked of its "
@@ -243,13 +248,19 @@ class AdaptedWassersteinMetric(QuotientMetric):
             check_regular(
                 self._total_space, start + velocity, "the end of direction", "parallel transport"
             )
-        vector = bundle.horizontal_projection(vector, start)
-        columns = [layout.columns(to_numpy(each)) for each in (vector, start, velocity)]
-        vector = vector - like(layout.from_columns(transport_correction(*columns)), vector)
-        vector = bundle.horizontal_projection(vector, start + velocity)
+        vector = self._transport_along(vector, start, velocity)
         if end_point is None:
             return vector
+        # The line ends at another representative of `end_point`, so the vector is rotated to it.
         *ends, vector = layout.checked(
             direction=start + velocity, end_point=end_point, tangent_vec=vector
         )
-        return layout.times(vector, _alignment.best_rotation(layout, *ends), keep_mean=True)
+        return layout.multiply(vector, _alignment.best_rotation(layout, *ends), keep_mean=True)
+
+    def _transport_along(self, vector: Array, start: Array, velocity: Array) -> Array:
+        """Transport a vector along the horizontal line from ``start`` to ``start + velocity``."""
+        layout, bundle = self._layout, self._fiber_bundle
+        vector = bundle.horizontal_projection(vector, start)
+        columns = [layout.columns(to_numpy(each)) for each in (vector, start, velocity)]
+        vector = vector - like(layout.from_columns(transport_correction(*columns)), vector)
+        return bundle.horizontal_projection(vector, start + velocity)

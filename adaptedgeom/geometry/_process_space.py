@@ -1,4 +1,4 @@
-"""What all spaces of processes share: the quotient, and the way to and from its points."""
+"""The base class of the spaces of processes: the quotient, and conversion to and from points."""
 
 import abc
 from typing import Any
@@ -39,6 +39,7 @@ class ProcessSpace(Manifold):
         self.fiber_bundle = total.fiber_bundle = FactorBundle(total)
         self.embedding_space = total.embedding_space
         ranks = total.ranks
+        # The matrices of m rows and rank k, up to rotations, have dimension m k - k (k - 1) / 2.
         dim = total.mean_dim + int(np.sum(total.heights * ranks - ranks * (ranks - 1) // 2))
         super().__init__(dim, total.shape, intrinsic=False, equip=equip)
 
@@ -126,7 +127,7 @@ class ProcessSpace(Manifold):
         """The points of processes that fit the space, with zero means."""
 
     def _with_mean(self, entries: Array, mean: Array) -> Array:
-        """The last step of each differentiable constructor. ``mean`` ends in the mean's axes."""
+        """Join the entries of factors and means ``(..., T, d)`` into points, with checks."""
         batch_shape(mean=(mean, 2), factors=(entries, 1))
         if self.centered and value(mean).any() and _is_significant(value(mean), value(entries)):
             raise ValueError(
@@ -136,6 +137,7 @@ class ProcessSpace(Manifold):
         return self._layout.with_mean(entries, mean)
 
     def _check_fit(self, family: Family) -> None:
+        """Refuse processes whose variables, noises or means the space cannot hold."""
         if family.state_dim != self.state_dim:
             raise ValueError(
                 f"x_or_xs has state_dim={family.state_dim}, unlike {self!r}; build the space with "

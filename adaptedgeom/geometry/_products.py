@@ -29,6 +29,7 @@ def check_backend_of_product(**arrays: Any) -> None:
 
 
 def _is_called_by_product() -> bool:
+    """Whether the call stack leads to a ``ProductManifold`` without passing the user's code."""
     frame = inspect.currentframe()
     while frame and (module := frame.f_globals.get("__name__", "")).startswith(_LIBRARIES):
         if module == product_manifold.__name__:

@@ -10,7 +10,11 @@ from adaptedgeom.geometry._metric import AdaptedWassersteinMetric
 
 
 class ProcessManifold(Manifold):
-    """Tangent vectors are horizontal, and the total space is flat, so derivatives just project."""
+    """A space of processes as a pymanopt manifold.
+
+    Tangent vectors are horizontal and the total space is flat. So the Riemannian gradient and
+    Hessian are the projections of the Euclidean ones.
+    """
 
     def __init__(self, space: Any, rng: np.random.Generator) -> None:
         super().__init__(repr(space), space.dim)

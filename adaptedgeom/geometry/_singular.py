@@ -7,15 +7,18 @@ from adaptedgeom.autodiff._interface import like, to_numpy, value
 from adaptedgeom.geometry._factors import FactorSpace
 from adaptedgeom.linalg._rank import RANK_TOLERANCE, singular_values
 
-#: A singular value below this share of the largest is rounding.
-_ZERO = Tolerance(RANK_TOLERANCE, 1e-5)
+#: A singular value below this fraction of the largest is rounding.
+_RANK_TOLERANCE = Tolerance(RANK_TOLERANCE, 1e-5)
 
 
 def least_singular_values(space: FactorSpace, point: Array) -> Array:
-    """At each time, the last one that can be positive; 0 if it is lost in rounding."""
+    """Return each block column's least singular value ``(..., T)``, or 0 if it is rounding.
+
+    Those that are zero at every point of the space do not count.
+    """
     values = singular_values(space.layout.columns(value(point)))
-    least = _last(space, values)
-    return least * (least > _ZERO.of(point) * values[..., 0])
+    least = _at_full_rank(space, values)
+    return least * (least > _RANK_TOLERANCE.of(point) * values[..., 0])
 
 
 def check_regular(space: FactorSpace, point: Array, name: str, what: str) -> None:
@@ -30,12 +33,15 @@ def check_regular(space: FactorSpace, point: Array, name: str, what: str) -> Non
 
 
 def check_one_path(space: FactorSpace, start: Array, end: Array) -> None:
-    """Refuse regular points with a direction of one that is orthogonal to the other's column."""
+    """Refuse a pair of regular points that several shortest paths join.
+
+    That happens if two of their block columns have a principal angle of 90 degrees.
+    """
     svd = namespace(start).linalg.svd
     a, b = (svd(space.layout.columns(point), full_matrices=False)[0] for point in (start, end))
     used = like(np.arange(a.shape[-1]) < space.ranks[:, None, None], a)
     cosines = singular_values(transpose(a * used) @ (b * used))
-    if (_last(space, cosines) <= _ZERO.of(start)).any():
+    if (_at_full_rank(space, cosines) <= _RANK_TOLERANCE.of(start)).any():
         raise ValueError(
             "parallel transport is undefined: end_point is on the cut locus of base_point, so "
             "several shortest paths lead to it. Choose one with "
@@ -43,5 +49,6 @@ def check_one_path(space: FactorSpace, start: Array, end: Array) -> None:
         )
 
 
-def _last(space: FactorSpace, values: Array) -> Array:
+def _at_full_rank(space: FactorSpace, values: Array) -> Array:
+    """Pick, from falling singular values ``(..., T, r)``, the last that can be positive."""
     return values[..., np.arange(len(space.ranks)), space.ranks - 1]

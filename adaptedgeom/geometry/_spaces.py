@@ -40,7 +40,7 @@ from adaptedgeom.processes._factor import iterate_columns
 from adaptedgeom.processes._filtered import FilteredGaussian
 
 #: Making a factor takes several times its memory, so this fraction of the result is made at a time.
-_AT_ONCE = 1 / 3
+_CHUNK_FRACTION = 1 / 3
 
 
 @guarded_methods
@@ -303,6 +303,9 @@ class FilteredGaussianSpace(ProcessSpace):
         return self._from_factor(mean, factor, name), excess + total_variance / n_paths
 
     def _from_factor(self, mean: Array, factor: Array, name: str) -> Array:
+        """Return the points of means and of factors ``(..., T d, T r)``, padded to the space's
+        noises.
+        """
         blocks = factor.reshape(
             (*factor.shape[:-1], self.n_times, factor.shape[-1] // self.n_times)
         )
@@ -327,7 +330,7 @@ class FilteredGaussianSpace(ProcessSpace):
         points = np.zeros(shape)
         parts = self._layout.split(points)
         for k, x in enumerate(xs):
-            for t, column in enumerate(iterate_columns(x, int(_AT_ONCE * points.size))):
+            for t, column in enumerate(iterate_columns(x, int(_CHUNK_FRACTION * points.size))):
                 parts[t][k, :, : len(column)] = column[:, t * d :].T
         return points
 

@@ -11,9 +11,10 @@ from adaptedgeom.autodiff._guard import guarded
 from adaptedgeom.autodiff._interface import Primitive, broadcast, functions, like
 from adaptedgeom.geometry._parameters import parameters
 
-#: Rounding would give the result of a large matrix the norm 1. It is shortened by this fraction,
-#: times the root of its size, which exceeds the errors of a QR factorisation and of eigenvalues.
-_MARGIN = Tolerance(8 * EPS, 8 * EPS32)
+#: If ``A`` has huge entries, the norm of ``A R^-1`` is so near 1 that rounding can make it 1 or
+#: more. So the result for ``n`` states is multiplied by ``1 - sqrt(n) * _NORM_MARGIN``. That margin
+#: exceeds the rounding errors of the QR factorisation, and of a later check of the eigenvalues.
+_NORM_MARGIN = Tolerance(8 * EPS, 8 * EPS32)
 
 
 @guarded
@@ -50,12 +51,14 @@ def stable(matrix: Any) -> Array:
             f"matrix has shape {shape}; give square matrices, (..., n, n). Leading axes are "
             "batches, so reshape a batch of numbers to (..., 1, 1)."
         )
-    return (1 - _MARGIN.of(matrix) * math.sqrt(size)) * _orthonormal_factor(matrix)[..., size:, :]
+    return (1 - _NORM_MARGIN.of(matrix) * math.sqrt(size)) * _orthonormal_factor(matrix)[
+        ..., size:, :
+    ]
 
 
 @Primitive
 def _orthonormal_factor(matrix: Array) -> Array:
-    """The ``Q`` of ``[I; A] = Q R``, whose two blocks are ``R^-1`` and ``A R^-1``.
+    """Return the ``Q`` of ``[I; A] = Q R``, whose two blocks are ``R^-1`` and ``A R^-1``.
 
     Forming ``I + A'A`` instead would lose the identity beside a large ``A``.
     """
@@ -67,7 +70,7 @@ def _orthonormal_factor(matrix: Array) -> Array:
 
 
 def _orthonormal_rule(gradient: Array, orthonormal: Array, matrix: Array) -> Array:
-    """The usual rule of the QR factorisation, with ``R^-1`` read from the result."""
+    """Apply the reverse-mode rule of the QR factorisation, with ``R^-1`` read from ``Q``."""
     size = matrix.shape[-1]
     inverse, contraction = orthonormal[..., :size, :], orthonormal[..., size:, :]
     upper_half = like(np.tri(size).T - np.eye(size) / 2, matrix)

@@ -28,12 +28,12 @@ from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.processes._basis import LagBasis
 from adaptedgeom.processes._stationary import StationaryGaussian
 
-#: A cut that loses this fraction of a model's variance moves its distances by some 3% of its size.
-_MOST_LOST = 1e-3
-#: To bound the working memory, the models are converted in this many parts.
-_PARTS = 8
-#: A part has at least this many entries, since smaller ones save little memory and cost time.
-_LEAST_ENTRIES = 2**14
+#: Truncation that loses this fraction of a model's variance moves distances by 3% of its size.
+_MOST_VARIANCE_LOST = 1e-3
+#: To bound the working memory, the models are converted in this many chunks.
+_N_CHUNKS = 8
+#: A chunk has at least this many entries, since smaller ones save little memory and cost time.
+_LEAST_CHUNK_ENTRIES = 2**14
 
 
 @guarded_methods
@@ -142,10 +142,10 @@ class StationarySpace(ProcessSpace):
             self.rate = self.rate or 1.0
             F, G = in_laguerre_functions(F, G, self.rate)
         lags, variance = response(F, G, H, self.n_lags), stationary_variance(F, G, H)
-        if ((value(lags) ** 2).sum(axis=-1) < (1 - _MOST_LOST) * variance).any():
+        if ((value(lags) ** 2).sum(axis=-1) < (1 - _MOST_VARIANCE_LOST) * variance).any():
             warn(
-                f"n_lags={self.n_lags} loses over {_MOST_LOST:.1%} of the variance of a model, so "
-                "its distances are off; build the space with more lags.",
+                f"n_lags={self.n_lags} loses over {_MOST_VARIANCE_LOST:.1%} of the variance of a "
+                "model, so its distances are off; build the space with more lags.",
                 UserWarning,
             )
         return self._from_response(mean, lags)
@@ -168,7 +168,8 @@ class StationarySpace(ProcessSpace):
 
     def _points(self, xs: KeyedList[Any]) -> Array:
         if self.continuous not in (None, xs[0].continuous):
-            given, expected = ("discrete", "continuous")[:: 1 if self.continuous else -1]
+            given = "discrete" if self.continuous else "continuous"
+            expected = "continuous" if self.continuous else "discrete"
             raise ValueError(
                 f"x_or_xs is in {given} time, but this space holds processes in {expected} time; "
                 "build another space for it."
@@ -176,18 +177,16 @@ class StationarySpace(ProcessSpace):
         self.continuous, self.rate = xs[0].continuous, self.rate or LagBasis.for_(xs, 1).rate
         basis = self._layout.basis = LagBasis(self.n_lags, self.rate)
         points, losses = np.zeros((len(xs), self._layout.size)), np.empty(len(xs))
-        [lags], batch = (
-            self._layout.split(points),
-            max(len(xs) // _PARTS, _LEAST_ENTRIES // points.shape[1], 1),
-        )
+        [lags] = self._layout.split(points)
+        chunk_size = max(len(xs) // _N_CHUNKS, _LEAST_CHUNK_ENTRIES // points.shape[1], 1)
         processes = list(xs)
-        for start in range(0, len(xs), batch):
-            some = slice(start, start + batch)
-            columns, losses[some] = basis.columns(processes[some])
-            lags[some, :, : columns.shape[1]] = transpose(columns)
-        if losses.max() > _MOST_LOST:
+        for start in range(0, len(xs), chunk_size):
+            chunk = slice(start, start + chunk_size)
+            columns, losses[chunk] = basis.columns(processes[chunk])
+            lags[chunk, :, : columns.shape[1]] = transpose(columns)
+        if losses.max() > _MOST_VARIANCE_LOST:
             worst = int(losses.argmax())
-            enough = LagBasis.that_holds([xs[worst]], _MOST_LOST, 2**20, self.rate).n_lags
+            enough = LagBasis.that_holds([xs[worst]], _MOST_VARIANCE_LOST, 2**20, self.rate).n_lags
             key = worst if xs.labels is None else list(xs.labels)[worst]
             warn(
                 f"n_lags={self.n_lags} loses {losses[worst]:.1%} of the variance of model {key!r}, "

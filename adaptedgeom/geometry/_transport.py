@@ -8,26 +8,28 @@ from adaptedgeom.linalg._sylvester import solve_sylvester
 
 
 def transport_correction(vector: Array, base: Array, direction: Array) -> Array:
-    """What transport from ``L`` to ``L + V`` subtracts from ``W``, for columns ``(..., m, r)``.
+    """Return what transport from ``L`` to ``L + V`` subtracts from ``W``; all are ``(..., m, r)``.
 
-    The equation ``W' = -(L + s V) O``, with ``O = S_s(V'W - W'V)``, moves ``W`` by ``-L A - V B``
-    where ``A' = O`` and ``B' = s O``. So only ``r x r`` matrices are integrated.
+    The transport equation is ``dW/ds = -(L + s V) O``, where the skew ``O`` solves the Sylvester
+    equation at ``L + s V`` with the right side ``V'W - W'V``. It moves ``W`` by ``-L A - V B``,
+    with ``dA/ds = O`` and ``dB/ds = s O``. So only ``r x r`` matrices are integrated.
     """
+    # Columns of unit size make the integrator's tolerances independent of the units.
     base_size, vector_size = (np.sqrt(squared_norm(a))[..., None, None] for a in (base, vector))
     base, direction = base / base_size, direction / base_size
     start = transpose(direction) @ vector / np.where(vector_size > 0, vector_size, 1.0)
     gram, mixed = transpose(base) @ base, transpose(direction) @ base
-    speed = transpose(direction) @ direction
+    direction_gram = transpose(direction) @ direction
 
-    def rate(s: float, state: Array) -> Array:
+    def derivative(s: float, state: Array) -> Array:
         a, b = state.reshape(2, *start.shape)
-        product = start - mixed @ a - speed @ b
-        moved_gram = gram + s * (mixed + transpose(mixed)) + s * s * speed
-        spin = solve_sylvester(moved_gram, product - transpose(product)).ravel()
-        return np.concatenate([spin, s * spin])
+        product = start - mixed @ a - direction_gram @ b
+        moved_gram = gram + s * (mixed + transpose(mixed)) + s * s * direction_gram
+        generator = solve_sylvester(moved_gram, product - transpose(product)).ravel()
+        return np.concatenate([generator, s * generator])
 
     solution = solve_ivp(
-        rate, (0, 1), np.zeros(2 * start.size), "DOP853", t_eval=[1], rtol=1e-11, atol=1e-13
+        derivative, (0, 1), np.zeros(2 * start.size), "DOP853", t_eval=[1], rtol=1e-11, atol=1e-13
     )
     if not solution.success:
         raise ValueError(
