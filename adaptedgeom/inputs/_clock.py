@@ -15,14 +15,14 @@ from adaptedgeom._arrays import Array
 _SECANT_STEPS = 5
 #: Two times that give the same feature are moved later, and apart by this factor.
 _WIDENING = 1e3
-#: So many widenings reach nanoseconds since 1970 from any start.
+#: This many widenings suffice even for times that count nanoseconds since 1970.
 _MOST_WIDENINGS = 10
-#: A map may miss its line by this share of the data's range, as single precision does.
+#: A map may miss its line by this fraction of the data's range, as single precision does.
 _AFFINE_TOLERANCE = 1e-5
-#: The rounding of a few steps, as a share of the largest number that they handle.
+#: A few steps of a pipeline round by this fraction of the largest number that they handle.
 _ROUNDING = 16 * np.finfo(float).eps
-#: The number of evenly spaced probes. It is prime, so that they keep to no grid of the data.
-_PROBES = 37
+#: The map is tested at this many steps. The number is prime, so that they miss the data's grid.
+_N_PROBES = 37
 
 
 class Clock(NamedTuple):
@@ -35,7 +35,7 @@ class Clock(NamedTuple):
 
 
 def read_clock(features_of: Callable[[Array], Any], features: Any, name: str) -> Clock:
-    """The map that gave the training ``features``, if it is affine on and after their times."""
+    """Recover the map that gave the training ``features``, and refuse one that is not affine."""
     warped = ValueError(
         f"{name} warps time before its kernel sees it, so it is not stationary; use "
         "models.from_sklearn on a grid of times."
@@ -58,18 +58,22 @@ def read_clock(features_of: Callable[[Array], Any], features: Any, name: str) ->
 
 
 def _affine_clock(feature_of: Callable[[Array], Array], features: Array) -> Clock | None:
+    """Invert the map by the secant method.
+
+    Return ``None`` unless it is affine at the training times, and for as long again after them.
+    """
     width = np.ptp(features) or max(abs(features[0]), 1.0)
     wanted = features.min() + np.array([0, width])
     ends = wanted
     for _ in range(_SECANT_STEPS):
-        ends, seen = _told_apart(feature_of, ends)
-        slope = (seen[1] - seen[0]) / (ends[1] - ends[0])
-        ends = ends + (wanted - seen) / slope
+        ends, found = _widen_until_distinct(feature_of, ends)
+        slope = (found[1] - found[0]) / (ends[1] - ends[0])
+        ends = ends + (wanted - found) / slope
         if not np.isfinite(ends).all():
             return None
     times = ends[0] + (features - wanted[0]) / slope
     # A map that clips or wraps is affine on the data, and shows itself only in a forecast.
-    probes = np.append(times, ends.min() + 2 * np.ptp(ends) * np.arange(_PROBES + 1) / _PROBES)
+    probes = np.append(times, ends.min() + 2 * np.ptp(ends) * np.arange(_N_PROBES + 1) / _N_PROBES)
     errors = feature_of(probes) - wanted[0] - slope * (probes - ends[0])
     rounding = _ROUNDING * max(np.abs(slope * probes).max(), np.abs(wanted).max())
     if not np.abs(errors).max() <= _AFFINE_TOLERANCE * width + rounding:
@@ -77,12 +81,12 @@ def _affine_clock(feature_of: Callable[[Array], Array], features: Array) -> Cloc
     return Clock(float(abs(slope)), times + (features - feature_of(times)) / slope)
 
 
-def _told_apart(feature_of: Callable[[Array], Array], ends: Array) -> tuple[Array, Array]:
-    """Two times whose features differ by more than their rounding, and those features."""
-    seen = feature_of(ends)
+def _widen_until_distinct(feature_of: Callable[[Array], Array], ends: Array) -> tuple[Array, Array]:
+    """Move two times apart until their features differ beyond rounding, and return both pairs."""
+    found = feature_of(ends)
     for _ in range(_MOST_WIDENINGS):
-        if not np.ptp(seen) <= _ROUNDING * np.abs(seen).max():
+        if not np.ptp(found) <= _ROUNDING * np.abs(found).max():
             break
         ends = ends[0] + np.ptp(ends) * _WIDENING * np.array([1, 2])
-        seen = feature_of(ends)
-    return ends, seen
+        found = feature_of(ends)
+    return ends, found

@@ -11,6 +11,23 @@ from adaptedgeom._exceptions import SingularCovarianceWarning, warn
 from adaptedgeom.inputs.covariances._rounding import cancellation_error, precision_of
 from adaptedgeom.linalg._cholesky import Cholesky, semidefinite_cholesky, without_negative_part
 
+#: Up to this size, the careful factorisation is far slower than LAPACK's, so that is tried first.
+_SMALL_SIZE = 16
+#: The least eigenvalue of a correlation matrix exceeds its determinant divided by e. So a
+#: determinant above this proves that the matrix is far from singular.
+_LEAST_DETERMINANT = 1e-3
+#: A negative eigenvalue of a correlation matrix counts as zero up to this size, without a check.
+_NEGLIGIBLE_EIGENVALUE = 1e-10
+#: A correlation may differ from its mirror image by this much, as after printing seven digits.
+_ASYMMETRY = 1e-6
+#: Arithmetic disturbs most entries of a matrix, and a mistake only some. So this much is allowed
+#: if most entries differ.
+_WIDESPREAD_ASYMMETRY = 1e-3
+#: A smaller matrix has too few entries to tell arithmetic from a mistake in that way.
+_LEAST_SIZE_FOR_WIDESPREAD = 8
+#: This much is allowed with ``clip=True``, and in a matrix whose digits show cancellation.
+_LARGEST_ASYMMETRY = 1e-2
+
 
 def cholesky_factor(
     value: Any,
@@ -20,12 +37,12 @@ def cholesky_factor(
     *,
     trusted: bool = False,
 ) -> Array:
-    """The factor of one covariance in its own filtration; warns where rounding decides it.
+    """Return the Cholesky factor of one covariance, and warn where rounding decides it.
 
     ``nugget`` and ``clip`` are ``None`` if the user has no such argument. A ``trusted`` matrix
     is semidefinite by construction, so all its negative eigenvalues are rounding.
     """
-    if not nugget and (factor := _if_plainly_regular(value)) is not None:
+    if not nugget and (factor := _factor_if_well_conditioned(value)) is not None:
         return factor
     result = checked_cholesky(value, name, nugget, clip, trusted=trusted)
     if result.ambiguous:
@@ -42,13 +59,15 @@ def cholesky_factor(
 def checked_cholesky(
     value: Any, name: str, nugget: float | None, clip: bool | None = None, *, trusted: bool = False
 ) -> Cholesky:
-    """As :func:`cholesky_factor`, for a caller that gives its own warning."""
-    matrix, precision, asymmetry = _symmetric(value, name, bool(clip))
+    """Factor like :func:`cholesky_factor`, but leave the warning to the caller."""
+    matrix, precision, asymmetry = _symmetrized(value, name, bool(clip))
     if matrix.ndim != 2:
         raise ValueError(f"{name} must be one square matrix, got shape {matrix.shape}.")
     if clip and semidefinite_cholesky(matrix, precision) is None:
         matrix, precision = without_negative_part(matrix), EPS
-    result = _cholesky(matrix, precision, nugget or 0.0, np.inf if trusted else float(asymmetry))
+    result = _tolerant_cholesky(
+        matrix, precision, nugget or 0.0, np.inf if trusted else float(asymmetry)
+    )
     if result is None:
         clipping = "pass clip=True to zero the negative eigenvalues, or " * (clip is not None)
         raise _indefinite(name, matrix, clipping + singular_remedy(nugget))
@@ -56,46 +75,53 @@ def checked_cholesky(
 
 
 def singular_remedy(nugget: float | None) -> str:
-    """What a user can do about a singular covariance, with or without an argument for it."""
+    """Say what a user can do about a singular covariance. ``None`` means there is no nugget."""
     if nugget is None:
         return "add a small diagonal term"
     return "pass a larger nugget=, the variance of the observation noise"
 
 
 def square_roots(value: Any, name: str) -> Array:
-    """Any roots ``A A' = value`` of covariances ``(..., n, n)``, for use where only laws matter."""
-    matrices, precision, asymmetry = _symmetric(value, name, False)
+    """Return some ``A`` with ``A A' = value``, for covariances ``(..., n, n)``.
+
+    The roots come from the eigenvectors of the correlations. They are not triangular, so use them
+    only where the filtration does not matter.
+    """
+    matrices, precision, asymmetry = _symmetrized(value, name, False)
     variances = np.abs(np.einsum("...ii->...i", matrices))
     scales = np.sqrt(np.where(variances > 0, variances, 1.0))
     values, vectors = np.linalg.eigh(matrices / scales[..., None] / scales[..., None, :])
-    noise = 4 * matrices.shape[-1] * precision
-    roots = vectors * np.sqrt(np.where(values > noise, values, 0))[..., None, :]
+    rounding = 4 * matrices.shape[-1] * precision
+    roots = vectors * np.sqrt(np.where(values > rounding, values, 0))[..., None, :]
     roots *= np.sqrt(variances)[..., None]
-    for place in map(tuple, np.argwhere(values[..., 0] < -max(noise, 1e-10))):
-        result = _cholesky(matrices[place], precision, 0.0, float(asymmetry[place]))
+    for index in map(tuple, np.argwhere(values[..., 0] < -max(rounding, _NEGLIGIBLE_EIGENVALUE))):
+        result = _tolerant_cholesky(matrices[index], precision, 0.0, float(asymmetry[index]))
         if result is None:
-            raise _indefinite(name, matrices[place], "add a small diagonal term")
-        roots[place] = result.factor
+            raise _indefinite(name, matrices[index], "add a small diagonal term")
+        roots[index] = result.factor
     return roots
 
 
-def _if_plainly_regular(matrix: Any) -> Array | None:
-    """The factor of a small symmetric array that is far from singular, which is the common case."""
+def _factor_if_well_conditioned(matrix: Any) -> Array | None:
+    """Return the factor of a small symmetric array that is far from singular, or else ``None``."""
     plain = type(matrix) is np.ndarray and matrix.dtype == float and matrix.ndim == 2
-    if not plain or not 0 < len(matrix) <= 16 or matrix.tolist() != matrix.T.tolist():
+    if not plain or not 0 < len(matrix) <= _SMALL_SIZE or matrix.tolist() != matrix.T.tolist():
         return None
     try:
         factor = np.linalg.cholesky(matrix)
     except np.linalg.LinAlgError:
         return None
-    # The least eigenvalue of the correlations exceeds their determinant over e.
     pivots, variances = factor.diagonal().tolist(), matrix.diagonal().tolist()
-    return factor if math.prod(p * p / v for p, v in zip(pivots, variances)) > 1e-3 else None
+    determinant = math.prod(p * p / v for p, v in zip(pivots, variances))
+    return factor if determinant > _LEAST_DETERMINANT else None
 
 
-def _cholesky(matrix: Array, precision: float, nugget: float, asymmetry: float) -> Cholesky | None:
+def _tolerant_cholesky(
+    matrix: Array, precision: float, nugget: float, asymmetry: float
+) -> Cholesky | None:
+    """Factor a matrix, allowing for ever larger errors; return ``None`` if it stays indefinite."""
     result = semidefinite_cholesky(matrix, precision, nugget)
-    if result is None and nugget:  # the nugget may outweigh an error that is not rounding
+    if result is None and nugget:  # The nugget may outweigh an error that is not rounding.
         result = semidefinite_cholesky(matrix + nugget * np.eye(len(matrix)), precision)
         result = result if result is not None and np.diagonal(result.factor).all() else None
     if result is None:
@@ -105,8 +131,8 @@ def _cholesky(matrix: Array, precision: float, nugget: float, asymmetry: float) 
     return result
 
 
-def _symmetric(value: Any, name: str, lenient: bool) -> tuple[Array, float, Array]:
-    """A symmetric float64 copy, the precision of the numbers given, and their asymmetry."""
+def _symmetrized(value: Any, name: str, lenient: bool) -> tuple[Array, float, Array]:
+    """Return a symmetric float64 copy, the precision of the numbers given, and their asymmetry."""
     matrices = real_array(value, name, copy=False)
     if matrices.ndim == 0:
         matrices = matrices.reshape(1, 1)
@@ -115,22 +141,34 @@ def _symmetric(value: Any, name: str, lenient: bool) -> tuple[Array, float, Arra
     precision = precision_of(matrices, np.asarray(value).dtype)
     skew = np.abs(matrices - transpose(matrices))
     if skew.any():
-        deviations = np.sqrt(np.abs(np.einsum("...ii->...i", matrices)))
-        # Arithmetic disturbs most entries of a large matrix, and a mistake only some.
-        widespread = matrices.shape[-1] >= 8 and 2 * np.count_nonzero(skew) > skew.size
-        share = max(1e-2 if lenient else 1e-3 if widespread else 1e-6, 100 * precision)
-        excess = skew - share * deviations[..., None] * deviations[..., None, :]
-        place = tuple(int(i) for i in np.unravel_index(excess.argmax(), excess.shape))
-        matrix = matrices[place[:-2]]
-        largest = np.abs(matrix).max()
-        if excess[place] > 100 * EPS * largest and not (
-            skew[place] <= 1e-2 * largest and cancellation_error(matrix)
-        ):
-            raise ValueError(
-                f"{name} is not symmetric: entry {place} differs from its mirror image. Pass a "
-                "covariance; a lower triangular factor goes to FilteredGaussian(factor)."
-            )
+        _check_asymmetry(matrices, skew, precision, name, lenient)
     return (matrices + transpose(matrices)) / 2, precision, skew.max(axis=(-2, -1))
+
+
+def _check_asymmetry(
+    matrices: Array, skew: Array, precision: float, name: str, lenient: bool
+) -> None:
+    """Refuse matrices whose asymmetry ``skew = |A - A'|`` is too large to come from rounding."""
+    if lenient:
+        tolerance = _LARGEST_ASYMMETRY
+    elif skew.shape[-1] >= _LEAST_SIZE_FOR_WIDESPREAD and 2 * np.count_nonzero(skew) > skew.size:
+        tolerance = _WIDESPREAD_ASYMMETRY
+    else:
+        tolerance = _ASYMMETRY
+    tolerance = max(tolerance, 100 * precision)
+    deviations = np.sqrt(np.abs(np.einsum("...ii->...i", matrices)))
+    excess = skew - tolerance * deviations[..., None] * deviations[..., None, :]
+    worst = tuple(int(i) for i in np.unravel_index(excess.argmax(), excess.shape))
+    matrix = matrices[worst[:-2]]
+    largest = np.abs(matrix).max()
+    if excess[worst] <= 100 * EPS * largest:
+        return
+    if skew[worst] <= _LARGEST_ASYMMETRY * largest and cancellation_error(matrix):
+        return
+    raise ValueError(
+        f"{name} is not symmetric: entry {worst} differs from its mirror image. Pass a "
+        "covariance; a lower triangular factor goes to FilteredGaussian(factor)."
+    )
 
 
 def _indefinite(name: str, matrix: Array, remedy: str) -> ValueError:

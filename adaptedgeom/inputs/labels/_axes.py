@@ -28,7 +28,8 @@ class Axes:
 
     def __init__(self, labels: Labels | None = None) -> None:
         self.names, self.times = labels or Labels()
-        self._entries: Any = None  # of stacked values, where they tell neither time nor variable
+        #: These label the values of a stacked path, where labels tell neither time nor variable.
+        self._entries: Any = None
 
     @property
     def labels(self) -> Labels:
@@ -109,7 +110,7 @@ class Axes:
         )
 
     def square(self, value: Any, name: str, width: int | None = None) -> Any:
-        """Square frames in the order of the variables or, given their number, of a stacked path.
+        """Reorder square frames by variable or, given ``width`` variables, as a stacked path.
 
         Anything else comes back as it is, for the caller to check.
         """
@@ -125,12 +126,11 @@ class Axes:
         ):
             return value
         rows, columns = ([str(label) for label in axis] for axis in value.axes)
-        index, across = (
-            value.columns if is_default(value.index) else value.index,
-            np.arange(len(rows)),
-        )
-        if set(rows) & set(columns):  # else, as with "x" and "L1.x", they are in one order
+        if set(rows) & set(columns):
             index, across = value.index, match(columns, rows, f"the columns of {name}", "rows")
+        else:  # Labels such as "x" and "L1.x" cannot be matched, so both axes are in one order.
+            index = value.columns if is_default(value.index) else value.index
+            across = np.arange(len(rows))
         order = (
             self.stacked(index, name, width, ordered=True) if width else self.variables(index, name)
         )
@@ -138,7 +138,7 @@ class Axes:
 
 
 def matrix(value: Any, name: str, rows: Axes | None, columns: Axes | None) -> Any:
-    """Frames with their rows and their columns in the order of two sets of variables."""
+    """Reorder the rows and the columns of frames, each by its own set of variables."""
     if isinstance(value, list | tuple) and any(map(is_table, value)):
         return [matrix(each, name, rows, columns) for each in value]
     if not is_table(value) or value.ndim != 2:
@@ -152,7 +152,7 @@ def matrix(value: Any, name: str, rows: Axes | None, columns: Axes | None) -> An
 
 
 def by_label(paths: Any, array: Array, labels: Labels, shape: tuple[int, ...]) -> Array:
-    """The ``array`` of one or more paths of the given shape, in the order that labels call for."""
+    """Reorder ``array``, which holds the values of ``paths``, to match a process's labels."""
     if isinstance(paths, list | tuple) and any(map(is_table, paths)):
         return np.array([by_label(*pair, labels, shape) for pair in zip(paths, array)])
     if not is_table(paths):
@@ -180,6 +180,7 @@ def _match_times(index: Any, times: Any, name: str) -> Array:
 
 
 def _kind(index: Any) -> str:
+    """Say whether the labels are numbers, dates or something else."""
     if plain(index).dtype.kind in "fiu":
         return "number"
     return "date" if is_dated(as_times(index)) else str(plain(index).inferred_type)

@@ -43,7 +43,7 @@ class KeyedList(list[T]):
         return len(self) == len(self._original) and all(map(is_, self, self._original))
 
     def _original_positions(self) -> list[int] | None:
-        """Where each item stood at first, or ``None`` if that cannot be told for all of them."""
+        """Return each item's original position, or ``None`` if one of them is unknown."""
         positions = {id(item): k for k, item in enumerate(self._original)}
         if len(positions) < len(self._original) or any(id(item) not in positions for item in self):
             return None
@@ -140,7 +140,7 @@ def listed_keys(keys: Any, positions: Iterable[int]) -> str:
 
 
 def _taken(keys: Any, positions: Iterable[int]) -> Any:
-    """The keys of some items. Row numbers mean nothing once the rows have changed."""
+    """Select the keys of some items. Default row numbers are dropped, as the rows have changed."""
     if not are_chosen(keys):
         return None
     return [keys[k] for k in positions] if isinstance(keys, list) else keys[list(positions)]
@@ -148,10 +148,12 @@ def _taken(keys: Any, positions: Iterable[int]) -> Any:
 
 def _only_column(table: Any, name: str) -> Any:
     if table.shape[1] != 1:
-        held = f"the columns {list(table.columns)}" if is_table(table) else f"shape {table.shape}"
+        contents = (
+            f"the columns {list(table.columns)}" if is_table(table) else f"shape {table.shape}"
+        )
         raise TypeError(
-            f"{name} must be a list or a dict of processes, but it is a table with {held}; pass "
-            "the one column that holds the processes. For recordings, use stationary.fit_var or "
-            "learning.VARModels."
+            f"{name} must be a list or a dict of processes, but it is a table with {contents}; "
+            "pass the one column that holds the processes. For recordings, use stationary.fit_var "
+            "or learning.VARModels."
         )
     return table.iloc[:, 0] if is_table(table) else table[:, 0]

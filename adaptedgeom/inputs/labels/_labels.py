@@ -13,19 +13,20 @@ class Quarterly(str):
 
     __slots__ = ()
 
-    def __str__(self) -> str:  # so that it stays one wherever names are made text
+    def __str__(self) -> str:  # The type must survive wherever names are made text.
         return self
 
 
 class Labels(NamedTuple):
-    """Either may be ``None``."""
+    """The names of a process's variables and the labels of its times. Either may be ``None``."""
 
     names: tuple[str, ...] | None = None
-    times: Any = None  # a pandas index or a read-only array
+    #: This is a pandas index or a read-only array.
+    times: Any = None
 
     @classmethod
     def checked(cls, names: Any, times: Any, n_times: int, state_dim: int) -> "Labels":
-        """Labels from a user's arguments."""
+        """Check a user's ``names`` and ``times``, and return them as labels."""
         if isinstance(names, Mapping | set) and len(names) > 1:
             raise TypeError(
                 f"names is a {type(names).__name__}; give a list, in the order of the variables."
@@ -39,7 +40,7 @@ class Labels(NamedTuple):
                 )
         if times is not None:
             if not hasattr(times, "is_monotonic_increasing") or hasattr(times, "iloc"):
-                times = frozen(np.array(times))  # anything but a pandas index may change
+                times = frozen(np.array(times))  # Anything but a pandas index may change.
             if times.shape != (n_times,):
                 raise ValueError(
                     f"times has shape {times.shape}; give {n_times} labels, one for each time."
@@ -48,7 +49,7 @@ class Labels(NamedTuple):
 
     @classmethod
     def shared(cls, labels: Sequence["Labels"]) -> "Labels":
-        """The names and the times, each if all who have them agree."""
+        """Return the names and the times on which all labelled processes agree."""
         named = {each.names for each in labels} - {None}
         names = named.pop() if len(named) == 1 else None
         times = [each.times for each in labels if each.times is not None]
@@ -85,6 +86,6 @@ class Labels(NamedTuple):
         )
 
     def describe(self, state_dim: int, t: int, i: int) -> str:
-        """One entry of a path, in words."""
+        """Name variable ``i`` at time ``t``, for a message."""
         time = t if self.times is None else self.times[t]
         return f"{self.variable_names(state_dim)[i]!r} at time {time}"

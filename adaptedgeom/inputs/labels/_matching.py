@@ -11,6 +11,9 @@ from adaptedgeom._exceptions import warn
 from adaptedgeom.inputs.times._order import as_times, is_dated, plain
 from adaptedgeom.inputs.times._spacing import OFF_GRID
 
+#: A message lists at most this many labels, so that it stays readable.
+_MOST_LISTED = 6
+
 
 class RowNumbers(list[Any]):
     """The keys of a table that has pandas' default index, so that nobody chose them."""
@@ -54,7 +57,7 @@ def is_ambiguous(given: Sequence[Any], wanted: Sequence[Any]) -> bool:
 
 
 def warn_of_ambiguity(name: str, what: str, chosen: str) -> None:
-    """Say which of the two readings is taken."""
+    """Warn that labels could be matched by label or by position, and say which is chosen."""
     warn(
         f"the labels of {name} and the {what} are the same numbers in different orders, and one of "
         f"them is pandas' default 0, 1, 2, ..., which may mean no labels. They are matched by "
@@ -64,19 +67,19 @@ def warn_of_ambiguity(name: str, what: str, chosen: str) -> None:
 
 
 def match(given: Any, wanted: Any, name: str, what: str) -> Array:
-    """The position in ``given`` of each of as many ``wanted`` labels."""
+    """Return the position in ``given`` of each ``wanted`` label. Both have the same length."""
     if is_ambiguous(given, wanted):
         warn_of_ambiguity(name, what, "label")
     given, wanted = keys_of(given), keys_of(wanted)
     position = {label: i for i, label in enumerate(given)}
     if given != wanted and len(position) == len(wanted) and set(position) == set(wanted):
         return np.array([position[label] for label in wanted])
-    if given == wanted or _gives_way(given, wanted) or _gives_way(wanted, given):
+    if given == wanted or _only_counts_rows(given, wanted) or _only_counts_rows(wanted, given):
         return np.arange(len(given))
     raise mismatch(given, wanted, name, what)
 
 
-def _gives_way(labels: list[Any], others: list[Any]) -> bool:
+def _only_counts_rows(labels: list[Any], others: list[Any]) -> bool:
     """Whether these labels only count the rows, so that the others are taken by position.
 
     Keys 0, 1, 2, ... that someone chose are labels, unless the other side has none of them.
@@ -85,7 +88,7 @@ def _gives_way(labels: list[Any], others: list[Any]) -> bool:
 
 
 def match_names(given: Any, names: Sequence[str] | None, name: str) -> Array:
-    """As :func:`match`, for variables. A single one has no order to confuse."""
+    """Act like :func:`match` for variables. A single variable matches whatever its name."""
     texts = [str(label) for label in given]
     if names is None or len(texts) == 1 or (is_default(given) and set(texts) != set(names)):
         return np.arange(len(texts))
@@ -117,7 +120,7 @@ def locate_times(given: Any, times: Any) -> Array:
     )
     if fractional and len(times) > 1 and times.is_monotonic_increasing:
         steps = np.diff(times)
-        if np.ptp(steps) <= OFF_GRID * steps.min():  # labels of a grid differ by their rounding
+        if np.ptp(steps) <= OFF_GRID * steps.min():  # Labels of a grid differ by their rounding.
             return np.asarray(times.get_indexer(given, "nearest", tolerance=OFF_GRID * steps.min()))
     return np.asarray(times.get_indexer(given))
 
@@ -139,5 +142,8 @@ def mismatch(given: Any, wanted: Any, name: str, what: str) -> ValueError:
 
 
 def _brief(labels: Any) -> str:
-    shown = [repr(label) if isinstance(label, str) else str(label) for label in list(labels)[:6]]
-    return f"[{', '.join(shown + ['...'] * (len(labels) > 6))}]"
+    shown = [
+        repr(label) if isinstance(label, str) else str(label)
+        for label in list(labels)[:_MOST_LISTED]
+    ]
+    return f"[{', '.join(shown + ['...'] * (len(labels) > _MOST_LISTED))}]"

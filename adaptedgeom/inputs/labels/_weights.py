@@ -28,7 +28,8 @@ def normalized_weights(weights: Any, count: int, keys: Any = None, name: str = "
     labels, values = keys_and_values(weights)
     if labels is not None and keys is not None:
         order = match(labels, keys, name, "keys of the processes")
-    elif isinstance(weights, Mapping) and set(weights) == set(range(count)):  # by position
+    elif isinstance(weights, Mapping) and set(weights) == set(range(count)):
+        # The keys 0, 1, 2, ... are positions.
         order = np.argsort(list(weights))
     else:
         order = None

@@ -7,7 +7,7 @@ import pandas
 
 
 class ByPoint(pandas.Series):
-    """Whole numbers in brackets are positions, as in an array. ``loc`` goes by the labels."""
+    """A series that takes integers in brackets as positions. ``loc`` still goes by the labels."""
 
     @property
     def _constructor(self) -> type:

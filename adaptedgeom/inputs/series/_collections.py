@@ -15,8 +15,10 @@ from adaptedgeom.inputs.series._recordings import as_recording, read_recording
 from adaptedgeom.inputs.tables._panels import split_panel
 from adaptedgeom.inputs.tables._polars import from_polars
 
-#: An array with at most this many columns, and this many rows for each, is likely transposed.
-_FEW_TIMES, _ROWS_FOR_EACH = 10, 20
+#: Series of at most this many times are so short that the array may be transposed.
+_FEW_TIMES = 10
+#: Such an array causes a warning if it also has this many rows for each column.
+_ROWS_PER_COLUMN = 20
 
 
 def read_recordings(
@@ -27,7 +29,7 @@ def read_recordings(
     path: Hashable | None = None,
     time: Hashable | None = None,
 ) -> KeyedList[Array]:
-    """Series ``(T_k, d)`` from the argument ``X``. ``n_channels`` is ``d``, if that is known."""
+    """Read the argument ``X`` as series ``(T_k, d)``. ``n_channels`` is ``d``, if that is known."""
     if not isinstance(data, Iterable) or isinstance(data, str):
         raise TypeError(f"X must be an array or a list of series, got {type(data).__name__}.")
     keys: Any
@@ -43,16 +45,16 @@ def read_recordings(
         keys = items.labels
     if isinstance(items, np.ndarray) and items.dtype.kind != "O":
         items = _as_block(items, channels_first, n_channels)
-        whole = items.shape[1] > 1 and items.size and not np.isnan(items).any()
+        is_complete_block = items.shape[1] > 1 and items.size and not np.isnan(items).any()
     else:
         items = list(map(from_polars, items))
-        items = [as_recording(x) if is_table(x) else _turned(x, channels_first) for x in items]
-        whole = False
+        items = [as_recording(x) if is_table(x) else _time_first(x, channels_first) for x in items]
+        is_complete_block = False
     if not len(items):
         raise ValueError("X is empty; give at least one series.")
-    shapes = {np.shape(each) for each in (items[:1] if whole else items)}
+    shapes = {np.shape(each) for each in (items[:1] if is_complete_block else items)}
     _check_shapes(shapes, channels_first, n_channels)
-    if not whole:
+    if not is_complete_block:
         named = zip(item_names("X", keys, len(items)), items)
         items = [read_recording(x, name, axes) for name, x in named]
     return KeyedList(items, keys)
@@ -65,12 +67,12 @@ def is_panel(data: Any) -> bool:
     )
 
 
-def _turned(series: Any, channels_first: bool) -> Any:
+def _time_first(series: Any, channels_first: bool) -> Any:
     return np.transpose(series) if channels_first else series
 
 
 def _as_block(items: Array, channels_first: bool, n_channels: int | None) -> Array:
-    """An array of series of one length, as ``(n, T, d)``."""
+    """Return an array of series of one length as ``(n, T, d)``."""
     block = real_array(items, "X", copy=False, gaps=True)
     if block.ndim == 3:
         return block.swapaxes(1, 2) if channels_first else block
@@ -79,7 +81,7 @@ def _as_block(items: Array, channels_first: bool, n_channels: int | None) -> Arr
             f"X has shape {block.shape}; give (n, T) or (n, T, d) for n series. For a single "
             "one, use [series] or stationary.fit_var."
         )
-    if n_channels is None and block.shape[1] <= min(_FEW_TIMES, len(block) / _ROWS_FOR_EACH):
+    if n_channels is None and block.shape[1] <= min(_FEW_TIMES, len(block) / _ROWS_PER_COLUMN):
         warn(
             f"X has shape {block.shape}, which is read as {len(block)} very short series. If "
             "it is transposed, with a column for each series, pass X.T.",
@@ -91,6 +93,7 @@ def _as_block(items: Array, channels_first: bool, n_channels: int | None) -> Arr
 def _check_shapes(
     shapes: set[tuple[int, ...]], channels_first: bool, n_channels: int | None
 ) -> None:
+    """Refuse series whose numbers of channels differ, or suggest that they are transposed."""
     lengths = [shape[0] for shape in shapes if shape]
     widths = sorted({shape[1] if len(shape) > 1 else 1 for shape in shapes})
     remedy = f"If it is transposed, pass channels_first={not channels_first}."

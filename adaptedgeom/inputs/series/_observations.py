@@ -29,7 +29,7 @@ from adaptedgeom.inputs.times._spacing import first_skip
 
 
 def read_path(values: Any, name: str, labels: Labels, shape: tuple[int, ...]) -> Array:
-    """One path ``(T, d)``, from its first times or from a table of any of its entries."""
+    """Read one path ``(T, d)``, from an array of its first times or a table of any entries."""
     if isinstance(values, Mapping):
         import pandas
 
@@ -58,13 +58,13 @@ def read_path(values: Any, name: str, labels: Labels, shape: tuple[int, ...]) ->
 
 
 def read_observed_paths(paths: Any, labels: Labels, shape: tuple[int, ...]) -> tuple[Array, bool]:
-    """Paths ``(n, T, d)``, and whether a single one was given."""
+    """Return paths ``(n, T, d)``, and whether a single one was given."""
     n_times, d = shape
     if is_table(paths) and paths.ndim == 2:
         paths = without_blanks(paths, keep_rows=True, keep_columns=True)
         if paths.index.nlevels == 2:
             paths = list(by_path(paths).values())
-        elif paths.columns.nlevels == 2 or (d == 1 and paths.shape[1] > 1):  # a row for each path
+        elif paths.columns.nlevels == 2 or (d == 1 and paths.shape[1] > 1):  # Rows are paths.
             paths = [row.rename(None) for _, row in paths.iterrows()]
     if is_table(paths) or isinstance(paths, Mapping):
         return read_path(paths, "paths", labels, shape)[None], True
@@ -72,7 +72,7 @@ def read_observed_paths(paths: Any, labels: Labels, shape: tuple[int, ...]) -> t
         arrays = [read_path(each, f"paths[{k}]", labels, shape) for k, each in enumerate(paths)]
         return np.array(arrays), False
     array = real_array(paths, "paths", copy=False, gaps=True)
-    if d == 1 and _lacks_variables(array, n_times):
+    if d == 1 and _lacks_variable_axis(array, n_times):
         array = array[..., None]
     if array.ndim not in (2, 3) or array.shape[-1] != d or array.shape[-2] > n_times:
         raise ValueError(
@@ -90,75 +90,87 @@ def holds_tables(paths: Any) -> bool:
     return listed or is_table(paths) or isinstance(paths, Mapping)
 
 
-def read_noise(noise: Any, labels: Labels, seen: Array) -> Array:
-    """The deviations ``(T, d)`` of the errors in the entries that are ``seen``, from variances."""
-    d = seen.shape[1]
+def read_noise(noise: Any, labels: Labels, observed: Array) -> Array:
+    """Turn the variances ``noise`` into standard deviations ``(T, d)``, 0 where unobserved."""
+    d = observed.shape[1]
     keys, entries = keys_and_values(noise)
     if keys is None:
         by_variable = np.shape(noise) in ((), (d,))
-    else:  # a dict or a series, whose keys may be variables or times
+    else:  # The keys of a dict or a series may be variables or times.
         names = d > 1 or set(map(str, keys)) == set(labels.variable_names(d))
         by_variable = len(keys) == d and names and not any(map(np.ndim, entries))
     if d == 1 and is_by_training_time(noise):
-        variances = at_observed_times(noise, labels.times, seen[:, 0])[:, None]
+        variances = at_observed_times(noise, labels.times, observed[:, 0])[:, None]
     elif by_variable:
-        variances = np.tile(Axes(Labels(labels.names)).path(noise, "noise", 1, d), (len(seen), 1))
+        variances = np.tile(
+            Axes(Labels(labels.names)).path(noise, "noise", 1, d), (len(observed), 1)
+        )
     else:
-        variances = read_path(noise, "noise", labels, seen.shape)
-    if (faulty := seen & ~(variances >= 0)).any():
+        variances = read_path(noise, "noise", labels, observed.shape)
+    if (faulty := observed & ~(variances >= 0)).any():
         t, i = np.argwhere(faulty)[0]
         fault = "missing" if np.isnan(variances[t, i]) else f"negative ({variances[t, i]:g})"
         raise ValueError(
             f"noise is {fault} for {labels.describe(d, t, i)}; give a variance of at least 0 for "
             "each observed entry."
         )
-    return np.sqrt(np.where(seen, variances, 0.0))
+    return np.sqrt(np.where(observed, variances, 0.0))
 
 
-def _lacks_variables(array: Array, n_times: int) -> bool:
-    """Whether values of one variable come without its axis. A single column is that axis."""
+def _lacks_variable_axis(array: Array, n_times: int) -> bool:
+    """Whether the values of one variable come without an axis for the variables.
+
+    A single column counts as that axis, unless the process has only one time.
+    """
     if array.ndim == 2 and array.shape[1] == 1:
         return n_times == 1 and len(array) > 1
     return array.ndim in (1, 2)
 
 
 def _read_table(table: Any, name: str, labels: Labels, shape: tuple[int, ...]) -> Array:
+    """Put a table's values into a path ``(T, d)`` by their labels, with NaN for the rest."""
     n_times, d = shape
-    names, table = (
-        labels.variable_names(d),
-        without_blanks(table, keep_rows=True, keep_columns=True),
-    )
+    names = labels.variable_names(d)
+    table = without_blanks(table, keep_rows=True, keep_columns=True)
     if table.ndim == 1:
-        if table.index.nlevels == 2:
-            variable, time = variable_then_time(table.index, name, labels.names)
-            table = table.set_axis([time, variable]).unstack()
-        elif d > 1 and set(map(str, table.index)) <= set(names):  # one row of a frame
-            table = table.to_frame().T  # A row without a name gets the default index.
-        else:
-            table = table.to_frame()
-    if table.shape[1] != d:  # else the columns may go by position
+        table = _series_as_frame(table, name, labels, d)
+    if table.shape[1] != d:  # With d columns, even an empty one may count by its position.
         table = without_blanks(table, keep_rows=True)
     values, result = real_array(table, name, gaps=True), np.full(shape, np.nan)
-    texts = [str(column) for column in table.columns]
-    if set(texts) <= set(names) and len(set(texts)) == len(texts):
-        columns = [names.index(text) for text in texts]
-    elif len(texts) == d and (d == 1 or labels.names is None or is_default(table.columns)):
-        columns = list(range(d))
-    else:
-        raise mismatch(table.columns, names, name, "variables")
+    columns = _variable_positions(table.columns, name, labels, d)
     if labels.times is None or is_default_index(table.index, labels.times):
         if labels.times is not None:
             warn_if_meant_as_times(table.index, labels.times, name)
         result[_first_rows(table.index, name, n_times)[:, None], columns] = values
         return result
     for column, series in zip(columns, values.T):
-        seen = ~np.isnan(series)
-        index = table.index[seen]
+        observed = ~np.isnan(series)
+        index = table.index[observed]
         if isinstance(names[column], Quarterly):
             index = _in_last_months(index)
-        if seen.any():
-            result[_labelled_rows(index, name, labels.times), column] = series[seen]
+        if observed.any():
+            result[_labelled_rows(index, name, labels.times), column] = series[observed]
     return result
+
+
+def _series_as_frame(series: Any, name: str, labels: Labels, d: int) -> Any:
+    """Return a frame from a series by (variable, time) pairs, by variable, or by time."""
+    if series.index.nlevels == 2:
+        variable, time = variable_then_time(series.index, name, labels.names)
+        return series.set_axis([time, variable]).unstack()
+    if d > 1 and set(map(str, series.index)) <= set(labels.variable_names(d)):
+        return series.to_frame().T  # It is one row. Without a name, it gets the default index.
+    return series.to_frame()
+
+
+def _variable_positions(columns: Any, name: str, labels: Labels, d: int) -> list[int]:
+    """Return the variable of each column, by name if the names match and else by position."""
+    names, texts = labels.variable_names(d), [str(column) for column in columns]
+    if set(texts) <= set(names) and len(set(texts)) == len(texts):
+        return [names.index(text) for text in texts]
+    if len(texts) == d and (d == 1 or labels.names is None or is_default(columns)):
+        return list(range(d))
+    raise mismatch(columns, names, name, "variables")
 
 
 def _in_last_months(index: Any) -> Any:
@@ -180,7 +192,7 @@ def _labelled_rows(index: Any, name: str, times: Any) -> Array:
     _check_distinct(index, name)
     rows = locate_times(index, times)
     if (rows < 0).any() or len(set(rows)) < len(rows):
-        raise _stray_time(index, rows, name, times)
+        raise _unmatched_time_error(index, rows, name, times)
     return rows
 
 
@@ -212,16 +224,16 @@ def _first_rows(index: Any, name: str, n_times: int) -> Array:
     return np.argsort(order)
 
 
-def _stray_time(index: Any, rows: Array, name: str, times: Any) -> ValueError:
+def _unmatched_time_error(index: Any, rows: Array, name: str, times: Any) -> ValueError:
     if (rows < 0).any():
         return ValueError(
             f"{name} has the time {index[rows < 0][0]}, which is not one of the process's times, "
             f"{times[0]} to {times[-1]}. Keep only rows of those times, or pass a plain array to "
             "go by position."
         )
-    crowded = np.bincount(rows).argmax()
-    first, second = index[rows == crowded][:2]
+    repeated = np.bincount(rows).argmax()
+    first, second = index[rows == repeated][:2]
     return ValueError(
         f"{name} has the times {first} and {second}, which both fall in the process's time "
-        f"{times[crowded]}. Resample it to one row for each time."
+        f"{times[repeated]}. Resample it to one row for each time."
     )

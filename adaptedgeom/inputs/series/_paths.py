@@ -17,7 +17,7 @@ from adaptedgeom.linalg._triangular import triangularize
 
 
 def read_paths(paths: Any, path: Hashable | None, time: Hashable | None) -> tuple[Array, Labels]:
-    """An array ``(n, T, d)`` of at least two paths, and its labels."""
+    """Return an array ``(n, T, d)`` of at least two paths, and its labels."""
     if is_table(paths):
         array, labels = read_frame(paths, path, time)
     elif path is not None or time is not None:
@@ -42,7 +42,7 @@ def estimate_factor(paths: Array, shrinkage: float | str) -> Array:
     """The Cholesky factor of the sample covariance, shrunk towards its diagonal."""
     n_paths, size = len(paths), paths[0].size
     check_dense_size("the factor", (size, size), "Fit a model and use models.from_statsmodels")
-    shifted = (paths - paths[0]).reshape(n_paths, size)  # makes constant entries exactly zero
+    shifted = (paths - paths[0]).reshape(n_paths, size)  # Constants become exactly zero.
     root = (shifted - shifted.mean(axis=0)).T / np.sqrt(n_paths - 1)
     deviations = np.linalg.norm(root, axis=1)
     if isinstance(shrinkage, str):
@@ -62,11 +62,15 @@ def estimate_factor(paths: Array, shrinkage: float | str) -> Array:
 
 
 def _best_shrinkage(unit_rows: Array) -> float:
-    """The estimated variance of the sample correlations, over their squares."""
+    """Estimate the shrinkage of the correlations towards zero that has the least squared error.
+
+    This is Schäfer and Strimmer's rule: the summed variances of the sample correlations, divided by
+    the sum of their squares. ``unit_rows`` holds each value's deviations, scaled to length 1.
+    """
     n_paths = unit_rows.shape[1]
     squares = ((unit_rows @ unit_rows.T) ** 2).sum() - len(unit_rows)
-    fourth = ((unit_rows**2).sum(axis=0) ** 2).sum() - (unit_rows**4).sum()
-    variance = (n_paths * fourth - squares) / (n_paths - 1)
+    fourth_moments = ((unit_rows**2).sum(axis=0) ** 2).sum() - (unit_rows**4).sum()
+    variance = (n_paths * fourth_moments - squares) / (n_paths - 1)
     return float(np.clip(variance / squares, 0, 1)) if squares > 1e-12 else 1.0
 
 

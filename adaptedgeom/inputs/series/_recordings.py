@@ -15,14 +15,14 @@ from adaptedgeom.inputs.tables._frames import saved_index
 from adaptedgeom.inputs.tables._roles import time_column
 from adaptedgeom.inputs.times._default_index import is_default_index
 from adaptedgeom.inputs.times._order import is_dated, plain, row_order
-from adaptedgeom.inputs.times._spacing import frequency_of, lattice_positions
+from adaptedgeom.inputs.times._spacing import GAP_RATIO, frequency_of, lattice_positions
 
 #: A gap in the index counts for at most this many times the rows given, which bounds the memory.
 _LONGEST_GAP = 100
 
 
 def as_recording(table: Any, *, keep_columns: bool = False) -> Any:
-    """A frame with a column for each channel, and its times as its index.
+    """Return a frame with a column for each channel, and its times as its index.
 
     With ``keep_columns``, a labelled channel stays although it has no values.
     """
@@ -40,7 +40,7 @@ def as_recording(table: Any, *, keep_columns: bool = False) -> Any:
 
 
 def read_recording(series: Any, name: str, axes: Axes) -> Array:
-    """One series ``(T, d)`` in the order of time and of the ``axes``, less its missing ends.
+    """Read one series ``(T, d)`` in the order of time and of ``axes``, without its missing ends.
 
     Missing values are NaN, and so are the times that a table's index leaves out.
     """
@@ -67,12 +67,12 @@ def read_recording(series: Any, name: str, axes: Axes) -> Array:
     if len(recorded) < 2:
         raise ValueError(f"{name} has {len(recorded)} recorded times; give at least two.")
     span = slice(recorded[0], recorded[-1] + 1)
-    if index is None or getattr(index, "step", None):  # a range
+    if index is None or getattr(index, "step", None):  # A range has no gaps.
         return array[span]
-    if (places := lattice_positions(index[span])) is None:
+    if (positions := lattice_positions(index[span])) is None:
         _warn_if_uneven(index[span], name)
         return array[span]
-    return _spread_out(array[span], np.diff(places), name)
+    return _with_gaps(array[span], np.diff(positions), name)
 
 
 def check_distinct_dates(index: Any, name: str) -> None:
@@ -82,14 +82,15 @@ def check_distinct_dates(index: Any, name: str) -> None:
         raise ValueError(f"{name} repeats the time {repeat}; give one row for each time.")
 
 
-def _spread_out(rows: Array, steps: Array, name: str) -> Array:
+def _with_gaps(rows: Array, steps: Array, name: str) -> Array:
+    """Insert rows of NaN wherever consecutive rows are more than one step apart."""
     if steps.max() == 1:
         return rows
-    places = np.cumsum(np.minimum([0, *steps], _LONGEST_GAP * len(rows))).astype(int)
-    shape = (int(places[-1]) + 1, rows.shape[1])
+    positions = np.cumsum(np.minimum([0, *steps], _LONGEST_GAP * len(rows))).astype(int)
+    shape = (int(positions[-1]) + 1, rows.shape[1])
     check_dense_size(f"{name} with its gaps", shape, "Pass its stretches as separate series")
     result = np.full(shape, np.nan)
-    result[places] = rows
+    result[positions] = rows
     return result
 
 
@@ -102,7 +103,7 @@ def _warn_if_uneven(index: Any, name: str) -> None:
         steps = np.diff(index.to_numpy(dtype=float))
     else:
         return
-    if steps.min() > 0 and steps.max() > 1.5 * np.median(steps):
+    if steps.min() > 0 and steps.max() > GAP_RATIO * np.median(steps):
         warn(
             f"{name} has a gap in its index after {index[steps.argmax()]}, and its times keep to "
             "no even grid, so its rows are taken as evenly spaced. Resample it or, if that is "

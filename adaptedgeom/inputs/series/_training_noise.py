@@ -8,10 +8,10 @@ from adaptedgeom._arrays import Array
 
 #: The name of the index, which says that its times were recovered from a regressor's features.
 _TRAINING_TIME = "training time"
-#: Recovered times may be off by this share of their range, after a scaler in single precision.
-_SHARE_OF_RANGE = 1e-6
-#: They may also be off by this share of their size, as times far from their origin are.
-_SHARE_OF_SIZE = 16 * np.finfo(float).eps
+#: Recovered times may be off by this fraction of their range, after a scaler in single precision.
+_RANGE_TOLERANCE = 1e-6
+#: They may also be off by this fraction of their size, as times far from their origin are.
+_MAGNITUDE_TOLERANCE = 16 * np.finfo(float).eps
 
 
 def by_training_time(variances: Array, times: Array) -> Any:
@@ -44,7 +44,7 @@ def at_observed_times(noise: Any, times: Any, observed: Array) -> Array:
         )
     noise = noise.sort_index()
     labels, variances = noise.index.to_numpy(dtype=float), noise.to_numpy(dtype=float)
-    tolerance = _SHARE_OF_RANGE * np.ptp(labels) + _SHARE_OF_SIZE * np.abs(labels).max()
+    tolerance = _RANGE_TOLERANCE * np.ptp(labels) + _MAGNITUDE_TOLERANCE * np.abs(labels).max()
     numbers = np.asarray(times) if np.asarray(times).dtype.kind in "fiu" else None
     if numbers is not None:
         found = noise.index.get_indexer(numbers.astype(float), "nearest", tolerance=tolerance)

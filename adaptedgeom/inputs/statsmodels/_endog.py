@@ -23,7 +23,7 @@ from adaptedgeom.inputs.times._order import row_order
 
 
 def read_columns(endog: Any, names: Sequence[str] | None, d: int) -> tuple[Any, Array]:
-    """An array, or a table in the order of time and of ``names``, and each variable's column."""
+    """Return ``endog`` in the order of time and of ``names``, and each variable's column in it."""
     endog = from_polars(endog)
     if not is_table(endog):
         return _values(endog, d), np.arange(d)
@@ -39,15 +39,15 @@ def read_columns(endog: Any, names: Sequence[str] | None, d: int) -> tuple[Any, 
 
 
 def with_every_time(data: Any, step: Any = None) -> Any:
-    """The result of :func:`read_columns`, with a row of NaN for each time that a table skips."""
+    """Add a row of NaN for each time that a table from :func:`read_columns` skips."""
     if not is_table(data):
         return data
-    grid, places = even_grid(data.index, "endog", step)
-    return data.set_axis(places).reindex(range(len(grid))).set_axis(grid)
+    grid, positions = even_grid(data.index, "endog", step)
+    return data.set_axis(positions).reindex(range(len(grid))).set_axis(grid)
 
 
 def joined(sample: Any, later: Any) -> Any:
-    """A sample and the data that follow it, in the sample's form and with a row for every time."""
+    """Append later data to a sample, in the sample's form and with a row for every time."""
     import pandas
 
     if not is_table(sample):

@@ -1,4 +1,4 @@
-"""What every reader of a fitted model is given, and what it returns."""
+"""The fit that each reader of a statsmodels model is given, and the forecast that it returns."""
 
 import copy
 from typing import Any, NamedTuple
@@ -48,7 +48,7 @@ class Fit:
         self.results = copy.copy(getattr(results, "_results", results))
         self.model = self.results.model = copy.copy(model)
         self.model._index_generated = False
-        if kind == "ARIMA":  # after ``extend``, its own forecasts start the trend afresh
+        if kind == "ARIMA":  # After ``extend``, its own forecasts start the trend afresh.
             self.model.trend_offset = model._spec_arima.trend_offset
 
     def regressors(self, name: str, past: Any) -> Array | None:
@@ -70,6 +70,7 @@ class Fit:
         return array.reshape(shape)
 
     def check_all_used(self) -> None:
+        """Refuse future regressors that no reader has asked for."""
         for name, value in self._given.items():
             if value is not None:
                 raise ValueError(
@@ -77,7 +78,8 @@ class Fit:
                 )
 
     def _in_order(self, table: Any, name: str, names: list[str] | None) -> Any:
-        if table.ndim == 1 and self.n_times == 1 and len(table) > 1:  # one row of a frame
+        """Put future regressors in the order of the forecast's times and of ``names``."""
+        if table.ndim == 1 and self.n_times == 1 and len(table) > 1:  # It is one row of a frame.
             table = table.to_frame().T.reset_index(drop=True)
         if table.ndim == 2 and names and not is_default(table.columns):
             if sorted(map(str, table.columns)) != sorted(names):
@@ -86,8 +88,8 @@ class Fit:
                 )
             table = table.iloc[:, match_names(table.columns, names, name)]
         if self.times is not None and table.index.is_unique:
-            places = locate_times(table.index, self.times)
-            table = table[places >= 0] if (places >= 0).sum() == self.n_times else table
+            positions = locate_times(table.index, self.times)
+            table = table[positions >= 0] if (positions >= 0).sum() == self.n_times else table
         if len(table) != self.n_times or self._has_row_numbers(table):
             return table
         if self.times is not None and is_dated(self.times) == is_dated(table.index):
@@ -128,9 +130,9 @@ def _future_times(model: Any, n_times: int) -> Any:
         )
     if labels is None:
         return None
-    if model._index_generated:  # statsmodels continues only ranges, and dates that it knows
+    if model._index_generated:  # statsmodels continues only ranges, and dates that it knows.
         return continued(labels, n_times)
-    if model._index_int64:  # differencing renumbers such an index
+    if model._index_int64:  # Differencing renumbers such an index.
         import pandas
 
         return pandas.RangeIndex(n_times) + len(model.data.orig_endog)

@@ -1,4 +1,4 @@
-"""Which reader serves which model."""
+"""The choice of a reader for each class of statsmodels."""
 
 import warnings
 from collections.abc import Callable
@@ -36,7 +36,7 @@ def read_results(results: Any, n_times: int, **regressors: Any) -> tuple[Forecas
     fit = Fit(results, kind, n_times, regressors)
     read = read_state_space if hasattr(results.model, "ssm") else _READERS[kind]
     with np.errstate(over="ignore", invalid="ignore"), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Only PeriodIndexes")  # its stand-in labels are not used
+        warnings.filterwarnings("ignore", "Only PeriodIndexes")  # Its stand-in labels are not used.
         forecast = read(fit)
     fit.check_all_used()
     mean = check_overflow(np.array(forecast.mean, dtype=float).reshape(n_times, -1))

@@ -12,7 +12,7 @@ from adaptedgeom.systems._companion import companion
 
 def read_autoreg(fit: Fit) -> Forecast:
     exog = fit.regressors("exog", fit.model.data.orig_exog)
-    return _scalar(fit, fit.results.forecast(fit.n_times, exog=exog))
+    return _scalar_autoregression(fit, fit.results.forecast(fit.n_times, exog=exog))
 
 
 def read_ardl(fit: Fit) -> Forecast:
@@ -20,7 +20,7 @@ def read_ardl(fit: Fit) -> Forecast:
     exog, fixed = fit.regressors("exog", past), fit.regressors("fixed", fit.model.fixed)
     if exog is not None and hasattr(past, "columns"):
         exog = type(past)(exog, columns=past.columns)
-    return _scalar(fit, fit.results.forecast(fit.n_times, exog=exog, fixed=fixed))
+    return _scalar_autoregression(fit, fit.results.forecast(fit.n_times, exog=exog, fixed=fixed))
 
 
 def read_var(fit: Fit) -> Forecast:
@@ -34,15 +34,18 @@ def read_var(fit: Fit) -> Forecast:
 
 def read_vecm(fit: Fit) -> Forecast:
     results, exog = fit.results, fit.regressors("exog", fit.model.data.orig_exog)
-    inside = fit.regressors("exog_coint", results.exog_coint)
-    if inside is not None:
-        results.exog_coint = np.reshape(np.asarray(results.exog_coint), (-1, inside.shape[1]))
-    mean = results.predict(fit.n_times, exog_fc=exog, exog_coint_fc=inside)
+    cointegrated = fit.regressors("exog_coint", results.exog_coint)
+    if cointegrated is not None:
+        results.exog_coint = np.reshape(np.asarray(results.exog_coint), (-1, cointegrated.shape[1]))
+    mean = results.predict(fit.n_times, exog_fc=exog, exog_coint_fc=cointegrated)
     return _forecast(results.var_rep, results.sigma_u, mean, None)
 
 
-def _scalar(fit: Fit, mean: Any) -> Forecast:
-    """The parameters are those of the deterministic terms, then the lags, then the regressors."""
+def _scalar_autoregression(fit: Fit, mean: Any) -> Forecast:
+    """Build the forecast of an AutoReg or an ARDL.
+
+    Their parameters are those of the deterministic terms, then the lags, then the regressors.
+    """
     params, terms = (
         np.asarray(fit.results.params),
         np.asarray(fit.model._deterministics.in_sample()),
@@ -55,7 +58,10 @@ def _scalar(fit: Fit, mean: Any) -> Forecast:
 
 
 def _forecast(coefs: Array, cov: Any, mean: Any, constant: Array | None) -> Forecast:
-    [transition], place, observation = companion(np.asarray(coefs)[None])
-    loading = place @ cholesky_factor(np.asarray(cov), "the covariance of the model's shocks")
-    intercepts = None if constant is None else (pad_to(constant, len(place)), 0 * constant)
+    """Build the forecast of an autoregression, in companion form."""
+    [transition], input_matrix, observation = companion(np.asarray(coefs)[None])
+    loading = input_matrix @ cholesky_factor(
+        np.asarray(cov), "the covariance of the model's shocks"
+    )
+    intercepts = None if constant is None else (pad_to(constant, len(input_matrix)), 0 * constant)
     return Forecast(transition, loading, observation, mean, intercepts=intercepts)

@@ -16,7 +16,7 @@ def read_ets(fit: Fit) -> Forecast:
 
 
 def read_holt_winters(fit: Fit) -> Forecast:
-    """This class has no forecast variances, so the noise follows the recursion of its fit.
+    """Read a Holt-Winters fit. It has no forecast variances, so its recursion gives the noise.
 
     There the slope follows the change of the level, so a shock moves it by the product of their
     two rates. statsmodels' ``simulate`` leaves out the level's.
@@ -29,13 +29,13 @@ def read_holt_winters(fit: Fit) -> Forecast:
             "Gaussian; transform the data yourself, and refit without that option."
         )
     seasons = (model.seasonal_periods + 1) if model.has_seasonal else 0
-    freedom = model.nobs - (2 + 2 * model.has_trend + seasons + model.damped_trend)
-    if freedom <= 0:
+    degrees_of_freedom = model.nobs - (2 + 2 * model.has_trend + seasons + model.damped_trend)
+    if degrees_of_freedom <= 0:
         raise ValueError("results has no more observations than parameters; fit it to more.")
     errors = np.ravel(model.endog) - np.asarray(fit.results.fittedvalues)
     level, trend, seasonal, damping = (params[name] for name in _PARAMETERS)
     slope = level * trend if model.has_trend else None
-    return _forecast(fit, errors @ errors / freedom, level, slope, seasonal, damping)
+    return _forecast(fit, errors @ errors / degrees_of_freedom, level, slope, seasonal, damping)
 
 
 def _check_linear(kind: str, **parts: str | None) -> None:
@@ -48,7 +48,11 @@ def _check_linear(kind: str, **parts: str | None) -> None:
 
 
 def _forecast(fit: Fit, variance: float, alpha: Any, beta: Any, gamma: Any, phi: Any) -> Forecast:
-    """The state holds the value, the level, the slope and the seasons, newest first."""
+    """Build the innovations state-space form of exponential smoothing.
+
+    The state holds the value, the level, the slope and the seasons, newest first. A shock moves the
+    last three by ``alpha``, ``beta`` and ``gamma``, and ``phi`` damps the slope.
+    """
     model = fit.model
     seasons = model.seasonal_periods if model.has_seasonal else 0
     transition, gains = np.zeros((3 + seasons,) * 2), np.zeros(3 + seasons)

@@ -10,7 +10,9 @@ from adaptedgeom.inputs.statsmodels._filter import final_state
 from adaptedgeom.inputs.statsmodels._fit import Fit, Forecast
 from adaptedgeom.systems._scan import linear_scan
 
+#: statsmodels' own models can extend these matrices into the future, so they may vary in time.
 _MAY_VARY = ("design", "obs_intercept", "state_intercept")
+#: The future of these matrices is known only if they are constant.
 _CONSTANT = ("transition", "selection", "state_cov", "obs_cov")
 
 
@@ -48,7 +50,10 @@ def _varies(matrices: Array) -> bool:
 
 
 def _has_trend(model: Any) -> bool:
-    """Beyond a constant. The matrices of a single observation, as after ``extend``, hide that."""
+    """Whether the model has a trend beyond a constant.
+
+    The matrices of a single observation, as after ``extend``, do not show that.
+    """
     from statsmodels.tsa.arima.model import ARIMA
 
     polynomial = getattr(model, "polynomial_trend", ())
@@ -58,7 +63,7 @@ def _has_trend(model: Any) -> bool:
 
 
 def _future(fit: Fit) -> tuple[Array, Array, Array]:
-    """The design, the observations' intercept and the state's, each led by an axis of time."""
+    """Return the future design matrices and both intercepts, each with time as its first axis."""
     model, past = fit.model, fit.results.filter_results
     future = {name: getattr(past, name)[..., -1:] for name in _MAY_VARY}
     last_drift = future["state_intercept"]
@@ -71,7 +76,7 @@ def _future(fit: Fit) -> tuple[Array, Array, Array]:
             future |= model._get_extension_time_varying_matrices(
                 fit.results.params, exog, fit.n_times, transformed=True, includes_fixed=True
             )
-        if fit.kind == "VARMAX" and exog is not None:  # the first future value enters a step early
+        if fit.kind == "VARMAX" and exog is not None:  # The first future value enters early.
             with model._set_final_exog(exog):
                 model.update(fit.results.params, includes_fixed=True)
                 last_drift = model.ssm.state_intercept[:, -1:].copy()
@@ -82,6 +87,7 @@ def _future(fit: Fit) -> tuple[Array, Array, Array]:
 
 
 def _in_original_units(forecast: Forecast, center: Array, scale: Array) -> Forecast:
+    """Undo the standardisation of a dynamic factor model's data."""
     assert forecast.intercepts is not None and forecast.observation_cov is not None
     return forecast._replace(
         observation=scale[:, None] * forecast.observation,
@@ -92,7 +98,10 @@ def _in_original_units(forecast: Forecast, center: Array, scale: Array) -> Forec
 
 
 def _integrated(differences: Forecast, model: Any) -> Forecast:
-    """The law of the levels. The state gains the latest of them, newest first."""
+    """Turn a forecast of differences into one of levels.
+
+    The state gains the latest levels, newest first.
+    """
     from scipy.signal import lfilter, lfiltic
 
     polynomial: Array = np.ones(1)

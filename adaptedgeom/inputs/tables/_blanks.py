@@ -12,7 +12,7 @@ _UNNAMED = re.compile(r"\s*|Unnamed: \d+(_level_\d+)?")
 
 
 def without_blanks(value: Any, *, keep_rows: bool = False, keep_columns: bool = False) -> Any:
-    """A table less its wholly empty rows and columns. Anything else comes back as it is.
+    """Drop a table's wholly empty rows and columns. Anything else comes back as it is.
 
     Along an axis of time, an empty line is a time at which nothing was observed. ``keep_rows`` and
     ``keep_columns`` say so, and then only the lines that lack even a label go.
@@ -34,7 +34,7 @@ def without_blanks(value: Any, *, keep_rows: bool = False, keep_columns: bool = 
 
 
 def empty_cells(table: Any) -> Any:
-    """Which cells are missing or hold only spaces, with a column even for a series."""
+    """Return a mask of the cells that are missing or hold only spaces. It always has two axes."""
     empty = table.isna().to_numpy().reshape(len(table), -1).copy()
     dtypes = table.dtypes if table.ndim == 2 else [table.dtype]
     for j in (j for j, dtype in enumerate(dtypes) if dtype.kind == "O"):
@@ -44,6 +44,7 @@ def empty_cells(table: Any) -> Any:
 
 
 def _blank_lines(empty: Array, labels: Any, keep_labelled: bool) -> Array:
+    """Return the mask of the rows or columns to drop, given the mask of the empty ones."""
     if keep_labelled and empty.any():
         empty[empty] = [_is_no_label(label) for label in labels[empty]]
     return empty
@@ -65,5 +66,5 @@ def _remaining(labels: Any, kept: Array) -> Any:
         return pandas.RangeIndex(np.count_nonzero(kept))
     remaining = labels[kept]
     if labels.dtype.kind == "f" and labels.hasnans and (remaining % 1 == 0).all():
-        return remaining.astype(int)  # a blank among whole numbers had made them floats
+        return remaining.astype(int)  # A blank among whole numbers had made them floats.
     return remaining

@@ -31,6 +31,7 @@ def is_number(cell: Any) -> bool:
 
 
 def _number_readings(cell: Any) -> dict[str, float]:
+    """Return the cell's value in each notation of numbers that it fits."""
     if is_number(cell):
         return dict.fromkeys(_NUMBER_NOTATIONS, float(cell))
     if not isinstance(cell, str):
@@ -44,6 +45,7 @@ def _number_readings(cell: Any) -> dict[str, float]:
 
 
 def _date_readings(cell: Any) -> dict[str, Any]:
+    """Return the cell's date in each notation of dates that it fits."""
     import pandas
 
     dates = as_dates([cell.strip() if isinstance(cell, str) else cell])
@@ -52,7 +54,7 @@ def _date_readings(cell: Any) -> dict[str, Any]:
         return dict.fromkeys(_DATE_NOTATIONS, dates.tz_convert("UTC")[0] if has_zone else dates[0])
     days = days_by_layout(cell) if isinstance(cell, str) else {}
     if not any(layout in days for layout in _DATE_NOTATIONS):
-        return {}  # a month, a weekday or a time of day alone is no date
+        return {}  # A month, a weekday or a time of day alone is no date.
     return {
         layout: pandas.Timestamp.fromordinal(int(days[layout]))
         + pandas.Timedelta(seconds=round(days[layout] % 1 * _SECONDS_IN_A_DAY, 3))
@@ -61,10 +63,10 @@ def _date_readings(cell: Any) -> dict[str, Any]:
 
 
 class CellKind(NamedTuple):
-    """Numbers or dates."""
+    """A kind of value that cells may hold as text: numbers, or dates."""
 
     noun: str
-    #: Maps a cell to its value in each notation that it fits.
+    #: This maps a cell to its value in each notation that it fits.
     readings: Callable[[Any], dict[str, Any]]
     #: The notation that programs write. Where it fits every cell, no other is considered.
     standard: str

@@ -22,11 +22,11 @@ class Covariate(NamedTuple):
     """One column of a table, with what it takes to read new values alike."""
 
     name: Any
-    #: For numbers and dates, how text is read.
+    #: Text that holds numbers or dates is read in this notation.
     notation: str = NUMBERS.standard
-    #: For dates, the one that counts as zero days; for durations, the shortest.
+    #: Dates and durations count in days from this one, the least of the sample.
     origin: Any = None
-    #: For categories, their values. The first has no column of its own.
+    #: These are the categories, if it has any. The first has no column in the design.
     levels: tuple[Any, ...] | None = None
 
     @classmethod
@@ -52,6 +52,7 @@ class Covariate(NamedTuple):
 
     @classmethod
     def _of_numbers(cls, column: Any) -> "Covariate | None":
+        """Read text as numbers or codes; return ``None`` if most cells are no numbers."""
         notation = NUMBERS.notation_of(column, _describe(column.name))
         if notation is None:
             return None
@@ -61,7 +62,7 @@ class Covariate(NamedTuple):
         # People also turn the codes of categories into text, to say that they are no quantities.
         codes = sorted(set(column))
         are_codes = _look_like_codes(codes, [NUMBERS.readings(code)[notation] for code in codes])
-        if len(codes) > 2:  # two values give the same fit either way
+        if len(codes) > 2:  # Two values give the same fit either way.
             warn(
                 f"{_describe(column.name)} holds the text {codes}, which may be numbers or the "
                 f"codes of categories, and is read as {'categories' if are_codes else 'numbers'}. "
@@ -72,6 +73,7 @@ class Covariate(NamedTuple):
 
     @classmethod
     def _of_dates(cls, column: Any) -> "Covariate | None":
+        """Read a column of text as dates; return ``None`` if most cells are no dates."""
         notation = DATES.notation_of(column, name := _describe(column.name))
         if notation is None:
             return None
@@ -146,7 +148,10 @@ def _check_points_are_decimal(column: Any) -> None:
 
 
 def _check_categories_repeat(column: Any) -> None:
-    """A model that is alone in its category is fitted exactly, which inflates the fit's R²."""
+    """Refuse, or warn of, a column in which most models are alone in their category.
+
+    Such a model is fitted exactly, which inflates the fit's R².
+    """
     alone = column[~column.duplicated(keep=False)]
     if len(column) <= 2 or 2 * len(alone) <= len(column):
         return

@@ -72,7 +72,7 @@ def _is_one_row(vector: Any, name: Any, keys: Any) -> bool:
 
 
 def _as_frame(covariates: Any) -> Any:
-    """A frame, or a series for what has only one axis."""
+    """Convert covariates to a frame, or to a series if they have only one axis."""
     import pandas
 
     covariates = from_polars(covariates)
@@ -111,6 +111,7 @@ def _with_distinct_columns(frame: Any) -> Any:
 
 
 def _complete(frame: Any) -> Any:
+    """Return the frame, after refusing empty cells and repeated columns."""
     if (missing := empty_cells(_with_distinct_columns(frame))).any():
         row, column = np.argwhere(missing)[0]
         raise ValueError(

@@ -23,7 +23,7 @@ from adaptedgeom.inputs.times._order import plain, row_order, time_order
 
 
 def read_frame(frame: Any, path: Hashable | None, time: Hashable | None) -> tuple[Array, Labels]:
-    """An array ``(n, T, d)`` and its labels."""
+    """Read a wide or a long frame as an array ``(n, T, d)`` and its labels."""
     if (path is None) != (time is None):
         raise ValueError("give both path= and time= for a long frame, or neither for a wide one.")
     frame = without_blanks(frame.to_frame() if frame.ndim == 1 else frame)
@@ -45,7 +45,7 @@ def read_frame(frame: Any, path: Hashable | None, time: Hashable | None) -> tupl
 
 
 def indexed(frame: Any, path: Hashable, time: Hashable, name: str) -> Any:
-    """A long frame with these two of its columns or levels as its index."""
+    """Return a long frame with two of its columns or levels as its (path, time) index."""
     levels = [key for key in (path, time) if key in frame.index.names and key not in frame]
     frame = frame.reset_index(levels) if levels else frame
     for argument, key in ("path", path), ("time", time):
@@ -57,10 +57,10 @@ def indexed(frame: Any, path: Hashable, time: Hashable, name: str) -> Any:
 
 
 def _read_long(frame: Any) -> tuple[Array, Labels]:
-    """Rows are indexed by (path, time), in any order, and columns are variables."""
+    """Read a frame with a row for each (path, time) pair, and a column for each variable."""
     frame = frame.drop(columns=saved_index(frame))
     values = _numbers(frame)
-    rows, paths, columns, times = long_places(frame.index, "paths")
+    rows, paths, columns, times = long_frame_positions(frame.index, "paths")
     array = np.full((len(paths), len(times), values.shape[1]), np.nan)
     array[rows, columns] = values
     if len(values) < len(paths) * len(times):
@@ -73,8 +73,12 @@ def _read_long(frame: Any) -> tuple[Array, Labels]:
     return array, _labels(frame.columns, times.rename(frame.index.names[1]), array)
 
 
-def long_places(index: Any, name: str) -> tuple[Array, Any, Array, Any]:
-    """Of (path, time) pairs: each one's path, the paths, each one's time, and the sorted times."""
+def long_frame_positions(index: Any, name: str) -> tuple[Array, Any, Array, Any]:
+    """Number the paths and the times of an index of (path, time) pairs.
+
+    Return each row's path number, the distinct paths, each row's time number, and the distinct
+    times in order.
+    """
     keys = [index.get_level_values(level) for level in (0, 1)]
     for key, role in zip(keys, ("path", "time")):
         if key.isna().any():
@@ -84,32 +88,35 @@ def long_places(index: Any, name: str) -> tuple[Array, Any, Array, Any]:
     if index.has_duplicates:
         path, time = (key[index.duplicated().argmax()] for key in keys)
         raise ValueError(f"{name} has several rows for path {path} at time {time}; keep one.")
-    (owners, paths), (steps, times) = keys[0].factorize(), _chronological(keys[1], keys[0], name)
-    return owners, paths, steps, times
+    (path_codes, paths), (time_codes, times) = (
+        keys[0].factorize(),
+        _chronological(keys[1], keys[0], name),
+    )
+    return path_codes, paths, time_codes, times
 
 
 def spelling_advice(labels: Any, what: str) -> str | None:
-    """What to say if two labels differ only in case or in spaces."""
+    """Return advice if two labels differ only in case or in spaces, and otherwise ``None``."""
     seen: dict[str, str] = {}
     for label in (label for label in labels if isinstance(label, str)):
-        twin = seen.setdefault("".join(label.split()).casefold(), label)
-        if twin != label:
+        earlier = seen.setdefault("".join(label.split()).casefold(), label)
+        if earlier != label:
             return (
-                f"{twin!r} and {label!r} count as two {what}; if they are one, spell them alike, "
-                "for example with .str.strip().str.lower()."
+                f"{earlier!r} and {label!r} count as two {what}; if they are one, spell them "
+                "alike, for example with .str.strip().str.lower()."
             )
     return None
 
 
 def _chronological(time: Any, path: Any, name: str) -> tuple[Array, Any]:
-    """The number of each row's time, and the times in order."""
+    """Return the number of each row's time, and the distinct times in order."""
     codes, times = plain(time).factorize()
     # Rows may come in any order. Text that every path lists alike may be in the order meant.
     by_path = np.argsort(path.factorize()[0], kind="stable")
     steps, same_path = np.diff(codes[by_path]), path[by_path][1:] == path[by_path][:-1]
     listed = times.inferred_type == "string" and bool((steps[same_path] > 0).all())
     if time.dtype.name == "category" and not time.categories.is_monotonic_increasing:
-        stated = np.argsort(time.categories.get_indexer(times))  # someone chose this order
+        stated = np.argsort(time.categories.get_indexer(times))  # Someone chose this order.
         codes, times = np.argsort(stated)[codes], times[stated]
         listed = times.inferred_type == "string"
     order = time_order(times, name, listed=listed)
@@ -117,7 +124,7 @@ def _chronological(time: Any, path: Any, name: str) -> tuple[Array, Any]:
 
 
 def _read_wide(frame: Any) -> tuple[Array, Labels]:
-    """Rows are paths; columns are times, or (variable, time) pairs as ``pivot`` makes them."""
+    """Read a frame whose rows are paths, and whose columns are times or (variable, time) pairs."""
     values, columns = _numbers(frame), frame.columns
     if columns.has_duplicates:
         raise ValueError(f"paths repeats the column {columns[columns.duplicated()][0]}; keep one.")
@@ -135,12 +142,15 @@ def _read_wide(frame: Any) -> tuple[Array, Labels]:
             raise ValueError(
                 f"paths is ragged: no column holds {names[i]!r} at time {times[t]}. {remedy}"
             )
-    order = time_order(times, "paths", doubt_words=not holds_times(frame.index))
+    order = time_order(times, "paths", warn_of_words=not holds_times(frame.index))
     return array[:, order], _labels(names, times[order], array)
 
 
 def read_tables(tables: list[Any]) -> tuple[list[Array], Labels]:
-    """Paths of equal length, each an array or a table with a row for each time."""
+    """Read paths of equal length, each an array or a table with a row for each time.
+
+    Tables that have the same labels in different orders are all put in one order.
+    """
     axes, arrays = Axes(), []
     indices: list[Any] = []
     given = [table.index for table in tables if is_table(table)]
@@ -156,12 +166,10 @@ def read_tables(tables: list[Any]) -> tuple[list[Array], Labels]:
                 order = np.arange(len(index))
             elif shuffled and indices:
                 order = index.get_indexer(indices[0])
+            elif shuffled and index.dtype.kind in "fiu":
+                order = index.argsort()
             else:
-                order = (
-                    index.argsort()
-                    if shuffled and index.dtype.kind in "fiu"
-                    else row_order(index, name)
-                )
+                order = row_order(index, name)
             array = array[order]
             indices.append(index[order])
         arrays.append(array)
@@ -171,12 +179,12 @@ def read_tables(tables: list[Any]) -> tuple[list[Array], Labels]:
 
 
 def _are_row_numbers(index: Any) -> bool:
-    """Such as the groups of a sorted frame keep, in any order."""
+    """Whether the labels are unnamed integers, as the groups of a larger frame inherit them."""
     return bool(index.dtype.kind in "iu" and index.name is None)
 
 
 def saved_index(frame: Any) -> list[str]:
-    """The column that ``to_csv`` adds and ``read_csv`` leaves unnamed, which is no variable."""
+    """List the column that ``to_csv`` adds and ``read_csv`` leaves unnamed, if there is one."""
     first = [c for c in frame.columns[:1] if c == "Unnamed: 0" and frame[c].dtype.kind in "if"]
     return [c for c in first if (frame[c] % 1 == 0).all()]
 
@@ -191,15 +199,17 @@ def _numbers(frame: Any) -> Array:
     values = frame.to_numpy(dtype=np.float64, na_value=np.nan)
     if not np.isfinite(values).all():
         row, column = np.argwhere(~np.isfinite(values))[0]
-        twins = spelling_advice(frame.index, "paths") or spelling_advice(frame.columns, "columns")
+        advice = spelling_advice(frame.index, "paths") or spelling_advice(frame.columns, "columns")
         raise ValueError(
-            f"paths has a missing or infinite value in row {_plain(frame.index, row)!r}, column "
-            f"{_plain(frame.columns, column)!r}; fill it, or drop that path. {twins or ''}".strip()
+            f"paths has a missing or infinite value in row {_label_at(frame.index, row)!r}, column "
+            f"{_label_at(frame.columns, column)!r}; fill it, or drop that path."
+            + (f" {advice}" if advice else "")
         )
     return values
 
 
-def _plain(index: Any, position: int) -> Any:
+def _label_at(index: Any, position: int) -> Any:
+    """Return a label as a Python object, which prints without NumPy's type."""
     return index[position : position + 1].tolist()[0]
 
 

@@ -9,19 +9,25 @@ from adaptedgeom._checks import real_array
 from adaptedgeom._exceptions import warn
 from adaptedgeom.inputs.labels._matching import is_table, keys_of
 from adaptedgeom.inputs.tables._blanks import without_blanks
-from adaptedgeom.inputs.tables._frames import indexed, long_places, saved_index, spelling_advice
+from adaptedgeom.inputs.tables._frames import (
+    indexed,
+    long_frame_positions,
+    saved_index,
+    spelling_advice,
+)
 from adaptedgeom.inputs.tables._roles import holds_times, key_columns, path_then_time
 from adaptedgeom.inputs.times._order import as_times, time_order
 
+#: An index level with one of these names tells the channels of a recording apart.
 _CHANNEL_LEVELS = ("variable", "channel", "feature")
 
 
 def split_panel(frame: Any, path: Hashable | None, time: Hashable | None) -> tuple[list[Any], Any]:
-    """The keys, and a table or a row of values for each, in the order of their first rows."""
+    """Return the keys in the order of their first rows, and a table or a row of values for each."""
     if (path is None) != (time is None):
         raise ValueError("give both path= and time= for a long frame, or neither for a wide one.")
     frame = frame.to_frame() if frame.ndim == 1 else frame
-    if frame.size and is_table(frame.iloc[0, 0]):  # a series in each cell
+    if frame.size and is_table(frame.iloc[0, 0]):  # Each cell holds a series.
         return keys_of(frame.index), [_joined(cells, frame.columns) for cells in frame.to_numpy()]
     if path is None and frame.index.nlevels > 1:
         return _split_long(_by_path_and_time(without_blanks(frame, keep_rows=True)))
@@ -34,7 +40,10 @@ def split_panel(frame: Any, path: Hashable | None, time: Hashable | None) -> tup
 
 
 def _by_path_and_time(frame: Any) -> Any:
-    """With two levels. Of more, one holds the times and the others together name a series."""
+    """Give a long frame the two index levels (path, time).
+
+    Of more than two levels, one holds the times and the others together name a series.
+    """
     import pandas
 
     channels = [name for name in frame.index.names if str(name).lower() in _CHANNEL_LEVELS]
@@ -51,15 +60,15 @@ def _by_path_and_time(frame: Any) -> Any:
 
 def _split_long(frame: Any) -> tuple[list[Any], list[Any]]:
     frame = frame.drop(columns=saved_index(frame))
-    owners, keys, steps, times = long_places(frame.index, "X")
+    path_codes, keys, time_codes, times = long_frame_positions(frame.index, "X")
     if advice := spelling_advice(keys, "series"):
         warn(f"in X, {advice}", UserWarning)
-    order = np.lexsort([steps, owners])
+    order = np.lexsort([time_codes, path_codes])
     # Other text than dates has been put in order here, for all series at once.
     labels = as_times(times)
     labels = np.arange(len(times)) if labels.inferred_type == "string" else labels
-    frame = frame.iloc[order].set_axis(labels[steps[order]])
-    stops = np.cumsum(np.bincount(owners))
+    frame = frame.iloc[order].set_axis(labels[time_codes[order]])
+    stops = np.cumsum(np.bincount(path_codes))
     return list(keys), [frame.iloc[start:stop] for start, stop in zip([0, *stops], stops)]
 
 
@@ -75,9 +84,10 @@ def _split_wide(frame: Any) -> tuple[list[Any], Any]:
 
 
 def _joined(cells: Any, columns: Any) -> Any:
+    """Join the series in one row of a nested frame into a frame with a column for each."""
     import pandas
 
-    if all(cell.index.equals(cells[0].index) for cell in cells):  # far faster than aligning them
+    if all(cell.index.equals(cells[0].index) for cell in cells):  # Aligning would be far slower.
         values = np.transpose([cell.to_numpy() for cell in cells])
         return pandas.DataFrame(values, cells[0].index, columns)
     return pandas.DataFrame(dict(zip(columns, cells)))

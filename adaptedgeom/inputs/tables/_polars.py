@@ -5,7 +5,7 @@ from typing import Any
 
 
 def from_polars(value: Any) -> Any:
-    """A polars frame as a pandas one. Anything else comes back as it is."""
+    """Convert a polars frame to a pandas one. Anything else comes back as it is."""
     frame_type: Any = getattr(sys.modules.get("polars"), "DataFrame", ())
     if not issubclass(type(value), frame_type):
         return value

@@ -1,5 +1,6 @@
 """Which levels and columns of a table hold the paths, the times and the variables."""
 
+import itertools
 import re
 from typing import Any
 
@@ -10,6 +11,7 @@ from adaptedgeom.inputs.times._order import is_dated, plain
 from adaptedgeom.inputs.times._spacing import OFF_GRID
 from adaptedgeom.inputs.times._text import readings
 
+#: A column or a level with one of these words in its name likely holds times.
 _TIME_WORDS = frozenset(
     [
         "t",
@@ -51,6 +53,7 @@ _TIME_WORDS = frozenset(
         "maturity",
     ]
 )
+#: These words likely name what tells paths apart.
 _PATH_WORDS = frozenset(
     [
         "id",
@@ -92,7 +95,11 @@ _PATH_WORDS = frozenset(
         "unnamed",
     ]
 )
-_NAME_THEM = "name the two with path= and time="
+_REMEDY = "name the two with path= and time="
+#: Only this many columns are tried in pairs, which bounds the time spent on a wide frame.
+_MOST_CANDIDATES = 12
+#: In fewer rows than this, the pairs of two columns may well be distinct by chance.
+_LEAST_LONG_ROWS = 6
 
 
 def names_a_time(name: Any) -> bool:
@@ -137,20 +144,21 @@ def path_then_time(index: Any, name: str = "paths") -> tuple[int, int]:
         f"second, {second.name!r}, holds"
     )
     if second.name is not None:
-        raise ValueError(f"{cause}; {_NAME_THEM}.")
-    warn(f"{cause}. It is read as (path, time); to say otherwise, {_NAME_THEM}.", UserWarning)
+        raise ValueError(f"{cause}; {_REMEDY}.")
+    warn(f"{cause}. It is read as (path, time); to say otherwise, {_REMEDY}.", UserWarning)
     return 0, 1
 
 
 def by_path(frame: Any) -> dict[Any, Any]:
-    """A long table's part for each path, indexed by time alone."""
+    """Split a long table into one table for each path, indexed by time alone."""
     level = path_then_time(frame.index)[0]
     return {key: part.droplevel(level) for key, part in frame.groupby(level=level, sort=False)}
 
 
 def variable_then_time(index: Any, name: str, names: Any = None) -> tuple[Any, Any]:
-    """The two levels of an index of pairs, as ``pivot`` makes them."""
+    """Return the variables and the times of an index of pairs, as ``pivot`` makes them."""
     levels = [plain(index.get_level_values(level)) for level in (0, 1)]
+    # Each clue is true of a level of times. The first that holds for just one level decides.
     for clue in (
         lambda level: set(map(str, level)) != set(names or ()),
         lambda level: level.name == "time",
@@ -182,21 +190,27 @@ def key_columns(frame: Any, name: str = "paths") -> tuple[Any, Any]:
         return paths[0], times[0]
     if named := _named_pair(keys):
         return named
-    pairs = [(a, b) for a in list(repeating)[:12] for b in list(repeating)[:12] if a != b]
-    for a, b in pairs:
-        labels = set(zip(repeating[a], repeating[b]))
-        cells = repeating[a].nunique() * repeating[b].nunique()
-        if len(labels) == len(frame) >= 6 and (cells == len(frame) or a in paths or b in times):
+    _refuse_unclear_long_frame(repeating, paths, times, name)
+    identifiers = [c for c in keys if c in frame and _labels_the_rows(frame, c)]
+    return (identifiers[0] if len(identifiers) == 1 else None), None
+
+
+def _refuse_unclear_long_frame(
+    repeating: dict[Any, Any], paths: list[Any], times: list[Any], name: str
+) -> None:
+    """Raise if two columns of repeated labels identify each row, as a path and a time would."""
+    for a, b in itertools.permutations(list(repeating)[:_MOST_CANDIDATES], 2):
+        n_rows, n_pairs = len(repeating[a]), len(set(zip(repeating[a], repeating[b])))
+        is_full_grid = repeating[a].nunique() * repeating[b].nunique() == n_rows
+        if n_pairs == n_rows >= _LEAST_LONG_ROWS and (is_full_grid or a in paths or b in times):
             raise ValueError(
                 f"{name} looks like a long frame: each pair of its columns {a!r} and {b!r} occurs "
-                f"once. If so, {_NAME_THEM}; if its columns are times, pass to_numpy()."
+                f"once. If so, {_REMEDY}; if its columns are times, pass to_numpy()."
             )
-    whole = [c for c in keys if c in frame and _labels_the_rows(frame, c)]
-    return (whole[0] if len(whole) == 1 else None), None
 
 
 def _named_pair(keys: dict[Any, Any]) -> tuple[Any, Any] | None:
-    """The two columns of a long frame with one path, or whose paths have times of their own."""
+    """Find the path and time columns by name, even if each path has times of its own."""
     paths = [c for c, v in keys.items() if names_a_path(c) and v.nunique() <= len(v) // 2]
     times = [c for c, v in keys.items() if names_a_time(c) or v.dtype.kind == "M"]
     if len(paths) != 1 or len(times) != 1 or paths == times:
@@ -211,18 +225,21 @@ def time_column(frame: Any) -> Any:
         return None
     named = [c for c in frame.columns if frame[c].dtype.kind == "M" or names_a_time(c)]
     # A measurement may be named like a time, but it does not rise in even steps.
-    found = [c for c in named if frame[c].dtype.kind not in "fiub" or _is_a_clock(frame[c])]
+    found = [c for c in named if frame[c].dtype.kind not in "fiub" or _is_evenly_spaced(frame[c])]
     return found[0] if len(found) == 1 and frame[found[0]].is_unique else None
 
 
-def _is_a_clock(column: Any) -> bool:
+def _is_evenly_spaced(column: Any) -> bool:
     steps = np.diff(np.sort(column.dropna().to_numpy(dtype=float)))
     even = len(steps) > 1 and np.isclose(np.median(steps), steps.min(), rtol=OFF_GRID)
     return bool(even and steps.min() > 0)
 
 
 def warn_if_transposed(frame: Any) -> None:
-    """Times down the rows are right for daily curves, but not with a column for each site."""
+    """Warn if the rows of a wide frame look like times and its columns do not.
+
+    Dates down the rows are right for daily curves, but not with a column for each site.
+    """
     rows, columns = plain(frame.index), plain(frame.columns)
     words = columns.inferred_type == "string" or names_a_path(columns.name)
     if words and not holds_times(columns) and holds_times(rows):
@@ -235,7 +252,7 @@ def warn_if_transposed(frame: Any) -> None:
 
 
 def _labels_the_rows(frame: Any, name: str) -> bool:
-    """Such as "id", or "year" beside a column for each month."""
+    """Whether a column identifies the rows, as "id" does, or "year" beside a column per month."""
     column = frame[name]
     if not column.is_unique or (column.dtype.kind == "f" and (column % 1).any()):
         return False
@@ -247,6 +264,7 @@ def _labels_the_rows(frame: Any, name: str) -> bool:
 
 
 def _words(name: Any) -> set[str]:
+    """Split a name such as "startDates" into lower-case words, and add their singulars."""
     if not isinstance(name, str):
         return set()
     words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())

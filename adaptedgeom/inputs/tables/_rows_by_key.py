@@ -17,13 +17,13 @@ def rows_by_key(frame: Any, keys: Any, name: str) -> Any:
     A frame whose index only counts its rows stays in its order.
     """
     if are_chosen(keys) and (are_chosen(frame.index) or is_default(keys)):
-        wanted, given = _spelled_alike(keys, frame.index)
+        wanted, given = _comparable_labels(keys, frame.index)
         if given == wanted:
             return frame
         if are_chosen(frame.index) and not set(given).isdisjoint(wanted):
             return _looked_up(frame, keys, name)
     if len(frame) != len(keys):
-        return frame  # the caller reports the two lengths
+        return frame  # The caller reports the two lengths.
     return frame.iloc[match(frame.index, keys, name, "keys of the processes")]
 
 
@@ -33,7 +33,7 @@ def with_key_columns_as_index(frame: Any, keys: Any, name: str) -> Any:
     Such a column stays among the others only if it also measures something, as a year does.
     """
     index = key_index(keys, len(keys))
-    wanted, given = _spelled_alike(index, frame.index)
+    wanted, given = _comparable_labels(index, frame.index)
     if are_chosen(frame.index) and set(wanted) <= set(given):
         return frame.drop(columns=[c for c in frame if _repeats_the_index(frame, c)])
     levels = [index.get_level_values(i) for i in range(index.nlevels)]
@@ -41,8 +41,8 @@ def with_key_columns_as_index(frame: Any, keys: Any, name: str) -> Any:
     if any(column is None for column in columns) or len(set(columns)) < len(columns):
         return frame
     indexed = frame.set_index(columns, drop=False)
-    if len(columns) > 1 or not indexed.index.is_unique:  # such values group the models
-        return indexed.drop(columns=[c for c in columns if _is_one_name_each(frame[c])])
+    if len(columns) > 1 or not indexed.index.is_unique:  # Such values group the models.
+        return indexed.drop(columns=[c for c in columns if _are_distinct_names(frame[c])])
     [column] = columns
     if is_dated(as_times(index)) or names_a_time(column):
         return indexed
@@ -51,7 +51,7 @@ def with_key_columns_as_index(frame: Any, keys: Any, name: str) -> Any:
     # A rank or a dose may take the values 1, 2, 3, ... by chance, but hardly those of other keys.
     counts = sorted(frame[column])
     is_a_count = counts in (list(range(len(counts))), list(range(1, len(counts) + 1)))
-    is_reordered = wanted != _spelled_alike(index, frame[column])[1]
+    is_reordered = wanted != _comparable_labels(index, frame[column])[1]
     by_position = is_a_count and is_reordered and column != index.name
     if by_position or frame.shape[1] > 1:
         warn(
@@ -65,8 +65,9 @@ def with_key_columns_as_index(frame: Any, keys: Any, name: str) -> Any:
 
 
 def _looked_up(frame: Any, keys: Any, name: str) -> Any:
+    """Return the one row of each key, and refuse keys that have none or several."""
     rows: dict[Any, list[int]] = {}
-    wanted, given = _spelled_alike(keys, frame.index)
+    wanted, given = _comparable_labels(keys, frame.index)
     for row, label in enumerate(given):
         rows.setdefault(label, []).append(row)
     found = [rows.get(key, []) for key in wanted]
@@ -87,12 +88,12 @@ def _column_holding(frame: Any, keys: Any) -> Any:
     """The name of the column that holds the keys, or ``None``."""
     candidates = []
     for column in frame:
-        spelled_keys, cells = _spelled_alike(keys, frame[column])
+        spelled_keys, cells = _comparable_labels(keys, frame[column])
         wanted = set(spelled_keys)
         n_found = len(wanted.intersection(cells))
         is_named = column == keys.name or names_a_path(column)
         if is_named or not all(map(is_number, keys)):
-            holds_keys = 2 * n_found > len(wanted)  # the missing ones are reported later
+            holds_keys = 2 * n_found > len(wanted)  # The missing ones are reported later.
         else:
             holds_keys = n_found == len(wanted) and len(set(cells)) == len(cells)
         if holds_keys:
@@ -103,12 +104,12 @@ def _column_holding(frame: Any, keys: Any) -> Any:
 def _repeats_the_index(frame: Any, column: Any) -> bool:
     """Whether the column is a copy of the index that only names the models."""
     cells = frame[column]
-    is_name = _is_one_name_each(cells) or (names_a_path(column) and cells.is_unique)
-    own, others = _spelled_alike(cells, frame.index)
+    is_name = _are_distinct_names(cells) or (names_a_path(column) and cells.is_unique)
+    own, others = _comparable_labels(cells, frame.index)
     return frame.shape[1] > 1 and is_name and own == others
 
 
-def _is_one_name_each(cells: Any) -> bool:
+def _are_distinct_names(cells: Any) -> bool:
     """Whether the cells are distinct text that is no date."""
     import pandas
 
@@ -116,8 +117,8 @@ def _is_one_name_each(cells: Any) -> bool:
     return bool(labels.is_unique and labels.inferred_type == "string")
 
 
-def _spelled_alike(keys: Any, labels: Any) -> tuple[list[Any], list[Any]]:
-    """Both sets of labels, such that two are equal if they name the same thing."""
+def _comparable_labels(keys: Any, labels: Any) -> tuple[list[Any], list[Any]]:
+    """Normalise two sets of labels, so that labels are equal if they name the same thing."""
     import pandas
 
     sides = [as_times(key_index(list(side), len(side))) for side in (keys, labels)]
@@ -134,7 +135,7 @@ def _spelled_alike(keys: Any, labels: Any) -> tuple[list[Any], list[Any]]:
 
 
 def _dates_from_text(labels: Any) -> Any:
-    """Labels that are not plainly dates stay as they are, and so match no date."""
+    """Parse text that plainly holds dates. Other labels stay as they are, and match no date."""
     with contextlib.suppress(ValueError):
         if labels.inferred_type == "string" and (
             notation := DATES.notation_of(labels.to_series(), "")
@@ -144,7 +145,7 @@ def _dates_from_text(labels: Any) -> Any:
 
 
 def _spelling(label: Any) -> Any:
-    """A key as a file would hold it, so that 7, 7.0, "7" and "007" match."""
+    """Return a key as a file would hold it, so that 7, 7.0, "7" and "007" match."""
     if isinstance(label, tuple):
         return tuple(map(_spelling, label))
     if isinstance(label, float) and label.is_integer():

@@ -51,7 +51,7 @@ def as_table(mapping: Mapping[Any, Any]) -> Any:
     }
     frame = pandas.DataFrame(columns)
     indices = [each.index for each in columns.values() if isinstance(each, pandas.Series)]
-    if any(index.name is not None for index in indices):  # Differing names would cancel.
+    if any(index.name is not None for index in indices):  # pandas drops names that differ.
         return frame.rename_axis(_names_of(frame.index))
     return frame
 

@@ -9,6 +9,7 @@ from adaptedgeom._exceptions import warn
 from adaptedgeom._limits import check_dense_size
 from adaptedgeom.inputs.times._order import as_times
 from adaptedgeom.inputs.times._spacing import (
+    GAP_RATIO,
     date_ticks,
     frequency_of,
     from_calendar_codes,
@@ -17,12 +18,12 @@ from adaptedgeom.inputs.times._spacing import (
 )
 from adaptedgeom.inputs.times._text import Reading, readings
 
-#: Uneven whole numbers count in their common divisor only if they fill this share of its grid.
-_SPARSEST = 0.01
+#: Uneven whole numbers count in their common divisor only if they fill this fraction of its grid.
+_LEAST_FILL = 0.01
 
 
 def as_dates_if_clear(index: Any) -> Any:
-    """As :func:`as_times`, and also dates for text such as "Jan 2020" that has one reading."""
+    """Act like :func:`as_times`, and also convert text such as "Jan 2020" that has one reading."""
     import pandas
 
     index = as_times(index)
@@ -41,34 +42,34 @@ def stated_step(index: Any) -> Any:
 
 
 def even_grid(index: Any, name: str, step: Any = None) -> tuple[Any, Array]:
-    """The grid from the first of some increasing labels to the last, and each label's place on it.
+    """Return the even grid that spans some increasing labels, and each label's position on it.
 
     Without a ``step``, the labels show it. The grid is a ``RangeIndex`` or has a frequency wherever
     it can, since those tell how it goes on. Labels that are no times stay as they are.
     """
     import pandas
 
-    in_place = np.arange(len(index))
+    row_numbers = np.arange(len(index))
     if index.has_duplicates or (step is None and isinstance(index, pandas.RangeIndex)):
-        return index, in_place
+        return index, row_numbers
     if (dates := from_calendar_codes(index)) is not index and step is None:
-        grid, places = even_grid(dates, name)
-        return index if len(grid) == len(index) else grid, places
+        grid, positions = even_grid(dates, name)
+        return index if len(grid) == len(index) else grid, positions
     if step is not None:
         return _grid_with_step(index, step, name)
     if index.dtype.kind in "Mm" and (freq := index.freq or frequency_of(index)):
-        return type(index)(index, freq=freq), in_place
+        return type(index)(index, freq=freq), row_numbers
     if (numbers := ticks(index)) is None:
         _refuse_skipping_words(index, name)
-        return index, in_place
-    places = _places(index, numbers, name)
-    _check_size(places[-1] + 1, name)
-    _warn_of_skipped_nights(index, places, name)
-    return _labels(index, numbers, places).rename(index.name), places
+        return index, row_numbers
+    positions = _grid_positions(index, numbers, name)
+    _check_size(positions[-1] + 1, name)
+    _warn_of_skipped_nights(index, positions, name)
+    return _grid_labels(index, numbers, positions).rename(index.name), positions
 
 
 def steps_from(index: Any, count: int, step: Any) -> Any:
-    """So many labels, which start at the first of ``index`` and are ``step`` apart."""
+    """Return ``count`` labels that start at the first of ``index`` and are ``step`` apart."""
     import pandas
 
     if isinstance(index, pandas.PeriodIndex):
@@ -80,18 +81,18 @@ def steps_from(index: Any, count: int, step: Any) -> Any:
 
 
 def periods_of(ordinals: Array, freq: Any) -> Any:
-    """Periods from their numbers. ``asfreq`` would move those of a frequency such as "3M"."""
+    """Build periods from their ordinals. ``asfreq`` would move those of a frequency like "3M"."""
     import pandas
 
     return pandas.PeriodIndex(pandas.arrays.PeriodArray(ordinals, dtype=pandas.PeriodDtype(freq)))
 
 
-def _warn_of_skipped_nights(index: Any, places: Array, name: str) -> None:
-    """A model of a market's hours may count each night as one step, or as many."""
+def _warn_of_skipped_nights(index: Any, positions: Array, name: str) -> None:
+    """Warn if every night is a gap, since a model of trading hours may count it as one step."""
     if index.dtype.kind != "M":
         return
     is_night = np.diff(index.normalize().asi8) > 0
-    if 1 < is_night.sum() < len(is_night) and (np.diff(places)[is_night] > 1).all():
+    if 1 < is_night.sum() < len(is_night) and (np.diff(positions)[is_night] > 1).all():
         warn(
             f"the times of {name} skip every night, and those times count as missing values. If "
             "the process steps straight from one day's last time to the next day's first, pass "
@@ -105,21 +106,21 @@ def _check_size(count: int, name: str) -> None:
 
 
 def _grid_with_step(index: Any, step: Any, name: str) -> tuple[Any, Array]:
-    """The grid with a known step, which is built ever longer since months differ in length."""
+    """Build the grid of a known step. Months differ in length, so it is doubled until it fits."""
     grid = steps_from(index, len(index), step)
     while grid[-1] < index[-1]:
         _check_size(2 * len(grid), name)
         grid = steps_from(index, 2 * len(grid), step)
-    places = grid.get_indexer(index)
-    if (places < 0).any():
+    positions = grid.get_indexer(index)
+    if (positions < 0).any():
         raise ValueError(
-            f"{name} has the time {index[places < 0][0]}, which is off the even grid of the "
+            f"{name} has the time {index[positions < 0][0]}, which is off the even grid of the "
             "earlier times; resample it to that grid."
         )
-    return grid[: places[-1] + 1], places
+    return grid[: positions[-1] + 1], positions
 
 
-def _places(index: Any, numbers: Array, name: str) -> Array:
+def _grid_positions(index: Any, numbers: Array, name: str) -> Array:
     """The number of steps from the first label to each."""
     elapsed = numbers - numbers[0]
     periods = index.inferred_type == "period"
@@ -129,12 +130,12 @@ def _places(index: Any, numbers: Array, name: str) -> Array:
         return np.zeros(1, dtype=int)
     # A clock may jitter, and a holiday may move a day, but periods and months are exact.
     exact = periods or (index.dtype.kind == "M" and _counts_months(index))
-    if not exact and (places := lattice_positions(index)) is not None:
-        return places.astype(int)
+    if not exact and (positions := lattice_positions(index)) is not None:
+        return positions.astype(int)
     if not (elapsed % 1).any():
-        places = elapsed.astype(np.int64) // np.gcd.reduce(elapsed.astype(np.int64))
-        if exact or len(index) >= _SPARSEST * places[-1]:
-            return places
+        positions = elapsed.astype(np.int64) // np.gcd.reduce(elapsed.astype(np.int64))
+        if exact or len(index) >= _LEAST_FILL * positions[-1]:
+            return positions
     raise ValueError(
         f"the times of {name} keep to no even grid, and a process in discrete time needs one. "
         "Resample it or, to take its rows as evenly spaced, pass to_numpy()."
@@ -147,13 +148,13 @@ def _counts_months(dates: Any) -> bool:
     return date_ticks(dates)[1] not in (None, pandas.offsets.BDay(), pandas.DateOffset(days=1))
 
 
-def _labels(index: Any, numbers: Array, places: Array) -> Any:
-    """A label for each place on the grid."""
+def _grid_labels(index: Any, numbers: Array, positions: Array) -> Any:
+    """Return a label for each position on the grid."""
     import pandas
 
-    count = int(places[-1]) + 1
+    count = int(positions[-1]) + 1
     step = (numbers[-1] - numbers[0]) / (count - 1) if count > 1 else 1
-    exact = step % 1 == 0 and np.array_equal(numbers - numbers[0], step * places)
+    exact = step % 1 == 0 and np.array_equal(numbers - numbers[0], step * positions)
     if index.inferred_type == "period":
         return steps_from(index, count, index.freq.base * int(step) if count > 1 else index.freq)
     if exact and index.dtype.kind in "iu":
@@ -161,15 +162,17 @@ def _labels(index: Any, numbers: Array, places: Array) -> Any:
     if exact and index.dtype.kind == "M" and count > 1:
         offset = date_ticks(index)[1] or pandas.Timedelta(1, index.unit)
         grid = steps_from(index, count, offset * int(step))
-        if grid[places].equals(index):  # Adding months to a 30th fails in February.
+        if grid[positions].equals(index):  # Adding months to a 30th fails in February.
             return steps_from(index, count, grid.inferred_freq) if grid.inferred_freq else grid
     if count == len(index):
         return index
     # The given labels stay as they are, and the skipped ones are interpolated.
-    before = np.searchsorted(places, np.arange(count), "right") - 1
+    before = np.searchsorted(positions, np.arange(count), "right") - 1
     after = np.minimum(before + 1, len(index) - 1)
-    shares = (np.arange(count) - places[before]) / np.maximum(places[after] - places[before], 1)
-    return index[before] + (index[after] - index[before]) * shares
+    fractions = (np.arange(count) - positions[before]) / np.maximum(
+        positions[after] - positions[before], 1
+    )
+    return index[before] + (index[after] - index[before]) * fractions
 
 
 def _refuse_skipping_words(index: Any, name: str) -> None:
@@ -190,7 +193,10 @@ def _refuse_skipping_words(index: Any, name: str) -> None:
 
 
 def _numbers_of(reading: Reading) -> Array:
-    """A number for each label, or none if it takes several. A cycle goes on past its end."""
+    """Return a number for each label, or an empty array if a label's key is not one number.
+
+    Labels of a cycle, such as months, go on counting into the next turn.
+    """
     keys = np.array(reading.keys).reshape(len(reading.keys), -1)
     if keys.shape[1] > 1 or keys.dtype.kind not in "fi":
         return np.zeros(0)
@@ -201,4 +207,4 @@ def _numbers_of(reading: Reading) -> Array:
 def _skips(numbers: Array) -> bool:
     """Whether some step is nearer to two of the shortest than to one."""
     steps = np.diff(numbers)
-    return len(steps) > 1 and bool(steps.max() > 1.5 * steps.min())
+    return len(steps) > 1 and bool(steps.max() > GAP_RATIO * steps.min())

@@ -40,13 +40,13 @@ def as_dates(times: Any, *, text: bool = False) -> Any:
 
 
 def days_since(values: Any, origin: Any, name: str) -> Array:
-    """Dates in any order, as days from an origin. Text may name periods of the origin's kind."""
+    """Count the days from an origin to each date. Text may name periods of the origin's kind."""
     import pandas
 
     if isinstance(origin, pandas.Period):
         values = [_as_period(value, origin) for value in values]
     parts = [as_dates(values, text=True)]
-    if parts[0] is None and len(values) > 1:  # several kinds of date
+    if parts[0] is None and len(values) > 1:  # The values may be of several kinds of date.
         parts = [as_dates([value], text=True) for value in values]
     if any(part is None for part in parts):
         raise TypeError(
@@ -57,7 +57,7 @@ def days_since(values: Any, origin: Any, name: str) -> Array:
 
 
 def _as_period(value: Any, like: Any) -> Any:
-    """A fiscal year or quarter is not the calendar's of the same name."""
+    """Read text as a year or a quarter of the same fiscal calendar as the period ``like``."""
     with contextlib.suppress(ValueError):
         if isinstance(value, str) and type(like)(value).freqstr[0] == like.freqstr[0] in "AYQ":
             return type(like)(value, like.freq)
@@ -89,6 +89,7 @@ def read_grid(times: Any, unit: Any, origin: Any, name: str = "times") -> tuple[
 
 
 def _elapsed(dates: Any, unit: Any, origin: Any, name: str) -> Array:
+    """Return the time from ``origin`` to each date, in multiples of ``unit``."""
     import pandas
 
     if dates.hasnans or not len(dates):

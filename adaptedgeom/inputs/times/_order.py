@@ -11,11 +11,14 @@ from adaptedgeom._exceptions import warn
 from adaptedgeom.inputs.times._text import Reading, readings
 
 _REMEDY = "convert them to numbers, to dates with pandas.to_datetime, or to an ordered categorical"
+#: Labels with these words, such as "lag3" or "t-2", count down to the present.
 _COUNTDOWN = re.compile(r"lag|ago|before|prior|minus|back|^t\s*-|^tm")
+#: A cycle keeps the calendar's start if the gap before it is half the longest, up to rounding.
+_LEAST_GAP_AT_START = 0.499
 
 
 def plain(index: Any) -> Any:
-    """The labels of an unordered categorical as themselves, since its categories mean nothing."""
+    """Return an unordered categorical as its labels, since its categories imply no order."""
     if index.dtype.name == "category" and not index.ordered:
         return index.astype(index.categories.dtype)
     return index
@@ -27,7 +30,10 @@ def is_dated(index: Any) -> bool:
 
 
 def as_times(index: Any) -> Any:
-    """Dates for ISO text and Python's dates, periods for "2004Q1"; any other index as it is."""
+    """Convert ISO text and Python's dates to dates, and text such as "2004Q1" to periods.
+
+    Any other index comes back as it is.
+    """
     import pandas
 
     index = plain(index)
@@ -42,21 +48,21 @@ def as_times(index: Any) -> Any:
     return index
 
 
-def time_order(index: Any, name: str, *, listed: bool = True, doubt_words: bool = True) -> Array:
+def time_order(index: Any, name: str, *, listed: bool = True, warn_of_words: bool = True) -> Array:
     """The positions of distinct time labels, earliest first.
 
     ``listed`` says that the labels come in an order that their author may have meant. With
-    ``doubt_words``, unknown words in alphabetical order give a warning.
+    ``warn_of_words``, unknown words in alphabetical order give a warning.
     """
     index = plain(index)
     if index.hasnans:
         raise ValueError(f"{name} has a missing time label; fill it in.")
     if index.inferred_type == "string":
-        return _text_order(list(index), name, listed, doubt_words)
+        return _text_order(list(index), name, listed, warn_of_words)
     try:
         order = np.asarray(index.argsort())
-    except TypeError:  # such as 1 and "2"
-        return _text_order([str(label) for label in index], name, listed, doubt_words)
+    except TypeError:  # Labels such as 1 and "2" cannot be compared.
+        return _text_order([str(label) for label in index], name, listed, warn_of_words)
     # Numbers may count down to an event, or be no times at all.
     if listed and index.dtype.kind in "fiu" and not index.is_monotonic_increasing:
         raise ValueError(
@@ -71,51 +77,64 @@ def row_order(index: Any, name: str) -> Array:
     index = plain(index)
     if index.nlevels > 1 or index.has_duplicates:
         return np.arange(len(index))
-    return time_order(index, name, doubt_words=False)
+    return time_order(index, name, warn_of_words=False)
 
 
-def _text_order(labels: list[str], name: str, listed: bool, doubt_words: bool) -> Array:
-    given = np.arange(len(labels))
+def _text_order(labels: list[str], name: str, listed: bool, warn_of_words: bool) -> Array:
+    """Order text labels by their readings as times, and refuse them if the readings disagree."""
+    as_listed = np.arange(len(labels))
     # pivot, groupby and sort_index leave this order, so it is no evidence of anything.
     alphabetical = labels in (sorted(labels), sorted(labels, key=str.lower))
     meant = listed and not alphabetical
-    found = readings(labels)
-    start = f"{name} has text for times ({', '.join(map(repr, labels[:4]))}, ...)"
-    if not found:
+    meanings = readings(labels)
+    subject = f"{name} has text for times ({', '.join(map(repr, labels[:4]))}, ...)"
+    if not meanings:
         if not listed and not alphabetical:
-            raise ValueError(f"{start} in differing orders, so their order is unclear; {_REMEDY}.")
-        if doubt_words and alphabetical and len(labels) > 2 and max(map(len, labels)) > 1:
+            raise ValueError(
+                f"{subject} in differing orders, so their order is unclear; {_REMEDY}."
+            )
+        if warn_of_words and alphabetical and len(labels) > 2 and max(map(len, labels)) > 1:
             warn(
-                f"{start} in alphabetical order, which is taken as the order of time. If it is "
+                f"{subject} in alphabetical order, which is taken as the order of time. If it is "
                 f"not, {_REMEDY}.",
                 UserWarning,
             )
-        return given
-    if meant and any(_runs_forward(reading) for reading in found):
-        return given
+        return as_listed
+    if meant and any(_runs_forward(reading) for reading in meanings):
+        return as_listed
 
-    orders = {tuple(sorted(given, key=reading.keys.__getitem__)) for reading in found}
+    orders = {tuple(sorted(as_listed, key=reading.keys.__getitem__)) for reading in meanings}
     if len(orders) > 1:
         cause = "that can be read in several ways, such as day first and month first"
-        if listed and tuple(given) in orders:
-            warn(f"{start} {cause}. They are taken as listed; to be sure, {_REMEDY}.", UserWarning)
-            return given
-        raise ValueError(f"{start} {cause}, so their order is ambiguous; {_REMEDY}.")
-    order, reading = np.array(orders.pop()), found[0]
-    if np.array_equal(order, given):
-        return given
-    if reading.stem and listed and np.array_equal(order, given[::-1]):
+        if listed and tuple(as_listed) in orders:
+            warn(
+                f"{subject} {cause}. They are taken as listed; to be sure, {_REMEDY}.", UserWarning
+            )
+            return as_listed
+        raise ValueError(f"{subject} {cause}, so their order is ambiguous; {_REMEDY}.")
+    return _checked_reordering(np.array(orders.pop()), meanings, listed, subject)
+
+
+def _checked_reordering(order: Array, meanings: list[Reading], listed: bool, subject: str) -> Array:
+    """Accept the order on which all readings agree, unless the labels count down or form a cycle.
+
+    ``subject`` starts the error messages.
+    """
+    as_listed, reading = np.arange(len(order)), meanings[0]
+    if np.array_equal(order, as_listed):
+        return as_listed
+    if reading.stem and listed and np.array_equal(order, as_listed[::-1]):
         if _COUNTDOWN.search(reading.stem):
-            return given
+            return as_listed
         raise ValueError(
-            f"{start} with falling numbers, so their order is unclear: they may count down, or be "
-            f"listed newest first. Please {_REMEDY}."
+            f"{subject} with falling numbers, so their order is unclear: they may count down, or "
+            f"be listed newest first. Please {_REMEDY}."
         )
-    if all(each.period for each in found) and _first_of_cycle(reading, order) != order[0]:
+    if all(each.period for each in meanings) and _first_of_cycle(reading, order) != order[0]:
         if listed and _first_of_cycle(reading, order) == 0 and _runs_forward(reading):
-            return given
+            return as_listed
         raise ValueError(
-            f"{start} that come round in a cycle, and its start is ambiguous, so their order is "
+            f"{subject} that come round in a cycle, and its start is ambiguous, so their order is "
             f"unclear; {_REMEDY}."
         )
     return order
@@ -129,9 +148,12 @@ def _runs_forward(reading: Reading) -> bool:
 
 
 def _first_of_cycle(reading: Reading, order: Array) -> int | None:
-    """The label after the longest pause, or the calendar's first where no pause stands out."""
+    """Return the position of the label that starts a cycle, such as a season of months.
+
+    It follows the longest gap. Where no gap stands out, it is the first in the calendar.
+    """
     keys = np.array(reading.keys, dtype=float)[order]
     if reading.period == len(keys) == 7:
-        return None  # weeks start on Sunday or on Monday
-    pauses = np.diff(keys, prepend=keys[-1] - (reading.period or 0))
-    return int(order[0 if pauses[0] >= 0.499 * pauses.max() else pauses.argmax()])
+        return None  # Weeks start on Sunday or on Monday.
+    gaps = np.diff(keys, prepend=keys[-1] - (reading.period or 0))
+    return int(order[0 if gaps[0] >= _LEAST_GAP_AT_START * gaps.max() else gaps.argmax()])

@@ -11,9 +11,10 @@ from adaptedgeom.inputs.times._order import as_times
 
 
 def find_shift(horizons: Sequence[Any]) -> tuple[int, int, int] | None:
-    """Two of the time labels, of which the second starts within the first, and how many steps in.
+    """Find two horizons of which the second starts within the first.
 
-    The horizons are equally long, and ``None`` has no labels.
+    Return their two positions in the list and the shift in steps, or ``None`` if there is no such
+    pair. Each horizon is the labels of equally many times, or ``None`` if it has no labels.
     """
     distinct: dict[Any, int] = {}
     for k, times in enumerate(horizons):
@@ -30,20 +31,19 @@ def find_shift(horizons: Sequence[Any]) -> tuple[int, int, int] | None:
             shifts = locate_times(starts, horizons[early])
             for j in np.flatnonzero(shifts > 0):
                 late, shift = later[j], int(shifts[j])
-                places = locate_times(pandas.Index(horizons[late][:-shift]), horizons[early])
-                if np.array_equal(places, np.arange(shift, len(horizons[early]))):
+                positions = locate_times(pandas.Index(horizons[late][:-shift]), horizons[early])
+                if np.array_equal(positions, np.arange(shift, len(horizons[early]))):
                     return early, late, shift
     return None
 
 
 def side_of_horizon(index: Any, times: Any) -> Array:
-    """-1 for each label before the times, 1 for each after them, and 0 for any other."""
+    """Return -1 for each label before the times, 1 for each after them, and 0 for any other."""
     import pandas
 
     given, own = (_comparable(each) for each in (index, pandas.Index(times)))
-    if {given.dtype.kind, own.dtype.kind} - set(
-        "fiu"
-    ) and given.dtype.kind + own.dtype.kind != "MM":
+    kinds = {given.dtype.kind, own.dtype.kind}
+    if not (kinds <= set("fiu") or kinds == {"M"}):  # Numbers and dates cannot be compared.
         return np.zeros(len(index), dtype=int)
     return (locate_times(index, times) < 0) * (1 * (given > own[-1]) - 1 * (given < own[0]))
 

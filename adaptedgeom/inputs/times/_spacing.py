@@ -7,21 +7,25 @@ import numpy as np
 from adaptedgeom._arrays import Array
 from adaptedgeom.inputs.times._order import as_times, is_dated
 
-#: How far a label may be from its grid, in steps. Months as years with two decimals need 0.06.
+#: A label may be this many steps off its grid. Months as years with two decimals need 0.06.
 OFF_GRID = 0.1
-#: At least this share of the steps must be single ones, so one stray time makes no finer grid.
-_USUAL_STEPS = 0.1
-#: A clock may be off by this share of a step, and its errors add up like a random walk's.
+#: A difference above this many steps is nearer to two steps than to one, so it is a gap.
+GAP_RATIO = 1.5
+#: This quantile of the differences counts as one step, so one stray time makes no finer grid.
+_STEP_QUANTILE = 0.1
+#: A clock may be off by this fraction of a step, and its errors add up like a random walk's.
 _JITTER = 0.25
-#: Numbers in this range may be years. pandas' dates in nanoseconds reach little further.
+#: Numbers from this one on may be years. pandas' dates in nanoseconds start in 1677.
 _FIRST_YEAR = 1700
+#: Numbers up to this one may be years. pandas' dates in nanoseconds end in 2262.
 _LAST_YEAR = 2199
 
 
 def ticks(index: Any) -> Array | None:
-    """Increasing labels as numbers that are evenly spaced if their times are; else ``None``.
+    """Turn increasing labels into numbers that are evenly spaced if their times are.
 
-    Dates count in months or in working days where they keep to those.
+    Dates count in months or in working days where they keep to those. Labels that are no times give
+    ``None``.
     """
     index = as_times(index)
     if index.nlevels > 1 or index.hasnans:
@@ -38,16 +42,16 @@ def frequency_of(index: Any) -> Any:
     import pandas
 
     frequency = getattr(index, "inferred_freq", None)
-    if frequency and frequency.startswith("WOM"):  # pandas infers this one across skipped months
+    if frequency and frequency.startswith("WOM"):  # pandas infers it across skipped months.
         whole = pandas.date_range(index[0], periods=len(index), freq=frequency)
         return frequency if whole[-1] == index[-1] else None
     return frequency
 
 
 def from_calendar_codes(index: Any) -> Any:
-    """Periods or dates for whole numbers such as 20194, 201912 or 20191231; else the index itself.
+    """Convert whole numbers such as 20194, 201912 or 20191231 to periods or dates.
 
-    Only codes that jump count, since others are as evenly spaced as their times.
+    Any other index comes back as it is. So do evenly spaced codes, which need no conversion.
     """
     import pandas
 
@@ -78,19 +82,19 @@ def first_skip(index: Any) -> int | None:
     if numbers is None or (is_dated(index) and frequency_of(index)):
         return None
     steps = np.diff(numbers)
-    # Periods state their own length, and so do two whole numbers, for want of a third.
-    counted = as_times(index).inferred_type == "period" or (
+    # Periods state their own length. Two whole numbers show no spacing, so their step is 1.
+    has_known_step = as_times(index).inferred_type == "period" or (
         len(index) == 2 and not is_dated(index) and numbers[0] > 0 and not (numbers % 1).any()
     )
-    step = getattr(getattr(index, "freq", None), "n", 1) if counted else steps.min()
-    longer = steps > 1.5 * step  # nearer to two steps than to one
+    step = getattr(getattr(index, "freq", None), "n", 1) if has_known_step else steps.min()
+    longer = steps > GAP_RATIO * step
     return int(longer.argmax()) if longer.any() else None
 
 
 def lattice_positions(index: Any) -> Array | None:
-    """The place of each label on an even grid, of which some times may be left out.
+    """Return each label's position on an even grid, of which some times may be left out.
 
-    ``None`` if the labels are no times, or if they keep to no grid.
+    Return ``None`` if the labels are no times, or if they keep to no grid.
     """
     numbers = ticks(from_calendar_codes(index))
     if numbers is None or (is_dated(index) and frequency_of(index)):
@@ -98,8 +102,8 @@ def lattice_positions(index: Any) -> Array | None:
     steps = np.diff(numbers)
     if steps.min() <= 0:
         return None
-    shortest = np.quantile(steps, _USUAL_STEPS, method="lower")
-    multiples = steps / np.median(steps[steps < 1.5 * shortest])
+    shortest = np.quantile(steps, _STEP_QUANTILE, method="lower")
+    multiples = steps / np.median(steps[steps < GAP_RATIO * shortest])
     counts = np.maximum(np.rint(multiples), 1)
     if (np.abs(multiples - counts) > _JITTER * np.sqrt(counts)).any():
         return None
@@ -132,7 +136,10 @@ def continued(index: Any, count: int) -> Any:
 
 
 def date_ticks(dates: Any) -> tuple[Array, Any]:
-    """The numbers, and the calendar's offset that counts as 1; ``None`` for elapsed time."""
+    """Return the :func:`ticks` of dates, and the calendar offset that counts as one tick.
+
+    The offset is ``None`` if the ticks measure elapsed time.
+    """
     import pandas
 
     local = dates.tz_localize(None)

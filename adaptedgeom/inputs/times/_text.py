@@ -7,9 +7,13 @@ from typing import Any, NamedTuple
 
 _MONTHS = "january february march april may june july august september october november december"
 _WEEKDAYS = "monday tuesday wednesday thursday friday saturday sunday"
+#: These are the lengths in days of the units in labels such as "3M" and "10Y".
 _DAYS_IN = {"second": 1 / 86400, "min": 1 / 1440, "hour": 1 / 24, "hr": 1 / 24, "day": 1.0}
 _DAYS_IN |= {"week": 7.0, "wk": 7.0, "month": 30.4375, "year": 365.25, "yr": 365.25}
+#: This matches a time of day, such as "9:30", "T09:30:15" or "9 pm".
 _CLOCK = re.compile(r"t?(\d{1,2})(?::(\d\d)(?::(\d\d(?:\.\d+)?))?\s*([ap]m)?|\s*([ap]m))\b")
+#: This matches a date without a year, such as "24.12", "1.2.", "1/2" or "12-24".
+_DAY_AND_MONTH = re.compile(r"\d\d\.\d\d|\d{1,2}\.\d{1,2}\.|\d{1,2}/\d{1,2}|\d\d-\d\d")
 _NUMBER = re.compile(r"\d+(?:\.\d+)?")
 _YEAR = re.compile(r"(1[5-9]|2[01])\d\d")
 
@@ -18,13 +22,16 @@ class Reading(NamedTuple):
     """One meaning of the labels, as a key to sort each by."""
 
     keys: list[Any]
-    period: float | None = None  # of labels that come round again, such as months
-    stem: str | None = None  # the text around the number, in labels such as "t10"
-    dated: bool = False  # whether the keys are days, as ``datetime.date.toordinal`` counts them
+    #: Labels that come round again, such as months, do so after this many units of the keys.
+    period: float | None = None
+    #: This is the text around the number, in labels such as "t10".
+    stem: str | None = None
+    #: This says whether the keys are days, as ``datetime.date.toordinal`` counts them.
+    dated: bool = False
 
 
 def readings(labels: Sequence[str]) -> list[Reading]:
-    """Every way to read all the labels as distinct times; none for unknown words."""
+    """List every way to read all the labels as distinct times. Unknown words have none."""
     texts = [label.strip().lower() for label in labels]
     found = list(_as_iso_dates(labels)) or list(_as_calendar(texts))
     if not any(_distinct(reading) and not reading.period for reading in found):
@@ -53,7 +60,7 @@ def _as_numbers(texts: list[str]) -> Iterator[Reading]:
 
 
 def _as_durations(texts: list[str]) -> Iterator[Reading]:
-    """Tenors such as "3M" and "10Y"."""
+    """Read tenors such as "3M" and "10Y"."""
     keys, units = [], set()
     for text in texts:
         match = re.fullmatch(r"(\d+(?:\.\d+)?)\s*([a-z]+?)s?", text)
@@ -63,17 +70,17 @@ def _as_durations(texts: list[str]) -> Iterator[Reading]:
             return
         keys.append(float(match[1]) * lengths[0])
         units.add(match[2])
-    if len(units) > 1 and not ("m" in units and units & {"h", "s"}):  # months, or minutes?
+    if len(units) > 1 and not ("m" in units and units & {"h", "s"}):  # "m" may be minutes.
         yield Reading(keys)
 
 
 def _as_numbered(texts: list[str]) -> Iterator[Reading]:
-    """Labels that differ only in their numbers. A year, if there is one, counts first."""
+    """Read labels that differ only in their numbers. A year, if there is one, counts first."""
     offsets = [re.fullmatch(r"([a-z]+)\s*(?:([-+]?)\s*(\d+))?", text) for text in texts]
     parts = [match.groups("") for match in offsets if match]
     if len(parts) == len(texts) and len({stem for stem, _, _ in parts}) == 1:
         signs = {sign for _, sign, _ in parts}
-        if len(signs) > 1:  # t-1, t, t+1
+        if len(signs) > 1:  # The labels are like t-1, t and t+1.
             yield Reading([int(sign + (digits or "0")) for _, sign, digits in parts])
     for pattern in _NUMBER, re.compile(r"\d+"):
         stems = {pattern.sub("#", text) for text in texts}
@@ -86,7 +93,7 @@ def _as_numbered(texts: list[str]) -> Iterator[Reading]:
 
 
 def _as_calendar(texts: list[str]) -> Iterator[Reading]:
-    """Dates in any order of their fields, months, weekdays and times of day."""
+    """Read dates in any order of their fields, months, weekdays and times of day."""
     candidates = [days_by_layout(text) for text in texts]
     layouts = set.intersection(*map(set, candidates))
     for layout in likely_layouts(layouts, texts):
@@ -95,24 +102,22 @@ def _as_calendar(texts: list[str]) -> Iterator[Reading]:
 
 
 def likely_layouts(layouts: Collection[str], texts: Sequence[str]) -> list[str]:
-    """Those of the layouts that fit all texts in which people do write them."""
-    if "dmy" in layouts and all("." in text for text in texts):  # no country writes m.d.y
+    """Drop the layouts that fit the texts, but that nobody writes in that way."""
+    if "dmy" in layouts and all("." in text for text in texts):  # No country writes m.d.y.
         return ["dmy"]
     return sorted(layouts)
 
 
 def days_by_layout(text: str) -> dict[str, float]:
-    """The label's position on the axis of each layout that it fits, such as "dmy".
+    """Return the label's sort key in each layout that it fits, such as "dmy" for day, month, year.
 
-    With a year in the layout, that is the ordinal of the day plus the fraction of it gone by.
+    With a year in the layout, the key is the ordinal of the day plus the fraction of it gone by.
+    The layouts "m", "w" and "" are a month, a weekday and a time of day alone.
     """
     text = text.strip().lower()
-    clock = _CLOCK.search(text)
-    share = 0.0
-    if clock:
-        hour, half = int(clock[1]), clock[4] or clock[5]
-        hour = hour % 12 + 12 * (half == "pm") if half else hour
-        share = (hour + int(clock[2] or 0) / 60 + float(clock[3] or 0) / 3600) / 24
+    day_fraction = 0.0
+    if clock := _CLOCK.search(text):
+        day_fraction = _fraction_of_day(clock)
         text = text[: clock.start()] + text[clock.end() :]
     words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
     months, weekdays = (
@@ -123,32 +128,44 @@ def days_by_layout(text: str) -> dict[str, float]:
         return {}
     if not numbers:
         if months or weekdays:
-            return {"m": months[0]} if months else {"w": weekdays[0] + share}
-        return {"": share} if clock else {}
+            return {"m": months[0]} if months else {"w": weekdays[0] + day_fraction}
+        return {"": day_fraction} if clock else {}
     if months:
         numbers.insert(0, str(months[0]))
-        layouts = {2: ["my", "md"], 3: ["mdy", "myd"]}.get(len(numbers), [])
+    layouts = _possible_layouts(text, numbers, has_month_name=bool(months))
+    days = {layout: _ordinal(dict(zip(layout, numbers))) for layout in layouts}
+    return {layout: day + day_fraction for layout, day in days.items() if day is not None}
+
+
+def _fraction_of_day(clock: re.Match[str]) -> float:
+    hour, am_or_pm = int(clock[1]), clock[4] or clock[5]
+    hour = hour % 12 + 12 * (am_or_pm == "pm") if am_or_pm else hour
+    return (hour + int(clock[2] or 0) / 60 + float(clock[3] or 0) / 3600) / 24
+
+
+def _possible_layouts(text: str, numbers: list[str], has_month_name: bool) -> list[str]:
+    """List the orders that the numbers of a date may have. A named month is the first number."""
+    if has_month_name:
         if len(numbers) == 3 and len(numbers[1]) < 4:
-            layouts = ["mdy"]
-    elif len(numbers) == 2 and not any(map(_YEAR.fullmatch, numbers)):
-        short = re.fullmatch(
-            r"\s*(\d\d\.\d\d|\d{1,2}\.\d{1,2}\.|\d{1,2}/\d{1,2}|\d\d-\d\d)\s*", text
-        )
-        layouts = [] if not short else ["dm"] if "." in text else ["dm", "md"]
-    else:
-        layouts = {2: ["my", "ym"], 3: ["dmy", "mdy", "ymd"]}.get(len(numbers), [])
-        if len(numbers) == 3 and "/" in text and len(numbers[0]) < 4:
-            layouts.remove("ymd")
-    days = {layout: _day(dict(zip(layout, numbers))) for layout in layouts}
-    return {layout: day + share for layout, day in days.items() if day is not None}
+            return ["mdy"]
+        return {2: ["my", "md"], 3: ["mdy", "myd"]}.get(len(numbers), [])
+    if len(numbers) == 2 and not any(map(_YEAR.fullmatch, numbers)):
+        if not _DAY_AND_MONTH.fullmatch(text.strip()):
+            return []
+        return ["dm"] if "." in text else ["dm", "md"]
+    if len(numbers) == 3 and "/" in text and len(numbers[0]) < 4:
+        return ["dmy", "mdy"]
+    return {2: ["my", "ym"], 3: ["dmy", "mdy", "ymd"]}.get(len(numbers), [])
 
 
 def _number_of(word: str, names: str) -> int:
+    """Return the number of the month or weekday that a word abbreviates, or 0."""
     matches = (i for i, name in enumerate(names.split(), 1) if name.startswith(word))
     return next(matches, 0) if len(word) >= 3 else 0
 
 
-def _day(fields: dict[str, str]) -> int | None:
+def _ordinal(fields: dict[str, str]) -> int | None:
+    """Return the ordinal of the date with the fields "y", "m" and "d", or ``None`` if invalid."""
     year = fields.get("y", "2000")
     if len(year) == 2:
         year = ("19" if year >= "69" else "20") + year
