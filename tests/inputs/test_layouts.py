@@ -1,0 +1,156 @@
+"""The less usual layouts of tables and labels are read as the plain arrays that they stand for."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import adaptedgeom as ag
+from adaptedgeom.inputs.labels._axes import Axes, matrix
+from adaptedgeom.inputs.labels._labels import Labels
+from adaptedgeom.inputs.labels._matching import locate_times
+from adaptedgeom.inputs.labels._weights import normalized_weights
+from adaptedgeom.inputs.series._observations import read_observed_paths
+from adaptedgeom.inputs.series._recordings import read_recording
+from adaptedgeom.inputs.tables._panels import split_panel
+from adaptedgeom.inputs.tables._roles import path_then_time
+from adaptedgeom.inputs.times._even_grid import even_grid
+from adaptedgeom.inputs.times._grid import as_dates, read_grid
+from adaptedgeom.inputs.times._order import time_order
+from adaptedgeom.inputs.times._overlap import side_of_horizon
+from adaptedgeom.inputs.times._spacing import continued, lattice_positions, ticks
+from adaptedgeom.inputs.times._text import days_by_layout
+
+DAYS = pd.date_range("2020-01-01", periods=3)
+PAIR = ag.models.var([[[0.5, 0.2], [0, 0.1]]], np.eye(2), 3).with_labels(names=["a", "b"])
+
+
+def test_labels_of_stacked_entries_are_matched_across_arguments():
+    axes, labels = Axes(), pd.Index(list("pqrs"))
+    assert_array_equal(axes.stacked(labels, "cov", 2), [0, 1, 2, 3])
+    assert_array_equal(axes.stacked(labels[::-1], "mean", 2), [3, 2, 1, 0])
+
+
+def test_each_frame_of_a_list_is_reordered():
+    frame, axes = pd.DataFrame([[1, 2], [3, 4]], ["b", "a"], ["b", "a"]), Axes(Labels(("a", "b")))
+    assert_array_equal(matrix([frame], "F", axes, axes), [[[4, 3], [2, 1]]])
+    paths = PAIR.sample(2, rng=0)
+    frames = [pd.DataFrame(path[:, ::-1], columns=["b", "a"]) for path in paths]
+    assert_allclose(PAIR.logpdf(frames), PAIR.logpdf(paths))
+
+
+def test_a_square_frame_of_the_wrong_size_is_left_to_the_caller():
+    frame = pd.DataFrame(np.eye(3), list("xyz"), list("xyz"))
+    assert Axes(Labels(("a", "b"))).square(frame, "cov") is frame
+
+
+def test_a_slice_selects_variables():
+    assert PAIR.select(slice(1, None)).names == ("b",)
+
+
+def test_integer_keys_of_weights_are_positions():
+    assert_allclose(normalized_weights({2: 5, 0: 2, 1: 3}, 3), [0.2, 0.3, 0.5])
+
+
+def test_a_column_holds_several_paths_of_one_time():
+    paths, is_single = read_observed_paths([[1.0], [2.0]], Labels(), (1, 1))
+    assert paths.tolist() == [[[1.0]], [[2.0]]] and not is_single
+
+
+def test_a_level_of_channels_becomes_columns():
+    index = pd.MultiIndex.from_product([["p", "q"], ["a", "b"], range(3)])
+    keys, parts = split_panel(
+        pd.Series(np.arange(12.0), index.set_names(["id", "channel", "t"])), None, None
+    )
+    assert keys == ["p", "q"]
+    assert_array_equal(parts[1], [[6, 9], [7, 10], [8, 11]])
+
+
+def test_nested_series_are_aligned_by_time():
+    cells = np.empty((1, 2), dtype=object)
+    cells[0, 0], cells[0, 1] = pd.Series([1.0, 2.0], [0, 1]), pd.Series([3.0, 4.0], [1, 2])
+    _, [part] = split_panel(pd.DataFrame(cells), None, None)
+    assert_array_equal(part, [[1, np.nan], [2, 3], [np.nan, 4]])
+
+
+@pytest.mark.parametrize(
+    ("levels", "names", "expected"),
+    [
+        ([DAYS, pd.to_timedelta([1, 2], "h")], None, (0, 1)),
+        ([range(3), range(2)], ["t", None], (1, 0)),
+    ],
+)
+def test_which_level_holds_the_paths(levels, names, expected):
+    assert path_then_time(pd.MultiIndex.from_product(levels, names=names)) == expected
+
+
+@pytest.mark.parametrize(
+    ("labels", "order"), [([10, "9", 8.5], [2, 1, 0]), (["lag0", "Lag1"], [0, 1])]
+)
+def test_the_order_of_mixed_labels(labels, order):
+    assert_array_equal(time_order(pd.Index(labels), "x", listed=False), order)
+
+
+def test_a_cycle_may_start_after_its_longest_gap():
+    assert_array_equal(time_order(pd.Index(["Dec", "Feb"]), "x"), [0, 1])
+
+
+@pytest.mark.parametrize(
+    ("text", "hours"), [("9:30:36", 9.51), ("12 am", 0), ("12:15 pm", 12.25), ("3pm", 15)]
+)
+def test_a_time_of_day_is_a_fraction_of_it(text, hours):
+    assert days_by_layout(text) == {"": pytest.approx(hours / 24)}
+    assert days_by_layout(f"Tue {text}") == {"w": pytest.approx(2 + hours / 24)}
+    day = pd.Timestamp("2020-03-25").toordinal()
+    assert days_by_layout(f"25 March 2020 {text}")["mdy"] - day == pytest.approx(hours / 24)
+
+
+def test_labels_that_are_no_even_times():
+    assert ticks(pd.Index([0, np.nan])) is None
+    assert lattice_positions(pd.Index([0, 1, 1, 2])) is None
+    assert continued(pd.Index(["a", "b"]), 2) is None
+    assert as_dates("2020-01-01") is None
+    assert_array_equal(locate_times(pd.Index([1, 2]), [1, 1, 2]), [-1, -1])
+    assert_array_equal(side_of_horizon(DAYS, [1, 2]), [0, 0, 0])
+
+
+def test_the_sides_of_a_horizon():
+    assert_array_equal(side_of_horizon(pd.Index([0, 1, 1.5, 3]), [1, 2]), [-1, 0, 0, 1])
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.Index([4, 4, 9]),
+        pd.Index([2.5]),
+        pd.Index([0.0, 0.5, 1.0]),
+        pd.Index([(1, "a"), (5, "b")]),
+        pd.Index(["d1h1", "d1h2", "d5h1"]),
+    ],
+)
+def test_labels_without_a_known_gap_are_their_own_grid(index):
+    grid, positions = even_grid(index, "x")
+    assert grid.equals(index)
+    assert_array_equal(positions, range(len(index)))
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1.0, 1e9])
+def test_gaps_and_jitter_are_judged_in_steps(unit):
+    times = unit * np.array([10.5, 11.52, 12.5, 15.49, 16.5])
+    grid, positions = even_grid(pd.Index(times), "x")
+    assert_array_equal(positions, [0, 1, 2, 5, 6])
+    assert_allclose(grid / unit, 10.5 + np.arange(7), atol=0.03)
+    assert_allclose(continued(pd.Index(times[:3]), 2) / unit, [13.5, 14.5])
+    assert continued(pd.Index(times), 2) is None
+    assert_array_equal(locate_times(pd.Index(times / 1e18), grid / 1e18), positions)
+
+
+def test_working_days_have_no_gap_at_a_weekend(rng):
+    series = pd.Series(rng.normal(size=12), pd.bdate_range("2020-01-01", periods=12))
+    assert_array_equal(read_recording(series, "x", Axes())[:, 0], series)
+
+
+def test_times_may_be_a_column():
+    assert_array_equal(read_grid([[1], [3]], None, None)[0], [1, 3])
+    for column in pd.DataFrame({"day": DAYS}), DAYS.to_numpy()[:, None]:
+        assert_array_equal(read_grid(column, "12h", None)[0], [0, 2, 4])

@@ -1,0 +1,88 @@
+"""The data and the regressors that go into a statsmodels fit, and those that follow it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from numpy.testing import assert_allclose, assert_array_equal
+
+import adaptedgeom as ag
+from adaptedgeom.inputs.statsmodels._endog import joined, read_columns
+from adaptedgeom.models import from_statsmodels
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::statsmodels.tools.sm_exceptions.ValueWarning", "ignore:No supported index"
+)
+DATA = pd.DataFrame(np.random.default_rng(0).normal(size=(30, 3)), columns=["y", "a", "b"])
+
+
+def regression(index):
+    data = DATA.set_axis(index)
+    return sm.tsa.SARIMAX(data.y, data[["a", "b"]], order=(1, 0, 0)).filter([1, 2, 0, 1])
+
+
+def differenced(levels, d):
+    return sm.tsa.SARIMAX(levels, order=(1, d, 0), simple_differencing=True).filter([0.5, 1])
+
+
+def test_a_row_of_regressors_is_read_by_name():
+    x = from_statsmodels(regression(DATA.index), 1, exog=pd.Series({"b": 10.0, "a": 1.0}))
+    assert_allclose(x.mean, [[21]])
+
+
+def test_regressors_without_the_times_of_a_forecast():
+    results = regression([f"row {k}" for k in range(30)])
+    future = pd.DataFrame({"a": [1.0, 2.0], "b": 0.0})
+    dated = future.set_axis(pd.to_datetime(["2020-01-02", "2020-01-01"]))
+    assert_allclose(from_statsmodels(results, 2, exog=future.set_axis([9, 4])).mean, [[1], [2]])
+    assert_allclose(from_statsmodels(results, 2, exog=dated).mean, [[2], [1]])
+
+
+def test_the_times_of_a_differenced_fit_follow_the_levels():
+    levels = DATA.y.set_axis(pd.Index(list(range(30))))
+    assert list(from_statsmodels(differenced(levels, 1), 2).times) == [30, 31]
+
+
+def test_no_differences_leave_the_forecast_as_it_is():
+    expected = ag.models.ar(0.5, 1.0, 3)
+    assert_allclose(from_statsmodels(differenced(DATA.y, 0), 3).covariance(), expected.covariance())
+
+
+def test_an_empty_column_beside_endog_is_dropped():
+    table, _ = read_columns(DATA.assign(note=np.nan), ["y", "a", "b"], 3)
+    assert_array_equal(table, DATA)
+
+
+def test_later_data_continue_labels_that_are_no_times():
+    sample = pd.Series([1.0, 2.0], ["one", "two"])
+    assert joined(sample, np.array([3.0])).to_dict() == {0: 1, 1: 2, 2: 3}
+    assert joined(sample, pd.Series({"three": 3.0})).to_dict() == {"one": 1, "two": 2, "three": 3}
+    with pytest.raises(ValueError, match="does not follow"):
+        joined(sample, pd.Series({"two": 3.0}))
+
+
+ERRORS = {
+    "exog was given, but the model has no": lambda: from_statsmodels(
+        differenced(DATA.y, 0), 1, exog=[1.0]
+    ),
+    "a VAR without lags": lambda: from_statsmodels(sm.tsa.VAR(DATA).fit(0), 2),
+    "one of its last 1 levels is missing": lambda: from_statsmodels(
+        differenced(np.append(DATA.y, np.nan), 1), 2
+    ),
+    "no more observations than parameters": lambda: from_statsmodels(
+        sm.tsa.Holt(DATA.y[:4], initialization_method="legacy-heuristic").fit(
+            0.5, 0.1, optimized=False
+        ),
+        2,
+    ),
+    r"endog has shape \(30, 3\)": lambda: read_columns(DATA.to_numpy(), None, 2),
+    "off the even grid of the sample": lambda: joined(
+        pd.Series(1.0, [0.0, 2.0, 4.0]), pd.Series(1.0, [5.0, 6.0, 7.0])
+    ),
+}
+
+
+@pytest.mark.parametrize("message", ERRORS)
+def test_an_error_names_its_cause(message):
+    with pytest.raises(ValueError, match=message):
+        ERRORS[message]()
