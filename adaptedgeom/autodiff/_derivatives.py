@@ -11,7 +11,7 @@ import operator
 import numpy as np
 
 from adaptedgeom._arrays import Array, inner, namespace, transpose
-from adaptedgeom.autodiff._interface import Primitive, framework, like
+from adaptedgeom.autodiff._interface import Primitive, framework, like, multilinear
 from adaptedgeom.linalg._sylvester import solve_sylvester
 
 
@@ -45,9 +45,9 @@ def _sylvester_by_linearity(gram: Array, right: Array) -> Array:
     return (weights * sylvester(gram[..., None, :, :], units)).sum(-3)
 
 
-_product = Primitive(operator.matmul)
+_product = multilinear(operator.matmul)
 #: It takes ``G`` and ``A``, and returns the solution of ``G X + X G = A``.
-sylvester = Primitive(solve_sylvester, _sylvester_by_linearity)
+sylvester = Primitive(solve_sylvester, vectorized=_sylvester_by_linearity)
 inverse = Primitive(lambda matrices: namespace(matrices).linalg.inv(matrices))
 inverse_of_lower = Primitive(lambda matrices: framework(matrices).inverse_of_lower(matrices))
 #: It takes square matrices and their polar factors.

@@ -67,19 +67,30 @@ class Primitive:
     ``torch.func.jacrev`` runs the rules under ``vmap``, so neither a rule nor a function that it
     calls may branch on the values of the gradient. Forward mode transposes the rules.
 
-    ``without_rules`` has the same value, and the framework's own derivatives of it are exact. It
-    stands in for the primitive where a rule passes on a gradient that ``vectorize=True`` has
-    batched. By default it is ``function``, which is right for products and rearrangements.
+    The framework's own derivatives of a product or a rearrangement are exact too, which
+    ``is_multilinear`` declares. PyTorch's forward mode then uses those, since they are far faster.
+
+    PyTorch cannot apply rules to a gradient that ``vectorize=True`` has batched. So a primitive
+    that a rule calls on its gradient is either multilinear, or has an equal ``vectorized`` form.
     """
 
     def __init__(
-        self, function: Callable[..., Array], without_rules: Callable[..., Array] | None = None
+        self,
+        function: Callable[..., Array],
+        *,
+        is_multilinear: bool = False,
+        vectorized: Callable[..., Array] | None = None,
     ) -> None:
-        self.function = function
-        self.without_rules = without_rules or function
+        self.function, self.is_multilinear = function, is_multilinear
+        self.vectorized = vectorized or function
         self.rules: tuple[Callable[..., Array], ...] = ()
 
     def __call__(self, *arguments: Any) -> Array:
         if is_traced(*arguments):
             return framework(*arguments).apply(self, *arguments)
         return self.function(*arguments)
+
+
+def multilinear(function: Callable[..., Array]) -> Primitive:
+    """Make a primitive of a product or a rearrangement."""
+    return Primitive(function, is_multilinear=True)

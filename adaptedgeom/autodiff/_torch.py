@@ -12,6 +12,7 @@ from adaptedgeom._checks import real_array
 from adaptedgeom.autodiff._guard import guarded
 from adaptedgeom.autodiff._interface import Primitive
 from adaptedgeom.autodiff._torch_modes import (
+    is_in_forward_mode,
     is_traced,
     is_vectorized,
     outer_tangents_enabled,
@@ -78,7 +79,9 @@ def apply(operation: Primitive, *arguments: Any) -> Any:
     """Evaluate a primitive, and record it for differentiation."""
     if any(map(is_vectorized, arguments)):
         # PyTorch would silently drop the graph of a custom function of such a gradient.
-        return operation.without_rules(*arguments)
+        return operation.vectorized(*arguments)
+    if operation.is_multilinear and is_in_forward_mode():
+        return operation.function(*arguments)
     return _Operation.apply(operation, *arguments)
 
 

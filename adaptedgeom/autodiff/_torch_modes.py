@@ -85,8 +85,12 @@ def is_traced(array: Any) -> bool:
         return False
     if torch.is_grad_enabled() and any(level.requires_grad for level in _levels(array)):
         return True
-    # A dual level is open in all of forward mode, also under `torch.func.jvp`.
-    return forward_ad._current_level >= 0 and _has_tangent(array)
+    return is_in_forward_mode() and _has_tangent(array)
+
+
+def is_in_forward_mode() -> bool:
+    """Whether a dual level is open, as it also is under ``torch.func.jvp``."""
+    return forward_ad._current_level >= 0
 
 
 def _has_tangent(tensor: Any) -> bool:

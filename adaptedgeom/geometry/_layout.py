@@ -6,6 +6,7 @@ A block column is stored row by row.
 import functools
 import itertools
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,9 @@ from adaptedgeom._arrays import Array, namespace, squared_norm, transpose
 from adaptedgeom._limits import check_dense_size, check_overflow
 from adaptedgeom.autodiff._arguments import real_arrays
 from adaptedgeom.autodiff._interface import (
-    Primitive,
     broadcast,
     functions,
+    multilinear,
     to_numpy,
     zeros,
 )
@@ -93,13 +94,14 @@ class Layout:
         batch_shape(**{name: (array, 1) for name, array in zip(arrays, results)})
         return results
 
-    def split(self, point: Array) -> list[Array]:
-        """The block columns from their diagonal blocks down, ``(..., (T - t) d, r)``."""
+    def split(self, point: Array) -> Iterator[Array]:
+        """Yield views of the block columns without their zero rows, ``(..., (T - t) d, r)``.
+
+        PyTorch can differentiate writes to them only if each view is made after the last write.
+        """
         batch, r = point.shape[:-1], self.noise_dim
-        return [
-            _sliced(point, p).reshape((*batch, (p.stop - p.start) // r, r))
-            for p in self.column_slices
-        ]
+        for part in self.column_slices:
+            yield _sliced(point, part).reshape((*batch, (part.stop - part.start) // r, r))
 
     def columns(self, point: Array) -> Array:
         """The block columns of points with their zero rows, ``(..., T, T d, r)``."""
@@ -205,7 +207,7 @@ def _are_small(*points: Array) -> bool:
     return all(math.prod(point.shape) <= _MOST_ENTRIES_IN_ONE_PRODUCT for point in points)
 
 
-@Primitive
+@multilinear
 def _scatter(point: Array, layout: Layout) -> Array:
     """Copy the entries of points into block columns with zero rows."""
     batch = point.shape[:-1]
@@ -219,7 +221,7 @@ def _scatter(point: Array, layout: Layout) -> Array:
     return columns
 
 
-@Primitive
+@multilinear
 def _gather(columns: Array, layout: Layout) -> Array:
     """Copy block columns, without their zero rows, into points with a zero mean."""
     batch = columns.shape[:-3]
@@ -233,7 +235,7 @@ def _gather(columns: Array, layout: Layout) -> Array:
     return point
 
 
-@Primitive
+@multilinear
 def _cross(a: Array, b: Array, layout: Layout) -> Array:
     if _are_small(a, b):
         return transpose(layout.columns(a)) @ layout.columns(b)
@@ -241,7 +243,7 @@ def _cross(a: Array, b: Array, layout: Layout) -> Array:
     return namespace(a).stack(products, axis=-3)
 
 
-@Primitive
+@multilinear
 def _multiply(point: Array, matrices: Array, layout: Layout, keep_mean: bool) -> Array:
     batch = np.broadcast_shapes(point.shape[:-1], matrices.shape[:-3])
     if math.prod(batch) * layout.size <= _MOST_ENTRIES_IN_ONE_PRODUCT:

@@ -328,7 +328,7 @@ class FilteredGaussianSpace(ProcessSpace):
         shape, d = (len(xs), self._layout.size), self.state_dim
         check_dense_size("the points", shape, "Convert fewer processes at a time")
         points = np.zeros(shape)
-        parts = self._layout.split(points)
+        parts = list(self._layout.split(points))
         for k, x in enumerate(xs):
             for t, column in enumerate(iterate_columns(x, int(_CHUNK_FRACTION * points.size))):
                 parts[t][k, :, : len(column)] = column[:, t * d :].T

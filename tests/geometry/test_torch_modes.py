@@ -284,6 +284,13 @@ def test_jacrev_on_a_large_batch(name):
     assert_same(found, backward(loss_of(name), *inputs_of(name, singular, LARGE_BATCH)))
 
 
+@pytest.mark.parametrize("mode", [hessian, grad_of_jvp, recorded_vectorized_jacobian])
+@pytest.mark.parametrize("name", ["squared_dist", "log", "exp", "pack"])
+def test_second_derivatives_on_a_large_batch(name, mode):
+    found = mode(loss_of(name), *inputs_of(name, True, LARGE_BATCH))
+    assert_same(found, reference(name, True, LARGE_BATCH))
+
+
 @operations
 def test_a_result_may_be_changed_in_place(name):
     def loss(x, y):
