@@ -75,8 +75,6 @@ def apply(operation: Any, *arguments: Any) -> Array:
 def _pull_back(position: int, result: Array, given: Any, keywords: Any) -> Callable[[Array], Array]:
     """Return the vector-Jacobian product for the argument of :func:`apply` at ``position``."""
     operation, *arguments = given
-    if position > len(operation.rules):
-        return lambda gradient: np.zeros(given[position].shape)
     rule = operation.rules[position - 1]
     return unbroadcast_f(given[position], lambda gradient: rule(gradient, result, *arguments))
 

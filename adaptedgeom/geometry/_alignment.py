@@ -70,12 +70,14 @@ def pairwise_squared_distances(layout: Layout, points: Array) -> Array:
     squared = squared + ((means[first] - means[second]) ** 2).sum(axis=-1)
     is_close = value(squared) <= _CANCELLATION_THRESHOLD.of(points) * value(sums)
     close = [int(pair) for pair in namespace(is_close).nonzero(is_close)[0]]
-    exact = squared_distance(layout, points[first[close]], points[second[close]])
-    # autograd cannot assign entries, so the matrix is gathered from [0, *squared, *exact].
+    parts = [zeros((1,), points), squared]
+    if close:
+        parts.append(squared_distance(layout, points[first[close]], points[second[close]]))
+    # autograd cannot assign entries, so the matrix is gathered from the parts.
     positions = np.zeros((k, k), dtype=int)
     positions[first, second] = 1 + np.arange(len(first))
     positions[first[close], second[close]] = 1 + len(first) + np.arange(len(close))
-    return xp.concatenate([zeros((1,), points), squared, exact])[positions + positions.T]
+    return xp.concatenate(parts)[positions + positions.T]
 
 
 def root(squared: Array) -> Array:

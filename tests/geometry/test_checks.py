@@ -1,5 +1,7 @@
 """The geometry's refusals, and its thresholds under a change of units."""
 
+from types import SimpleNamespace
+
 import autograd
 import numpy as np
 import pytest
@@ -7,8 +9,15 @@ from geomstats.geometry.product_manifold import ProductManifold
 from numpy.testing import assert_allclose
 
 import adaptedgeom as ag
+from adaptedgeom.autodiff._derivatives import sylvester
 from adaptedgeom.autodiff._nested import map_leaves, special_leaves
-from adaptedgeom.geometry import FilteredGaussianSpace, MartingaleSpace, StationarySpace, _products
+from adaptedgeom.geometry import (
+    FilteredGaussianSpace,
+    MartingaleSpace,
+    StationarySpace,
+    _products,
+    _transport,
+)
 from tests.geometry.backends import ON_PYTORCH
 
 SPACE, LAGS = FilteredGaussianSpace(2, 2), StationarySpace(3, 2)
@@ -89,6 +98,19 @@ def test_batches_of_one_size_are_compared_in_pairs():
 def test_a_mean_may_be_none_or_flat():
     assert_allclose(SPACE.pack(None, np.eye(4))[:4], 0)
     assert_allclose(SPACE.pack(np.arange(4), np.eye(4))[:4], range(4))
+
+
+def test_the_vectorized_sylvester_solve_satisfies_its_equation(rng):
+    root, right = rng.normal(size=(2, 4, 3, 3))
+    gram = root @ root.swapaxes(1, 2)
+    solution = sylvester.vectorized(gram, right)
+    assert_allclose(gram @ solution + solution @ gram, right, atol=1e-10)
+
+
+def test_a_failed_integration_is_reported(monkeypatch):
+    monkeypatch.setattr(_transport, "solve_ivp", lambda *_, **__: SimpleNamespace(success=False))
+    with pytest.raises(ValueError, match="runs into a singular point"):
+        METRIC.parallel_transport(VECTOR, POINT, end_point=OTHER)
 
 
 def test_nested_lists_are_searched_and_mapped_at_any_depth():
