@@ -15,7 +15,7 @@ from adaptedgeom.inputs.series._recordings import read_recording
 from adaptedgeom.inputs.tables._panels import split_panel
 from adaptedgeom.inputs.tables._roles import path_then_time
 from adaptedgeom.inputs.times._even_grid import even_grid
-from adaptedgeom.inputs.times._grid import as_dates, read_grid
+from adaptedgeom.inputs.times._grid import as_dates, evenly_between, read_grid
 from adaptedgeom.inputs.times._order import time_order
 from adaptedgeom.inputs.times._overlap import side_of_horizon
 from adaptedgeom.inputs.times._spacing import continued, lattice_positions, ticks
@@ -148,6 +148,24 @@ def test_gaps_and_jitter_are_judged_in_steps(unit):
 def test_working_days_have_no_gap_at_a_weekend(rng):
     series = pd.Series(rng.normal(size=12), pd.bdate_range("2020-01-01", periods=12))
     assert_array_equal(read_recording(series, "x", Axes())[:, 0], series)
+
+
+@pytest.mark.parametrize("frequency", ["WOM-1FRI", "WOM-3FRI", "WOM-4MON"])
+@pytest.mark.parametrize("start", ["2020-01-01", "2020-02-01", "2020-05-01", "2020-09-01"])
+def test_one_weekday_of_each_month_is_an_even_grid(frequency, start):
+    dates = pd.date_range(start, periods=8, freq=frequency)
+    assert list(continued(pd.DatetimeIndex(list(dates[:6])), 2)) == list(dates[6:])
+
+
+@pytest.mark.parametrize("step", [0.001, 1000.5])
+def test_a_label_may_be_a_tenth_of_a_step_off_its_time(step):
+    times = step * np.arange(4)
+    assert_array_equal(locate_times(pd.Index(step * np.array([1.09, 2.11])), times), [1, -1])
+
+
+def test_even_steps_between_two_ends():
+    assert list(evenly_between(DAYS[[0, 2]], 3)) == list(DAYS)
+    assert_array_equal(evenly_between([1, 5], 3), [1, 3, 5])
 
 
 def test_times_may_be_a_column():

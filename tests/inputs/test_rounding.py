@@ -68,6 +68,16 @@ def test_the_digits_of_a_difference_show_its_error(rng, unit):
     assert cancellation_error(exact * unit) == 0
 
 
+@pytest.mark.parametrize("unit", [2.0**-40, 1.0, 2.0**10])
+def test_a_matrix_that_shows_cancellation_may_be_less_symmetric(rng, unit):
+    variances = unit * (2 * rng.integers(2**30, 2**31, 3) + 1) * 2.0**-31
+    corner = variances.max() * np.eye(3, k=2)
+    factor = checked_cholesky(np.diag(variances) + 0.009 * corner, "cov", 0.0).factor
+    assert_allclose(factor.diagonal() ** 2, variances, rtol=1e-3)
+    with pytest.raises(ValueError, match="not symmetric"):
+        checked_cholesky(np.diag(variances) + 0.011 * corner, "cov", 0.0)
+
+
 def test_the_error_of_a_difference_grows_with_its_step_and_size(rng):
     variances = (2 * rng.integers(2**30, 2**31, 5) + 1) * 2.0**-31
     assert cancellation_error(np.diag(variances)) == 1e4 * 5 * 2.0**-31

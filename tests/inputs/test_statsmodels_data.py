@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import adaptedgeom as ag
 from adaptedgeom.inputs.statsmodels._endog import joined, read_columns
+from adaptedgeom.inputs.statsmodels._filter import final_state
 from adaptedgeom.models import from_statsmodels
 
 pytestmark = pytest.mark.filterwarnings(
@@ -46,6 +47,46 @@ def test_the_times_of_a_differenced_fit_follow_the_levels():
 def test_no_differences_leave_the_forecast_as_it_is():
     expected = ag.models.ar(0.5, 1.0, 3)
     assert_allclose(from_statsmodels(differenced(DATA.y, 0), 3).covariance(), expected.covariance())
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1.0, 1e6])
+def test_the_last_state_is_that_of_the_filter_in_any_units(unit):
+    """The sample is so short that the initial state still matters."""
+
+    def filtered(unit):
+        sizes = unit * np.array([1.0, 50.0])
+        model = sm.tsa.statespace.MLEModel(DATA.to_numpy()[:3, :2] * sizes, k_states=2)
+        model["design"], model["obs_cov"] = [[1, 0.5], [20, 40]], np.diag(sizes**2)
+        model["transition"], model["selection"] = [[0.9, 0.1], [0, 0.8]], np.eye(2)
+        model["state_cov"] = 0.1 * unit**2 * np.eye(2)
+        model["obs_intercept"], model["state_intercept"] = sizes[:, None], [[unit], [-unit]]
+        model.initialize_known(unit * np.array([3.0, -2.0]), 0.5 * unit**2 * np.eye(2))
+        return model.ssm.filter()
+
+    (mean, cov), expected = final_state(filtered(unit)), filtered(1.0)
+    assert_allclose(mean / unit, expected.filtered_state[:, -1])
+    assert_allclose(cov / unit**2, expected.filtered_state_cov[..., -1])
+
+
+@pytest.mark.parametrize(
+    ("options", "n_parameters"),
+    [
+        ({}, 2),
+        ({"trend": "add", "damped_trend": True}, 5),
+        ({"trend": "add", "seasonal": "add", "seasonal_periods": 4}, 9),
+    ],
+)
+def test_the_noise_of_holt_winters_allows_for_its_parameters(options, n_parameters):
+    model = sm.tsa.ExponentialSmoothing(DATA.y, initialization_method="heuristic", **options)
+    results = model.fit(
+        smoothing_level=0.5,
+        smoothing_trend=0.1,
+        smoothing_seasonal=0.1,
+        damping_trend=0.9,
+        optimized=False,
+    )
+    variance = from_statsmodels(results, 1).covariance().item()
+    assert variance == pytest.approx(results.sse / (30 - n_parameters))
 
 
 def test_an_empty_column_beside_endog_is_dropped():
