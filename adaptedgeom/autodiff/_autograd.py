@@ -66,14 +66,20 @@ def inverse_of_lower(matrices: Array) -> Array:
     return np.linalg.inv(matrices.swapaxes(-1, -2)).swapaxes(-1, -2)
 
 
-@primitive
 def apply(operation: Any, *arguments: Any) -> Array:
-    """Evaluate a ``Primitive``, and record it for differentiation."""
+    """Evaluate a ``Primitive``, and record it if a derivative is being taken."""
+    if any(map(isbox, arguments)):
+        return _recorded(operation, *arguments)
+    return operation.function(*arguments)
+
+
+@primitive
+def _recorded(operation: Any, *arguments: Any) -> Array:
     return operation.function(*arguments)
 
 
 def _pull_back(position: int, result: Array, given: Any, keywords: Any) -> Callable[[Array], Array]:
-    """Return the vector-Jacobian product for the argument of :func:`apply` at ``position``."""
+    """Return the vector-Jacobian product for the argument of :func:`_recorded` at ``position``."""
     operation, *arguments = given
     rule = operation.rules[position - 1]
     return unbroadcast_f(given[position], lambda gradient: rule(gradient, result, *arguments))
@@ -86,5 +92,5 @@ def _push_forward(position: int, tangent: Array, result: Array, given: Any, keyw
     return transposed(tangent)
 
 
-defvjp_argnum(apply, _pull_back)
-defjvp_argnum(apply, _push_forward)
+defvjp_argnum(_recorded, _pull_back)
+defjvp_argnum(_recorded, _push_forward)

@@ -86,9 +86,7 @@ class Primitive:
         self.rules: tuple[Callable[..., Array], ...] = ()
 
     def __call__(self, *arguments: Any) -> Array:
-        if is_traced(*arguments):
-            return framework(*arguments).apply(self, *arguments)
-        return self.function(*arguments)
+        return framework(*arguments).apply(self, *arguments)
 
 
 def multilinear(function: Callable[..., Array]) -> Primitive:

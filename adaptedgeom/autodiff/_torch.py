@@ -76,12 +76,14 @@ def inverse_of_lower(matrices: Any) -> Any:
 
 
 def apply(operation: Primitive, *arguments: Any) -> Any:
-    """Evaluate a primitive, and record it for differentiation."""
+    """Evaluate a primitive, and record it if a derivative is being taken."""
+    if operation.is_multilinear and is_in_forward_mode():
+        return operation.function(*arguments)
+    if not any(map(is_traced, arguments)):
+        return operation.function(*arguments)
     if any(map(is_vectorized, arguments)):
         # PyTorch would silently drop the graph of a custom function of such a gradient.
         return operation.vectorized(*arguments)
-    if operation.is_multilinear and is_in_forward_mode():
-        return operation.function(*arguments)
     return _Operation.apply(operation, *arguments)
 
 
