@@ -1,11 +1,12 @@
 """From sample paths to their means and Cholesky factors, differentiably and in batch."""
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy.special import poch
 
-from adaptedgeom._arrays import EPS32, Array, Tolerance, namespace, transpose
+from adaptedgeom._arrays import EPS32, Array, Tolerance, is_tensor, namespace, transpose
 from adaptedgeom.autodiff._derivatives import cholesky_of_gram, matmul
 from adaptedgeom.autodiff._interface import broadcast, functions, like, to_numpy, value
 from adaptedgeom.geometry._covariances import keeping_zero_columns, try_cholesky, warn_if_singular
@@ -70,8 +71,10 @@ def factor_of_deviations(deviations: Array, added: Array, name: str, remedy: str
 def _factor_by_qr(deviations: Array, noise: Array) -> Array:
     """Return the Cholesky factors of ``D'D + N'N`` as ``R'``, where ``[D; N] = Q R``."""
     n_paths, size = deviations.shape[-2:]
-    stacked = functions(deviations).concatenate([deviations, noise], axis=-2)
-    triangular = namespace(stacked).linalg.qr(stacked)[1]
+    stacked: Any = functions(deviations).concatenate([deviations, noise], axis=-2)
+    # Double precision costs little on a processor, but other devices may not have it.
+    precise = stacked.double() if is_tensor(stacked) and stacked.is_cpu else stacked
+    triangular = like(namespace(stacked).linalg.qr(precise)[1], stacked)
     pivots = triangular.diagonal(0, -2, -1)
     factor = transpose(triangular) * namespace(pivots).sign(pivots)[..., None, :]
     floors = _DETERMINED.of(stacked) * (triangular**2).sum(axis=-2) ** 0.5
