@@ -10,14 +10,14 @@ from adaptedgeom._arrays import EPS32, Array, Tolerance, is_tensor, namespace, t
 from adaptedgeom.autodiff._derivatives import cholesky_of_gram, matmul
 from adaptedgeom.autodiff._interface import broadcast, functions, like, to_numpy, value
 from adaptedgeom.geometry._covariances import keeping_zero_columns, try_cholesky, warn_if_singular
-from adaptedgeom.linalg._triangular import DEPENDENT, row_basis
+from adaptedgeom.linalg._triangular import DEPENDENCE_TOLERANCE, row_basis
 
 #: Forming the covariance is several times as fast as a QR factorisation of the paths, but it
 #: squares the condition number. It is used if the other values leave this fraction of each one's
 #: variance unexplained, which keeps about 11 digits in float64 and 5 in float32.
 _LEAST_UNEXPLAINED = Tolerance(1e-5, 1e-2)
 #: The earlier values determine a value if they leave less than this fraction of its deviation.
-_DETERMINED = Tolerance(DEPENDENT, 32 * EPS32)
+_DETERMINED = Tolerance(DEPENDENCE_TOLERANCE, 32 * EPS32)
 
 
 def checked_paths(paths: Array, name: str, n_times: int, state_dim: int) -> Array:

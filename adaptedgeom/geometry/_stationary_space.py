@@ -174,7 +174,7 @@ class StationarySpace(ProcessSpace):
                 f"x_or_xs is in {given} time, but this space holds processes in {expected} time; "
                 "build another space for it."
             )
-        self.continuous, self.rate = xs[0].continuous, self.rate or LagBasis.for_(xs, 1).rate
+        self.continuous, self.rate = xs[0].continuous, self.rate or LagBasis.with_lags(xs, 1).rate
         basis = self._layout.basis = LagBasis(self.n_lags, self.rate)
         points, losses = np.zeros((len(xs), self._layout.size)), np.empty(len(xs))
         [lags] = self._layout.split(points)
@@ -186,7 +186,7 @@ class StationarySpace(ProcessSpace):
             lags[chunk, :, : columns.shape[1]] = transpose(columns)
         if losses.max() > _MOST_VARIANCE_LOST:
             worst = int(losses.argmax())
-            enough = LagBasis.that_holds([xs[worst]], _MOST_VARIANCE_LOST, 2**20, self.rate).n_lags
+            enough = LagBasis.covering([xs[worst]], _MOST_VARIANCE_LOST, 2**20, self.rate).n_lags
             key = worst if xs.labels is None else list(xs.labels)[worst]
             warn(
                 f"n_lags={self.n_lags} loses {losses[worst]:.1%} of the variance of model {key!r}, "

@@ -177,12 +177,12 @@ def _name(family: Family, position: Any) -> str:
 def _basis_for(family: Family, n_lags: int | None) -> LagBasis:
     """Choose how many lags to keep: all that count if they are few, and else nearly all."""
     if n_lags is not None:
-        return LagBasis.for_(family.processes, n_lags)
+        return LagBasis.with_lags(family.processes, n_lags)
     usual = max(1, _USUAL_FEATURES // (family.state_dim * max(family.noise_dim, 2)))
-    basis = LagBasis.that_holds(family.processes, _NO_LOSS, usual)
+    basis = LagBasis.covering(family.processes, _NO_LOSS, usual)
     if basis.n_lags < usual:
         return basis
-    enough = LagBasis.that_holds(
+    enough = LagBasis.covering(
         family.processes, _SMALL_LOSS, max(1, _MOST_STATES // family.state_dim)
     )
     return max(basis, enough)

@@ -152,7 +152,7 @@ class _Models:
         self.processes = [x.select(position) for x in members]
 
     def basis(self) -> LagBasis:
-        return LagBasis.that_holds(self.processes, _INVISIBLE, _MOST_LAGS)
+        return LagBasis.covering(self.processes, _INVISIBLE, _MOST_LAGS)
 
     def lags(self, given: ArrayLike | None) -> Array:
         """Return the lags to draw. A single number is the last lag."""

@@ -20,13 +20,13 @@ class LagBasis(NamedTuple):
     rate: float | None = None
 
     @classmethod
-    def for_(cls, xs: Sequence[StationaryGaussian], n_lags: int) -> "LagBasis":
+    def with_lags(cls, xs: Sequence[StationaryGaussian], n_lags: int) -> "LagBasis":
         """Return a basis of this many lags, in continuous time at a rate that suits ``xs``."""
         terms = [term for x in xs for term in x._storage.terms]
         return cls(n_lags, typical_rate(terms) if xs[0].continuous else None)
 
     @classmethod
-    def that_holds(
+    def covering(
         cls, xs: Sequence[StationaryGaussian], loss: float, most: int, rate: float | None = None
     ) -> "LagBasis":
         """Return the fewest lags, up to ``most``, that lose the fraction ``loss`` of variance.

@@ -89,7 +89,7 @@ def test_labels_come_back_exactly(times):
 
 
 @pytest.mark.parametrize("minutes", [120, 60, 53])
-def test_a_zone_that_holds_its_own_offset_keeps_the_instant(minutes):
+def test_a_zone_covering_its_own_offset_keeps_the_instant(minutes):
     class LikePytz(datetime.tzinfo):
         zone = "Europe/Berlin"
 

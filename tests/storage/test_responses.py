@@ -77,7 +77,7 @@ def test_the_typical_rate_is_the_geometric_mean_of_the_poles():
 def test_a_lag_basis_loses_what_it_reports(rng, continuous):
     xs = with_sums(rng, continuous)
     true = energies(xs)
-    basis = LagBasis.for_(xs, 6)
+    basis = LagBasis.with_lags(xs, 6)
     columns, losses = basis.columns(xs)
     cut = basis.processes(columns, np.array([x.mean for x in xs]), xs[0]._labels)
     assert_allclose(losses, 1 - energies(cut) / true, atol=1e-9)
@@ -88,9 +88,9 @@ def test_a_lag_basis_loses_what_it_reports(rng, continuous):
 def test_the_fewest_lags_for_a_loss(scale):
     xs = [ag.stationary.ar(0.95, scale)]
     for loss in 0.5, 1e-3, 1e-9:
-        n_lags = LagBasis.that_holds(xs, loss, 10**4).n_lags
+        n_lags = LagBasis.covering(xs, loss, 10**4).n_lags
         assert 0.4 * loss <= 0.95 ** (2 * n_lags) <= loss
-    assert LagBasis.that_holds(xs, 1e-9, 50).n_lags == 50
+    assert LagBasis.covering(xs, 1e-9, 50).n_lags == 50
 
 
 def test_too_many_lags_for_a_transition_are_refused():

@@ -20,7 +20,7 @@ from adaptedgeom.inputs.labels._matching import (
 from adaptedgeom.inputs.tables._blanks import without_blanks
 from adaptedgeom.inputs.tables._roles import holds_times, variable_then_time
 from adaptedgeom.inputs.times._default_index import as_table, is_default_index
-from adaptedgeom.inputs.times._order import as_times, is_dated, plain, row_order
+from adaptedgeom.inputs.times._order import as_times, is_dated, row_order, without_categories
 
 
 class Axes:
@@ -53,7 +53,7 @@ class Axes:
         shuffled = index.dtype.kind in "fiu" and not (ordered or index.is_monotonic_increasing)
         if not (is_default_index(index) or index.has_duplicates or shuffled):
             order = row_order(index, name)
-            self.times = plain(index)[order]
+            self.times = without_categories(index)[order]
         return order
 
     def stacked(self, index: Any, name: str, width: int, *, ordered: bool = False) -> Array:
@@ -181,10 +181,10 @@ def _match_times(index: Any, times: Any, name: str) -> Array:
 
 def _kind(index: Any) -> str:
     """Say whether the labels are numbers, dates or something else."""
-    if plain(index).dtype.kind in "fiu":
+    if without_categories(index).dtype.kind in "fiu":
         return "number"
-    return "date" if is_dated(as_times(index)) else str(plain(index).inferred_type)
+    return "date" if is_dated(as_times(index)) else str(without_categories(index).inferred_type)
 
 
 def _may_be_times(level: Any) -> bool:
-    return plain(level).inferred_type != "string" or holds_times(level)
+    return without_categories(level).inferred_type != "string" or holds_times(level)

@@ -8,7 +8,7 @@ import numpy as np
 
 from adaptedgeom._arrays import Array
 from adaptedgeom._exceptions import warn
-from adaptedgeom.inputs.times._order import as_times, is_dated, plain
+from adaptedgeom.inputs.times._order import as_times, is_dated, without_categories
 from adaptedgeom.inputs.times._spacing import OFF_GRID
 
 #: A message lists at most this many labels, so that it stays readable.
@@ -104,7 +104,7 @@ def locate_times(given: Any, times: Any) -> Array:
     """
     import pandas
 
-    given, times = plain(given), plain(pandas.Index(times))
+    given, times = without_categories(given), without_categories(pandas.Index(times))
     if is_dated(given) or is_dated(times):
         given, times = as_times(given), as_times(times)
         if isinstance(times, pandas.PeriodIndex) and isinstance(given, pandas.DatetimeIndex):

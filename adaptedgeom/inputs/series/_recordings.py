@@ -14,7 +14,7 @@ from adaptedgeom.inputs.tables._blanks import without_blanks
 from adaptedgeom.inputs.tables._frames import saved_index
 from adaptedgeom.inputs.tables._roles import time_column
 from adaptedgeom.inputs.times._default_index import is_default_index
-from adaptedgeom.inputs.times._order import is_dated, plain, row_order
+from adaptedgeom.inputs.times._order import is_dated, row_order, without_categories
 from adaptedgeom.inputs.times._spacing import GAP_RATIO, frequency_of, lattice_positions
 
 #: A gap in the index counts for at most this many times the rows given, which bounds the memory.
@@ -57,7 +57,7 @@ def read_recording(series: Any, name: str, axes: Axes) -> Array:
         rows, columns = row_order(series.index, name), axes.variables(series.columns, name)
         if (np.diff(rows) < 0).any() or (np.diff(columns) < 0).any():
             series = series.iloc[rows, columns]
-        index = plain(series.index)
+        index = without_categories(series.index)
     array = real_array(series, name, copy=False, gaps=True)
     if array.ndim not in (1, 2) or not array.size:
         raise ValueError(f"{name} has shape {array.shape}; give (T,), or (T, d) for d channels.")

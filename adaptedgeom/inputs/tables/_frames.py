@@ -19,7 +19,7 @@ from adaptedgeom.inputs.tables._roles import (
     warn_if_transposed,
 )
 from adaptedgeom.inputs.times._default_index import is_default_index
-from adaptedgeom.inputs.times._order import plain, row_order, time_order
+from adaptedgeom.inputs.times._order import row_order, time_order, without_categories
 
 
 def read_frame(frame: Any, path: Hashable | None, time: Hashable | None) -> tuple[Array, Labels]:
@@ -110,7 +110,7 @@ def spelling_advice(labels: Any, what: str) -> str | None:
 
 def _chronological(time: Any, path: Any, name: str) -> tuple[Array, Any]:
     """Return the number of each row's time, and the distinct times in order."""
-    codes, times = plain(time).factorize()
+    codes, times = without_categories(time).factorize()
     # Rows may come in any order. Text that every path lists alike may be in the order meant.
     by_path = np.argsort(path.factorize()[0], kind="stable")
     steps, same_path = np.diff(codes[by_path]), path[by_path][1:] == path[by_path][:-1]
@@ -130,7 +130,7 @@ def _read_wide(frame: Any) -> tuple[Array, Labels]:
         raise ValueError(f"paths repeats the column {columns[columns.duplicated()][0]}; keep one.")
     if columns.nlevels == 1:
         warn_if_transposed(frame)
-        array, names, times = values[:, :, None], None, plain(columns)
+        array, names, times = values[:, :, None], None, without_categories(columns)
     else:
         variable, time = variable_then_time(columns, "paths")
         names, times = variable.unique(), time.unique()
@@ -161,7 +161,7 @@ def read_tables(tables: list[Any]) -> tuple[list[Array], Labels]:
         if is_table(table):
             if table.ndim == 2:
                 array = array[:, axes.variables(table.columns, name)]
-            index = plain(table.index)
+            index = without_categories(table.index)
             if index.has_duplicates or (not alike and not shuffled and _are_row_numbers(index)):
                 order = np.arange(len(index))
             elif shuffled and indices:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from adaptedgeom._exceptions import warn
-from adaptedgeom.inputs.times._order import is_dated, plain
+from adaptedgeom.inputs.times._order import is_dated, without_categories
 from adaptedgeom.inputs.times._spacing import OFF_GRID
 from adaptedgeom.inputs.times._text import readings
 
@@ -115,7 +115,7 @@ def names_a_path(name: Any) -> bool:
 
 def holds_times(index: Any) -> bool:
     """Whether the labels or their name say that they are times. Bare numbers say nothing."""
-    index = plain(index)
+    index = without_categories(index)
     if names_a_time(index.name) or is_dated(index):
         return True
     if index.inferred_type != "string":
@@ -126,7 +126,7 @@ def holds_times(index: Any) -> bool:
 
 def path_then_time(index: Any, name: str = "paths") -> tuple[int, int]:
     """The levels of a long frame's index that hold the path and the time."""
-    first, second = (plain(index.get_level_values(level)) for level in (0, 1))
+    first, second = (without_categories(index.get_level_values(level)) for level in (0, 1))
     if names_a_path(first.name):
         return 0, 1
     if names_a_path(second.name):
@@ -157,7 +157,7 @@ def by_path(frame: Any) -> dict[Any, Any]:
 
 def variable_then_time(index: Any, name: str, names: Any = None) -> tuple[Any, Any]:
     """Return the variables and the times of an index of pairs, as ``pivot`` makes them."""
-    levels = [plain(index.get_level_values(level)) for level in (0, 1)]
+    levels = [without_categories(index.get_level_values(level)) for level in (0, 1)]
     # Each clue is true of a level of times. The first that holds for just one level decides.
     for clue in (
         lambda level: set(map(str, level)) != set(names or ()),
@@ -240,7 +240,7 @@ def warn_if_transposed(frame: Any) -> None:
 
     Dates down the rows are right for daily curves, but not with a column for each site.
     """
-    rows, columns = plain(frame.index), plain(frame.columns)
+    rows, columns = without_categories(frame.index), without_categories(frame.columns)
     words = columns.inferred_type == "string" or names_a_path(columns.name)
     if words and not holds_times(columns) and holds_times(rows):
         warn(

@@ -7,7 +7,7 @@ import numpy as np
 
 from adaptedgeom._exceptions import warn
 from adaptedgeom.inputs.labels._matching import is_default, locate_times
-from adaptedgeom.inputs.times._order import plain
+from adaptedgeom.inputs.times._order import without_categories
 
 
 def is_default_index(index: Any, times: Any = None) -> bool:
@@ -64,7 +64,7 @@ def _names_of(index: Any) -> list[Any]:
 def _are_numbers(times: Any) -> bool:
     import pandas
 
-    return plain(pandas.Index(times)).inferred_type in (
+    return without_categories(pandas.Index(times)).inferred_type in (
         "integer",
         "floating",
         "mixed-integer-float",

@@ -8,7 +8,7 @@ import numpy as np
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import real_array
 from adaptedgeom.inputs.labels._matching import is_table
-from adaptedgeom.inputs.times._order import as_times, is_dated, plain
+from adaptedgeom.inputs.times._order import as_times, is_dated, without_categories
 
 
 def as_dates(times: Any, *, text: bool = False) -> Any:
@@ -24,7 +24,7 @@ def as_dates(times: Any, *, text: bool = False) -> Any:
 
     if np.ndim(times) == 2 and np.shape(times)[1] == 1:
         times = times.iloc[:, 0] if is_table(times) else np.asarray(times)[:, 0]
-    index = plain(pandas.Index(times)) if np.ndim(times) == 1 else None
+    index = without_categories(pandas.Index(times)) if np.ndim(times) == 1 else None
     if index is not None and index.inferred_type == "string":
         index = as_times(index)
     # 1/2/2020 is left alone, since it is read in two ways.

@@ -17,7 +17,7 @@ _COUNTDOWN = re.compile(r"lag|ago|before|prior|minus|back|^t\s*-|^tm")
 _LEAST_GAP_AT_START = 0.499
 
 
-def plain(index: Any) -> Any:
+def without_categories(index: Any) -> Any:
     """Return an unordered categorical as its labels, since its categories imply no order."""
     if index.dtype.name == "category" and not index.ordered:
         return index.astype(index.categories.dtype)
@@ -26,7 +26,7 @@ def plain(index: Any) -> Any:
 
 def is_dated(index: Any) -> bool:
     """Whether the labels are dates or periods."""
-    return plain(index).inferred_type in ("datetime64", "datetime", "date", "period")
+    return without_categories(index).inferred_type in ("datetime64", "datetime", "date", "period")
 
 
 def as_times(index: Any) -> Any:
@@ -36,7 +36,7 @@ def as_times(index: Any) -> Any:
     """
     import pandas
 
-    index = plain(index)
+    index = without_categories(index)
     text = index.inferred_type == "string" and not index.hasnans
     with contextlib.suppress(ValueError):
         if text and index.str.fullmatch(r"\d{4}-?Q[1-4]").all():
@@ -54,7 +54,7 @@ def time_order(index: Any, name: str, *, listed: bool = True, warn_of_words: boo
     ``listed`` says that the labels come in an order that their author may have meant. With
     ``warn_of_words``, unknown words in alphabetical order give a warning.
     """
-    index = plain(index)
+    index = without_categories(index)
     if index.hasnans:
         raise ValueError(f"{name} has a missing time label; fill it in.")
     if index.inferred_type == "string":
@@ -74,7 +74,7 @@ def time_order(index: Any, name: str, *, listed: bool = True, warn_of_words: boo
 
 def row_order(index: Any, name: str) -> Array:
     """The order of a recording's rows. Labels that repeat, or say nothing of time, set none."""
-    index = plain(index)
+    index = without_categories(index)
     if index.nlevels > 1 or index.has_duplicates:
         return np.arange(len(index))
     return time_order(index, name, warn_of_words=False)

@@ -99,7 +99,7 @@ def closest_arma(
             "larger p, or select one variable."
         )
     small = truncated(s, max(_MOST_STATES, _STATES_PER_MODEL_STATE * d * (p + q)))
-    n_lags = LagBasis.that_holds([small], _UNREAD_ENERGY, _MOST_LAGS).n_lags + 2 * (p + q) + 1
+    n_lags = LagBasis.covering([small], _UNREAD_ENERGY, _MOST_LAGS).n_lags + 2 * (p + q) + 1
     response = small.impulse_response(np.arange(n_lags))
     target = Target(small)
     coordinates: Coordinates = Arma(response, p, q) if d == 1 else Var(response, p)
