@@ -235,3 +235,10 @@ def test_a_series_on_a_coarser_grid_is_fitted_at_its_order_with_a_warning(step, 
     with pytest.warns(ag.ConvergenceWarning, match=f"{step} steps apart.*aliased"):
         variance, covariance = stationary.fit_var(values, 1).autocovariance([0, 1]).ravel()
     assert covariance / variance == pytest.approx(0.9, abs=0.03)
+
+
+def test_dates_in_words_skip_as_dates_do(rng):
+    months = pd.date_range("2019", periods=40, freq="MS")
+    values = pd.Series(rng.normal(size=40), months).drop(months[5:9])
+    fits = (stationary.fit_var(y, 1) for y in (values, values.rename(lambda t: f"{t:%b %Y}")))
+    assert ag.distance(*fits) == 0

@@ -312,3 +312,15 @@ def test_the_automatic_bandwidth_widens_until_it_has_a_line():
     assert np.isfinite(means(fit.predict({"z": 0.5, "group": "b"}))).all()
     with pytest.raises(ValueError, match="so far outside"):
         fit.predict({"z": 1e15, "group": "b"})
+
+
+def test_pairs_as_keys_are_found_in_two_columns():
+    keys = [(site, visit) for site in "abc" for visit in (1, 2, 3, 5)]
+    table = pd.DataFrame(keys, columns=["site", "n"]).assign(age=list(TABLE.age))
+    fit = stats.regress(dict(zip(keys, XS.values())), table[::-1].reset_index(drop=True))
+    assert list(fit.to_frame().age) == list(TABLE.age)
+
+
+def test_a_column_of_other_names_gives_a_warning():
+    with pytest.warns(UserWarning, match="'id' of covariates seems to name the models"):
+        stats.regress(XS, {"id": range(12), "age": list(TABLE.age)})

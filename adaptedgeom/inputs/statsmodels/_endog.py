@@ -11,9 +11,9 @@ from adaptedgeom.inputs.labels._matching import is_table, match_names
 from adaptedgeom.inputs.series._recordings import as_recording, check_distinct_dates
 from adaptedgeom.inputs.tables._blanks import without_blanks
 from adaptedgeom.inputs.tables._polars import from_polars
+from adaptedgeom.inputs.times._calendar import as_dates_if_clear
 from adaptedgeom.inputs.times._default_index import is_default_index
 from adaptedgeom.inputs.times._even_grid import (
-    as_dates_if_clear,
     even_grid,
     periods_of,
     stated_step,

@@ -37,8 +37,9 @@ def with_key_columns_as_index(frame: Any, keys: Any, name: str) -> Any:
     if are_chosen(frame.index) and set(wanted) <= set(given):
         return frame.drop(columns=[c for c in frame if _repeats_the_index(frame, c)])
     levels = [index.get_level_values(i) for i in range(index.nlevels)]
-    columns = [_column_holding(frame, level) for level in levels]
+    columns = [_column_holding(frame, level, len(levels) > 1) for level in levels]
     if any(column is None for column in columns) or len(set(columns)) < len(columns):
+        _warn_of_unmatched_names(frame, keys, name)
         return frame
     indexed = frame.set_index(columns, drop=False)
     if len(columns) > 1 or not indexed.index.is_unique:  # Such values group the models.
@@ -84,8 +85,21 @@ def _looked_up(frame: Any, keys: Any, name: str) -> Any:
     return frame.iloc[[own[0] for own in found]]
 
 
-def _column_holding(frame: Any, keys: Any) -> Any:
-    """The name of the column that holds the keys, or ``None``."""
+def _warn_of_unmatched_names(frame: Any, keys: Any, name: str) -> None:
+    """Warn of a column such as ``id`` that tells the rows apart, but not by the keys."""
+    unmatched = [column for column in frame if names_a_path(column) and frame[column].is_unique]
+    unmatched = [column for column in unmatched if frame[column].dtype.kind != "f"]
+    if unmatched and not are_chosen(frame.index):
+        warn(
+            f"the column {unmatched[0]!r} of {name} seems to name the models, but does not hold "
+            f"their keys {listed_keys(keys, range(len(keys)))}. It counts as a covariate, and the "
+            "rows are matched by position. Spell the two alike, or index the table by the keys.",
+            UserWarning,
+        )
+
+
+def _column_holding(frame: Any, keys: Any, may_repeat: bool) -> Any:
+    """The name of the column that holds the keys, or one level of them, or ``None``."""
     candidates = []
     for column in frame:
         spelled_keys, cells = _comparable_labels(keys, frame[column])
@@ -95,7 +109,7 @@ def _column_holding(frame: Any, keys: Any) -> Any:
         if is_named or not all(map(is_number, keys)):
             holds_keys = 2 * n_found > len(wanted)  # The missing ones are reported later.
         else:
-            holds_keys = n_found == len(wanted) and len(set(cells)) == len(cells)
+            holds_keys = n_found == len(wanted) and (may_repeat or len(set(cells)) == len(cells))
         if holds_keys:
             candidates.append(((column == keys.name, is_named, n_found), column))
     return max(candidates, key=lambda pair: pair[0])[1] if candidates else None

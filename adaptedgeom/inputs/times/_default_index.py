@@ -27,7 +27,7 @@ def is_default_index(index: Any, times: Any = None) -> bool:
 
 
 def warn_if_meant_as_times(index: Any, times: Any, name: str) -> None:
-    """Warn of a default index that is written out, starts at one of the times and is shorter."""
+    """Warn if an index 0, 1, 2, ... that is no ``RangeIndex`` may have been meant as times."""
     if not _is_range(index) and 0 < len(index) < len(times) and locate_times(index, times)[0] >= 0:
         warn(
             f"{name} has the labels 0 to {index[-1]}, of which only some are times of the process, "

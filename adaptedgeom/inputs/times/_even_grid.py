@@ -7,12 +7,11 @@ import numpy as np
 from adaptedgeom._arrays import Array
 from adaptedgeom._exceptions import warn
 from adaptedgeom._limits import check_dense_size
-from adaptedgeom.inputs.times._order import as_times
+from adaptedgeom.inputs.times._calendar import from_calendar_codes
 from adaptedgeom.inputs.times._spacing import (
     GAP_RATIO,
     date_ticks,
     frequency_of,
-    from_calendar_codes,
     lattice_positions,
     ticks,
 )
@@ -20,20 +19,6 @@ from adaptedgeom.inputs.times._text import Reading, readings
 
 #: Uneven whole numbers count in their common divisor only if they fill this fraction of its grid.
 _LEAST_FILL = 0.01
-
-
-def as_dates_if_clear(index: Any) -> Any:
-    """Act like :func:`as_times`, and also convert text such as "Jan 2020" that has one reading."""
-    import pandas
-
-    index = as_times(index)
-    if index.inferred_type == "string" and not index.hasnans:
-        found = readings(list(index))
-        if len(found) == 1 and found[0].dated:
-            days = np.array(found[0].keys) - pandas.Timestamp(0).toordinal()
-            seconds = np.rint(86400 * days).astype(np.int64)
-            return pandas.to_datetime(seconds, unit="s").rename(index.name)
-    return index
 
 
 def stated_step(index: Any) -> Any:

@@ -13,7 +13,8 @@ from adaptedgeom.inputs.times._text import Reading, readings
 _REMEDY = "convert them to numbers, to dates with pandas.to_datetime, or to an ordered categorical"
 #: Labels with these words, such as "lag3" or "t-2", count down to the present.
 _COUNTDOWN = re.compile(r"lag|ago|before|prior|minus|back|^t\s*-|^tm")
-#: A cycle keeps the calendar's start if the gap before it is half the longest, up to rounding.
+#: A cycle keeps the calendar's start if the gap before that is at least half the longest, up to
+#: rounding. So Jan, Mar, Jul, Oct start in January, and Jan, Feb, Dec in December.
 _LEAST_GAP_AT_START = 0.499
 
 

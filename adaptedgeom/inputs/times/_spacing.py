@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from adaptedgeom._arrays import Array
+from adaptedgeom.inputs.times._calendar import as_dates_if_clear, from_calendar_codes
 from adaptedgeom.inputs.times._order import as_times, is_dated
 
 #: A label may be this many steps off its grid. Months as years with two decimals need 0.06.
@@ -15,10 +16,6 @@ GAP_RATIO = 1.5
 _STEP_QUANTILE = 0.1
 #: A clock may be off by this fraction of a step, and its errors add up like a random walk's.
 _JITTER = 0.25
-#: Numbers from this one on may be years. pandas' dates in nanoseconds start in 1677.
-_FIRST_YEAR = 1700
-#: Numbers up to this one may be years. pandas' dates in nanoseconds end in 2262.
-_LAST_YEAR = 2199
 
 
 def ticks(index: Any) -> Array | None:
@@ -48,34 +45,6 @@ def frequency_of(index: Any) -> Any:
     return frequency
 
 
-def from_calendar_codes(index: Any) -> Any:
-    """Convert whole numbers such as 20194, 201912 or 20191231 to periods or dates.
-
-    Any other index comes back as it is. So do evenly spaced codes, which need no conversion.
-    """
-    import pandas
-
-    if index.dtype.kind not in "iu" or len(index) < 3 or index.hasnans:
-        return index
-    codes = np.asarray(index, dtype=np.int64)
-    if not np.ptp(np.diff(codes)):
-        return index
-    for scale, per_year, frequency in (10, 4, "Q"), (100, 12, "M"):
-        years, parts = np.divmod(codes, scale)
-        if _are_years(years) and np.ptp(years) and np.isin(parts, range(1, per_year + 1)).all():
-            ordinals = per_year * (years - 1970) + parts - 1
-            periods = pandas.arrays.PeriodArray(ordinals, dtype=pandas.PeriodDtype(frequency))
-            return pandas.PeriodIndex(periods, name=index.name)
-    if not _are_years(codes // 10_000):
-        return index
-    dates = pandas.to_datetime(index.astype(str), format="%Y%m%d", errors="coerce")
-    return index if dates.hasnans else dates
-
-
-def _are_years(numbers: Array) -> bool:
-    return bool(numbers.min() >= _FIRST_YEAR and numbers.max() <= _LAST_YEAR)
-
-
 def first_skip(index: Any) -> int | None:
     """The position of a label after which times are left out, if there is one."""
     numbers = ticks(from_calendar_codes(index)) if len(index) > 1 else None
@@ -96,7 +65,8 @@ def lattice_positions(index: Any) -> Array | None:
 
     Return ``None`` if the labels are no times, or if they keep to no grid.
     """
-    numbers = ticks(from_calendar_codes(index))
+    index = as_dates_if_clear(from_calendar_codes(index))
+    numbers = ticks(index)
     if numbers is None or (is_dated(index) and frequency_of(index)):
         return None
     steps = np.diff(numbers)
