@@ -26,6 +26,10 @@ def zeros(shape: tuple[int, ...], template: Any) -> Array:
     return np.zeros(shape)
 
 
+def take(array: Any, positions: Any, axis: int) -> Any:
+    return array[(slice(None),) * (axis % array.ndim) + (positions,)]
+
+
 def like(array: Any, template: Any) -> Array:
     """Return an array or a box in float64."""
     if not isbox(array):

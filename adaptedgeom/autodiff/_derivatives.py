@@ -15,7 +15,7 @@ from adaptedgeom.autodiff._interface import Primitive, framework, like, multilin
 from adaptedgeom.linalg._sylvester import solve_sylvester
 
 
-def known(*arguments: Array) -> Array:
+def precomputed(*arguments: Array) -> Array:
     """Return a copy of the last argument, for a primitive whose value the caller has computed."""
     return 1.0 * arguments[-1]
 
@@ -46,20 +46,20 @@ def _sylvester_by_linearity(gram: Array, right: Array) -> Array:
 
 
 _product = multilinear(operator.matmul)
-#: It takes ``G`` and ``A``, and returns the solution of ``G X + X G = A``.
+#: ``sylvester(G, A)`` returns the solution of ``G X + X G = A``.
 sylvester = Primitive(solve_sylvester, vectorized=_sylvester_by_linearity)
 inverse = Primitive(lambda matrices: namespace(matrices).linalg.inv(matrices))
 inverse_of_lower = Primitive(lambda matrices: framework(matrices).inverse_of_lower(matrices))
-#: It takes square matrices and their polar factors.
-polar_factor = Primitive(known)
-#: It takes square matrices and their polar factors.
+#: ``polar_factor(A, Q)`` returns the precomputed polar factor ``Q``, with its derivatives by ``A``.
+polar_factor = Primitive(precomputed)
+#: ``nuclear_norm(A, Q)`` returns ``tr(A'Q)``, where ``Q`` is the polar factor of ``A``.
 nuclear_norm = Primitive(inner)
-#: It takes positive definite matrices and their square roots.
-square_root = Primitive(known)
-#: It takes positive definite matrices and their Cholesky factors.
-cholesky = Primitive(known)
-#: It takes matrices ``D``, vectors ``v`` and the Cholesky factors of ``D'D + diag(v)``.
-cholesky_of_gram = Primitive(known)
+#: ``square_root(A, R)`` returns the precomputed square root ``R`` of a positive definite ``A``.
+square_root = Primitive(precomputed)
+#: ``cholesky(A, L)`` returns the precomputed Cholesky factor ``L`` of a positive definite ``A``.
+cholesky = Primitive(precomputed)
+#: ``cholesky_of_gram(D, v, L)`` returns the precomputed Cholesky factor ``L`` of ``D'D + diag(v)``.
+cholesky_of_gram = Primitive(precomputed)
 
 
 def _gram_rule(gradient: Array, solution: Array, gram: Array, right: Array) -> Array:
@@ -98,7 +98,18 @@ def _cholesky_rule(gradient: Array, factor: Array, *_: Array) -> Array:
 def _rule_for_rows(gradient: Array, factor: Array, rows: Array, *_: Array) -> Array:
     """Form the orthonormal ``D L^-T`` first, so that no product has the condition of ``D'D``."""
     inverted, symmetric = _cholesky_adjoint(gradient, factor)
-    return matmul(matmul(rows, transpose(inverted)), matmul(2 * symmetric, inverted))
+    orthonormal = _divided(rows, transpose(factor), transpose(inverted))
+    return _divided(matmul(orthonormal, 2 * symmetric), factor, inverted)
+
+
+def _divided(rows: Array, matrix: Array, inverted: Array) -> Array:
+    """Return ``rows`` times the inverse of ``matrix``, after one step of iterative refinement.
+
+    A bare product with an inverse loses far more digits than a triangular solve. The refinement
+    wins them back with products alone, which every mode of differentiation supports.
+    """
+    quotient = matmul(rows, inverted)
+    return quotient + matmul(rows - matmul(quotient, matrix), inverted)
 
 
 def _rule_for_diagonal(gradient: Array, factor: Array, *_: Array) -> Array:

@@ -59,6 +59,11 @@ def broadcast(array: Any, shape: tuple[int, ...]) -> Array:
     return array if tuple(array.shape) == tuple(shape) else array + zeros(shape, array)
 
 
+def take(array: Any, positions: Array, axis: int = 0) -> Array:
+    """Select along an axis. PyTorch cannot vectorise the gradient of ``array[positions]``."""
+    return framework(array).take(array, positions, axis)
+
+
 class Primitive:
     """A function of plain arrays that is differentiated by its own rules.
 

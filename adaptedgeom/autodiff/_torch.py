@@ -16,7 +16,7 @@ from adaptedgeom.autodiff._torch_modes import (
     is_traced,
     is_vectorized,
     outer_tangents_enabled,
-    refuse_vmap,
+    refuse_unsupported_modes,
     savable,
     to_numpy,
 )
@@ -30,6 +30,10 @@ def value(array: Any) -> Any:
 
 def zeros(shape: tuple[int, ...], template: Any) -> Any:
     return template.new_zeros(shape)
+
+
+def take(array: Any, positions: Any, axis: int) -> Any:
+    return array.index_select(axis, torch.tensor(positions, dtype=torch.int64, device=array.device))
 
 
 def like(array: Any, template: Any) -> Any:
@@ -64,7 +68,7 @@ def checked(array: Any, name: str, template: Any) -> Any:
     """Return a user's array or tensor as a finite tensor like ``template``."""
     if not torch.is_tensor(array):
         return like(real_array(array, name, copy=False), template)
-    refuse_vmap(array, name)
+    refuse_unsupported_modes(array, name)
     if not array.detach().sum().isfinite():
         real_array(to_numpy(array), name)  # Its error names the entry.
     return like(savable(array), template)

@@ -150,8 +150,13 @@ def savable(tensor: Any) -> Any:
     return tensor
 
 
-def refuse_vmap(tensor: Any, name: str) -> None:
-    """Raise if ``vmap`` maps over the tensor, at any level of nesting."""
+def refuse_unsupported_modes(tensor: Any, name: str) -> None:
+    """Raise if ``vmap`` maps over the tensor, at any level of nesting, or a graph is recorded."""
+    if torch._C._get_dispatch_mode(torch._C._TorchDispatchModeKey.PROXY) is not None:
+        raise NotImplementedError(
+            f"{name} is being traced into a graph, as by torch.func.linearize, which adaptedgeom "
+            "does not support because its checks depend on the values. Use torch.func.jvp."
+        )
     if any(map(_functorch.is_batchedtensor, _levels(tensor))):
         raise NotImplementedError(
             f"{name} is batched by torch.vmap, which adaptedgeom does not support because its "

@@ -15,6 +15,7 @@ from adaptedgeom.autodiff._interface import (
     functions,
     is_traced,
     like,
+    take,
     value,
     zeros,
 )
@@ -63,21 +64,22 @@ def pairwise_squared_distances(layout: Layout, points: Array) -> Array:
     columns, means = layout.columns(points), points[:, : layout.mean_size]
     stacked = transpose(columns).swapaxes(0, 1).reshape((n_times, k * r, -1))
     products = matmul(stacked, transpose(stacked)).reshape((n_times, k, r, k, r))
-    cross = products.swapaxes(2, 3)[:, first, second]
+    cross = take(products.swapaxes(2, 3).reshape((n_times, k * k, r, r)), k * first + second, 1)
     squared_norms = (points[:, layout.mean_size :] ** 2).sum(axis=-1)
-    sums = squared_norms[first] + squared_norms[second]
+    sums = take(squared_norms, first) + take(squared_norms, second)
     squared = sums - 2 * nuclear_norm(cross, polar(value(cross))).sum(axis=0)
-    squared = squared + ((means[first] - means[second]) ** 2).sum(axis=-1)
+    squared = squared + ((take(means, first) - take(means, second)) ** 2).sum(axis=-1)
     is_close = value(squared) <= _CANCELLATION_THRESHOLD.of(points) * value(sums)
     close = [int(pair) for pair in namespace(is_close).nonzero(is_close)[0]]
     parts = [zeros((1,), points), squared]
     if close:
-        parts.append(squared_distance(layout, points[first[close]], points[second[close]]))
+        ends = take(points, first[close]), take(points, second[close])
+        parts.append(squared_distance(layout, *ends))
     # autograd cannot assign entries, so the matrix is gathered from the parts.
     positions = np.zeros((k, k), dtype=int)
     positions[first, second] = 1 + np.arange(len(first))
     positions[first[close], second[close]] = 1 + len(first) + np.arange(len(close))
-    return xp.concatenate(parts)[positions + positions.T]
+    return take(xp.concatenate(parts), (positions + positions.T).ravel()).reshape((k, k))
 
 
 def root(squared: Array) -> Array:

@@ -18,7 +18,7 @@ from adaptedgeom.autodiff._interface import broadcast, like, value, zeros
 from adaptedgeom.geometry._layout import Layout
 from adaptedgeom.geometry._products import check_backend_of_product
 
-#: A projection rounds by up to this fraction of the vector's norm.
+#: A projection's rounding error is at most this fraction of the vector's norm.
 _ROUNDING = Tolerance(1e-12, 2e-5)
 
 

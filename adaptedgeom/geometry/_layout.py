@@ -18,6 +18,7 @@ from adaptedgeom.autodiff._interface import (
     broadcast,
     functions,
     multilinear,
+    take,
     to_numpy,
     zeros,
 )
@@ -228,7 +229,7 @@ def _gather(columns: Array, layout: Layout) -> Array:
     point = zeros((*batch, layout.size), columns)
     if _are_small(point):
         flat = columns.reshape(*batch, math.prod(layout.column_shape))
-        point[..., layout.mean_size :] = flat[..., layout.entries]
+        point[..., layout.mean_size :] = take(flat, layout.entries, -1)
         return point
     for t, part in enumerate(layout.split(point)):
         part[...] = columns[..., t, t * layout.state_dim :, :]

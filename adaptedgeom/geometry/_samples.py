@@ -97,6 +97,6 @@ def unbiased_factor(factor: Array, n_paths: int) -> Array:
     """
     degrees_of_freedom = n_paths - np.arange(factor.shape[-1] + 1)
     mean_of_chi = math.sqrt(2) * poch(degrees_of_freedom / 2, 0.5)
-    shrinkage = like(mean_of_chi / math.sqrt(n_paths - 1), factor)
+    bartlett_factors = like(mean_of_chi / math.sqrt(n_paths - 1), factor)
     ranks = (value(factor).diagonal(0, -2, -1) != 0).cumsum(-1)
-    return factor / shrinkage[ranks][..., None, :]
+    return factor / bartlett_factors[ranks][..., None, :]

@@ -190,6 +190,13 @@ def hessian(loss, x, y):
     return Results(along_both=torch.func.hessian(on_plane(loss, x, y))(x.new_zeros(2))[0, 1])
 
 
+def vectorized_forward_hessian(loss, x, y):
+    second = torch.autograd.functional.hessian(
+        on_plane(loss, x, y), x.new_zeros(2), vectorize=True, outer_jacobian_strategy="forward-mode"
+    )
+    return Results(along_both=second[0, 1])
+
+
 def nested_jacfwd(loss, x, y):
     second = torch.func.jacfwd(torch.func.jacfwd(on_plane(loss, x, y)))
     return Results(along_both=second(x.new_zeros(2))[0, 1])
@@ -226,12 +233,14 @@ SUPPORTED = [
     jacfwd,
     vectorized_forward_jacobian,
     hessian,
+    vectorized_forward_hessian,
     jvp_of_grad,
     grad_of_jvp,
     nested_jvp,
     nested_jacfwd,
 ]
 REFUSED = {
+    "linearize": (lambda f, x, y: torch.func.linearize(f, x, y), "linearize.*Use torch.func.jvp"),
     "vmap": (lambda f, x, y: torch.vmap(f, (None, 0))(x, y[None]), "vmap.*leading axes"),
     "vmap_of_grad": (
         lambda f, x, y: torch.vmap(torch.func.grad(f), (0, None))(x[None], y),
@@ -273,7 +282,9 @@ def test_a_mode_equals_plain_reverse_mode(name, singular, mode):
 @operations
 def test_a_mode_is_refused(name, singular, mode):
     run, message = REFUSED[mode]
-    with pytest.raises(NotImplementedError, match=message):
+    if mode == "linearize" and singular and OPERATIONS[name].needs_regular:
+        message = "undefined at a singular point"  # It evaluates the function before it traces it.
+    with pytest.raises((NotImplementedError, ValueError), match=message):
         run(loss_of(name), *inputs_of(name, singular))
 
 
@@ -457,3 +468,13 @@ def test_tensors_in_a_product(other):
     for call in lambda: product.metric.squared_dist(a, b), lambda: product.belongs(a):
         with pytest.raises(ValueError, match="(numpy|autograd) backend. Set GEOMSTATS_BACKEND="):
             call()
+
+
+def test_smooth_paths_have_the_gradient_of_a_triangular_solve_in_float32(rng):
+    times, space = np.arange(12), ag.geometry.FilteredGaussianSpace(12)
+    kernel = np.exp(-(np.subtract.outer(times, times) ** 2) / 18) + 1e-14 * np.eye(12)
+    paths = torch.tensor(rng.normal(size=(32, 12)) @ np.linalg.cholesky(kernel).T).float()
+    target = space.to_point(ag.models.ar(0.5, 1.0, 12))
+    gradient = torch.func.grad(lambda x: space.metric.squared_dist(space.from_paths(x), target))
+    single, double = gradient(paths), gradient(paths.double())
+    assert (single - double).norm() < 0.005 * double.norm()
