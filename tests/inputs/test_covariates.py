@@ -324,3 +324,10 @@ def test_pairs_as_keys_are_found_in_two_columns():
 def test_a_column_of_other_names_gives_a_warning():
     with pytest.warns(UserWarning, match="'id' of covariates seems to name the models"):
         stats.regress(XS, {"id": range(12), "age": list(TABLE.age)})
+
+
+def test_each_part_of_a_pair_may_be_spelled_otherwise():
+    keys = [(site, visit) for site in "abc" for visit in ("01", "02", "03", "05")]
+    index = pd.MultiIndex.from_tuples([(site, int(visit)) for site, visit in keys])
+    ages = pd.Series(list(TABLE.age), index, name="age")
+    assert_is_least_squares(stats.regress(dict(zip(keys, XS.values())), ages[::-1]), "age")

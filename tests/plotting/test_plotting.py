@@ -190,3 +190,9 @@ def test_a_fan_takes_its_variable_from_a_frame_with_history():
 def test_a_single_component_is_drawn_by_position():
     pca = ag.stats.principal_components([ag.FilteredGaussian([[s]]) for s in (1.0, 1.0, 4.0)], 1)
     assert np.allclose(pca.plot().collections[0].get_offsets(), [[0, -1], [1, -1], [2, 2]])
+
+
+def test_dates_are_labelled_concisely():
+    x = ag.models.ar(0.5, 1.0, 4).with_labels(times=pd.date_range("2020", periods=4))
+    formatter = ag.plotting.plot_variance(x).xaxis.get_major_formatter()
+    assert type(formatter).__name__ == "ConciseDateFormatter"

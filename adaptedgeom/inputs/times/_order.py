@@ -45,7 +45,9 @@ def as_times(index: Any) -> Any:
         if index.inferred_type in ("date", "datetime") or (
             text and index.str.match(r"\d{4}-\d\d").all()
         ):
-            return pandas.to_datetime(index, format="ISO8601")
+            dates = pandas.to_datetime(index, format="ISO8601")
+            # For several offsets from UTC, pandas 2 returns objects where pandas 3 raises.
+            return dates if dates.dtype.kind == "M" else index
     return index
 
 
