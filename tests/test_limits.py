@@ -2,10 +2,12 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import adaptedgeom as ag
 from adaptedgeom import _limits, _memory
+from adaptedgeom.inputs.times._even_grid import even_grid
 
 HUGE = 10**11
 X = ag.models.ar(0.5, 1.0, 4)
@@ -66,3 +68,55 @@ def test_the_limit_of_the_process_counts():
     script += "; ag.models.ar(0.5, 1.0, 1000).sample(300_000)"
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert "DenseSizeError" in done.stderr
+
+
+def test_each_large_array_is_checked_before_it_is_formed(monkeypatch):
+    long, smooth = ag.models.ar([0.5, 0.2], 1.0, 200), ag.stationary.ar([0.5, 0.2], 1.0)
+    dense, wide = ag.FilteredGaussian(np.tri(30)), np.eye(30) / 2
+    total = ag.geodesic(*(ag.models.var(a * wide, wide, 2) for a in (1, -1)))(0.5)
+    hidden = ag.couple(*2 * [ag.FilteredGaussian(np.eye(30, k=-1))])
+    gappy = pd.Series([1.0, 3, 2, 5, 4] * 20, [*range(99), 1000])
+    monthly = pd.Series([1.0, 2.0, 3.0], pd.date_range("2000", periods=3, freq="MS"))
+    results = ag.stationary.to_statsmodels(smooth, monthly)
+    space = ag.geometry.FilteredGaussianSpace(30)
+    calls = {
+        "the points": lambda: space.to_point([dense] * 5),
+        "the factor would.*Fit a model": lambda: ag.FilteredGaussian.from_paths(np.eye(40, 30)),
+        "the factor would.*fewer rows": lambda: dense.transform([[1.0], [2.0]]),
+        "series with its gaps": lambda: ag.stationary.fit_var(gappy, 1),
+        "endog with its gaps": lambda: results.append(monthly.shift(2000, "MS")),
+        "n_times=100": lambda: ag.models.ar(np.full(9, 0.1), 1.0, 100),
+        "the covariance": lambda: ag.models.from_kernel(np.minimum, np.arange(1.0, 31)),
+        "statsmodels' covariances": lambda: ag.stationary.to_statsmodels(smooth, np.ones(50)),
+        "conditional transitions": lambda: long.condition([np.nan, 1.0]),
+        "the loadings": lambda: long.window(5, None),
+        "window's factor": lambda: dense.window(1, None),
+        "stacked transition": lambda: total.state_space,
+        "impulse responses": lambda: ag.barycenter(40 * [smooth]),
+        "search for a map": lambda: hidden.transport(np.zeros(30)),
+    }
+    monkeypatch.setattr(_limits, "_physical_memory", lambda: 0)
+    monkeypatch.setattr(_limits, "_dense_limit", 4000)
+    for message, call in calls.items():
+        with pytest.raises(ag.DenseSizeError, match=message):
+            call()
+
+
+def test_a_grid_of_months_stops_growing_at_the_limit(monkeypatch):
+    # Without the check, the grid would be built up to its last label before anything refused it.
+    monkeypatch.setattr(_limits, "_dense_limit", 4000)
+    index = pd.DatetimeIndex(["2000-01-01", "2000-02-01", "2100-01-01"])
+    with pytest.raises(ag.DenseSizeError, match="with its gaps"):
+        even_grid(index, "endog", pd.offsets.MonthBegin())
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: ag.FilteredGaussian.from_state_space(np.diag([1e3, 0.5]), np.eye(2), [[0, 1]], 200),
+        lambda: ag.distance(*2 * [ag.StationaryGaussian(0.999999, 1e151, 1.0)]),
+    ],
+)
+def test_a_state_or_a_response_that_overflows_is_refused(call):
+    with pytest.raises(ag.ProcessOverflowError):
+        call()

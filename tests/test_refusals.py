@@ -1,5 +1,6 @@
 """Refusals of the upper layers that no test of a single feature provokes."""
 
+import autograd
 import autograd.numpy as anp
 import matplotlib.pyplot as plt
 import numpy as np
@@ -34,6 +35,8 @@ REFUSALS = [
     (lambda: stats.local_worst_case(X, lambda m, f: anp.sqrt(0 * anp.sum(m)), 1.0), "gradient"),
     (lambda: stats.principal_components([S, T], 1).mode(1, 0.5), "position of a component"),
     (lambda: stats.principal_components([S, T], 1).transform([NAMED]), "state_dim"),
+    (lambda: stats.principal_components([S, T], 2), "too few for n_components=2"),
+    (lambda: plotting.plot_spectrum(ag.barycenter([X, Y])), "the process of xs"),
     (lambda: stats.frechet_variance([S]), "too few for a variance"),
     (lambda: stats.reduce_scenarios([S, T], 3), "too few for n_scenarios=3"),
     (lambda: ag.couple(S, T).transport([0.0]), "stationary processes"),
@@ -125,6 +128,17 @@ def test_an_estimator_must_be_fitted(estimator, method):
 def test_each_step_refuses_targets_in_another_order(estimator):
     with pytest.raises(ValueError, match="another order"):
         estimator.fit_transform({"s": S, "t": T}, pd.Series({"t": 0, "s": 1}))
+
+
+@pytest.mark.parametrize("owner", [ag, S])
+def test_an_unknown_attribute_is_an_attribute_error(owner):
+    with pytest.raises(AttributeError, match="no attribute 'nothing'"):
+        _ = owner.nothing
+
+
+def test_a_traced_number_is_told_where_to_go():
+    with pytest.raises(TypeError, match="carries a gradient"):
+        autograd.grad(lambda rate: models.ornstein_uhlenbeck(rate, 1.0, 3).mean.sum())(1.0)
 
 
 def test_results_too_large_for_the_limit(monkeypatch):

@@ -157,3 +157,9 @@ def test_a_printed_covariance_needs_clip(unit, deviations):
 def test_a_small_variable_is_not_taken_for_rounding():
     with pytest.raises(ValueError, match="not positive semidefinite"):
         from_covariance([[1e8, 0, 0], [0, 1, 2], [0, 2, 1.5]])
+
+
+def test_a_nugget_may_outweigh_a_negative_eigenvalue():
+    cov = np.array([[1.0, 1.01], [1.01, 1.0]])
+    found = ag.FilteredGaussian.from_covariance(cov, nugget=0.1)
+    assert_allclose(found.covariance(), cov + 0.1 * np.eye(2))

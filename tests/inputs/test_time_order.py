@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import adaptedgeom as ag
+from adaptedgeom.inputs.times._text import days_by_layout
 
 from_paths = ag.FilteredGaussian.from_paths
 MONTHS = pd.date_range("2019-01-01", periods=12, freq="MS")
@@ -112,3 +113,8 @@ def test_an_ambiguous_order_is_refused_without_advice_to_sort(labels, cause):
 def test_unknown_words_in_alphabetical_order_warn():
     with pytest.warns(UserWarning, match="alphabetical order"):
         from_paths(tables(["autumn", "spring", "summer", "winter"])[1])
+
+
+@pytest.mark.parametrize("text", ["1.2.345", "1.2.9999", "001.2.2020", "1.002.2020"])
+def test_fields_of_other_lengths_are_no_date(text):
+    assert not days_by_layout(text)

@@ -337,3 +337,34 @@ def test_a_lack_of_memory_is_not_damage(monkeypatch):
     monkeypatch.setattr("adaptedgeom.processes.files._archive.check_memory", refuse)
     with pytest.raises(MemoryError, match=f"the file's arrays .{size // 8},"):
         read(content)
+
+
+def rezipped(content, name, data, compression=zipfile.ZIP_STORED):
+    result = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(result, "w") as new:
+        for member in old.namelist():
+            new.writestr(member, data if member == name else old.read(member), compression)
+    return result.getvalue()
+
+
+def as_member(array):
+    file = io.BytesIO()
+    np.save(file, array)
+    return file.getvalue()
+
+
+def test_a_member_shorter_than_its_shape_is_damage():
+    short = as_member(np.zeros((3, 1)))[:-8]
+    with pytest.raises(ValueError, match=r"damaged.*not what it holds"):
+        read(rezipped(written(X), "0/mean.npy", short))
+
+
+def test_a_member_may_not_expand_without_limit():
+    content = rezipped(written(X), "0/mean.npy", bytes(10**7), zipfile.ZIP_BZIP2)
+    with pytest.raises(ValueError, match="more data than it holds"):
+        read(content)
+
+
+def test_a_dict_is_refused_if_its_keys_cannot_be_saved():
+    with pytest.raises(TypeError, match="cannot be saved"):
+        written({Path("a"): X})
