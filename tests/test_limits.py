@@ -120,3 +120,12 @@ def test_a_grid_of_months_stops_growing_at_the_limit(monkeypatch):
 def test_a_state_or_a_response_that_overflows_is_refused(call):
     with pytest.raises(ag.ProcessOverflowError):
         call()
+
+
+def test_the_paths_of_a_coupling_count_every_time_and_input(monkeypatch):
+    coupling = ag.barycenter([ag.models.ar(k / 10, 1.0, 20) for k in range(9)]).coupling
+    monkeypatch.setattr(_limits, "_physical_memory", lambda: 0)
+    monkeypatch.setattr(_limits, "_dense_limit", 8 * 9 * 20 * 100)  # the bytes of 100 paths
+    assert np.shape(coupling.sample(50, rng=0)) == (9, 50, 20, 1)
+    with pytest.raises(ag.DenseSizeError, match="n_paths=101"):
+        coupling.sample(101)

@@ -223,3 +223,11 @@ def test_a_missing_extra_says_how_to_get_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "cvxpy", None)
     with pytest.raises(ImportError, match="pip install cvxpy"):
         ag.barycenter(helpers.three_directions(), solver="sdp")
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_history_ends_at_the_value_when_times_are_solved_once_for_all(kind):
+    # Over a long horizon, the times whose responses have died out share one local problem.
+    xs = [ag.models.ar(coefficient, 1.0, 5000) for coefficient in (-0.5, 0.2, 0.6)]
+    result = ag.barycenter(xs, kind=kind)
+    assert result.history[-1] == pytest.approx(result.value, rel=1e-9)

@@ -114,3 +114,11 @@ def test_dist_pairwise_takes_the_arguments_of_joblib(options):
     points = SPACE.random_point(3)
     expected = SPACE.metric.dist(points[:, None], points)
     assert np.allclose(SPACE.metric.dist_pairwise(points, **options), expected)
+
+
+def test_the_group_action_rotates_the_noise_of_each_time():
+    space = FilteredGaussianSpace(3)
+    factor, signs = np.tril(np.arange(1.0, 10).reshape(3, 3)), np.array([1.0, -1.0, -1.0])
+    point, flipped = (space.to_point(ag.FilteredGaussian(f)) for f in (factor, factor * signs))
+    rotations = signs.reshape(3, 1, 1)
+    assert_allclose(space.total_space.group_action(rotations, point), flipped)

@@ -50,3 +50,9 @@ def test_two_spellings_of_one_path_are_named():
     table.loc[3:6, "id"] = " Site 0 "
     with pytest.raises(ValueError, match="ragged.*'site 0' and ' Site 0 ' count as two paths"):
         ag.FilteredGaussian.from_paths(table)
+
+
+def test_an_empty_column_beside_the_observations_is_no_variable():
+    x = ag.models.var(np.eye(2) / 2, np.eye(2), 3)
+    values = pd.DataFrame({"a": [1.0, 2.0, 0.0], "notes": np.nan, "b": [0.5, np.nan, 1.0]})
+    assert x.logpdf(values) == x.logpdf(values[["a", "b"]].to_numpy())
