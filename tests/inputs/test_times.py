@@ -10,6 +10,7 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 import adaptedgeom as ag
+from adaptedgeom.inputs.times._calendar import from_calendar_codes
 
 NILE = sm.datasets.nile.load_pandas().data.volume.to_numpy()
 AR = ag.models.ar(0.5, 1.0, 8)
@@ -86,3 +87,11 @@ def test_a_quarterly_value_belongs_to_the_last_month(rng):
             assert process.logpdf(value) == pytest.approx(expected)
     both = {"gdp": {pd.Period("2019Q4"): 1.5}, "a": {pd.Period("2019-11"): 0.5}}
     assert_allclose(x.condition(both).mean[[1, 0], [2, 0]], [1.5, 0.5])
+
+
+@pytest.mark.parametrize(
+    "labels", [pd.array([201911, None, 202001], "Int64"), pd.array(["Q1 2020", None, "Q3 2020"])]
+)
+def test_calendar_codes_with_a_missing_one_stay_as_they_are(labels):
+    index = pd.Index(labels)
+    assert from_calendar_codes(index) is index

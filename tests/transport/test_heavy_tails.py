@@ -99,3 +99,10 @@ def test_df_is_checked_and_optional():
     for df in 2, -1, np.nan, "5":
         with pytest.raises((TypeError, ValueError), match="df"):
             x.sample(2, 0, df=df)
+
+
+def test_a_coupled_pair_has_students_marginals(rng):
+    x, y = ag.FilteredGaussian(np.eye(2)), ag.FilteredGaussian(3 * np.eye(2))
+    a, b = ag.couple(x, y).sample(20_000, rng, df=5)
+    assert stats.kstest(a.ravel(), stats.t(5, scale=np.sqrt(3 / 5)).cdf).pvalue > 1e-3
+    assert_allclose(b, 3 * a)

@@ -82,3 +82,13 @@ def test_constant_segments_have_no_further_change():
 def test_settings_that_can_find_nothing_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         stats.change_points(at(range(12)), **options)
+
+
+def test_the_plot_projects_on_the_direction_between_unequal_segments(rng):
+    means = rng.normal(np.repeat([[0.0, 0], [5, 0], [0, 5]], [8, 30, 12], axis=0), 0.1)
+    xs = [ag.FilteredGaussian(np.eye(2), mean) for mean in means]
+    found = stats.change_points(xs, rng=0)
+    assert list(found.positions) == [8, 38]
+    centred = means - means.mean(axis=0)
+    direction = np.linalg.svd([part.mean(axis=0) for part in np.split(centred, [8, 38])])[2][0]
+    np.testing.assert_allclose(abs(found._scores), abs(centred @ direction), atol=1e-6)
