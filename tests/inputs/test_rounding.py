@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from adaptedgeom._arrays import EPS, EPS32
 from adaptedgeom.inputs.covariances._roots import checked_cholesky, square_roots
-from adaptedgeom.inputs.covariances._rounding import cancellation_error, precision_of
+from adaptedgeom.inputs.covariances._rounding import _common_step, cancellation_error, precision_of
 
 units = pytest.mark.parametrize("unit", [1e-12, 1.0, 1e12])
 
@@ -92,3 +92,11 @@ def test_float32_is_recognised_after_widening(rng):
     values, double = rng.normal(size=9), np.dtype(float)
     assert precision_of(values.astype(np.float32).astype(float), double) == EPS32
     assert precision_of(values, double) == precision_of(np.arange(9) / 8, double) == EPS
+
+
+@units
+def test_a_common_step_must_divide_the_values_exactly(unit):
+    assert _common_step(unit * np.array([0.2, 0.3, 0.7])) == pytest.approx(
+        0.1 * unit, rel=1e-12, abs=0
+    )
+    assert _common_step(unit * np.array([0.2, 0.3, 0.7 + 1e-12])) == 0
