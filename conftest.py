@@ -1,6 +1,8 @@
 """Settings for the tests and for the docstring examples."""
 
 import os
+import random
+import sys
 
 # The test workers share the cores, and no figure needs a screen.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -24,6 +26,15 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def _example_names(doctest_namespace):
     doctest_namespace.update(ag=ag, np=np)
+
+
+@pytest.fixture(autouse=True)
+def _seed_global_generators():
+    """geomstats draws from its backend's global generator, and statsmodels from NumPy's."""
+    np.random.seed(0)
+    random.seed(0)
+    if "torch" in sys.modules:
+        sys.modules["torch"].default_generator.manual_seed(0)
 
 
 @pytest.fixture

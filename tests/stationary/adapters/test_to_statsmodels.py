@@ -233,15 +233,6 @@ def test_a_refit_has_nothing_to_change(pair):
     assert ours.append(data[N:], refit=True).llf == ours.append(data[N:]).llf
 
 
-@pytest.fixture
-def global_seed():
-    """statsmodels 0.14 simulates from NumPy's global generator."""
-    state = np.random.get_state()
-    np.random.seed(0)
-    yield
-    np.random.set_state(state)
-
-
 ARMA = stationary.arma([0.6, -0.2], [0.4], 10.0, 5.0)
 SUM = stationary.independent_sum(AR, stationary.ar(-0.5, 3.0))
 SIMULATED = {
@@ -259,7 +250,7 @@ SIMULATED = {
 
 
 @pytest.mark.parametrize("name", SIMULATED)
-def test_simulations_have_the_law_of_the_process(name, global_seed):
+def test_simulations_have_the_law_of_the_process(name):
     s = SIMULATED[name]
     results = stationary.to_statsmodels(s, np.full((3, s.state_dim), np.nan))
     expected = s.on_horizon(3).covariance()
