@@ -76,7 +76,7 @@ def test_the_classical_barycenter(rng):
 
 def test_a_prediction_with_negative_weights(rng, monkeypatch):
     fit = stats.regress([random_stationary(rng) for _ in range(5)], np.arange(5.0))
-    monkeypatch.setattr(_signed, "_MOST_ROUNDS", 1)
+    monkeypatch.setattr(_signed, "_MOST_EVALUATIONS", 1)
     with pytest.warns(ag.ConvergenceWarning, match=r"predictions \[0\] were still moving"):
         assert fit.predict([4.0]).status == [ag.Status.MAX_ITER]
 
