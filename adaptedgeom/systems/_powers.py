@@ -90,7 +90,8 @@ def observability(
 def advance(transition: Array, states: Array, lags: Array) -> Array:
     """Return ``F^j @ states`` for each of the non-negative integers ``j``, by binary powering."""
     result = np.tile(states, (len(lags), 1, 1))
-    powers = squarings(transition)
+    # Variances and lag-one covariances are common, and need no squares.
+    powers = squarings(transition) if (lags > 1).any() else [transition]
     result[lags >> len(powers) > 0] = 0
     for bit, power in enumerate(powers):
         chosen = (lags >> bit) % 2 == 1
