@@ -18,6 +18,7 @@ from adaptedgeom.processes._aligned import Aligned, Point
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several, check_against, check_lists
 from adaptedgeom.processes._family import Family
+from adaptedgeom.stats._printing import Printed
 
 #: This small weight on the target gives a finite difference of the barycenter. A smaller one would
 #: drown in the tolerance of the solver.
@@ -26,8 +27,8 @@ _NUDGE = 1e-4
 _SMALLEST_STEP = 1e-7
 
 
-@dataclass(frozen=True, eq=False)
-class BarycentricCoordinates:
+@dataclass(frozen=True, eq=False, repr=False)
+class BarycentricCoordinates(Printed):
     """The outcome of :func:`barycentric_coordinates`."""
 
     #: The weights ``(K,)``, which are non-negative and add up to one.

@@ -17,6 +17,7 @@ from adaptedgeom.processes._aligned import Aligned
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several
 from adaptedgeom.processes._family import Family
+from adaptedgeom.stats._printing import printed, rounded
 from adaptedgeom.stats.inference._weiszfeld import Weiszfeld
 
 
@@ -49,10 +50,8 @@ class Median(Generic[P]):
     def __repr__(self) -> str:
         furthest = int(self.distances.argmax())
         key = furthest if self._keys is None else self._keys[furthest]
-        return (
-            f"Median(status={self.status.name}, value={self.value:.6g}, furthest is {key} at "
-            f"{self.distances[furthest]:.6g})"
-        )
+        note = f"furthest is {key} at {rounded(float(self.distances[furthest]))}"
+        return printed(self, note, value=self.value, status=self.status)
 
 
 def median(xs: Several[P], weights: Weights = None, *, max_iter: int = 1000) -> Median[P]:

@@ -10,19 +10,20 @@ from adaptedgeom._limits import count
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several, check_lists
 from adaptedgeom.stats._permutations import null_distribution, pvalue
+from adaptedgeom.stats._printing import Printed
 from adaptedgeom.stats._samples import check_size
 from adaptedgeom.transport._pairwise import pairwise_distances
 
 
-@dataclass(frozen=True, eq=False)
-class PermutationTestResult:
-    """The outcome of :func:`permutation_test`."""
+@dataclass(frozen=True, eq=False, repr=False)
+class PermutationTestResult(Printed):
+    """The outcome of :func:`permutation_test` or of :meth:`Regression.test`."""
 
-    #: The dispersion between the groups, in the units of the distance.
+    #: The test's statistic. For groups it is their dispersion, in the units of the distance.
     statistic: float
-    #: The fraction of the relabellings, the observed one included, with a statistic as large.
+    #: The fraction of the resamples, the observed one included, with a statistic as large.
     pvalue: float
-    #: The statistic of each random relabelling, ``(n_resamples,)``.
+    #: The statistic of each resample, ``(n_resamples,)``.
     null_distribution: Array = field(repr=False)
 
 
@@ -43,7 +44,9 @@ def permutation_test(
     .. math:: \frac{1}{2N} \sum_{i,j} D_{ij} - \sum_g \frac{1}{2 n_g} \sum_{i,j \in g} D_{ij}.
 
     It responds to differences in spread as well as in location. The level holds if the models
-    are exchangeable under the null hypothesis; fits to overlapping data are not.
+    are exchangeable under the null hypothesis; fits to overlapping data are not. Nor are fits to
+    recordings of different lengths, since shorter ones give noisier fits. Cut the recordings to
+    one length, or test the average alone with :func:`regress` and the group as its covariate.
 
     Parameters
     ----------

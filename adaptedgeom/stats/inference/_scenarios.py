@@ -12,12 +12,13 @@ from adaptedgeom.inputs.labels._weights import Weights
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several
 from adaptedgeom.processes._family import Family
+from adaptedgeom.stats._printing import Printed
 from adaptedgeom.stats._samples import check_size
 from adaptedgeom.transport._pairwise import pairwise_distances
 
 
-@dataclass(frozen=True, eq=False)
-class Scenarios:
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenarios(Printed):
     """The outcome of :func:`reduce_scenarios`, the heaviest scenario first."""
 
     #: The ``m`` representatives, each the unrestricted barycenter of its group.

@@ -13,11 +13,12 @@ from adaptedgeom.inputs.labels._weights import Weights
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several
 from adaptedgeom.processes._family import Family
+from adaptedgeom.stats._printing import Printed
 from adaptedgeom.stats._samples import check_size
 
 
-@dataclass(frozen=True, eq=False)
-class FrechetVariance:
+@dataclass(frozen=True, eq=False, repr=False)
+class FrechetVariance(Printed):
     """The outcome of :func:`frechet_variance`."""
 
     #: The weighted mean of the squared distances to the barycenter, ``means + dynamics``.

@@ -17,14 +17,15 @@ from adaptedgeom.processes._comparable import check_processes
 from adaptedgeom.processes._factor import exposures, labels_of, with_mean
 from adaptedgeom.processes._family import blend
 from adaptedgeom.processes._filtered import FilteredGaussian
+from adaptedgeom.stats._printing import Printed
 
 _MEASURES = ("mean", "variance", "value_at_risk")
 #: The root is sought over this range of its logarithm. Below that, it is zero to all digits.
 _LOG_RANGE = 100
 
 
-@dataclass(frozen=True, eq=False)
-class WorstCase:
+@dataclass(frozen=True, eq=False, repr=False)
+class WorstCase(Printed):
     """The outcome of :func:`worst_case` or :func:`local_worst_case`."""
 
     #: The worst model found, within the radius.
