@@ -6,6 +6,8 @@ from typing import Any
 import matplotlib.dates as dates
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
@@ -18,6 +20,8 @@ from adaptedgeom.processes._base import Process
 
 #: A legend with more entries is taller than the axes of a default figure.
 _MOST_IN_A_LEGEND = 20
+#: One of several panels has this width and height, which leaves room for a colour bar.
+_PANEL_INCHES = (4.4, 3.4)
 
 
 def axes_or_new(ax: Axes | None) -> Axes:
@@ -29,6 +33,33 @@ def axes_or_new(ax: Axes | None) -> Axes:
     if not isinstance(ax, Axes):
         raise TypeError(f"ax must be one matplotlib Axes, got {type(ax).__name__}.")
     return ax
+
+
+def row_of_axes(axes: Any, default: int, most: int) -> Array:
+    """Up to ``most`` given axes as a flat array, or a new figure's row of ``default`` axes."""
+    if axes is None:
+        import matplotlib.pyplot as plt
+
+        size = (_PANEL_INCHES[0] * default, _PANEL_INCHES[1])
+        return plt.subplots(1, default, figsize=size, squeeze=False, layout="constrained")[1][0]
+    row = np.array(axes, dtype=object).ravel()
+    if not 0 < len(row) <= most or not all(isinstance(ax, Axes) for ax in row):
+        raise ValueError(f"axes must hold between 1 and {most} matplotlib Axes, got {axes!r}.")
+    return row
+
+
+def colour_scale(ax: Axes, values: Any, title: str, cmap: Any) -> Array:
+    """Return a colour for each number, date or duration, and draw their colour bar."""
+    kind = np.asarray(values).dtype.kind
+    dated = kind not in "fium"
+    numbers = dates.date2num(values) if dated else np.asarray(values)
+    numbers = numbers / np.timedelta64(1, "D") if kind == "m" else numbers
+    colours = ScalarMappable(Normalize(numbers.min(), numbers.max()), cmap)
+    bar = ax.figure.colorbar(colours, ax=ax, label=title)
+    if dated:
+        bar.ax.yaxis.set_major_locator(locator := dates.AutoDateLocator())
+        bar.ax.yaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    return colours.to_rgba(numbers)
 
 
 def time_axis(ax: Axes, labels: Labels, n_times: int) -> Array:

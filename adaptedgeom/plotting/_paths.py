@@ -2,15 +2,12 @@
 
 from typing import Any
 
-import matplotlib.dates as dates
-import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
 
 from adaptedgeom._checks import option
 from adaptedgeom._limits import count
 from adaptedgeom.inputs.times._grid import evenly_between
+from adaptedgeom.plotting._axes import colour_scale
 from adaptedgeom.plotting._curves import covariance_with_start, plot_each, std
 from adaptedgeom.plotting._dynamics import STATIONARY_CURVES, plot_by_lag, plot_spectrum
 from adaptedgeom.processes._stationary import StationaryGaussian
@@ -69,15 +66,6 @@ def plot_series(
     if all(isinstance(value, str) for value in values):
         ax.legend(ax.lines[-len(xs) :], values, title=title)
         return ax
-    kind = np.asarray(values).dtype.kind
-    dated = kind not in "fium"
-    numbers = dates.date2num(values) if dated else np.asarray(values)
-    numbers = numbers / np.timedelta64(1, "D") if kind == "m" else numbers
-    colours = ScalarMappable(Normalize(numbers.min(), numbers.max()), cmap)
-    for line, colour in zip(ax.lines[-len(xs) :], colours.to_rgba(numbers)):
+    for line, colour in zip(ax.lines[-len(xs) :], colour_scale(ax, values, title, cmap)):
         line.set_color(colour)
-    bar = ax.figure.colorbar(colours, ax=ax, label=title)
-    if dated:
-        bar.ax.yaxis.set_major_locator(locator := dates.AutoDateLocator())
-        bar.ax.yaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
     return ax

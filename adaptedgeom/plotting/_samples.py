@@ -1,35 +1,71 @@
 """One number or two for each model of a sample. The results of ``stats`` draw through these."""
 
 import itertools
+from collections.abc import Sequence
 from typing import Any
 
+import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
 from adaptedgeom._arrays import Array
 from adaptedgeom.inputs.labels._labels import Labels
-from adaptedgeom.plotting._axes import axes_or_new, time_axis
+from adaptedgeom.inputs.times._grid import as_dates
+from adaptedgeom.plotting._axes import axes_or_new, colour_scale, time_axis
 
 #: So many models are named, since more labels would overlap.
 _NAMED = 5
 #: A distance this many times the typical one needs a log scale.
 _FAR = 20
+#: A category's fit is drawn this far to the right of its models.
+_BESIDE = 0.15
 
 
 def plot_scores(
-    scores: Array, ratios: Array, keys: Any, ax: Axes | None, style: dict[str, Any]
+    scores: Array,
+    ratios: Array,
+    keys: Any,
+    colours: tuple[Any, Any] | None,
+    ax: Axes | None,
+    style: dict[str, Any],
 ) -> Axes:
-    """The first two columns against each other, or the only one against the position."""
+    """The first two columns against each other, or the only one against the position.
+
+    ``colours`` has a pandas series to colour the points by, and its categories or ``None``.
+    """
     ax, titles = axes_or_new(ax), [f"component {i} ({r:.0%})" for i, r in enumerate(ratios[:2])]
     points = scores[:, :2]
     if len(titles) == 1:
         points, titles = np.column_stack([np.arange(len(scores)), scores]), ["model", *titles]
-    ax.scatter(*points.T, **{"s": 15, **style})
+    if colours is None:
+        ax.scatter(*points.T, **{"s": 15, **style})
+    else:
+        _scatter_by(ax, points, *colours, {"s": 15, **style})
     if keys is not None:
         for k in np.argsort(-np.sum(scores[:, :2] ** 2, axis=1))[:_NAMED]:
-            ax.annotate(str(keys[k]), points[k], (3, 3), textcoords="offset points", size="small")
+            name = ", ".join(map(str, keys[k])) if isinstance(keys[k], tuple) else str(keys[k])
+            # A name points inwards, so that it stays within the axes.
+            side = "right" if points[k, 0] > np.mean(ax.get_xlim()) else "left"
+            ax.annotate(name, points[k], (0, 3), textcoords="offset points", ha=side, size="small")
     ax.set(xlabel=titles[0], ylabel=titles[1])
     return ax
+
+
+def _scatter_by(ax: Axes, points: Array, values: Any, levels: Any, style: dict[str, Any]) -> None:
+    """Colour points by category, with a legend, or along a scale, with a colour bar."""
+    if clashing := {"c", "color"} & set(style):
+        raise ValueError(f"color_by and {clashing.pop()} both set the colours; give one of them.")
+    title, cmap = values.name if isinstance(values.name, str) else "", style.pop("cmap", None)
+    if levels is None:
+        if (dates := as_dates(values)) is not None:
+            values = dates.to_timestamp() if hasattr(dates, "to_timestamp") else dates
+        ax.scatter(points[:, 0], points[:, 1], c=colour_scale(ax, values, title, cmap), **style)
+        return
+    palette = None if cmap is None else plt.get_cmap(cmap, len(levels))
+    for i, level in enumerate(levels):
+        colour = f"C{i}" if palette is None else palette(i)
+        ax.scatter(*points[np.asarray(values == level)].T, color=colour, label=str(level), **style)
+    ax.legend(title=title)
 
 
 def plot_sorted(distances: Array, keys: Any, ax: Axes | None, style: dict[str, Any]) -> Axes:
@@ -46,16 +82,63 @@ def plot_sorted(distances: Array, keys: Any, ax: Axes | None, style: dict[str, A
     return ax
 
 
-def plot_segments(
-    scores: Array, changes: Array, index: Any, ax: Axes | None, style: dict[str, Any]
+def plot_trend(
+    data: tuple[Any, Array],
+    curve: tuple[Any, Array, Array],
+    levels: Sequence[Any] | None,
+    titles: tuple[str, str],
+    ax: Axes | None,
+    style: dict[str, Any],
 ) -> Axes:
-    """Scores over time, with the mean of each segment."""
+    """Plot the ``data`` as points, and a ``curve`` of covariates, values and half-widths.
+
+    The covariate is a pandas series of numbers, of dates or of the categories ``levels``.
+    """
+    ax, (covariate, values), (grid, fit, widths) = axes_or_new(ax), data, curve
+    widths = np.where(np.isfinite(widths), widths, np.nan)  # An unbounded band is left out.
+    if levels is None:
+        where, along = _on_axis(ax, covariate), _on_axis(ax, grid)
+        [line] = ax.plot(along, fit, **style)
+        ax.fill_between(along, fit - widths, fit + widths, color=line.get_color(), alpha=0.2, lw=0)
+    else:
+        where, along = np.array([levels.index(each) for each in covariate]), np.arange(len(levels))
+        # Beside the points, the bars do not hide them.
+        ax.errorbar(along + _BESIDE, fit, widths, **{"fmt": "o", "capsize": 4, **style})
+        ax.set_xticks(along, [str(level) for level in levels])
+        ax.set_xlim(-0.5, len(levels) - 0.5)
+    ax.scatter(where, values, s=10, color="0.4", alpha=0.6, linewidths=0, zorder=1)
+    ax.set(xlabel=titles[0], ylabel=titles[1])
+    return ax
+
+
+def _on_axis(ax: Axes, values: Any) -> Array:
+    """Return where numbers, dates or durations lie on the horizontal axis, the last in days."""
+    if (dates := as_dates(values)) is None:
+        return np.asarray(values, dtype=float)
+    if dates.dtype.kind == "m":
+        return np.asarray(dates / np.timedelta64(1, "D"))
+    return time_axis(ax, Labels(times=dates), len(dates))
+
+
+def plot_segments(
+    scores: Array,
+    changes: Array,
+    outliers: Array,
+    index: Any,
+    ax: Axes | None,
+    style: dict[str, Any],
+) -> Axes:
+    """Scores over time, with the mean of each segment. Crosses at the top mark the outliers."""
     ax = axes_or_new(ax)
     times = time_axis(ax, Labels(times=index), len(scores))
+    scores = np.ma.masked_array(scores, np.isin(range(len(scores)), outliers))
     ax.plot(times, scores, **{"marker": ".", "linestyle": "", **style})
     for start, stop in itertools.pairwise([0, *changes, len(scores)]):
         ax.plot(times[[start, stop - 1]], [scores[start:stop].mean()] * 2, color="k")
     for change in changes:
         ax.axvline(times[change], color="0.6", linestyle="--", linewidth=1)
+    if len(outliers):
+        top: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
+        ax.plot(times[outliers], np.ones(len(outliers)), "x", color="C3", **top)
     ax.set_ylabel("score along the main change")
     return ax

@@ -10,7 +10,8 @@ from adaptedgeom.stats.stress._linear import WorstCase, worst_case
 from adaptedgeom.stats.stress._local import local_worst_case
 from adaptedgeom.stats.trends._change_points import ChangePoints, change_points
 from adaptedgeom.stats.trends._components import PrincipalComponents, principal_components
-from adaptedgeom.stats.trends._regression import Predictions, Regression, regress
+from adaptedgeom.stats.trends._predictions import Predictions
+from adaptedgeom.stats.trends._regression import Regression, regress
 
 __all__ = [
     "frechet_variance",

@@ -1,4 +1,4 @@
-"""The null distribution and the p-value of a permutation test."""
+"""The null distribution and the p-value of a test by random permutations or random signs."""
 
 from collections.abc import Callable
 
@@ -13,6 +13,21 @@ _BATCH_ENTRIES = 2**20
 _TIE_TOLERANCE = 1e-9
 
 
+def random_orders(count: int, size: int, rng: "np.random.Generator") -> Array:
+    """Return ``count`` permutations of ``size`` items."""
+    return rng.permuted(np.tile(np.arange(size), (count, 1)), axis=1)
+
+
+def random_signs(count: int, size: int, rng: "np.random.Generator") -> Array:
+    """Return ``count`` rows of ``size`` independent signs, which are Rademacher's multipliers."""
+    return np.where(rng.random((count, size)) < 0.5, -1.0, 1.0)
+
+
+def least_pvalue_of_signs(size: int) -> float:
+    """Return the chance that ``size`` random signs all agree, which reproduces the statistic."""
+    return 0.5 ** (size - 1)
+
+
 def null_distribution(
     statistics_of: Callable[[Array], Array],
     size: int,
@@ -20,17 +35,16 @@ def null_distribution(
     rng: "np.random.Generator",
     *,
     entries_each: int,
-    block: int | None = None,
+    draw: Callable[[int, int, "np.random.Generator"], Array] = random_orders,
 ) -> Array:
-    """Return a statistic under random permutations of ``size`` items, ``(n_resamples,)``.
+    """Return a statistic under random permutations or signs of ``size`` items, ``(n_resamples,)``.
 
-    ``statistics_of`` maps a batch of permutations ``(b, size)`` to their statistics ``(b,)``, and
-    needs about ``entries_each`` numbers for each. With ``block``, runs of that many neighbours move
-    together. The result does not depend on the size of the batches.
+    ``statistics_of`` maps a batch ``(b, size)`` from ``draw`` to its statistics ``(b,)``, and needs
+    about ``entries_each`` numbers for each. The result does not depend on the size of the batches.
     """
     batch = max(1, _BATCH_ENTRIES // entries_each)
     counts = [min(batch, n_resamples - start) for start in range(0, n_resamples, batch)]
-    return np.concatenate([statistics_of(_draw(count, size, block, rng)) for count in counts])
+    return np.concatenate([statistics_of(draw(count, size, rng)) for count in counts])
 
 
 def pvalue(statistic: float, null: Array) -> float:
@@ -40,12 +54,3 @@ def pvalue(statistic: float, null: Array) -> float:
     """
     tolerance = _TIE_TOLERANCE * max(abs(statistic), float(np.median(np.abs(null))))
     return (1 + int(np.count_nonzero(null >= statistic - tolerance))) / (1 + len(null))
-
-
-def _draw(count: int, size: int, block: int | None, rng: "np.random.Generator") -> Array:
-    items = np.arange(size)
-    if block is None:
-        return rng.permuted(np.tile(items, (count, 1)), axis=1)
-    # Sorting by one random number for each block keeps the order within the blocks.
-    blocks = items // block
-    return np.argsort(rng.random((count, blocks[-1] + 1))[:, blocks], axis=1, kind="stable")

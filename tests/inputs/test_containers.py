@@ -314,12 +314,13 @@ def test_keys_follow_the_models_through_changes_of_the_list():
     assert keys_of(models) == list(range(7))
 
 
-def test_the_keys_of_a_list_are_times_only_if_they_are_dates():
+def test_the_keys_of_a_list_are_times_only_if_they_are_dates_or_numbers():
     def changes(keys):
         return stats.change_points(KeyedList(STATIONARY, keys), 0.5, 2, rng=0).keys
 
     dates = pd.date_range("2020", periods=6)
-    assert changes([5, 3, 8, 1, 9, 2]) == [1] and changes(dates[::-1]) == [dates[3]]
+    assert changes([9, 8, 5, 3, 2, 1]) == [5] and changes(dates[::-1]) == [dates[3]]
+    assert changes(["w9", "w8", "w5", "w3", "w2", "w1"]) == ["w3"]
     with pytest.raises(ValueError, match="knots is missing"):
         ag.spline(KeyedList(STATIONARY, KEYS))
 

@@ -14,42 +14,42 @@ from adaptedgeom.inputs.tables._polars import from_polars
 from adaptedgeom.inputs.tables._rows_by_key import rows_by_key, with_key_columns_as_index
 
 
-def read_covariates(covariates: Any, keys: Any, count: int) -> Any:
+def read_covariates(covariates: Any, keys: Any, count: int, name: str = "covariates") -> Any:
     """A frame with a row for each of ``count`` models, in the order of their keys."""
-    frame = _as_frame(covariates)
+    frame = _as_frame(covariates, name)
     if isinstance(covariates, Mapping) and keys is not None and frame.ndim == 2:
         is_by_model = set(keys) <= set(frame.columns) and not set(keys) <= set(frame.index)
         frame = frame.T.infer_objects() if is_by_model and are_chosen(keys) else frame
     if frame.ndim == 1:
         frame = frame.to_frame()
     elif are_chosen(keys):
-        frame = with_key_columns_as_index(_with_distinct_columns(frame), keys, "covariates")
+        frame = with_key_columns_as_index(_with_distinct_columns(frame, name), keys, name)
     frame = frame.drop(columns=saved_index(frame))
     has_labels = is_table(covariates) or isinstance(covariates, Mapping) or are_chosen(frame.index)
     if keys is not None and has_labels:
-        frame = rows_by_key(frame, keys, "covariates")
+        frame = rows_by_key(frame, keys, name)
     if len(frame) != count:
         raise ValueError(
-            f"covariates has {len(frame)} rows for {count} processes; give one row for each, or "
+            f"{name} has {len(frame)} rows for {count} processes; give one row for each, or "
             "index it by the keys of the processes."
         )
-    return _complete(frame.set_axis(key_index(keys, count)) if are_chosen(keys) else frame)
+    return _complete(frame.set_axis(key_index(keys, count)) if are_chosen(keys) else frame, name)
 
 
 def read_new_covariates(covariates: Any, names: Sequence[Any], keys: Any) -> Any:
     """A frame with the columns ``names`` that a fit saw. ``keys`` are those of the fit's models."""
-    frame, names = _as_frame(covariates), list(names)
+    frame, names = _as_frame(covariates, "covariates"), list(names)
     if frame.ndim == 1:
         is_row = len(names) > 1 or _is_one_row(frame, names[0], keys)
         frame = (frame.to_frame().T if is_row else frame.to_frame()).infer_objects()
     if set(names) <= set(frame.columns):
-        return _complete(frame[names])
+        return _complete(frame[names], "covariates")
     if frame.shape[1] != len(names) or not (is_default(frame.columns) or is_default(names)):
         raise ValueError(
             f"covariates has the columns {list(frame.columns)}, but the fit has {names}; give a "
             "row of those for each prediction."
         )
-    return _complete(frame.set_axis(names, axis=1))
+    return _complete(frame.set_axis(names, axis=1), "covariates")
 
 
 def _is_one_row(vector: Any, name: Any, keys: Any) -> bool:
@@ -71,7 +71,7 @@ def _is_one_row(vector: Any, name: Any, keys: Any) -> bool:
     return len(vector) == 1
 
 
-def _as_frame(covariates: Any) -> Any:
+def _as_frame(covariates: Any, name: str) -> Any:
     """Convert covariates to a frame, or to a series if they have only one axis."""
     import pandas
 
@@ -79,7 +79,7 @@ def _as_frame(covariates: Any) -> Any:
     if is_table(covariates) and covariates.ndim == 2:
         return without_blanks(covariates)
     if isinstance(covariates, Mapping) and any(map(_is_a_column, covariates.values())):
-        return _from_columns(covariates)
+        return _from_columns(covariates, name)
     if isinstance(covariates, Mapping) or is_table(covariates):
         return without_blanks(pandas.Series(covariates), keep_rows=True).infer_objects()
     if not _is_a_column(covariates):
@@ -88,34 +88,34 @@ def _as_frame(covariates: Any) -> Any:
     if table.ndim == 2 or (table.size and isinstance(table.flat[0], Mapping)):
         return pandas.DataFrame(covariates).infer_objects()
     if table.ndim != 1:
-        raise ValueError(f"covariates has shape {table.shape}; give (n,) or (n, p), or a frame.")
+        raise ValueError(f"{name} has shape {table.shape}; give (n,) or (n, p), or a frame.")
     return pandas.Series(covariates).infer_objects()
 
 
-def _from_columns(columns: Mapping[Any, Any]) -> Any:
+def _from_columns(columns: Mapping[Any, Any], name: str) -> Any:
     import pandas
 
     try:
         return pandas.DataFrame(columns)
     except ValueError as error:
         raise ValueError(
-            f"the columns of covariates do not fit together ({error}); give them all the same "
+            f"the columns of {name} do not fit together ({error}); give them all the same "
             "length, or the same keys."
         ) from None
 
 
-def _with_distinct_columns(frame: Any) -> Any:
+def _with_distinct_columns(frame: Any, name: str) -> Any:
     if frame.columns.has_duplicates or not frame.size:
-        raise ValueError("covariates is empty or repeats a column; give each covariate once.")
+        raise ValueError(f"{name} is empty or repeats a column; give each column once.")
     return frame
 
 
-def _complete(frame: Any) -> Any:
+def _complete(frame: Any, name: str) -> Any:
     """Return the frame, after refusing empty cells and repeated columns."""
-    if (missing := empty_cells(_with_distinct_columns(frame))).any():
+    if (missing := empty_cells(_with_distinct_columns(frame, name))).any():
         row, column = np.argwhere(missing)[0]
         raise ValueError(
-            f"covariates has no value for {frame.index[row]} in column {frame.columns[column]!r}; "
+            f"{name} has no value for {frame.index[row]} in column {frame.columns[column]!r}; "
             "fill it in, or leave that model out."
         )
     return frame

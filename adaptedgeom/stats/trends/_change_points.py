@@ -1,6 +1,8 @@
 """When a sequence of models changed."""
 
+import functools
 import itertools
+import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -8,16 +10,19 @@ import numpy as np
 
 from adaptedgeom._arrays import Array, Seed, frozen
 from adaptedgeom._checks import generator, integer, number
+from adaptedgeom._exceptions import warn
 from adaptedgeom._limits import count
 from adaptedgeom.barycenters._aligned import aligned_to_barycenter
-from adaptedgeom.inputs.labels._keys import key_index
-from adaptedgeom.inputs.times._order import as_times, is_dated, row_order
-from adaptedgeom.linalg._rank import RANK_TOLERANCE
+from adaptedgeom.inputs.labels._keys import key_index, listed_keys
+from adaptedgeom.inputs.times._order import as_times, is_dated, row_order, time_order
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several, check_lists
 from adaptedgeom.processes._family import Family
-from adaptedgeom.stats._permutations import null_distribution, pvalue
-from adaptedgeom.stats._samples import centered, check_size
+from adaptedgeom.stats._permutations import least_pvalue_of_signs, pvalue
+from adaptedgeom.stats._printing import printed, rounded
+from adaptedgeom.stats._samples import check_size
+from adaptedgeom.stats.trends._outliers import lone_outliers
+from adaptedgeom.stats.trends._segment import Segment
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,6 +37,8 @@ class ChangePoints:
     pvalues: Array
     #: The p-value of the best further change, which was not accepted; ``None`` if none fits.
     next_pvalue: float | None
+    #: The positions of the lone outliers, which were set aside.
+    outliers: Array
     _index: Any = field(repr=False)
     _scores: Array = field(repr=False)
 
@@ -46,12 +53,16 @@ class ChangePoints:
         """Each model along the direction in which the segments differ most, and their means."""
         from adaptedgeom.plotting._samples import plot_segments
 
-        return plot_segments(self._scores, self.positions, self._index, ax, style)
+        return plot_segments(self._scores, self.positions, self.outliers, self._index, ax, style)
 
     def __repr__(self) -> str:
-        changes = ", ".join(f"{key} (p={p:.3g})" for key, p in zip(self.keys, self.pvalues))
-        found = f"at {changes}" if changes else "none found"
-        return f"ChangePoints({len(self._index)} models, {found})"
+        changes = ", ".join(
+            f"{key} (p={rounded(p)})" for key, p in zip(self.keys, self.pvalues.tolist())
+        )
+        phrases = [f"{len(self._index)} models", f"at {changes}" if changes else "none found"]
+        if len(self.outliers):
+            phrases.append(f"set aside {listed_keys(self._index, self.outliers)}")
+        return printed(self, *phrases)
 
 
 def change_points(
@@ -64,23 +75,27 @@ def change_points(
 ) -> ChangePoints:
     """Find where the average of a sequence of models jumps.
 
-    This is binary segmentation of the models' tangent vectors at their barycenter. The split that
-    explains the largest fraction of a segment's variance is compared with the best split of each
-    random reordering within the segments, so its p-value allows for the search. Splits are added
-    while they pass, and each is then located again between its neighbours. A steady drift shows as
-    several changes.
+    This is circular binary segmentation of the models' tangent vectors at their barycenter. Each
+    interval of a segment is compared with the rest, so that an episode is found as well as a step.
+    The p-value comes from the wild bootstrap, and allows for that search and for a spread that
+    changes. Changes are added while they pass, and each is then located again between its
+    neighbours. A steady drift shows as several changes. A model that is far from all its
+    neighbours, such as a broken fit, is set aside and listed in ``outliers``.
+
+    The models must be independent, or else dependent only within about half a ``block``.
 
     Parameters
     ----------
     xs : sequence, dict or series of processes
-        In order of time. Keys that are dates are put in order.
+        In order of time. Keys that are dates or numbers count as times, and are put in order.
     level : float, default 0.05
         The chance of finding a change where there is none.
     min_size : int, default 5
         The fewest models in a segment.
     block : int, default 1
-        Neighbours are reordered in blocks of this many, which keeps their dependence. For fits to
-        overlapping windows, use at least twice the number of windows that share a value.
+        Neighbours are resampled in blocks of this many, which keeps their dependence. For fits to
+        overlapping windows, use at least twice the number of windows that share a value. It takes
+        six blocks to reach a level of 5%, and fewer give a warning.
     n_resamples : int, default 999
     rng : int or numpy.random.Generator, optional
 
@@ -101,123 +116,129 @@ def change_points(
             f"n_resamples={n_resamples} gives no p-value as small as level={level:g}; raise it."
         )
     index = key_index(models.labels, len(models))
-    # A list states its order, and the keys that it carries overrule that only if they are dates.
-    is_listed = isinstance(xs, list) and not is_dated(as_times(index))
-    order = np.arange(len(index)) if is_listed else row_order(index, "xs")
-    aligned, _ = aligned_to_barycenter(Family([models[k] for k in order]).cached())
-    # Models that differ only by rounding would show changes in that rounding.
-    gram = np.zeros_like(aligned.gram) if aligned.has_no_spread() else aligned.gram
-    index = index[order]
+    order = _time_order(index, isinstance(xs, list))
+    index, family = index[order], Family([models[k] for k in order]).cached()
+    gram = _gram(family)
+    kept = ~lone_outliers(gram, min_size)
+    if not kept.all():  # An outlier may have dragged the barycenter far from all the others.
+        gram = _gram(family.with_weights(kept / kept.sum()))
+    n_blocks = math.ceil(kept.sum() / block)
+    if least_pvalue_of_signs(n_blocks) > level:
+        warn(
+            f"xs has only {n_blocks} blocks of block={block}, so no p-value can fall below "
+            f"{least_pvalue_of_signs(n_blocks):.3g}, and no change can be found at "
+            f"level={level:g}. Give more models or a smaller block, or raise the level.",
+            UserWarning,
+        )
+    search = _Search(gram, kept, min_size, block, n_resamples, random)
     found: dict[int, float] = {}
-    while True:
-        split = _next_split(gram, sorted(found), min_size, block, n_resamples, random)
-        if split is None or split.pvalue > level:
-            break
-        found[split.position] = split.pvalue
-    positions = _relocated(gram, sorted(found), min_size)
+    while (change := search.next_change(sorted(found))) and change.pvalue <= level:
+        found[change.position] = change.pvalue
+    positions = search.relocated(sorted(found))
     return ChangePoints(
         frozen(positions),
         index[positions].tolist(),
         frozen(np.array([found[position] for position in sorted(found)])),
-        split.pvalue if split else None,
+        change.pvalue if change else None,
+        frozen(np.flatnonzero(~kept)),
         index,
-        _main_scores(gram, positions),
+        _main_scores(gram, kept, positions),
     )
 
 
-class _Split(NamedTuple):
+def _time_order(index: Any, is_list: bool) -> Array:
+    """Return the models' positions in order of time.
+
+    Dates and numbers set that order. A list states its own, which other keys do not overrule.
+    """
+    if index.dtype.kind in "fiu" and index.is_unique:
+        return time_order(index, "xs", listed=False)
+    if is_list and not is_dated(as_times(index)):
+        return np.arange(len(index))
+    return row_order(index, "xs")
+
+
+def _gram(family: Family[P]) -> Array:
+    """Return the inner products of the members' tangent vectors at their barycenter."""
+    aligned, _ = aligned_to_barycenter(family)
+    # Models that differ only by rounding would show changes in that rounding.
+    return np.zeros_like(aligned.gram) if aligned.has_no_spread() else aligned.gram
+
+
+class _Change(NamedTuple):
     """The position of the first model after a change, and the change's p-value."""
 
     position: int
     pvalue: float
 
 
-def _next_split(
-    gram: Array,
-    known: list[int],
-    min_size: int,
-    block: int,
-    n_resamples: int,
-    rng: np.random.Generator,
-) -> _Split | None:
-    """Return the best further split of any segment, or ``None`` if all are too short to split."""
-    segments = [
-        _Segment(gram, start, stop, min_size)
-        for start, stop in itertools.pairwise([0, *known, len(gram)])
-        if stop - start >= 2 * min_size
-    ]
-    if not segments:
-        return None
-    statistic, position = max(segment.best_split() for segment in segments)
-    nulls = [segment.null_distribution(block, n_resamples, rng) for segment in segments]
-    return _Split(position, pvalue(statistic, np.max(nulls, axis=0)))
+class _Search:
+    """Binary segmentation, which tests each segment once."""
 
+    def __init__(
+        self,
+        gram: Array,
+        kept: Array,
+        min_size: int,
+        block: int,
+        n_resamples: int,
+        rng: np.random.Generator,
+    ) -> None:
+        self._size, self._min_size = len(gram), min_size
+        self._least_pvalue = least_pvalue_of_signs(math.ceil(kept.sum() / block))
 
-def _relocated(gram: Array, positions: list[int], min_size: int) -> Array:
-    """Find each change again between its neighbours, as in Bai's repartition.
+        @functools.cache
+        def segment(start: int, stop: int) -> Segment:
+            return Segment(gram, kept, start, stop, min_size)
 
-    An early split was found while its segment still held other changes, which can displace it.
-    """
-    edges = [0, *positions, len(gram)]
-    for i in range(1, len(edges) - 1):
-        edges[i] = _Segment(gram, edges[i - 1], edges[i + 1], min_size).best_split()[1]
-    return np.array(edges[1:-1], dtype=int)
+        @functools.cache
+        def test(start: int, stop: int) -> tuple[float, Array]:
+            return segment(start, stop).test(block, n_resamples, rng)
 
+        self._segment, self._test = segment, test
 
-class _Segment:
-    """Some successive models, centred at their own mean and scaled to a mean square of one."""
+    def next_change(self, known: list[int]) -> _Change | None:
+        """Return the best further change in any segment, or ``None`` if all are too short."""
+        segments = itertools.pairwise([0, *known, self._size])
+        tests = {ends: self._test(*ends) for ends in segments if self._can_split(*ends)}
+        if not tests:
+            return None
+        start, stop = max(tests, key=lambda ends: tests[ends][0])
+        null = np.max([null for _, null in tests.values()], axis=0)
+        found = max(pvalue(tests[start, stop][0], null), self._least_pvalue)
+        # An inner interval has two ends. The clearer one is taken, and the other must then pass
+        # a test of its own.
+        first, last = self._segment(start, stop).best_interval()
+        if first == start:
+            return _Change(last, found)
+        sides = self._segment(start, last), self._segment(first, stop)
+        return _Change(max(side.best_split() for side in sides)[1], found)
 
-    def __init__(self, gram: Array, start: int, stop: int, min_size: int) -> None:
-        size = stop - start
-        own = gram[start:stop, start:stop]
-        self._gram = centered(own, np.full(size, 1 / size))
-        sum_of_squares = np.trace(self._gram)
-        is_constant = sum_of_squares <= RANK_TOLERANCE * np.trace(own)
-        self._gram *= 0 if is_constant else size / sum_of_squares
-        self._start = start
-        #: The numbers of models that may come before a split.
-        self._splits = np.arange(min_size, size - min_size + 1)
+    def relocated(self, positions: list[int]) -> Array:
+        """Find each change again between its neighbours, as in Bai's repartition.
 
-    def best_split(self) -> tuple[float, int]:
-        """Return the largest statistic of a split, and that split's position in the sequence."""
-        [explained] = self._between_sides(np.arange(len(self._gram))[None])
-        return float(explained.max()), self._start + int(self._splits[explained.argmax()])
-
-    def null_distribution(self, block: int, n_resamples: int, rng: np.random.Generator) -> Array:
-        """Return the statistic of the best split under each random reordering."""
-        return null_distribution(
-            lambda orders: self._between_sides(orders).max(axis=1),
-            len(self._gram),
-            n_resamples,
-            rng,
-            entries_each=self._gram.size,
-            block=block,
-        )
-
-    def _between_sides(self, orders: Array) -> Array:
-        """Return the sum of squares between the two sides, for each order and each split.
-
-        This is the CUSUM statistic: the squared norm of a partial sum, over its variance. Each
-        model raises that squared norm by its own, and by twice its products with the earlier ones.
+        An early change was found while its segment still held others, which can displace it.
         """
-        size = len(self._gram)
-        ranks = np.argsort(orders, axis=1)
-        with_earlier = np.einsum("ij,bij->bi", self._gram, ranks[:, :, None] > ranks[:, None])
-        increments = np.take_along_axis(np.diagonal(self._gram) + 2 * with_earlier, orders, axis=1)
-        squared_sums = increments.cumsum(axis=1)[:, self._splits - 1]
-        return squared_sums * size / (self._splits * (size - self._splits))
+        edges = [0, *positions, self._size]
+        for i in range(1, len(edges) - 1):
+            edges[i] = self._segment(edges[i - 1], edges[i + 1]).best_split()[1]
+        return np.array(edges[1:-1], dtype=int)
+
+    def _can_split(self, start: int, stop: int) -> bool:
+        return stop - start >= 2 * self._min_size
 
 
-def _main_scores(gram: Array, positions: Array) -> Array:
+def _main_scores(gram: Array, kept: Array, positions: Array) -> Array:
     """Project the models on the first principal direction of the segments' means.
 
     Without a change, the two halves stand in for the segments. The first segment scores low.
     """
     edges = positions if len(positions) else [len(gram) // 2]
     segments = np.searchsorted(edges, range(len(gram)), "right")
-    members = np.eye(segments[-1] + 1)[segments]
-    contrasts = members / members.sum(axis=0) - 1 / len(gram)
+    members = np.eye(segments[-1] + 1)[segments] * kept[:, None]
+    means = members / np.maximum(members.sum(axis=0), 1)
+    contrasts = means - kept[:, None] / kept.sum()
     values, vectors = np.linalg.eigh(contrasts.T @ gram @ contrasts)
     length = np.sqrt(max(values[-1], 0))
     scores = gram @ contrasts @ vectors[:, -1] / (length or 1.0)
-    return scores if scores[segments == 0].mean() <= scores.mean() else -scores
+    return scores if scores @ contrasts[:, 0] <= 0 else -scores

@@ -1,6 +1,5 @@
 """The main directions in which a sample of models varies."""
 
-import contextlib
 import functools
 from typing import Any, Generic
 
@@ -12,6 +11,8 @@ from adaptedgeom._exceptions import warn
 from adaptedgeom.barycenters._aligned import aligned_to_barycenter
 from adaptedgeom.inputs.labels._keys import key_index
 from adaptedgeom.inputs.labels._weights import Weights
+from adaptedgeom.inputs.tables._covariate import Covariate
+from adaptedgeom.inputs.tables._covariates import read_covariates
 from adaptedgeom.linalg._polar import polar
 from adaptedgeom.linalg._procrustes import fold_limits
 from adaptedgeom.linalg._rank import RANK_TOLERANCE
@@ -19,12 +20,13 @@ from adaptedgeom.processes._aligned import cross_with
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several, check_against, check_lists
 from adaptedgeom.processes._family import Family
-from adaptedgeom.stats._samples import centered, check_size
+from adaptedgeom.stats._printing import printed
+from adaptedgeom.stats._samples import centered, check_size, leading_eigenpairs
 
-#: Lanczos' method beats a full eigendecomposition from this many models for each of its vectors.
-_MODELS_FOR_A_VECTOR = 20
-#: It keeps about this many vectors beyond the components.
-_SPARE_VECTORS = 10
+#: A picture of a mode shows the models at these numbers of standard deviations.
+_SHOWN_DEVIATIONS = np.arange(-2.0, 3.0)
+#: More panels than this are too narrow to read in one row.
+_MOST_PANELS = 4
 
 
 class PrincipalComponents(Generic[P]):
@@ -48,7 +50,7 @@ class PrincipalComponents(Generic[P]):
         weights = family.weights
         roots = np.sqrt(weights)
         gram = centered(self._aligned.gram, weights) * (not self._aligned.has_no_spread())
-        values, vectors = _leading(roots[:, None] * gram * roots, n_components)
+        values, vectors = leading_eigenpairs(roots[:, None] * gram * roots, n_components)
         total = weights @ np.diagonal(gram)
         values = np.where(values > RANK_TOLERANCE * total, values, 0.0)
         deviations = np.where(values > 0, np.sqrt(values), np.inf)
@@ -115,15 +117,53 @@ class PrincipalComponents(Generic[P]):
         columns = pandas.RangeIndex(len(self.variances), name="component")
         return pandas.DataFrame(self.scores, key_index(self._keys, len(self.scores)), columns)
 
-    def plot(self, *, ax: Any = None, **style: Any) -> Any:
-        """Plot the first two scores of each model, or the only one. Keys name the furthest out."""
+    def plot(self, color_by: Any = None, *, ax: Any = None, **style: Any) -> Any:
+        """Plot the first two scores of each model, or the only one. Keys name the furthest out.
+
+        ``color_by`` is one covariate, which is matched by key as in :func:`regress`.
+        """
         from adaptedgeom.plotting._samples import plot_scores
 
-        return plot_scores(self.scores, self.variance_ratio, self._keys, ax, style)
+        colours = None if color_by is None else self._read_colours(color_by)
+        return plot_scores(self.scores, self.variance_ratio, self._keys, colours, ax, style)
+
+    def plot_modes(
+        self, show: str | None = None, *, variable: int | str = 0, axes: Any = None, **style: Any
+    ) -> Any:
+        """Draw the models along each component, as ``plotting.plot_geodesic`` does.
+
+        They lie up to two standard deviations from the center, and within the :attr:`limits`.
+        By default a component shows the ``"mean"`` if it mostly moves that, and else the ``"std"``.
+        ``axes`` holds one matplotlib Axes for each of the first components, and by default a new
+        figure has up to four. They are returned as an array.
+        """
+        from adaptedgeom.plotting._axes import row_of_axes
+        from adaptedgeom.plotting._paths import plot_series
+
+        axes = row_of_axes(axes, min(len(self._steps), _MOST_PANELS), len(self._steps))
+        for i, ax in enumerate(axes):
+            amounts = np.unique(np.clip(_SHOWN_DEVIATIONS, *self.limits[i]))
+            modes = self.mode(i, amounts)
+            shown = self._most_moved(i) if show is None else show
+            plot_series(modes, amounts, "standard deviations", shown, variable, ax, dict(style))
+            ax.set_title(f"component {i} ({self.variance_ratio[i]:.0%})")
+        return axes
 
     def __repr__(self) -> str:
-        ratios = [float(f"{ratio:.3g}") for ratio in self.variance_ratio]
-        return f"PrincipalComponents({len(self.scores)} models, variance_ratio={ratios})"
+        return printed(self, f"{len(self.scores)} models", variance_ratio=self.variance_ratio)
+
+    def _most_moved(self, i: int) -> str:
+        """Return whether most of a component's variance is in the ``"mean"`` or the ``"std"``."""
+        of_means = np.sum(self._aligned.combination(self._steps[i]).mean ** 2)
+        return "mean" if 2 * of_means > self.variances[i] else "std"
+
+    def _read_colours(self, color_by: Any) -> tuple[Any, Any]:
+        """Return the covariate as a pandas series in the models' order, and its categories."""
+        table = read_covariates(color_by, self._keys, len(self.scores), "color_by")
+        if table.shape[1] != 1:
+            raise ValueError(f"color_by has the columns {list(table.columns)}; give one of them.")
+        covariate = Covariate.of(table.iloc[:, 0])
+        return covariate.parse(table.iloc[:, 0]), covariate.levels
 
 
 def principal_components(
@@ -151,20 +191,3 @@ def principal_components(
     family, count = Family.checked(xs, weights, Process), integer(n_components, "n_components")
     check_size(family.support().processes, "xs", count + 1, f"n_components={count}")
     return PrincipalComponents(family, count)
-
-
-def _leading(matrix: Array, count: int) -> tuple[Array, Array]:
-    """Return the largest eigenvalues in descending order, and their vectors."""
-    from scipy.linalg import eigh
-    from scipy.sparse.linalg import ArpackNoConvergence, eigsh
-
-    size = len(matrix)
-    if size > _MODELS_FOR_A_VECTOR * (count + _SPARE_VECTORS) and matrix.any():
-        start = np.random.default_rng(0).standard_normal(size)
-        # Lanczos' method breaks down on a matrix of low rank, and the shift makes the rank full.
-        shift = np.trace(matrix)
-        with contextlib.suppress(ArpackNoConvergence):  # the direct method then takes over
-            values, vectors = eigsh(matrix + shift * np.eye(size), count, which="LA", v0=start)
-            return values[::-1] - shift, vectors[:, ::-1]
-    values, vectors = eigh(matrix, subset_by_index=(size - count, size - 1))
-    return values[::-1], vectors[:, ::-1]

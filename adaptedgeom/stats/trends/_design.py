@@ -4,18 +4,15 @@ A linear fit predicts a linear combination of its responses, whose coefficients 
 may be negative. They are a row of the hat matrix or, for a local fit, its equivalent kernel.
 """
 
-import contextlib
-import datetime
-import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from adaptedgeom._arrays import Array
-from adaptedgeom._checks import real_array
-from adaptedgeom.inputs.labels._matching import keys_and_values, match
 from adaptedgeom.inputs.tables._covariate import Covariate
 from adaptedgeom.inputs.tables._covariates import read_new_covariates
+from adaptedgeom.inputs.tables._groups import Groups
 from adaptedgeom.inputs.times._grid import evenly_between
 from adaptedgeom.linalg._rank import ROUNDING
 from adaptedgeom.linalg._triangular import row_basis
@@ -23,21 +20,16 @@ from adaptedgeom.linalg._triangular import row_basis
 #: A standardised column is collinear if the earlier ones leave less than this of its length. Its
 #: effect would have fewer than nine digits.
 _COLLINEAR = 1e-7
-#: The bandwidths that "auto" tries, in standard deviations. The widest is nearly a global fit.
-_BANDWIDTHS = 2.0 ** np.arange(-5, 3.1, 0.5)
-#: The cross-validation of "auto" leaves out at most this many models in turn, so that it costs no
-#: more than their Gram matrix.
-_MOST_LEFT_OUT = 256
-#: After this many doublings, even the narrowest of those kernels is flat over any sample.
-_MOST_DOUBLINGS = 20
 
 
 class Design:
     """The covariates of a sample as standardised columns, ``rows`` ``(K, c)``."""
 
-    def __init__(self, table: Any, weights: Array) -> None:
+    def __init__(self, table: Any, weights: Array, groups: Groups) -> None:
         self.covariates = [Covariate.of(table[name]) for name in table]
         self.table, self.weights = self._parsed(table), weights
+        #: The number of each model's group, its label if any, and what a message calls a group.
+        self.groups, self.group_labels, self.unit = groups.codes, groups.labels, groups.unit
         parts = [covariate.encode(self.table[covariate.name]) for covariate in self.covariates]
         #: The position of the covariate that each column belongs to.
         self.owners = np.repeat(np.arange(len(parts)), [part.shape[1] for part in parts])
@@ -65,6 +57,23 @@ class Design:
             f"unknown covariate {covariate!r}; give one of {self.names}, or its position."
         )
 
+    def title(self, position: int) -> str:
+        """Return what a plot calls a covariate."""
+        name = self.names[position]
+        return name if isinstance(name, str) else f"covariate {name}"
+
+    def positions(self, covariates: Any) -> list[int]:
+        """Return the positions of one covariate, of a list of them or, for ``None``, of all."""
+        if covariates is None:
+            return list(range(len(self.names)))
+        is_one = isinstance(covariates, str) or not isinstance(covariates, Iterable)
+        # A tuple may be the name of one column.
+        if is_one or (isinstance(covariates, tuple) and covariates in self.names):
+            return [self.position(covariates)]
+        if not (found := sorted({self.position(each) for each in covariates})):
+            raise ValueError(f"covariate is an empty list; name some of {self.names}.")
+        return found
+
     def along(self, position: int, count: int) -> Any:
         """A table in which one covariate runs through its range, and the others are typical."""
         columns = {}
@@ -87,93 +96,27 @@ class Design:
         seen = self.rows[self.weights > 0]
         return ((rows < seen.min(axis=0)) | (rows > seen.max(axis=0))).any(axis=1)
 
-    def coefficients(
-        self, row: Array, widths: Array | None, weights: Array | None = None
-    ) -> Array | None:
-        """Return the models' coefficients ``(K,)`` in the prediction at a standardised row.
+    def effects(self, gram: Array) -> list[float]:
+        """Return how far each covariate moves a linear fit to responses with this Gram matrix.
 
-        With ``widths``, the fit is local. The result is ``None`` if the line is undetermined there.
+        That is for one unit of a number, for one day, or between the two furthest categories.
         """
-        offsets = self.rows - row
-        weights = self.weights if weights is None else weights
-        if widths is not None:
-            squares = np.sum((offsets[:, self.smooth] / widths) ** 2, axis=1)
-            # The kernel is 1 at the nearest model, so that it cannot underflow at all of them.
-            weights = weights * np.exp(np.minimum(squares[weights > 0].min() - squares, 0) / 2)
-        # With the covariates centred at the row, the prediction is the intercept. Its coefficients
-        # are those of least weighted norm that reproduce every linear function.
-        roots = np.sqrt(weights / weights.sum())
-        design = roots[:, None] * np.column_stack([np.ones(len(roots)), offsets])
-        intercept = np.eye(design.shape[1])[0]
-        solution = np.linalg.lstsq(design.T, intercept, rcond=_COLLINEAR)[0]
-        if np.abs(design.T @ solution - intercept).max() > _COLLINEAR:
-            return None
-        coefficients = roots * solution
-        # A zero that rounding makes negative would cost the prediction its certificate.
-        coefficients[np.abs(coefficients) < ROUNDING / np.sqrt(len(coefficients))] = 0
-        return coefficients / coefficients.sum()
-
-    def widened_coefficients(self, row: Array, widths: Array) -> Array | None:
-        """Return the :meth:`coefficients` under a kernel that extends to the nearest model.
-
-        In a hole between the data, a narrower one would extend a line through the last few models
-        far beyond them. The kernel then doubles until it determines a line, as a global fit does.
-        """
-        offsets = (self.rows[self.weights > 0] - row)[:, self.smooth] / widths
-        widths = widths * max(1.0, np.linalg.norm(offsets, axis=1).min())
-        for _ in range(_MOST_DOUBLINGS):
-            if (coefficients := self.coefficients(row, widths)) is not None:
-                return coefficients
-            widths = 2 * widths
-        return None
-
-    def widths(self, bandwidth: Any) -> Array:
-        """Return a user's bandwidths in the units of the standardised numbers and dates."""
-        names = [self.covariates[j].name for j in self.owners[self.smooth]]
-        keys, values = keys_and_values(bandwidth)
-        values = np.array(values, dtype=object).ravel() if keys is None else list(values)
-        if keys is not None and len(keys) == len(names):
-            values = [values[i] for i in match(keys, names, "bandwidth", "covariates")]
-        widths = real_array([_in_days(value) for value in values], "bandwidth")
-        if len(widths) not in (1, len(names)) or not (widths > 0).all():
-            raise ValueError(
-                f"bandwidth is {bandwidth!r}; give 'auto', or a positive number for all or for "
-                f"each of {names}, in its own units or in days."
-            )
-        return widths / self.scales[self.smooth]
-
-    def best_widths(self, gram: Array) -> Array:
-        """Choose the bandwidth by leave-one-out cross-validation.
-
-        The responses are the models' tangent vectors at their barycenter, whose inner products are
-        ``gram``. Of equally good bandwidths, the widest wins.
-        """
-        used = np.flatnonzero(self.weights)
-        by_covariates = used[np.lexsort(self.rows[used].T)]
-        left_out = by_covariates[:: math.ceil(len(used) / _MOST_LEFT_OUT)]
-        best = min(_BANDWIDTHS[::-1], key=lambda width: self._error(gram, left_out, width))
-        return np.full(self.smooth.sum(), best)
+        roots = np.sqrt(self.weights)
+        slopes = np.linalg.pinv(roots[:, None] * self.rows) * roots / self.scales[:, None]
+        effects = []
+        for j in range(len(self.covariates)):
+            # The first category, like the value zero of a number, has no column.
+            points = np.vstack([np.zeros(len(gram)), slopes[self.owners == j]])
+            products = points @ gram @ points.T
+            squares = np.add.outer(np.diagonal(products), np.diagonal(products)) - 2 * products
+            effects.append(float(np.sqrt(squares.max())))
+        return effects
 
     def _parsed(self, table: Any) -> Any:
         parsed = table.copy()
         for covariate in self.covariates:
             parsed[covariate.name] = covariate.parse(table[covariate.name]).array
         return parsed
-
-    def _error(self, gram: Array, left_out: Array, width: float) -> float:
-        """Return the weighted squared error of predicting each of some models from all others."""
-        # Each row is a prediction less its model, as a combination of the models.
-        residuals = np.zeros((len(left_out), len(gram)))
-        for residual, k in zip(residuals, left_out):
-            others = self.weights * (np.arange(len(gram)) != k)
-            coefficients = self.coefficients(self.rows[k], np.array(width), others)
-            if coefficients is not None:
-                residual[:] = coefficients
-                residual[k] = -1
-            elif self.coefficients(self.rows[k], None, others) is not None:
-                # The width is at fault. A model that no width can predict is passed over instead.
-                return np.inf
-        return float(self.weights[left_out] @ np.einsum("ik,ik->i", residuals @ gram, residuals))
 
     def _check_constant(self, raw: Array) -> None:
         seen = raw[self.weights > 0]
@@ -204,12 +147,20 @@ class Design:
             )
 
 
-def _in_days(width: Any) -> Any:
-    """Return a duration in days. Text that is none gives -1, which the caller refuses."""
-    import pandas
+def intercept_coefficients(offsets: Array, weights: Array) -> Array | None:
+    """Return the models' coefficients ``(K,)`` in the intercept of a weighted fit on ``offsets``.
 
-    if isinstance(width, str | datetime.timedelta | np.timedelta64):
-        with contextlib.suppress(ValueError):
-            return pandas.Timedelta(width) / pandas.Timedelta(days=1)
-        return -1
-    return width
+    With the covariates centred at a row, that is the prediction there. The result is ``None`` if
+    the fit does not determine it.
+    """
+    # They are the coefficients of least weighted norm that reproduce every linear function.
+    roots = np.sqrt(weights / weights.sum())
+    design = roots[:, None] * np.column_stack([np.ones(len(roots)), offsets])
+    intercept = np.eye(design.shape[1])[0]
+    solution = np.linalg.lstsq(design.T, intercept, rcond=_COLLINEAR)[0]
+    if np.abs(design.T @ solution - intercept).max() > _COLLINEAR:
+        return None
+    coefficients = roots * solution
+    # A zero that rounding makes negative would cost the prediction its certificate.
+    coefficients[np.abs(coefficients) < ROUNDING / np.sqrt(len(coefficients))] = 0
+    return coefficients / coefficients.sum()

@@ -1,66 +1,134 @@
-"""The permutation test of a linear model, which needs only the Gram matrix of the responses.
+"""Whether some covariates have a linear effect on the models, given the others.
 
-The responses are the models' tangent vectors at their barycenter. The test is Smith's: it permutes
-the part of the tested covariates that the other covariates do not explain.
+Both tests need only the Gram matrix of the responses, which are the models' tangent vectors at
+their barycenter.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from adaptedgeom._arrays import Array, Seed, frozen
-from adaptedgeom._checks import generator
-from adaptedgeom._limits import count
-from adaptedgeom.linalg._rank import RANK_TOLERANCE
+from adaptedgeom._arrays import Array, frozen
+from adaptedgeom._exceptions import warn
+from adaptedgeom.linalg._rank import RANK_TOLERANCE, TINY
 from adaptedgeom.processes._aligned import Aligned
-from adaptedgeom.stats._permutations import null_distribution, pvalue
+from adaptedgeom.stats._permutations import (
+    least_pvalue_of_signs,
+    null_distribution,
+    pvalue,
+    random_signs,
+)
 from adaptedgeom.stats.inference._permutation import PermutationTestResult
 from adaptedgeom.stats.trends._design import Design
+from adaptedgeom.stats.trends._linear_model import LinearModel
+
+#: A test that cannot reach this customary level says so.
+_USUAL_LEVEL = 0.05
 
 
-def linear_test(
-    aligned: Aligned[Any], design: Design, covariate: Any, n_resamples: int, rng: Seed
-) -> PermutationTestResult:
-    """Test one covariate given the others or, if ``covariate`` is ``None``, all of them."""
-    n_resamples = count(n_resamples, "n_resamples", 1)
-    random = generator(rng)
-    used = np.flatnonzero(design.weights)
-    rows = design.rows[used]
-    if covariate is None:
-        is_tested = np.ones(rows.shape[1], bool)
-    else:
-        is_tested = design.owners == design.position(covariate)
-    residual_degrees = len(rows) - rows.shape[1] - 1
-    if residual_degrees < 1:
-        raise ValueError(
-            f"xs has {len(rows)} models, which these covariates fit exactly, so nothing can be "
-            "tested; give more models or fewer covariates."
+class Hypothesis:
+    """The null hypothesis that the covariates at ``positions`` add nothing to the others."""
+
+    def __init__(self, aligned: Aligned[Any], design: Design, positions: Sequence[int]) -> None:
+        is_tested = np.isin(design.owners, positions)
+        self._design, self._names = design, [design.names[j] for j in positions]
+        self._null = null = LinearModel(design.rows[:, ~is_tested], design.weights, design.groups)
+        self._residual_degrees = len(null.used) - design.rows.shape[1] - 1
+        if self._residual_degrees < 1:
+            raise ValueError(
+                f"xs has {len(null.used)} models, which these covariates fit exactly, so nothing "
+                "can be tested; give more models or fewer covariates."
+            )
+        #: The part of the tested columns that the others do not explain, and a basis of it.
+        self._tested = null.residuals(null.weighted(design.rows[:, is_tested]))
+        self._basis = np.linalg.qr(self._tested)[0]
+        gram = null.weighted_gram(aligned.gram)
+        #: The Gram matrix of the residuals under the hypothesis.
+        self._gram = null.residual_gram(gram)
+        self._is_rounding = aligned.has_no_spread() or (
+            np.trace(self._gram) <= RANK_TOLERANCE * np.trace(gram)
         )
+        explained = np.sum(self._basis * (self._gram @ self._basis))
+        #: The fraction of the Fréchet variance that the tested covariates add to the others.
+        self.share = 0.0 if self._is_rounding else max(float(explained / np.trace(gram)), 0.0)
 
-    # Weighted least squares is ordinary least squares on rows times the roots of their weights.
-    roots = np.sqrt(design.weights[used])[:, None]
-    nuisance = np.linalg.qr(roots * np.column_stack([np.ones(len(rows)), rows[:, ~is_tested]]))[0]
+    def wild_bootstrap(self, n_resamples: int, rng: np.random.Generator) -> PermutationTestResult:
+        """Run the score test with a sandwich variance, and draw its null by the wild bootstrap.
 
-    def residuals_of(columns: Array) -> Array:
-        return columns - nuisance @ (nuisance.T @ columns)
+        With the basis ``A`` and the residuals ``R``, the statistic is ``|A'R|^2`` over the sum of
+        ``|A_g'R_g|^2`` over the groups. A draw gives each group's residuals one random sign, and
+        fits them again. So it keeps each model's spread and the dependence within each group.
+        """
+        null, basis = self._null, self._basis
+        least_pvalue = self._check_groups()
+        if self._is_rounding:
+            return _no_effect(n_resamples)
+        # The square of the score and its variance are quadratic forms in the groups' signs.
+        products = basis @ basis.T
+        within_groups = products * (null.groups[:, None] == null.groups)
+        square = null.group_form(products * self._gram)
+        variance = null.group_form(null.residual_gram(within_groups) * self._gram)
+        # Where the other covariates fit a draw exactly, both forms are only rounding.
+        floor = RANK_TOLERANCE * np.trace(variance) + TINY
 
-    gram = roots * aligned.gram[np.ix_(used, used)] * roots.T
-    residual_gram = residuals_of(residuals_of(gram).T)
-    total = np.trace(residual_gram)
-    if aligned.has_no_spread() or total <= RANK_TOLERANCE * np.trace(gram):
-        # Only rounding is left to explain.
-        return PermutationTestResult(0.0, 1.0, frozen(np.zeros(n_resamples)))
-    tested = residuals_of(roots * rows[:, is_tested]) / roots
+        def ratios(signs: Array) -> Array:
+            squares, variances = (np.sum(signs @ f * signs, axis=1) for f in (square, variance))
+            return np.maximum(squares, 0) / np.maximum(variances, floor)
 
-    def f_ratios(orders: Array) -> Array:
-        # An orthonormal basis of each permuted design. A permutation may lower its rank.
-        left, values, _ = np.linalg.svd(residuals_of(roots * tested[orders]), full_matrices=False)
-        bases = np.hstack(list(left * (values > RANK_TOLERANCE)[:, None]))
-        by_column = np.einsum("kb,kb->b", residual_gram @ bases, bases)
-        explained = by_column.reshape(len(orders), -1).sum(axis=1)
-        unexplained = np.maximum(total - explained, RANK_TOLERANCE * total)
-        return explained / is_tested.sum() / (unexplained / residual_degrees)
+        [statistic] = ratios(np.ones((1, null.n_groups)))
+        draws = null_distribution(
+            ratios, null.n_groups, n_resamples, rng, entries_each=null.n_groups, draw=random_signs
+        )
+        found = max(pvalue(statistic, draws), least_pvalue)
+        return PermutationTestResult(float(statistic), found, frozen(draws))
 
-    [statistic] = f_ratios(np.arange(len(rows))[None])
-    null = null_distribution(f_ratios, len(rows), n_resamples, random, entries_each=tested.size)
-    return PermutationTestResult(float(statistic), pvalue(statistic, null), frozen(null))
+    def permutation(self, n_resamples: int, rng: np.random.Generator) -> PermutationTestResult:
+        """Run Smith's test, which permutes the tested part. The statistic is the F ratio."""
+        if self._is_rounding:
+            return _no_effect(n_resamples)
+        roots, total = self._null.roots[:, None], np.trace(self._gram)
+        tested = self._tested / roots  # Each weight stays with its model.
+
+        def f_ratios(orders: Array) -> Array:
+            # An orthonormal basis of each permuted design. A permutation may lower its rank.
+            columns = self._null.residuals(roots * tested[orders])
+            left, values, _ = np.linalg.svd(columns, full_matrices=False)
+            bases = np.hstack(list(left * (values > RANK_TOLERANCE)[:, None]))
+            by_column = np.einsum("kb,kb->b", self._gram @ bases, bases)
+            explained = by_column.reshape(len(orders), -1).sum(axis=1)
+            unexplained = np.maximum(total - explained, RANK_TOLERANCE * total)
+            return explained / tested.shape[1] / (unexplained / self._residual_degrees)
+
+        [statistic] = f_ratios(np.arange(len(tested))[None])
+        draws = null_distribution(f_ratios, len(tested), n_resamples, rng, entries_each=tested.size)
+        return PermutationTestResult(float(statistic), pvalue(statistic, draws), frozen(draws))
+
+    def _check_groups(self) -> float:
+        """Warn if the groups are too few for a test, and return the least possible p-value."""
+        design, unit = self._design, self._design.unit
+        # In a before-and-after design, a subject who was seen only once says nothing of the change.
+        leverages = self._null.group_sums(np.sum(self._basis**2, axis=1))
+        n_groups = int(np.count_nonzero(leverages > RANK_TOLERANCE))
+        least_pvalue = least_pvalue_of_signs(n_groups)
+        if least_pvalue > _USUAL_LEVEL:
+            warn(
+                f"too few {unit}s bear on {self._names} for a test at {_USUAL_LEVEL:.0%}: with "
+                f"{n_groups}, the p-value cannot fall below {least_pvalue:.3g}. It takes six.",
+                UserWarning,
+            )
+        elif LinearModel(design.rows, design.weights, design.groups).rests_on_one_group(
+            self._basis
+        ):
+            warn(
+                f"the effect of {self._names} rests on a single {unit}, such as the only one in "
+                f"its category, and cannot be told from that {unit}'s own error. The p-value may "
+                "be too small; merge rare categories, or leave them out.",
+                UserWarning,
+            )
+        return least_pvalue
+
+
+def _no_effect(n_resamples: int) -> PermutationTestResult:
+    """The result where only rounding is left to explain."""
+    return PermutationTestResult(0.0, 1.0, frozen(np.zeros(n_resamples)))

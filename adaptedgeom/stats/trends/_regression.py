@@ -1,58 +1,48 @@
 """How models depend on covariates: Fréchet regression, after Petersen and Müller."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Generic
 
 import numpy as np
 
 from adaptedgeom._arrays import Array, Seed, frozen
-from adaptedgeom._exceptions import ConvergenceWarning, SingularCovarianceWarning, warn
+from adaptedgeom._checks import generator, number, option
+from adaptedgeom._exceptions import warn
+from adaptedgeom._limits import count
 from adaptedgeom._parallel import run_tasks
 from adaptedgeom._status import Status
 from adaptedgeom.barycenters._aligned import aligned_to_barycenter
 from adaptedgeom.barycenters._by_time import rough_seconds
 from adaptedgeom.barycenters._signed import signed_mean
-from adaptedgeom.inputs.labels._keys import KeyedList, are_chosen, key_index, listed_keys
+from adaptedgeom.inputs.labels._keys import key_index, listed_keys
 from adaptedgeom.inputs.labels._weights import Weights
 from adaptedgeom.inputs.tables._covariates import read_covariates
+from adaptedgeom.inputs.tables._groups import read_groups
 from adaptedgeom.processes._aligned import Aligned
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several
 from adaptedgeom.processes._family import Family
-from adaptedgeom.stats._samples import check_size
+from adaptedgeom.stats._printing import printed
+from adaptedgeom.stats._samples import check_size, read_confidence
 from adaptedgeom.stats.inference._permutation import PermutationTestResult
+from adaptedgeom.stats.trends._confidence import PredictionError, merged_groups, prediction_error
 from adaptedgeom.stats.trends._design import Design
-from adaptedgeom.stats.trends._linear_test import linear_test
+from adaptedgeom.stats.trends._features import read_feature
+from adaptedgeom.stats.trends._kernel import Kernel
+from adaptedgeom.stats.trends._linear_test import Hypothesis
+from adaptedgeom.stats.trends._predictions import Predictions, beside, reported, warn_if_unconverged
 
 #: The statuses of a prediction, from the strongest claim to the weakest.
 _STATUSES = [Status.CERTIFIED, Status.CONVERGED, Status.MAX_ITER]
 #: A plot shows this many predictions along a covariate, whose colours are still easy to tell apart.
 _CURVES = 7
+#: The effect of a global fit bends gently, and is smooth when drawn through this many points.
+_LINE_POINTS = 9
+#: That of a local fit takes this many.
+_CURVE_POINTS = 25
 #: A task computes this many predictions, so that sending it the models pays.
 _ROWS_IN_A_TASK = 16
-
-
-class Predictions(KeyedList[P]):
-    """A list of processes from :meth:`Regression.predict`, with what is known about each."""
-
-    #: ``CERTIFIED`` for a barycenter, and otherwise whether the descent ``CONVERGED``.
-    status: list[Status]
-    #: Whether the covariates lie beyond those of the sample.
-    outside: Array
-    #: Whether the noise has collapsed in some direction, as it may outside the data.
-    singular: Array
-    #: The covariates, as a pandas table.
-    covariates: Any
-
-    def to_frame(self) -> Any:
-        """A pandas table of the covariates and the three findings."""
-        statuses = [status.value for status in self.status]
-        table = _beside(
-            self.covariates, status=statuses, outside=self.outside, singular=self.singular
-        )
-        rows = self._original_positions()  # The list may have been sorted or shortened since.
-        return table if rows is None else table.iloc[rows]
 
 
 class Regression(Generic[P]):
@@ -66,17 +56,12 @@ class Regression(Generic[P]):
         self, family: Family[P], design: Design, bandwidth: Any, options: dict[str, Any]
     ) -> None:
         self._aligned, _ = aligned_to_barycenter(family.cached())
-        self._keys, self._design, self._options, self._widths = family.keys, design, options, None
+        self._keys, self._design, self._options = family.keys, design, options
+        self._kernel = Kernel(design, bandwidth, self._aligned)
         #: The bandwidth of each number or date, in its units or in days; ``None`` if it is global.
         self.bandwidth: Array | None = None
-        self._is_auto = isinstance(bandwidth, str) and bandwidth == "auto"
-        if bandwidth is not None:
-            self._widths = (
-                design.best_widths(self._aligned.gram)
-                if self._is_auto
-                else design.widths(bandwidth)
-            )
-            self.bandwidth = frozen(self._widths * design.scales[design.smooth])
+        if self._kernel.widths is not None:
+            self.bandwidth = frozen(self._kernel.widths * design.scales[design.smooth])
 
     def predict(self, covariates: Any) -> Predictions[P]:
         """A process for each row of ``covariates``, which are given as to :func:`regress`.
@@ -84,23 +69,8 @@ class Regression(Generic[P]):
         One that has become singular gives a :class:`~adaptedgeom.SingularCovarianceWarning`.
         """
         table, rows = self._design.read(covariates)
-        coefficients = [self._coefficients(row, table.index, k) for k, row in enumerate(rows)]
-        means = [signed_mean(self._aligned, each) for each in coefficients]
-        keys = table.index if are_chosen(table.index) else None
-        result = Predictions((mean.aligned.process(mean.coefficients) for mean in means), keys)
-        result.status, result.covariates = [mean.status for mean in means], table
-        _warn_if_unconverged(result.status, keys)
-        result.outside = self._design.is_outside(rows)
-        result.singular = np.array([mean.is_singular() for mean in means])
-        if result.singular.any():
-            where = "lie outside the data and " * bool(result.outside[result.singular].all())
-            warn(
-                f"the predictions {listed_keys(keys, np.flatnonzero(result.singular))} {where}are "
-                "singular: the trend takes some of their noise to zero. Predict nearer to the "
-                "middle of the covariates, or use a bandwidth.",
-                SingularCovarianceWarning,
-            )
-        return result
+        means = [signed_mean(self._aligned, c) for _, c in self._weights_at(rows, table.index)]
+        return reported(means, table, self._design.is_outside(rows))
 
     @property
     def residuals(self) -> Array:
@@ -121,25 +91,98 @@ class Regression(Generic[P]):
         return max(self._fitted[1], key=_STATUSES.index)
 
     def test(
-        self, covariate: Any = None, n_resamples: int = 999, rng: Seed = None
+        self,
+        covariate: Any = None,
+        n_resamples: int = 999,
+        rng: Seed = None,
+        *,
+        method: str = "wild",
     ) -> PermutationTestResult:
-        """Test that no covariate has a linear effect, or that one has none given the others.
+        """Test that some covariates, by default all, have no linear effect given the others.
 
-        ``covariate`` is a name or a position. The statistic is the F ratio of a linear model for
-        the models' tangent vectors at their barycenter, also for a local fit. The test permutes the
-        part of the covariate that the others do not explain, and each weight stays with its model.
-        It is exact for all covariates, and approximate for one among several.
+        The test is of a linear model for the models' tangent vectors at their barycenter, also for
+        a local fit. It responds to a trend in the average model. It assumes that the models, or
+        their ``groups``, are independent.
+
+        Parameters
+        ----------
+        covariate : name, position or list of those, optional
+            A list is tested jointly.
+        n_resamples : int, default 999
+        rng : int or numpy.random.Generator, optional
+        method : {"wild", "permutation"}
+            ``"wild"`` is a score test with a sandwich variance, whose null distribution comes from
+            the wild bootstrap. It allows for unequal spread and for ``groups``, of which it needs
+            six to reach 5%. Its statistic is about 1 where there is no effect. ``"permutation"``
+            permutes the part of the covariates that the others do not explain, and its statistic is
+            the F ratio. It is valid only at equal spread, and without ``groups``.
         """
-        return linear_test(self._aligned, self._design, covariate, n_resamples, rng)
+        n_resamples, random = count(n_resamples, "n_resamples", 1), generator(rng)
+        permutes = option(method, "method", ["wild", "permutation"]) == "permutation"
+        if permutes and self._design.group_labels is not None:
+            raise ValueError(
+                "method='permutation' takes the models as exchangeable, which those in groups are "
+                "not; use method='wild'."
+            )
+        hypothesis = Hypothesis(self._aligned, self._design, self._design.positions(covariate))
+        run = hypothesis.permutation if permutes else hypothesis.wild_bootstrap
+        return run(n_resamples, random)
+
+    def summary(self, n_resamples: int = 999, rng: Seed = None) -> Any:
+        """A pandas table with a row for each covariate, given the others.
+
+        ``effect`` is the distance that the average model moves for one unit of a number, for one
+        day, or between the two categories that are furthest apart. ``share`` is the fraction of
+        the Fréchet variance that only this covariate explains, and ``pvalue`` is that of
+        :meth:`test`. All three are of the linear model that it tests. An effect is a length, so
+        sampling error makes it positive even where the true one is zero.
+        """
+        import pandas
+
+        n_resamples, random = count(n_resamples, "n_resamples", 1), generator(rng)
+        design = self._design
+        hypotheses = [Hypothesis(self._aligned, design, [j]) for j in design.positions(None)]
+        columns = {
+            "effect": design.effects(self._aligned.gram),
+            "share": [each.share for each in hypotheses],
+            "pvalue": [each.wild_bootstrap(n_resamples, random).pvalue for each in hypotheses],
+        }
+        return pandas.DataFrame(
+            columns, pandas.Index(design.names, name="covariate", tupleize_cols=False)
+        )
+
+    def confidence_radius(
+        self,
+        covariates: Any,
+        confidence_level: float = 0.9,
+        n_resamples: int = 999,
+        rng: Seed = None,
+    ) -> Array:
+        """How far the prediction at each row of ``covariates`` may be from the population's.
+
+        The ball of this radius around the prediction covers the population's with about the chance
+        ``confidence_level``, at each row separately. It allows for unequal spread, for ``groups``
+        and for the bias of a local fit. It is about the average model, and not about a new one.
+        Where a prediction rests on a single model or group, the radius is infinite, with a warning.
+        """
+        design = self._design
+        level, n_resamples = read_confidence(confidence_level, n_resamples, len(design.rows))
+        table, rows = design.read(covariates)
+        normals = generator(rng).standard_normal((n_resamples, design.groups.max() + 1))
+        errors = self._errors(rows, table.index, design.groups)
+        gram = self._aligned.gram
+        return np.array([np.inf if e is None else e.radius(gram, level, normals) for e in errors])
 
     def to_frame(self) -> Any:
-        """A pandas table of each model's covariates, weight, residual and status.
+        """A pandas table of each model's covariates, weight, residual, status and any group.
 
         Where a covariate has one of those names, the fit's column ends in an underscore.
         """
         table = self._design.table.set_axis(key_index(self._keys, len(self.residuals)))
         statuses = [status.value for status in self._fitted[1]]
-        return _beside(table, weight=self._design.weights, residual=self.residuals, status=statuses)
+        findings = {"weight": self._design.weights, "residual": self.residuals, "status": statuses}
+        labels = self._design.group_labels
+        return beside(table, **findings, **({} if labels is None else {"group": labels}))
 
     def plot(
         self,
@@ -158,46 +201,99 @@ class Regression(Generic[P]):
 
         position = self._design.position(covariate)
         table = self._design.along(position, _CURVES)
-        name, values = table.columns[position], table.iloc[:, position]
+        title, values = self._design.title(position), table.iloc[:, position]
         values = values.astype(str) if self._design.covariates[position].levels else values
-        title = name if isinstance(name, str) else f"covariate {name}"
         return plot_series(self.predict(table), values, title, show, variable, ax, style)
 
-    def __repr__(self) -> str:
-        parts = [f"{len(self._design.rows)} models", f"covariates={self._design.names}"]
-        if self.bandwidth is not None:
-            parts.append(f"bandwidth={[float(f'{width:.3g}') for width in self.bandwidth]}")
-        if "_fitted" in vars(self):
-            parts += [f"r_squared={self.r_squared:.4g}", f"status={self.status.name}"]
-        return f"Regression({', '.join(parts)})"
+    def plot_effect(
+        self,
+        covariate: Any = 0,
+        feature: Any = "std",
+        *,
+        variable: int | str = 0,
+        confidence_level: float = 0.9,
+        ax: Any = None,
+        **style: Any,
+    ) -> Any:
+        """A feature against one covariate: the models as points, and the fit within a band.
 
-    def _coefficients(self, row: Array, keys: Any, position: int) -> Array:
-        """Return the coefficients at a row, which errors name by its ``position`` in ``keys``."""
-        if self._is_auto and self._widths is not None:
-            coefficients = self._design.widened_coefficients(row, self._widths)
-        else:
-            coefficients = self._design.coefficients(row, self._widths)
-        if coefficients is not None:
-            return coefficients
-        where = f"the row {listed_keys(keys, [position])} of covariates"
-        if self._is_auto or self._widths is None:
-            raise ValueError(
-                f"{where} lies so far outside the data that no line through them is determined "
-                "there; check its units, or predict nearer to the data."
-            )
-        raise ValueError(
-            f"bandwidth is too small: near {where}, too few models have weight to fit a line. "
-            "Widen it, use 'auto', or predict nearer to the data."
-        )
+        The fit is the feature of the predictions, with the other covariates fixed as in
+        :meth:`plot`. The band is a pointwise confidence interval for it, by the jackknife.
+
+        Parameters
+        ----------
+        covariate : name or position
+        feature : {"std", "mean", "autocorrelation"} or callable
+            The standard deviation, the mean or the lag-one autocorrelation of ``variable``, pooled
+            over the times of a horizon; or any function from a model to a number.
+        """
+        from adaptedgeom.plotting._samples import plot_trend
+
+        design, family = self._design, self._aligned.family
+        level = number(confidence_level, "confidence_level", 0, 1, strict=True)
+        feature_of, label = read_feature(feature, variable, family.labels, family.state_dim)
+        position = design.position(covariate)
+        points = [feature_of(x) for x in family.processes]
+        grid = design.along(position, _LINE_POINTS if self.bandwidth is None else _CURVE_POINTS)
+        table, rows = design.read(grid)
+        means = [signed_mean(self._aligned, c) for _, c in self._weights_at(rows, table.index)]
+        fit = [feature_of(x) for x in reported(means, table, design.is_outside(rows))]
+        errors = self._errors(rows, table.index, merged_groups(design, position))
+        widths = [
+            np.inf if error is None else error.half_width(feature_of, mean, value, level)
+            for error, mean, value in zip(errors, means, fit)
+        ]
+        data = design.table.iloc[:, position], np.array(points)
+        curve = table.iloc[:, position], np.array(fit), np.array(widths)
+        levels, titles = design.covariates[position].levels, (design.title(position), label)
+        return plot_trend(data, curve, levels, titles, ax, style)
+
+    def __repr__(self) -> str:
+        design = self._design
+        sample = f"{len(design.rows)} models"
+        if design.group_labels is not None:
+            sample += f" in {design.groups.max() + 1} groups"
+        figures: dict[str, Any] = {"covariates": design.names}
+        if self.bandwidth is not None:
+            figures["bandwidth"] = self.bandwidth
+        if "_fitted" in vars(self):
+            figures |= {"r_squared": self.r_squared, "status": self.status}
+        return printed(self, sample, **figures)
+
+    def _weights_at(
+        self, rows: Array, keys: Any, positions: Iterable[int] | None = None
+    ) -> list[tuple[Array, Array]]:
+        """Return the weights and the coefficients of the fit at each standardised row.
+
+        Errors name a row by its key, which is at its own position unless ``positions`` are given.
+        """
+        keys = None if keys is None else list(keys)
+        return [
+            self._kernel.weights_at(row, f"the row {listed_keys(keys, [k])} of covariates")
+            for row, k in zip(rows, range(len(rows)) if positions is None else positions)
+        ]
+
+    def _errors(self, rows: Array, keys: Any, groups: Array) -> Iterator[PredictionError | None]:
+        """Yield the error of the prediction at each row, and warn where it cannot be estimated."""
+        is_local = self.bandwidth is not None
+        for k, (weights, _) in enumerate(self._weights_at(rows, keys)):
+            error = prediction_error(self._design, rows[k], weights, is_local, groups)
+            if error is None:
+                warn(
+                    f"the prediction {listed_keys(keys, [k])} rests on a single "
+                    f"{self._design.unit}, so its error is unknown and has no bound; merge rare "
+                    "categories, widen any bandwidth, or give more models.",
+                    UserWarning,
+                )
+            yield error
 
     @functools.cached_property
     def _fitted(self) -> tuple[Array, list[Status]]:
         """Each model's residual and status. Models with equal covariates need one prediction."""
         rows, which = np.unique(self._design.rows, axis=0, return_inverse=True)
-        groups = [np.flatnonzero(which == i) for i in range(len(rows))]
-        tasks = [
-            (self._coefficients(row, self._keys, own[0]), own) for row, own in zip(rows, groups)
-        ]
+        members_at = [np.flatnonzero(which == i) for i in range(len(rows))]
+        fits = self._weights_at(rows, self._keys, [own[0] for own in members_at])
+        tasks = [(coefficients, own) for (_, coefficients), own in zip(fits, members_at)]
         residuals, statuses = np.empty(len(which)), [Status.CERTIFIED] * len(which)
         with run_tasks(
             functools.partial(_distances, self._aligned),
@@ -212,7 +308,7 @@ class Regression(Generic[P]):
                 residuals[members] = distances
                 for k in members:
                     statuses[k] = status
-        _warn_if_unconverged(statuses, self._keys)
+        warn_if_unconverged(statuses, self._keys)
         return frozen(residuals), statuses
 
 
@@ -222,6 +318,7 @@ def regress(
     weights: Weights = None,
     bandwidth: Any = None,
     *,
+    groups: Any = None,
     n_jobs: int | None = None,
     progress: bool = False,
 ) -> Regression[P]:
@@ -242,9 +339,12 @@ def regress(
     weights : array of shape (K,), optional
     bandwidth : "auto", number or one for each number or date, optional
         For a local linear fit: the standard deviation of its Gaussian kernel, in the covariate's
-        units, or for dates a duration or days. ``"auto"`` chooses it by leave-one-out
-        cross-validation on the models' tangent vectors at their barycenter, and widens it for a
-        prediction that has no model within that width.
+        units, or for dates a duration or days. ``"auto"`` chooses it by cross-validation on the
+        models' tangent vectors at their barycenter, which leaves out one model or group at a time.
+        It widens the kernel for a prediction that has no model within that width.
+    groups : K labels, optional
+        The subject or site of each model, matched by key like a covariate. Tests and confidence
+        radii then allow for dependence within each group, as in a before-and-after design.
     n_jobs, progress
         For the residuals. The result does not depend on ``n_jobs``.
 
@@ -258,7 +358,8 @@ def regress(
     """
     family = Family.checked(xs, weights, Process)
     check_size(family.support().processes, "xs", 2, "a regression")
-    design = Design(read_covariates(covariates, family.keys, len(family)), family.weights)
+    table = read_covariates(covariates, family.keys, len(family))
+    design = Design(table, family.weights, read_groups(groups, family.keys, len(family)))
     if bandwidth is not None and not design.smooth.any():
         raise ValueError(
             "bandwidth is for numbers and dates, but covariates has none; leave it out."
@@ -280,23 +381,3 @@ def _distances(
         squares = Aligned(aligned.family, mean.aligned.reference).squared_distances[members]
         results.append((members, np.sqrt(squares), mean.status))
     return results
-
-
-def _warn_if_unconverged(statuses: list[Status], keys: Any) -> None:
-    if moving := [k for k, status in enumerate(statuses) if status is Status.MAX_ITER]:
-        warn(
-            f"the predictions {listed_keys(keys, moving)} were still moving when their iterations "
-            "ran out, so they may not be local minima; their status says so. Predict nearer to the "
-            "middle of the covariates.",
-            ConvergenceWarning,
-        )
-
-
-def _beside(covariates: Any, **findings: Any) -> Any:
-    """The covariates with further columns, whose names give way to theirs."""
-    table = covariates.copy()
-    for name, values in findings.items():
-        while name in table.columns:
-            name += "_"
-        table[name] = values
-    return table

@@ -1,4 +1,4 @@
-from itertools import permutations
+from itertools import product
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -7,6 +7,7 @@ import pytest
 
 import adaptedgeom as ag
 from adaptedgeom import stats
+from adaptedgeom.inputs.labels._keys import KeyedList
 
 
 def at(means):
@@ -24,16 +25,73 @@ def test_several_changes_by_date(rng):
     plt.close("all")
 
 
-def test_the_level_holds_and_blocks_allow_for_dependence(rng):
-    def alarms(width, block):
-        means = (
-            np.convolve(rng.normal(size=59 + width), np.ones(width), "valid") for _ in range(100)
-        )
-        found = (stats.change_points(at(each), 0.1, 5, block, 99, rng) for each in means)
-        return np.mean([len(each.positions) > 0 for each in found])
+def alarms(samples, rng, **options):
+    found = (stats.change_points(at(each), n_resamples=99, rng=rng, **options) for each in samples)
+    return np.mean([len(each.positions) > 0 for each in found])
 
-    assert 0.03 <= alarms(1, 1) <= 0.18
-    assert alarms(4, 10) <= 0.2 < 0.5 < alarms(4, 1)
+
+def test_the_level_holds_where_only_the_spread_changes(rng):
+    assert 0.02 <= alarms(rng.normal(size=(200, 40)) * np.repeat([1, 5], [32, 8]), rng) <= 0.11
+
+
+def test_blocks_allow_for_dependence(rng):
+    samples = [np.convolve(rng.normal(size=63), np.ones(4), "valid") for _ in range(50)]
+    assert alarms(samples, rng, block=10) <= 0.16 < 0.5 < alarms(samples, rng)
+
+
+@pytest.mark.parametrize("noise", [0, 0.02])
+@pytest.mark.parametrize(
+    "lengths", [[40, 10, 40], [10] * 6, [5] * 8, [30, 6, 20], [5, 5], [150, 37, 60]], ids=str
+)
+def test_episodes_and_alternating_regimes_are_found(rng, lengths, noise):
+    def is_placed_right():
+        coefs = rng.normal(np.repeat(np.resize([0.2, 0.7], len(lengths)), lengths), noise)
+        found = stats.change_points([ag.stationary.ar(a, 1.0) for a in coefs], rng=rng)
+        assert not len(found.outliers)
+        return found.positions.tolist() == np.cumsum(lengths)[:-1].tolist()
+
+    # One run in twenty finds a change too many, as the level allows.
+    assert sum(is_placed_right() for _ in range(3)) >= 2
+
+
+@pytest.mark.parametrize("sigma", [5.0, 1e9])
+@pytest.mark.parametrize("broken", [[0], [12], [39], [7, 8, 9], [3, 30]], ids=str)
+def test_broken_fits_hide_no_step(rng, broken, sigma):
+    coefs = rng.normal(np.repeat([0.2, 0.7], 20), 0.02)
+    xs = {f"d{k}": ag.stationary.ar(a, sigma if k in broken else 1.0) for k, a in enumerate(coefs)}
+    found = stats.change_points(xs, 0.02, n_resamples=199, rng=0)
+    assert found.positions.tolist() == [20] and found.outliers.tolist() == broken
+    assert f"set aside ['d{broken[0]}'" in repr(found)
+    ax = found.plot()
+    assert np.ptp(ax.get_ylim()) < 2 and ax.lines[-1].get_xdata().tolist() == broken
+    plt.close("all")
+
+
+def test_a_wider_spread_and_a_short_segment_are_no_outliers(rng):
+    wide = rng.normal(size=60) * np.repeat([0.01, 1], [45, 15])
+    assert (stats.change_points(at(wide), rng=0).outliers < 48).all()
+    assert not len(stats.change_points(at(np.repeat(wide[45:], 2)), rng=0).outliers)
+    pair = at(np.repeat([0.0, 1.0, 0.0], [10, 2, 10]))
+    outliers = [stats.change_points(pair, min_size=m, rng=0).outliers.tolist() for m in (1, 3, 4)]
+    assert outliers == [[], [], [10, 11]]
+    one = at(np.repeat([0.0, 1.0, 0.0], [10, 1, 10]))
+    assert [len(stats.change_points(one, min_size=m, rng=0).outliers) for m in (1, 2)] == [0, 1]
+
+
+@pytest.mark.parametrize("container", [dict, pd.Series, lambda d: KeyedList(d.values(), list(d))])
+@pytest.mark.parametrize("first", [0, 1990, 0.5])
+def test_numbers_as_keys_are_times(rng, container, first):
+    xs = at(rng.normal(np.repeat([0, 1], [12, 8]), 0.05))
+    shuffled = container({first + k: xs[k] for k in rng.permutation(20).tolist()})
+    assert stats.change_points(shuffled, rng=0).keys == [first + 12]
+
+
+def test_too_few_blocks_are_reported():
+    xs = at([0.0] * 20 + [1.0] * 20)
+    with pytest.warns(UserWarning, match="only 4 blocks of block=10.* below 0.125"):
+        found = stats.change_points(xs, block=10, n_resamples=19, rng=3)
+    assert not len(found.positions) and found.next_pvalue >= 0.125
+    assert stats.change_points(xs, block=5, rng=0).positions.tolist() == [20]
 
 
 def test_equal_models_never_change():
@@ -54,19 +112,31 @@ def test_the_split_is_that_of_least_squares_and_the_plot_shows_the_means(rng):
     errors = {k: k * means[:k].var() + (20 - k) * means[k:].var() for k in range(3, 18)}
     found = stats.change_points(at(means), min_size=3, rng=0)
     assert found.positions.tolist() == [min(errors, key=errors.get)]
-    assert found.plot().lines[0].get_ydata() == pytest.approx(means.mean() - means)
+    assert found.plot().lines[0].get_ydata().data == pytest.approx(means.mean() - means)
     plt.close("all")
 
 
-def test_the_pvalue_is_that_of_all_reorderings():
-    means = np.array([0.0, 0.4, 0.1, 1.0, 0.7, 1.6])
+@pytest.mark.parametrize(("size", "block"), [(9, 1), (17, 2)])
+def test_the_pvalue_is_that_of_all_signs(rng, size, block):
+    means = rng.normal(size=(size, 2)) + 0.6 * (np.arange(size) >= size // 2)[:, None]
+    intervals = [(i, j) for i in [0, *range(3, size)] for j in range(i + 3, size - 2)]
 
-    def least_error(values):
-        return min(k * np.var(values[:k]) + (6 - k) * np.var(values[k:]) for k in (2, 3, 4))
+    def statistic(values):
+        values = values - values.mean(axis=0)
+        contrasts = [
+            values[i:j].mean(0) - np.delete(values, range(i, j), 0).mean(0) for i, j in intervals
+        ]
+        variances = [1 / (j - i) + 1 / (size - j + i) for i, j in intervals]
+        blocks = np.split(values, range(block, size, block))
+        steps = np.diff([each.sum(axis=0) / len(each) ** 0.5 for each in blocks], axis=0)
+        return np.max(np.sum(np.square(contrasts), axis=1) / variances) / np.sum(steps**2)
 
-    exact = np.mean([least_error(p) <= least_error(means) + 1e-12 for p in permutations(means)])
-    found = stats.change_points(at(means), 0.01, 2, n_resamples=9999, rng=0)
-    assert found.next_pvalue == pytest.approx(exact, abs=0.01)
+    centred = means - means.mean(axis=0)
+    signs = np.repeat([(1, *s) for s in product([1, -1], repeat=8)], block, axis=1)[:, :size]
+    exact = np.mean([statistic(s[:, None] * centred) >= statistic(means) - 1e-12 for s in signs])
+    xs = [ag.FilteredGaussian(np.eye(2), mean) for mean in means]
+    found = stats.change_points(xs, 0.004, 3, block, 39999, 0)
+    assert found.next_pvalue == pytest.approx(exact, abs=0.007)
 
 
 def test_constant_segments_have_no_further_change():

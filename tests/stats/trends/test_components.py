@@ -1,5 +1,6 @@
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from geomstats.learning.pca import TangentPCA
 from numpy.testing import assert_allclose
@@ -54,3 +55,54 @@ def test_the_tangent_space_warns_where_it_folds():
     tangent.inverse_transform([2 * vector])
     with pytest.warns(UserWarning, match="folds back.*Row 0 holds up to 0.8"):
         tangent.inverse_transform([2.5 * vector])
+
+
+def test_each_mode_is_drawn_by_what_it_moves():
+    means, sigmas = [-9, 9, -9, 9], [0.5, 0.5, 3.5, 3.5]
+    pca = stats.principal_components(
+        [ag.models.ar(0.0, s, 3).transform(1.0, m) for m, s in zip(means, sigmas)], 2
+    )
+    first, second = pca.plot_modes()
+    assert first.get_ylabel() == "mean of x" and first.get_title() == "component 0 (97%)"
+    assert_allclose(
+        sorted(line.get_ydata()[0] for line in first.lines), [-18, -9, 0, 9, 18], atol=1e-9
+    )
+    # The deviation is 2 at the center, and the mode ends where it reaches zero.
+    assert_allclose(
+        sorted(line.get_ydata()[0] for line in second.lines), [0, 0.5, 2, 3.5, 5], atol=1e-7
+    )
+    [given] = pca.plot_modes("std", axes=(own := plt.subplots()[1]), linestyle=":")
+    assert (
+        given is own and given.lines[0].get_linestyle() == ":" and "deviation" in own.get_ylabel()
+    )
+    for axes in plt.subplots(1, 3)[1], "left":
+        with pytest.raises(ValueError, match="between 1 and 2 matplotlib Axes"):
+            pca.plot_modes(axes=axes)
+    plt.close("all")
+
+
+def test_scores_are_coloured_by_key(rng):
+    keys, ages = list("abcdef"), np.array([3.0, 1, 4, 1, 5, 9])
+    pca = stats.principal_components({k: ag.models.ar(rng.uniform(), 1.0, 3) for k in keys}, 2)
+    expected = plt.get_cmap("magma")((ages - 1) / 8)
+    days = pd.Timestamp("2020") + pd.to_timedelta(ages, "D")
+    for values in (
+        ages,
+        ages.astype(str),
+        days.astype(str),
+        days.to_period("D"),
+        days.tz_localize("UTC"),
+    ):
+        ax = pca.plot(pd.Series(values, keys, name="age")[::-1], cmap="magma")
+        assert_allclose(ax.collections[0].get_facecolors(), expected)
+        assert ax.figure.axes[1].get_ylabel() == "age"
+    for style in {}, {"cmap": "magma"}:
+        ax = pca.plot(dict(zip(keys[::-1], "xyyxyy")), **style)
+        assert [text.get_text() for text in ax.get_legend().get_texts()] == ["x", "y"]
+        assert_allclose(ax.collections[0].get_offsets(), pca.scores[[2, 5]])
+        assert not np.allclose(*(each.get_facecolors() for each in ax.collections))
+    with pytest.raises(ValueError, match="color_by has the columns"):
+        pca.plot({"age": ages, "dose": ages})
+    with pytest.raises(ValueError, match="color_by and color both"):
+        pca.plot(ages, color="k")
+    plt.close("all")

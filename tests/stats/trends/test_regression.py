@@ -92,9 +92,9 @@ def test_flat_models_follow_least_squares(rng):
     assert new.mean.item() == pytest.approx(
         expected.predict({"day": [10], "arm": ["c"], "age": [30]}).item()
     )
-    assert fit.test(rng=0).statistic == pytest.approx(expected.fvalue)
+    assert fit.test(rng=0, method="permutation").statistic == pytest.approx(expected.fvalue)
     for name, column in ("age", "age"), (2, "day"):
-        found = fit.test(name, 4999, 0)
+        found = fit.test(name, 4999, 0, method="permutation")
         assert found.statistic == pytest.approx(expected.tvalues[column] ** 2)
         assert found.pvalue == pytest.approx(expected.pvalues[column], abs=0.03)
     assert len(fit.plot("arm", "mean").lines) == 3 < len(fit.plot("day").lines)
@@ -147,15 +147,19 @@ def test_a_covariate_is_tested_by_what_the_others_leave_of_it():
         sm.OLS(y, np.c_[np.ones(6), other, order]).fit().tvalues[2] ** 2
         for order in itertools.permutations(left)
     ]
-    null = stats.regress(white(1.0, y), np.c_[other, tested]).test(1, 200, 0).null_distribution
+    fit = stats.regress(white(1.0, y), np.c_[other, tested])
+    null = fit.test(1, 200, 0, method="permutation").null_distribution
     assert np.abs(null[:, None] / exact - 1).min(axis=1).max() < 1e-8
 
 
-def test_nothing_is_left_to_explain():
-    same = stats.regress(white(1.0, [2.0] * 5), range(5))
-    assert same.r_squared == 1 and same.test(rng=0).pvalue == 1
-    z = np.arange(6.0)
-    assert stats.regress(white(1.0, 0.3 * z), np.c_[z, z**2]).test(1, rng=0).pvalue == 1
+@pytest.mark.parametrize("method", ["wild", "permutation"])
+def test_nothing_is_left_to_explain(method):
+    same = stats.regress(white(1.0, [2.0] * 7), range(7))
+    assert same.r_squared == 1 and same.test(rng=0, method=method).pvalue == 1
+    z = np.arange(8.0)
+    exact = stats.regress(white(1.0, 0.3 * z), np.c_[z, z**2])
+    found = exact.test(1, rng=0, method=method)
+    assert (found.statistic, found.pvalue, exact.summary(rng=0).share[1]) == (0, 1, 0)
 
 
 def test_bandwidths_by_name_and_as_durations(rng):
@@ -166,6 +170,17 @@ def test_bandwidths_by_name_and_as_durations(rng):
         fit = stats.regress(xs, table, bandwidth={"day": duration, "z": 2.0})
         assert_allclose(fit.bandwidth, [2, 30])
     assert "bandwidth=[2.0, 30.0]" in repr(fit)
+
+
+def test_the_automatic_bandwidth_leaves_out_whole_groups(rng):
+    # A subject's other session predicts a model too well, which favours a narrow kernel.
+    subjects = np.repeat(range(30), 2)
+    z = rng.uniform(size=30)[subjects] + 0.004 * rng.normal(size=60)
+    xs = white(1.0, z + rng.normal(size=30)[subjects])
+    alone, grouped = (stats.regress(xs, z, None, "auto", groups=g) for g in (None, subjects))
+    assert alone.bandwidth < 0.05 < 0.2 < grouped.bandwidth
+    with pytest.raises(ValueError, match="groups has only one"):
+        stats.regress(xs, z, None, "auto", groups=[0] * 60)
 
 
 def test_the_automatic_bandwidth_reaches_an_isolated_model(rng):

@@ -1,0 +1,110 @@
+"""How far a prediction may be from that of the population.
+
+To first order, a prediction is a linear combination of the models' tangent vectors, and its error
+is the same combination of their errors. The jackknife gives each group's part of that error, which
+allows for unequal spread and for dependence within the groups.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from adaptedgeom._arrays import Array
+from adaptedgeom.barycenters._signed import SignedMean
+from adaptedgeom.stats.trends._design import Design, intercept_coefficients
+from adaptedgeom.stats.trends._linear_model import LinearModel
+
+#: A feature is computed once for each group at each point. With this many, its standard error is
+#: known to about a sixth.
+_MERGED_GROUPS = 20
+
+
+class PredictionError(NamedTuple):
+    """The error of one prediction, as linear combinations of the ``K`` models."""
+
+    #: Each group's part of the sampling error, ``(G, K)``. Their squares add up to its variance.
+    parts: Array
+    #: The estimated bias of a local fit, ``(K,)``. It is zero for a global fit.
+    bias: Array
+    #: The degrees of freedom of that variance.
+    degrees: float
+
+    def radius(self, gram: Array, level: float, normals: Array) -> float:
+        """Return a bound on the error's norm that holds with about the chance ``level``.
+
+        This is the wild bootstrap with the Gaussian multipliers ``normals`` ``(n, G or more)``.
+        Its quantile is widened as Student's is, since the variance is itself an estimate.
+        """
+        draws = normals[:, : len(self.parts)]
+        squares = np.sum(draws @ (self.parts @ gram @ self.parts.T) * draws, axis=1)
+        spread = math.sqrt(max(np.quantile(squares, level, method="weibull"), 0))
+        widening = self._student(level) / ndtri((1 + level) / 2)
+        return float(widening * spread + math.sqrt(max(self.bias @ gram @ self.bias, 0)))
+
+    def half_width(
+        self, feature_of: Callable[[Any], float], mean: SignedMean, value: float, level: float
+    ) -> float:
+        """Return half a confidence interval for a feature, which has this value at the prediction.
+
+        Each part of the error moves the prediction, and so shows its part of the feature's error.
+        """
+
+        def change(step: Array) -> float:
+            return feature_of(mean.aligned.process(mean.coefficients + step)) - value
+
+        standard_error = math.hypot(*map(change, self.parts))
+        return self._student(level) * standard_error + abs(change(self.bias))
+
+    def _student(self, level: float) -> float:
+        """Return the number of standard errors in half a confidence interval for one number."""
+        return float(stdtrit(self.degrees, (1 + level) / 2))
+
+
+def prediction_error(
+    design: Design, row: Array, weights: Array, is_local: bool, groups: Array
+) -> PredictionError | None:
+    """Split the error of the prediction at a standardised row, from a fit with these weights.
+
+    A local line misses the curvature of the trend. So its error is taken as that of a local
+    parabola plus the difference of the two, as in the robust bias correction of Calonico, Cattaneo
+    and Titiunik. The result is ``None`` if the prediction rests on a single group.
+    """
+    columns = design.rows - row
+    line = coefficients = intercept_coefficients(columns, weights)
+    if is_local:
+        curved = np.hstack([columns, columns[:, design.smooth] ** 2])
+        if (parabola := intercept_coefficients(curved, weights)) is not None:
+            columns, coefficients = curved, parabola
+    assert line is not None and coefficients is not None  # The caller has predicted at this row.
+    model = LinearModel(columns, weights, groups)
+    contrast = (coefficients[model.used] / model.roots)[:, None]
+    if model.rests_on_one_group(contrast):
+        return None
+
+    # A group's part is its coefficients times its residuals from the fit to all other groups.
+    membership = model.groups[:, None] == np.arange(model.n_groups)
+    of_weighted = model.residuals(membership * model.inflated(contrast)).T
+    parts = np.zeros((model.n_groups, len(weights)))
+    parts[:, model.used] = of_weighted * model.roots
+    return PredictionError(parts, line - coefficients, _degrees_of_freedom(parts))
+
+
+def merged_groups(design: Design, position: int) -> Array:
+    """Merge the groups into a few, each of which spans the range of one covariate.
+
+    Unions of independent groups are independent, so the jackknife stays valid.
+    """
+    ranks = np.argsort(np.lexsort(design.rows[:, design.owners == position].T))
+    middles = np.bincount(design.groups, ranks) / np.bincount(design.groups)
+    # Groups without weight come last, so that they take no turn from the others.
+    order = np.lexsort([middles, np.bincount(design.groups, design.weights) == 0])
+    return np.argsort(order)[design.groups] % _MERGED_GROUPS
+
+
+def _degrees_of_freedom(parts: Array) -> float:
+    """Return Bell and McCaffrey's degrees of freedom: Satterthwaite's, for equal errors."""
+    covariance = parts @ parts.T
+    return float(np.trace(covariance) ** 2 / np.sum(covariance**2))

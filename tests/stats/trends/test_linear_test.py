@@ -1,0 +1,190 @@
+"""Tests and summaries of a regression. Flat models make it an ordinary linear model."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from numpy.testing import assert_allclose
+from scipy import stats as scipy_stats
+
+import adaptedgeom as ag
+from adaptedgeom import stats
+
+
+def at(means):
+    return [ag.FilteredGaussian(np.eye(np.size(mean)), mean) for mean in means]
+
+
+@pytest.fixture
+def table(rng):
+    columns = {"age": rng.uniform(20, 60, 30), "arm": list("abc") * 10, "dose": rng.normal(size=30)}
+    table = pd.DataFrame(columns, [f"p{k}" for k in range(30)])
+    return table.assign(y=0.02 * table.age + (table.arm == "b") + rng.normal(size=30))
+
+
+def fit_to(table, columns, **options):
+    return stats.regress(dict(zip(table.index, at(table.y))), table[columns], **options)
+
+
+def test_the_pvalue_is_that_of_all_signs_of_the_groups(rng):
+    groups = rng.permutation(np.repeat(range(7), [1, 2, 2, 3, 3, 3, 4]))
+    z, weights, y = rng.normal(size=(18, 3)), rng.uniform(1, 3, 18), rng.normal(size=(18, 2))
+    roots = np.sqrt(weights)[:, None]
+    others = roots * np.c_[np.ones(18), z[:, 1]]
+
+    def residuals(columns):
+        return columns - others @ np.linalg.lstsq(others, columns, rcond=None)[0]
+
+    basis = np.linalg.svd(residuals(roots * z[:, [0, 2]]), full_matrices=False)[0]
+
+    def statistic(responses):
+        scores = [basis[groups == g].T @ residuals(responses)[groups == g] for g in range(7)]
+        return np.sum(sum(scores) ** 2) / np.sum(np.square(scores))
+
+    signs = np.array(list(itertools.product([1, -1], repeat=7)))[:, groups, None]
+    exact = np.array([statistic(each) for each in signs * residuals(roots * y)])
+    found = stats.regress(at(y), z, weights, groups=groups).test([2, 0], 9999, 0)
+    assert found.statistic == pytest.approx(exact[0])
+    assert np.abs(found.null_distribution[:, None] / exact - 1).min(axis=1).max() < 1e-9
+    assert found.pvalue == pytest.approx(np.mean(exact >= exact[0] - 1e-12), abs=0.015)
+
+
+def test_before_and_after_is_fishers_paired_test(rng):
+    before = 10 * rng.normal(size=9)
+    after = before + rng.normal(1.5, 1, 9)
+    exact = scipy_stats.permutation_test(
+        (before, after), lambda a, b: np.mean(a - b), permutation_type="samples"
+    )
+    xs, phase = at([*before, *after]), np.repeat(["before", "after"], 9)
+    paired = stats.regress(xs, phase, groups=[*range(9)] * 2).test(None, 9999, 0)
+    assert paired.pvalue == pytest.approx(exact.pvalue, abs=0.01)
+    assert paired.pvalue < 0.1 < 0.5 < stats.regress(xs, phase).test(rng=0).pvalue
+    with_intercepts = {"phase": phase, "who": list("abcdefghi") * 2}
+    fixed = stats.regress(xs, with_intercepts, groups=[*range(9)] * 2).test("phase", 9999, 0)
+    assert fixed.pvalue == paired.pvalue
+
+
+def test_the_level_holds_where_permutations_fail(rng):
+    small = np.arange(40) < 8
+    fits = [stats.regress(at(y), small) for y in rng.normal(size=(150, 40)) * (1 + 4 * small)]
+    wild, permuted = (
+        np.mean([fit.test(None, 99, rng, method=method).pvalue <= 0.05 for fit in fits])
+        for method in ("wild", "permutation")
+    )
+    assert 0.01 <= wild <= 0.1 < 0.2 < permuted
+
+
+@pytest.mark.parametrize("tested", [["age", "dose"], ("dose", 0), pd.Index(["age", "dose", "age"])])
+def test_a_joint_test_compares_two_nested_models(table, tested):
+    full, null = (smf.ols(f, table).fit() for f in ("y ~ age + arm + dose", "y ~ arm"))
+    found = fit_to(table, ["age", "arm", "dose"]).test(tested, 9, 0, method="permutation")
+    assert found.statistic == pytest.approx(full.compare_f_test(null)[0])
+
+
+def test_a_tuple_may_name_one_covariate(table):
+    renamed = table.rename(columns={"age": ("age", "years")})
+    fit = fit_to(renamed, [("age", "years"), "dose"])
+    assert fit.test(("age", "years"), rng=0).pvalue == fit.test(0, rng=0).pvalue
+    assert list(fit.summary(9, 0).index) == [("age", "years"), "dose"]
+
+
+def test_the_summary_is_that_of_least_squares(table, rng):
+    weights, days = rng.uniform(1, 2, 30), rng.integers(0, 400, 30)
+    table = table.assign(day=days, date=pd.Timestamp("2020") + pd.to_timedelta(days, "D"))
+    fit = fit_to(table, ["age", "arm", "date"], weights=weights)
+    full = smf.wls("y ~ age + arm + day", table, weights=weights).fit()
+    found = fit.summary(rng=0)
+    assert list(found.index) == ["age", "arm", "date"] and list(found) == [
+        "effect",
+        "share",
+        "pvalue",
+    ]
+    arms = [0, full.params["arm[T.b]"], full.params["arm[T.c]"]]
+    assert_allclose(found.effect, [abs(full.params.age), np.ptp(arms), abs(full.params.day)])
+    without = [
+        smf.wls(f"y ~ {f}", table, weights=weights).fit() for f in ("arm+day", "age+day", "age+arm")
+    ]
+    assert_allclose(found.share, [full.rsquared - each.rsquared for each in without])
+    assert found.pvalue.age == fit.test("age", rng=0).pvalue
+
+
+def test_the_effect_is_the_distance_between_predictions():
+    fit = stats.regress([ag.stationary.ar(0.5, 1 + z / 10, z / 5) for z in range(8)], range(8))
+    assert fit.summary(rng=0).effect.item() == pytest.approx(ag.distance(*fit.predict([3, 4])))
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda s: s[::-1],
+        lambda s: s[::-1].to_dict(),
+        lambda s: s[::-1].to_frame(),
+        lambda s: s[::-1].rename_axis("id").reset_index(),
+        lambda s: s.astype("category"),
+        lambda s: pd.concat([pd.Series({"other": "s0"}), s]),
+        list,
+    ],
+)
+def test_groups_are_matched_by_key(table, rng, form):
+    sites = pd.Series(rng.permutation([f"s{k % 8}" for k in range(30)]), table.index, name="site")
+    fit = fit_to(table, ["age"], groups=form(sites))
+    assert list(fit.to_frame().group) == list(sites) and "30 models in 8 groups" in repr(fit)
+    expected = fit_to(table, ["age"], groups=sites.factorize()[0]).test(rng=0)
+    assert fit.test(rng=0).pvalue == expected.pvalue != fit_to(table, ["age"]).test(rng=0).pvalue
+
+
+def test_models_of_weight_zero_count_for_nothing(table):
+    groups, weights = np.arange(30) // 3, np.arange(30) >= 4
+    found = fit_to(table, ["age", "dose"], weights=1.0 * weights, groups=groups).summary(rng=0)
+    assert_allclose(found, fit_to(table[4:], ["age", "dose"], groups=groups[4:]).summary(rng=0))
+
+
+def test_too_few_groups_cannot_reach_five_percent(rng):
+    groups = np.arange(40) // 8
+    fit = stats.regress(at(groups + 0.01 * rng.normal(size=40)), groups**2, groups=groups)
+    with pytest.warns(UserWarning, match="too few groups .* with 5, .* below 0.0625"):
+        assert min(fit.test(None, 39, seed).pvalue for seed in range(9)) == 0.0625
+    # Only three of these subjects were seen at two doses, and each has an intercept of its own.
+    who, dose = list("aabbccddeeffgg"), [0, 1, 0, 1, 0, 1, 0, 0, 1, 1, 0, 0, 1, 1]
+    fit = stats.regress(at(rng.normal(size=14)), {"who": who, "dose": dose}, groups=who)
+    with pytest.warns(UserWarning, match=r"bear on \['dose'\] .* with 3"):
+        fit.test("dose")
+
+
+def test_an_effect_of_one_model_is_reported(table):
+    fit = fit_to(table.assign(arm=["a"] * 29 + ["b"]), ["age", "arm"])
+    with pytest.warns(UserWarning, match=r"\['arm'\] rests on a single model"):
+        fit.test("arm")
+    assert fit.test("age", rng=0).pvalue > 0
+
+
+def test_groups_that_differ_in_spelling_are_reported(table):
+    with pytest.warns(UserWarning, match="'A' and 'a ' count as two groups"):
+        fit_to(table, ["age"], groups=["A", "a "] * 15)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda t: fit_to(t, ["age"], groups=t.arm).test(method="permutation"), "exchangeable"),
+        (lambda t: fit_to(t, ["age"]).test(method="exact"), "unknown method"),
+        (lambda t: fit_to(t, ["age"]).test([]), "empty list"),
+        (lambda t: fit_to(t, ["age"]).summary(0), "n_resamples must be"),
+        (lambda t: fit_to(t, ["age"], groups="arm"), r"table\['arm'\]"),
+        (lambda t: fit_to(t, ["age"], groups=t[["arm", "dose"]]), "groups has the columns"),
+        (
+            lambda t: fit_to(t, ["age"], groups=t.arm[1:]),
+            r"groups has no row for the keys \['p0'\]",
+        ),
+        (lambda t: fit_to(t, ["age"], groups=[1, 2]), "groups has 2 rows for 30"),
+        (
+            lambda t: fit_to(t, ["age"], groups=t.arm.where(t.arm != "b")),
+            "groups has no value for p1",
+        ),
+    ],
+)
+def test_bad_input_is_named(table, call, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        call(table)
