@@ -2,12 +2,15 @@
 
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from adaptedgeom._arrays import Array
 from adaptedgeom.barycenters._result import BarycenterResult
-from adaptedgeom.plotting._axes import axes_or_new, time_axis
+from adaptedgeom.plotting._axes import axes_or_new, chosen_variable, time_axis
+from adaptedgeom.processes._base import Process
+from adaptedgeom.processes._factor import labels_of
 from adaptedgeom.processes._family import Family
 
 
@@ -32,6 +35,34 @@ def plot_ranks(result: BarycenterResult, *, ax: Axes | None = None, **style: Any
     """The number of noises that the barycenter uses at each time."""
     ax = _by_time(_checked(result, ax), result, result.ranks, "noises in use", style)
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    return ax
+
+
+def plot_band(
+    center: Process,
+    values: Array,
+    band: tuple[Array, Array],
+    title: str,
+    variable: int | str | None,
+    ax: Axes | None,
+    style: dict[str, Any],
+) -> Axes:
+    """A figure of a process between two limits, which all have the shape of its mean."""
+    labels, (low, high) = labels_of(center), band
+    position, name = chosen_variable(labels, center.state_dim, variable or 0)
+    ax = axes_or_new(ax)
+    if values.ndim == 2:
+        times = time_axis(ax, labels, len(values))
+        [line] = ax.plot(times, values[:, position], **style)
+        shading: dict[str, Any] = {"color": line.get_color(), "alpha": 0.2, "lw": 0}
+        ax.fill_between(times, low[:, position], high[:, position], **shading)
+        ax.set_ylabel(f"{title} of {name}")
+        return ax
+    shown = slice(None) if variable is None else slice(position, position + 1)
+    errors = np.array([values - low, high - values])[:, shown]
+    names = labels.variable_names(center.state_dim)[shown]
+    ax.errorbar(names, values[shown], errors, **{"fmt": "o", "capsize": 4, **style})
+    ax.set(ylabel=title, xlim=(-0.5, len(names) - 0.5))
     return ax
 
 

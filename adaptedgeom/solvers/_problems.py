@@ -36,10 +36,14 @@ class LocalProblems:
 
     @classmethod
     def from_columns(cls, columns: Array, weights: Array) -> tuple["LocalProblems", Array]:
-        """Scale transposed columns ``(n, K, p, m)``; also return the energy of each step."""
+        """Scale transposed columns ``(n, K, p, m)``; also return the energy of each step.
+
+        The weights are ``(K,)``, or ``(n, K)`` if each step has its own.
+        """
         count, n_inputs, _, length = columns.shape
         # Row by row, so that the rounding is the same in whatever layout a worker receives them.
-        energies = np.einsum("nkpm,nkpm->nkp", columns, columns).sum(axis=-1) @ weights
+        energies = np.einsum("nkpm,nkpm->nkp", columns, columns).sum(axis=-1)
+        energies = energies @ weights if weights.ndim == 1 else np.sum(energies * weights, axis=1)
         scales = weights / np.sqrt(np.where(energies > 0, energies, 1.0))[:, None]
         rows = np.multiply(columns, scales[:, :, None, None], order="C").reshape(count, -1, length)
         if length > max(2 * rows.shape[1], WORTH_SHORTENING):  # only the cross products matter

@@ -1,6 +1,5 @@
 """How far the barycenter of a sample may be from that of the population."""
 
-import functools
 import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -8,30 +7,28 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from adaptedgeom import _limits
 from adaptedgeom._arrays import Array, Seed, frozen
-from adaptedgeom._checks import generator, number
+from adaptedgeom._checks import generator, option
 from adaptedgeom._parallel import run_tasks
-from adaptedgeom.barycenters._barycenter import barycenter, max_rank_of, solve_family
+from adaptedgeom.barycenters._barycenter import barycenter
 from adaptedgeom.barycenters._by_time import rough_seconds
 from adaptedgeom.barycenters._result import BarycenterResult
+from adaptedgeom.barycenters._reweighted import Reweighted, Reweighting
 from adaptedgeom.inputs.labels._keys import KeyedList
+from adaptedgeom.inputs.labels._weights import Weights
+from adaptedgeom.inputs.tables._groups import read_groups
 from adaptedgeom.processes._base import Process
-from adaptedgeom.processes._comparable import Several, check_lists
-from adaptedgeom.processes._factor import densely_stored, deviations
+from adaptedgeom.processes._comparable import Several
+from adaptedgeom.processes._factor import deviations, labels_of
 from adaptedgeom.processes._family import Family
 from adaptedgeom.processes._filtered import FilteredGaussian
-from adaptedgeom.solvers._solve import MAX_ITER, TOL
-from adaptedgeom.solvers._staircase import Settings
-from adaptedgeom.stats._samples import check_size
-from adaptedgeom.transport._distance import distance
+from adaptedgeom.stats._printing import Printed
+from adaptedgeom.stats._samples import check_size, read_confidence
 
 #: Fewer models have too few distinct resamples for a quantile.
 _FEWEST_MODELS = 5
-#: A task solves this many resamples, so that sending it the models pays.
-_RESAMPLES_PER_TASK = 20
-#: Up to this many values in a path, a resample's moments come faster from a dense factor.
-_SHORT_PATH = 128
+#: Weights that leave fewer effective models than this have less than one degree of freedom.
+_FEWEST_EFFECTIVE = 2
 
 
 class Band(NamedTuple):
@@ -43,8 +40,8 @@ class Band(NamedTuple):
     high: Array
 
 
-@dataclass(frozen=True, eq=False)
-class BootstrapResult:
+@dataclass(frozen=True, eq=False, repr=False)
+class BootstrapResult(Printed):
     """The outcome of :func:`bootstrap_barycenter`."""
 
     #: The ball of this radius around ``barycenter.process`` is the confidence region.
@@ -62,10 +59,56 @@ class BootstrapResult:
     #: The distance from each resampled barycenter to the sample's, ``(n_resamples,)``.
     distances: Array = field(repr=False)
 
+    def to_frame(self) -> Any:
+        """A pandas table of the barycenter's means and standard deviations, and their limits.
+
+        It has the layout of a process's ``to_frame``, or for stationary models a row a variable.
+        """
+        import pandas
+
+        center = self.barycenter.process
+        columns = {
+            "mean": center.mean,
+            "mean_low": self.mean_band.low,
+            "mean_high": self.mean_band.high,
+        }
+        columns |= {
+            "std": deviations(center),
+            "std_low": self.std_band.low,
+            "std_high": self.std_band.high,
+        }
+        labels = labels_of(center)
+        names = labels.variable_names(center.state_dim)
+        if not isinstance(center, FilteredGaussian):
+            return pandas.DataFrame(columns, pandas.Index(names, name="variable"))
+        return pandas.DataFrame(
+            np.hstack(list(columns.values())),
+            labels.time_index(center.n_times),
+            pandas.MultiIndex.from_product([list(columns), names]),
+        )
+
+    def plot(
+        self, show: str = "std", *, variable: int | str | None = None, ax: Any = None, **style: Any
+    ) -> Any:
+        """The barycenter's ``"std"`` or ``"mean"`` within its band.
+
+        On a horizon it is drawn over time, by default for the first variable. Stationary models
+        have an error bar, by default for every variable.
+        """
+        from adaptedgeom.plotting._results import plot_band
+
+        center = self.barycenter.process
+        if option(show, "show", ["std", "mean"]) == "mean":
+            return plot_band(center, center.mean, self.mean_band, "mean", variable, ax, style)
+        title = "standard deviation"
+        return plot_band(center, deviations(center), self.std_band, title, variable, ax, style)
+
 
 def bootstrap_barycenter(
     xs: Several[Any],
+    weights: Weights = None,
     *,
+    groups: Any = None,
     kind: str = "unrestricted",
     confidence_level: float = 0.95,
     n_resamples: int = 999,
@@ -75,14 +118,20 @@ def bootstrap_barycenter(
 ) -> BootstrapResult:
     r"""A confidence radius and bands for the barycenter of the population that ``xs`` is from.
 
-    The ``n`` models must be independent draws. The radius, and the half-width of each band, is a
-    quantile of the resampled barycenters' deviations from the sample's. It is widened by
-    :math:`\sqrt{n/(n-1)}\; t_{n-1} / z` for small samples. The coverage is approximate, and that
-    of the bands holds at each time and variable separately.
+    The models, or their ``groups``, must be independent draws, and are resampled whole. The radius,
+    and the half-width of each band, is a quantile of the resampled barycenters' deviations from the
+    sample's. For ``n`` draws it is widened by :math:`\sqrt{n/(n-1)}\; t_{n-1} / z`, where unequal
+    weights count as Kish's effective number. The coverage is approximate, and that of the bands
+    holds at each time and variable separately.
 
     Parameters
     ----------
-    xs : sequence of at least 5 processes
+    xs : sequence, dict or series of at least 5 processes
+    weights : array of shape (K,), dict or series, optional
+        The importance of each model, which it keeps in every resample.
+    groups : K labels, optional
+        The subject or site of each model, matched by key as in :func:`regress`. It takes at least
+        five groups.
     kind : str
         As for :func:`~adaptedgeom.barycenter`.
     confidence_level : float, default 0.95
@@ -98,58 +147,72 @@ def bootstrap_barycenter(
     >>> round(result.radius, 1), result.std_band.low.shape
     (0.2, (4, 1))
     """
-    [models] = check_lists(Process, xs=xs)
-    check_size(models, "xs", _FEWEST_MODELS, "a bootstrap")
-    level = number(confidence_level, "confidence_level", 0, 1, strict=True)
-    # With fewer resamples, even the largest would not reach the level. Rounding must not add one.
-    fewest = math.ceil(round(level / (1 - level), 9))
-    numbers_each = len(models) + 2 * models[0].mean.size
-    n_resamples = _limits.count(n_resamples, "n_resamples", numbers_each, fewest)
-    count = len(models)
-    estimate = barycenter(models, kind=kind)
-    counts = generator(rng).multinomial(count, np.full(count, 1 / count), size=n_resamples)
-    center = estimate.process
-    if isinstance(center, FilteredGaussian) and center.mean.size <= _SHORT_PATH:
-        models, center = KeyedList(map(densely_stored, models)), densely_stored(center)
-    with run_tasks(
-        functools.partial(_resample, Family(models).cached(), center, kind),
-        np.split(counts, range(_RESAMPLES_PER_TASK, n_resamples, _RESAMPLES_PER_TASK)),
-        n_jobs=n_jobs,
-        progress=progress,
-        total=n_resamples,
-        unit="resample",
-        size=len,
-        seconds=n_resamples * rough_seconds(Family(models)),
-    ) as results:
-        rows = [row for part in results for row in part]
-    distances, means, stds, certified = map(np.array, zip(*rows))
+    sample = Family.checked(xs, weights, Process)
+    family, units = sample.support(), read_groups(groups, sample.keys, len(sample))
+    check_size(family.processes, "xs", _FEWEST_MODELS, "a bootstrap")
+    codes = np.unique(units.codes[sample.weights > 0], return_inverse=True)[1]
+    totals = np.bincount(codes, family.weights)
+    effective = _effective_number(totals, units.unit)
+    numbers_each = 2 * len(family) + 2 * family.means[0].size
+    level, n_resamples = read_confidence(confidence_level, n_resamples, numbers_each)
+    estimate = barycenter(KeyedList(sample.processes, sample.keys), sample.weights, kind)
+
+    chances = np.full(len(totals), 1 / len(totals))
+    resamples = generator(rng).multinomial(len(totals), chances, n_resamples)[:, codes]
+    reweighting = Reweighting(estimate)
+    found = _solved(reweighting, resamples * family.weights, n_jobs, progress)
 
     tail = (1 + level) / 2
-    widening = math.sqrt(count / (count - 1)) * stdtrit(count - 1, tail) / ndtri(tail)
+    widening = math.sqrt(effective / (effective - 1)) * stdtrit(effective - 1, tail) / ndtri(tail)
 
     def half_width(errors: Array) -> Array:
         return widening * np.quantile(np.abs(errors), level, axis=0, method="weibull")
 
-    mean, std = center.mean, deviations(center)
-    mean_width, std_width = half_width(means - mean), half_width(stds - std)
+    mean, std = estimate.process.mean, deviations(estimate.process)
+    mean_width = half_width(found.means.reshape(-1, *mean.shape) - mean)
+    std_width = half_width(found.deviations.reshape(-1, *std.shape) - std)
     return BootstrapResult(
-        float(half_width(distances)),
+        float(half_width(found.distances)),
         level,
-        estimate.certified and bool(certified.all()),
+        estimate.certified and bool(found.certified.all()),
         estimate,
         Band(frozen(mean - mean_width), frozen(mean + mean_width)),
         Band(frozen(np.maximum(std - std_width, 0)), frozen(std + std_width)),
-        frozen(distances),
+        frozen(found.distances),
     )
 
 
-def _resample(
-    family: Family, center: Any, kind: str, counts: Array
-) -> list[tuple[float, Array, Array, bool]]:
-    """For each row of counts, return its barycenter's distance, mean, deviations and proof."""
-    settings = Settings("auto", TOL, MAX_ITER, family.state_dim, max_rank_of(kind, family))
-    results = (solve_family(family.with_weights(c / c.sum()), kind, settings) for c in counts)
-    return [
-        (distance(r.process, center), r.process.mean, deviations(r.process), r.certified)
-        for r in results
-    ]
+def _effective_number(totals: Array, unit: str) -> float:
+    """Return Kish's effective number of independent draws with these weights, if it is enough."""
+    if len(totals) < _FEWEST_MODELS:
+        raise ValueError(
+            f"groups has {len(totals)} with any weight, too few for a bootstrap; give at least "
+            f"{_FEWEST_MODELS}."
+        )
+    if (effective := 1 / float(totals @ totals)) < _FEWEST_EFFECTIVE:
+        raise ValueError(
+            f"one {unit} has {totals.max():.0%} of the weight, so the others cannot show its "
+            "error; give more even weights."
+        )
+    return effective
+
+
+def _solved(
+    reweighting: Reweighting, weights: Array, n_jobs: int | None, progress: bool
+) -> Reweighted:
+    """Return the figures of the barycenter under each row of weights, in the order of the rows."""
+    weights = weights / weights.sum(axis=1, keepdims=True)
+    batches = list(reweighting.batches(weights))
+    with run_tasks(
+        reweighting.solve,
+        (weights[rows] for rows in batches),
+        n_jobs=n_jobs,
+        progress=progress,
+        total=len(weights),
+        unit="resample",
+        size=lambda part: len(part.distances),
+        seconds=len(weights) * rough_seconds(reweighting.family),
+    ) as results:
+        parts = list(results)
+    order = np.argsort(np.concatenate(batches))
+    return Reweighted._make(np.concatenate(figures)[order] for figures in zip(*parts))
