@@ -1,4 +1,4 @@
-"""Statistics of models: their speed beside geomstats, and the level and power of the tests."""
+"""The speed of the statistics of models."""
 
 import logging
 import os
@@ -17,10 +17,8 @@ from benchmarks.workloads import var_parameters
 
 #: GeodesicRegression is stopped after this many seconds, and its ratio is then a lower bound.
 _PATIENCE = 60
-#: With this many samples, a level has a standard error of 0.011.
-_SIMULATIONS = 400
-#: The tests reject at this level.
-_LEVEL = 0.05
+#: The loop over resamples is timed on this many, and scaled up.
+_LOOPED = 100
 
 
 def speed(report: Report, seed: int) -> None:
@@ -53,34 +51,37 @@ def speed(report: Report, seed: int) -> None:
     report.figure("components.growth", many.seconds / few.seconds, most=100)
 
 
-def level_and_power(report: Report, seed: int) -> None:
-    """how often each test rejects at 5%, on 40 AR(1) models whose coefficients scatter by 0.1"""
-    rng, z = np.random.default_rng(seed), np.linspace(-0.5, 0.5, 40)
-    other = z + 0.2 * rng.normal(size=40)
+def bootstrap(report: Report, seed: int) -> None:
+    """999 resamples, beside a barycenter, a distance and the deviations for each in turn"""
+    rng = np.random.default_rng(seed)
+    roots = rng.uniform([0.3, -0.5], [0.95, 0.5], (192, 2))
+    stationary = [ag.stationary.ar([a + b, -a * b], rng.uniform(0.5, 1.5)) for a, b in roots]
+    coefs = 0.5 * np.eye(3) + 0.1 * rng.normal(size=(100, 3, 3))
+    chols = np.eye(3) + 0.3 * np.tril(rng.normal(size=(100, 3, 3)))
+    on_horizon = [ag.models.var(a, chol @ chol.T, 30) for a, chol in zip(coefs, chols)]
+    # The loop is faster on dense factors.
+    dense = [ag.FilteredGaussian(x.factor, state_dim=3) for x in on_horizon]
+    for name, xs, for_loop, goal in (
+        ("ar", stationary, stationary, 15),
+        ("var", on_horizon, dense, 2),
+    ):
+        ours, loop = race(
+            partial(stats.bootstrap_barycenter, xs, rng=seed),
+            partial(_bootstrap_loop, for_loop, seed),
+        )
+        require_close(ours.result.distances[:_LOOPED], loop.result, 1e-5, "the loop")
+        report.row(name, ours=ours.seconds, loop=loop.seconds * 999 / _LOOPED)
+        report.figure(f"bootstrap.{name}", loop.seconds * 999 / _LOOPED / ours.seconds, least=goal)
 
-    def sample(trend: np.ndarray, window: int = 1) -> list[ag.StationaryGaussian]:
-        noise = np.convolve(rng.normal(size=39 + window), np.ones(window), "valid") / window**0.5
-        return [ag.stationary.ar(a, 1.0) for a in np.clip(0.3 + trend + 0.1 * noise, -0.9, 0.9)]
 
-    def regression(trend: np.ndarray, covariates: np.ndarray, which: int | None) -> bool:
-        fit = stats.regress(sample(trend), covariates)
-        return fit.test(which, 199, rng).pvalue <= _LEVEL
-
-    def change(trend: np.ndarray, window: int, block: int) -> bool:
-        found = stats.change_points(sample(trend, window), block=block, n_resamples=199, rng=rng)
-        return len(found.positions) > 0
-
-    both, step = np.c_[z, other], 0.15 * (z > 0)
-    cases = {
-        "regression": (regression, (0 * z, z, None), (0.2 * z, z, None)),
-        "one given another": (regression, (0.2 * other, both, 0), (0.2 * other + 0.3 * z, both, 0)),
-        "change points": (change, (0 * z, 1, 1), (step, 1, 1)),
-        "overlapping, block=1": (change, (0 * z, 3, 1), (step, 3, 1)),
-        "overlapping, block=5": (change, (0 * z, 3, 5), (step, 3, 5)),
-    }
-    for name, (test, *settings) in cases.items():
-        level, power = (np.mean([test(*each) for _ in range(_SIMULATIONS)]) for each in settings)
-        report.row(name, f"level {level:.3f}, power {power:.3f}")
+def _bootstrap_loop(xs: list, seed: int) -> np.ndarray:
+    center, distances = ag.barycenter(xs).process, []
+    chances = np.full(len(xs), 1 / len(xs))
+    for counts in np.random.default_rng(seed).multinomial(len(xs), chances, _LOOPED):
+        x = ag.barycenter(xs, counts).process
+        distances.append(ag.distance(x, center))
+        x.autocovariance(0) if isinstance(x, ag.StationaryGaussian) else x.marginal_covariances()
+    return np.array(distances)
 
 
 def _models(count: int, seed: int) -> list[ag.FilteredGaussian]:

@@ -1,5 +1,6 @@
 """The README, the manual and the tutorials run as written. Docstrings run as doctests."""
 
+import doctest
 import re
 import runpy
 
@@ -10,6 +11,7 @@ import adaptedgeom as ag
 from tests.helpers import ROOT, python_blocks
 
 PAGES = [page for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")) if python_blocks(page)]
+SESSIONS = [page for page in ROOT.glob("docs/*.md") if "```pycon" in page.read_text("utf-8")]
 PRINTED = {
     "01": ["certified: True"],
     "02": ["CERTIFIED", "equal mixture            -2.367", "adapted barycenter       -2.406"],
@@ -47,6 +49,14 @@ def test_pages(page):
     names = {}
     exec(compile(python_blocks(page), page.name, "exec"), names)
     assert names["ag"] is ag
+
+
+@pytest.mark.parametrize("page", sorted(SESSIONS), ids=lambda page: page.name)
+def test_pages_show_what_their_calls_print(page):
+    text = "\n".join(re.findall(r"```pycon\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
+    session = doctest.DocTestParser().get_doctest(text, {}, page.name, page.name, 0)
+    failed, attempted = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(session)
+    assert attempted and not failed
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("tutorials/*.py")), ids=lambda s: s.stem)

@@ -100,7 +100,9 @@ def sarimax(u):
 
 def regression(u):
     fit = stats.regress(ss(u), AGES, bandwidth="auto")
-    return [fit.predict(45), fit.bandwidth, fit.test(n_resamples=19, rng=0).pvalue]
+    summary = fit.summary(n_resamples=19, rng=0)
+    lengths = [summary.effect.item() / u, fit.confidence_radius(45, rng=0) / u]
+    return [fit.predict(45), fit.bandwidth, summary.share.item(), summary.pvalue.item(), *lengths]
 
 
 def space_operations(space, u):

@@ -40,23 +40,31 @@ print(pd.Series(middle.distances, list(models)).nlargest(4).round(3).to_string()
 # are not independent, so the p-value is too small; the size of the effect says more.
 fit = stats.regress(models, level)
 print(f"R squared {fit.r_squared:.2f}, p = {fit.test(rng=0).pvalue:.3f}")
+print(fit.summary(rng=0).round(3))
 predictions = dict(zip((2.5, 4.5, 6.5), fit.predict([2.5, 4.5, 6.5])))
 for births, x in predictions.items():
     nearest = stationary.closest_arma(x, 1)
     print(f"At {births}: drift {x.mean[0]:.3f} a year, persistence {nearest.coefs[0]:.2f}")
 
-pca = stats.principal_components(models, 2)
-print("Shares of the variance:", pca.variance_ratio.round(2))
-
-figure, axes = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
-ag.plotting.plot_impulse_response({f"{k} births": x for k, x in predictions.items()}, ax=axes[0])
-axes[0].set_title("How long a surprise lasts")
-dots = axes[1].scatter(*pca.scores.T, c=level, s=14)
-axes[1].set(title="The countries' models", xlabel="first component", ylabel="second component")
-figure.colorbar(dots, label=level.name)
+figure, axes = plt.subplots(1, 3, figsize=(12, 3.8), layout="constrained")
+fit.plot_effect(0, "mean", ax=axes[0]).set(title="The yearly drift", ylabel="births per woman")
+fit.plot_effect(0, "autocorrelation", ax=axes[1]).set(title="Persistence", ylabel="autocorrelation")
+ag.plotting.plot_impulse_response({f"{k} births": x for k, x in predictions.items()}, ax=axes[2])
+axes[2].set_title("How long a surprise lasts")
+plt.show()
 
 # %%
 # Where fertility was high, it fell faster, and its changes persist for longer. The level explains
 # about a quarter of how the models differ. Some of that persistence may be the data's: yearly
 # figures that are estimated between surveys are smoother than registered ones.
+#
+# The main ways in which the models differ
+# ----------------------------------------
+# Each country is a point, and each mode shows the models along one of the two axes.
+pca = stats.principal_components(models, 2)
+print("Shares of the variance:", pca.variance_ratio.round(2))
+
+figure, axes = plt.subplots(1, 3, figsize=(13, 3.8), layout="constrained")
+pca.plot(color_by=level, ax=axes[0]).set_title("The countries' models")
+pca.plot_modes("covariance", axes=axes[1:])
 plt.show()
