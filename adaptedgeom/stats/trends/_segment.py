@@ -7,6 +7,7 @@ which keeps each model's spread.
 """
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from adaptedgeom._arrays import Array
 from adaptedgeom.linalg._rank import RANK_TOLERANCE
@@ -20,6 +21,11 @@ _NEGLIGIBLE_VARIANCE = 1e-4
 #: The lengths and the starts of the inner intervals advance by this fraction of the length. One of
 #: them then keeps about nine tenths of any episode's statistic.
 _GRID_STEP = 0.1
+#: A local variance is estimated from this many steps between neighbours.
+_STEPS_FOR_A_SPREAD = 7
+#: This many times the overall variance is added to it. With less, a short episode has no weight
+#: and is seldom found. With more, a change of spread raises false alarms.
+_ADDED_SPREAD = 2.0
 
 
 class Segment:
@@ -56,8 +62,10 @@ class Segment:
         firsts = np.searchsorted(blocks, range(blocks[-1] + 1))
         roots = np.sqrt(np.add.reduceat(self._kept.astype(int), firsts))[:, None]
 
+        residuals = self._residuals()
+
         def statistics(signs: Array) -> Array:
-            series = signs[:, blocks, None] * self._coordinates
+            series = signs[:, blocks, None] * residuals
             series -= self._kept[:, None] * series.sum(axis=1, keepdims=True) / self._counts[-1]
             steps = np.diff(np.add.reduceat(series, firsts, axis=1) / roots, axis=1)
             variances = np.sum(steps**2, axis=(1, 2)) / (2 * blocks[-1])
@@ -70,6 +78,18 @@ class Segment:
             statistics, len(firsts), n_resamples, rng, entries_each=entries, draw=random_signs
         )
         return float(statistic), null
+
+    def _residuals(self) -> Array:
+        """Return the coordinates around their mean, with each weighted by its local precision.
+
+        Random signs give an exact test around the true mean. The plain mean is too far from it
+        where a few models have a far wider spread.
+        """
+        own = self._coordinates[self._kept]
+        steps = np.sum(np.diff(own, axis=0) ** 2, axis=1)
+        local = uniform_filter1d(np.append(steps, steps[-1]), _STEPS_FOR_A_SPREAD)
+        center = np.average(own, axis=0, weights=1 / (local + _ADDED_SPREAD * steps.mean()))
+        return self._coordinates - self._kept[:, None] * center
 
     def _intervals(self) -> tuple[Array, Array]:
         """Return the starts and stops of all first parts, and of a grid of inner intervals."""

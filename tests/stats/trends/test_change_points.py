@@ -118,7 +118,8 @@ def test_the_split_is_that_of_least_squares_and_the_plot_shows_the_means(rng):
 
 @pytest.mark.parametrize(("size", "block"), [(9, 1), (17, 2)])
 def test_the_pvalue_is_that_of_all_signs(rng, size, block):
-    means = rng.normal(size=(size, 2)) + 0.6 * (np.arange(size) >= size // 2)[:, None]
+    later = (np.arange(size) >= size // 2)[:, None]
+    means = rng.normal(size=(size, 2)) * (1 + 4 * later) + 2 * later
     intervals = [(i, j) for i in [0, *range(3, size)] for j in range(i + 3, size - 2)]
 
     def statistic(values):
@@ -131,7 +132,11 @@ def test_the_pvalue_is_that_of_all_signs(rng, size, block):
         steps = np.diff([each.sum(axis=0) / len(each) ** 0.5 for each in blocks], axis=0)
         return np.max(np.sum(np.square(contrasts), axis=1) / variances) / np.sum(steps**2)
 
-    centred = means - means.mean(axis=0)
+    # The signs turn the residuals around a mean that gives less weight to widely spread models.
+    steps = np.sum(np.diff(means, axis=0) ** 2, axis=1)
+    padded = np.pad([*steps, steps[-1]], 3, "symmetric")
+    spreads = np.convolve(padded, np.ones(7) / 7, "valid") + 2 * steps.mean()
+    centred = means - np.average(means, 0, 1 / spreads)
     signs = np.repeat([(1, *s) for s in product([1, -1], repeat=8)], block, axis=1)[:, :size]
     exact = np.mean([statistic(s[:, None] * centred) >= statistic(means) - 1e-12 for s in signs])
     xs = [ag.FilteredGaussian(np.eye(2), mean) for mean in means]
