@@ -16,8 +16,6 @@ def as_dates(times: Any, *, text: bool = False) -> Any:
 
     Where dates are expected, ``text`` also reads what is not in ISO form, such as "2015".
     """
-    if not hasattr(times, "__len__") or isinstance(times, str):
-        return None
     if np.asarray(times).dtype.kind not in "MmOU":
         return None
     import pandas
