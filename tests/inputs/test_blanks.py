@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import adaptedgeom as ag
+from adaptedgeom.inputs.tables._blanks import without_blanks
 from adaptedgeom.learning import VARModels
 
 PATHS = ag.models.ar(0.5, 1.0, 12).sample(20, rng=0)[..., 0]
@@ -56,3 +57,30 @@ def test_an_empty_column_beside_the_observations_is_no_variable():
     x = ag.models.var(np.eye(2) / 2, np.eye(2), 3)
     values = pd.DataFrame({"a": [1.0, 2.0, 0.0], "notes": np.nan, "b": [0.5, np.nan, 1.0]})
     assert x.logpdf(values) == x.logpdf(values[["a", "b"]].to_numpy())
+
+
+def test_a_mean_and_a_list_of_paths():
+    frames = [with_blanks(pd.DataFrame({"y": path[:3]})) for path in PATHS]
+    assert_allclose(ag.FilteredGaussian(np.eye(3), frames[0]).mean.ravel(), PATHS[0, :3])
+    found, expected = map(ag.FilteredGaussian.from_paths, (frames, PATHS[:, :3]))
+    assert ag.distance(found, expected) < 1e-9
+
+
+@pytest.mark.parametrize("size", [2, 3, 6])
+def test_a_missing_value_of_a_mean_is_no_blank(size):
+    mean = pd.Series([np.nan, *range(1, size)])
+    with pytest.raises(ValueError, match="mean has a NaN"):
+        ag.FilteredGaussian(np.eye(6), mean, state_dim=2)
+
+
+@pytest.mark.parametrize("index", [pd.RangeIndex(3), pd.Index([2001, 2002, 2003], name="year")])
+def test_the_labels_are_those_of_the_table_without_blanks(index):
+    clean = pd.DataFrame({"y": [1.0, 2.0, 3.0]}, index)
+    read = with_blanks(clean, **({"index_col": 0} if index.name else {}))
+    pd.testing.assert_frame_equal(without_blanks(read), clean)
+
+
+def test_an_empty_column_with_two_headings_goes_only_if_both_are_blank():
+    labels = [("a", "x"), ("b", "Unnamed: 1_level_1"), ("Unnamed: 2_level_0", "Unnamed: 2_level_1")]
+    frame = pd.DataFrame([[1.0, np.nan, np.nan]], columns=pd.MultiIndex.from_tuples(labels))
+    assert list(without_blanks(frame, keep_columns=True)) == labels[:2]

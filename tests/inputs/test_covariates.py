@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 
 import adaptedgeom as ag
 from adaptedgeom import stats
+from adaptedgeom.inputs.tables._covariates import read_covariates
 
 KEYS = [f"p{k}" for k in (7, 3, 12, 1, 9, 4, 10, 2, 8, 5, 11, 6)]
 TABLE = pd.DataFrame(
@@ -331,3 +332,13 @@ def test_each_part_of_a_pair_may_be_spelled_otherwise():
     index = pd.MultiIndex.from_tuples([(site, int(visit)) for site, visit in keys])
     ages = pd.Series(list(TABLE.age), index, name="age")
     assert_is_least_squares(stats.regress(dict(zip(keys, XS.values())), ages[::-1]), "age")
+
+
+def test_an_index_of_keys_wins_over_a_column_of_them():
+    table = TABLE[["age"]].assign(partner=KEYS[::-1])
+    pd.testing.assert_frame_equal(read_covariates(table, KEYS, 12), table)
+
+
+def test_too_few_rows_without_keys_are_counted():
+    with pytest.raises(ValueError, match="has 11 rows for 12 processes"):
+        read_covariates(TABLE[1:].rename(str.upper), KEYS, 12)

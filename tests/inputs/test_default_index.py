@@ -126,3 +126,12 @@ def test_a_fan_draws_chosen_labels_before_its_horizon():
     drawn = [np.column_stack(line.get_data()).tolist() for line in ax.lines]
     plt.close(ax.figure)
     assert FRAME.to_numpy().tolist() in drawn
+
+
+def test_columns_whose_times_have_different_names_are_still_chosen():
+    x = stationary.var(0.5 * np.eye(2), np.eye(2), names=["a", "b"]).on_horizon(3)
+    columns = {"a": CHOSEN["set_index"], "b": CHOSEN["named range"]}
+    mean = ag.FilteredGaussian(x.factor, columns, 2, times=[0, 1, 2]).mean
+    assert_array_equal(mean.T, [VALUES, VALUES])
+    with pytest.raises(ValueError, match="do not match the times"):
+        ag.FilteredGaussian(x.factor, columns, 2, times=[1, 2, 3])

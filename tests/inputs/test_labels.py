@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import adaptedgeom as ag
+from adaptedgeom.inputs.labels._weights import normalized_weights
 from tests.helpers import random_process
 
 MODELS = {key: ag.models.ar(a, 1.0, 4) for key, a in zip("abc", (0.9, 0.1, -0.5))}
@@ -130,3 +131,15 @@ def test_covariances_with_their_variables_in_another_order_are_not_compared():
 def test_columns_named_after_lags_follow_the_rows():
     x = ag.models.var(flipped(COEFS).add_prefix("L1."), COV, 3, names=NAMES)
     assert ag.distance(x, ag.models.var(COEFS, COV, 3)) == 0
+
+
+def test_each_path_of_a_list_is_transported_by_its_labels(rng):
+    x = random_process(rng).with_labels(names=NAMES, times=DATES)
+    coupling, paths = ag.couple(x, random_process(rng)), x.sample(2, rng)
+    frames = [flipped(pd.DataFrame(path, DATES, NAMES)) for path in paths]
+    assert_allclose(coupling.transport(frames), coupling.transport(paths))
+
+
+@pytest.mark.parametrize("unit", [1e-300, 5e307])
+def test_weights_of_any_size_are_normalised(unit):
+    assert_allclose(normalized_weights([unit, 3 * unit], 2), [0.25, 0.75])

@@ -10,10 +10,11 @@ from adaptedgeom.inputs.labels._axes import Axes, matrix
 from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.inputs.labels._matching import locate_times
 from adaptedgeom.inputs.labels._weights import normalized_weights
+from adaptedgeom.inputs.series._collections import read_recordings
 from adaptedgeom.inputs.series._observations import read_observed_paths
 from adaptedgeom.inputs.series._recordings import read_recording
 from adaptedgeom.inputs.tables._panels import split_panel
-from adaptedgeom.inputs.tables._roles import path_then_time
+from adaptedgeom.inputs.tables._roles import path_then_time, time_column
 from adaptedgeom.inputs.times._even_grid import even_grid
 from adaptedgeom.inputs.times._grid import as_dates, evenly_between, read_grid
 from adaptedgeom.inputs.times._order import time_order
@@ -172,3 +173,89 @@ def test_times_may_be_a_column():
     assert_array_equal(read_grid([[1], [3]], None, None)[0], [1, 3])
     for column in pd.DataFrame({"day": DAYS}), DAYS.to_numpy()[:, None]:
         assert_array_equal(read_grid(column, "12h", None)[0], [0, 2, 4])
+
+
+def test_a_column_is_one_path_of_several_times():
+    paths, is_single = read_observed_paths([[1.0], [2.0]], Labels(), (2, 1))
+    assert paths.tolist() == [[[1.0], [2.0]]] and is_single
+
+
+def test_short_series_look_transposed_only_if_there_are_many(rng):
+    assert len(read_recordings(rng.normal(size=(99, 5)), False, Axes(), None)) == 99
+    with pytest.warns(UserWarning, match="100 very short series"):
+        read_recordings(rng.normal(size=(100, 5)), False, Axes(), None)
+
+
+def test_series_with_differing_numbers_of_channels_are_refused():
+    with pytest.raises(ValueError, match="from 1 to 2 channels"):
+        read_recordings([np.ones(9), np.ones((9, 2))], False, Axes(), None)
+
+
+def test_nested_channels_may_share_a_name():
+    cells = np.empty((1, 2), dtype=object)
+    cells[0, 0], cells[0, 1] = pd.Series([1.0, 2.0]), pd.Series([3.0, 4.0])
+    _, [part] = split_panel(pd.DataFrame(cells, columns=["a", "a"]), None, None)
+    assert_array_equal(part, [[1, 3], [2, 4]])
+
+
+@pytest.mark.parametrize("names", [["id", "run"], [None, None]])
+def test_the_paths_come_first_unless_something_says_otherwise(names):
+    index = pd.MultiIndex.from_product([range(3), ["before", "after"]], names=names)
+    assert path_then_time(index) == (0, 1)
+
+
+def test_the_only_column_of_a_recording_is_not_its_time():
+    assert time_column(pd.DataFrame({"t": range(5)})) is None
+    assert time_column(pd.DataFrame({"t": range(5), "y": 1.0})) == "t"
+
+
+def test_repeated_times_match_themselves():
+    assert_array_equal(locate_times(pd.Index([1, 1, 2]), [1, 1, 2]), [0, 1, 2])
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1.0, 1000.5])
+def test_uneven_times_match_only_exactly(unit):
+    times = unit * np.array([0.5, 1, 3])
+    assert_array_equal(locate_times(pd.Index(times * [1, 1.001, 1]), times), [0, -1, 2])
+
+
+def test_dates_off_any_grid_warn_of_their_gap():
+    dates = DAYS[0] + pd.to_timedelta([0, 10, 24, 34, 44, 200], "min")
+    with pytest.warns(UserWarning, match="gap in its index after 2020-01-01 00:44"):
+        read_recording(pd.Series(np.arange(6.0), dates), "x", Axes())
+
+
+def test_working_hours_have_no_gap_at_night():
+    hours = pd.date_range("2020-01-06 09:00", periods=48, freq=pd.offsets.BusinessHour())
+    assert len(read_recording(pd.Series(np.arange(48.0), hours), "x", Axes())) == 48
+
+
+def test_a_recording_without_gaps_is_not_copied():
+    series = pd.Series(np.arange(5.0), 0.5 * np.arange(5))
+    assert np.shares_memory(read_recording(series, "x", Axes()), series.to_numpy())
+
+
+@pytest.mark.parametrize(
+    "labels", [[0, 10, 21, 30], ["t10", "t20", "t30"], ["d1h1", "d2h1", "d5h1"]]
+)
+def test_labels_that_skip_nothing_keep_their_type(labels):
+    pd.testing.assert_index_equal(even_grid(pd.Index(labels), "x")[0], pd.Index(labels))
+
+
+def test_a_month_that_is_skipped_after_the_new_year_is_noticed():
+    with pytest.raises(ValueError, match="skip some times"):
+        even_grid(pd.Index(["Nov", "Dec", "Feb"]), "x")
+
+
+def test_steps_of_four_weeks_go_on_although_they_met_each_first_friday():
+    dates = pd.date_range("2021-02-05", periods=5, freq="28D")
+    assert list(continued(pd.DatetimeIndex(list(dates[:3])), 2)) == list(dates[3:])
+
+
+def test_durations_count_from_their_origin():
+    assert_array_equal(read_grid(pd.to_timedelta([3, 5], "D"), "D", "1D")[0], [2, 4])
+
+
+def test_a_short_year_comes_last_and_bare_pairs_are_no_dates():
+    assert days_by_layout("Mar 05 20") == {"mdy": pd.Timestamp("2020-03-05").toordinal()}
+    assert days_by_layout("3-4") == days_by_layout("3 4") == {}

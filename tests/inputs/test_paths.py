@@ -173,3 +173,45 @@ def test_the_row_numbers_of_sorted_groups_are_not_times(paths, long):
     assert ag.distance(from_paths(groups), from_paths(paths)) < 1e-12
     numbered = [pd.DataFrame(path)[:: 1 if k else -1] for k, path in enumerate(paths)]
     assert ag.distance(from_paths(numbered), from_paths(paths)) < 1e-12
+
+
+def test_automatic_shrinkage_is_that_of_schafer_and_strimmer(rng):
+    n = 12
+    paths = rng.normal(size=(n, 4)).cumsum(axis=1) * [1e-3, 1, 5, 1e3]
+    scores = (paths - paths.mean(axis=0)) / paths.std(axis=0, ddof=1)
+    products = np.array([scores[:, i] * scores[:, j] for i in range(4) for j in range(i)])
+    variances = n**2 / (n - 1) ** 3 * products.var(axis=1)
+    shrinkage = variances.sum() / np.sum(np.tril(np.corrcoef(paths.T), -1) ** 2)
+    assert 0 < shrinkage < 1
+    expected = np.cov(paths.T) * (1 - shrinkage * (1 - np.eye(4)))
+    assert_allclose(from_paths(paths, shrinkage="auto").covariance(), expected)
+
+
+def test_the_warning_of_too_few_paths_states_the_rank(paths):
+    with pytest.warns(ag.SingularCovarianceWarning, match="after its first 3 values"):
+        assert np.linalg.matrix_rank(from_paths(paths[:4]).factor) == 3
+
+
+def test_words_for_times_follow_their_categories_or_the_first_path(paths, long):
+    words = ["before", "during", "after"]
+    table = long.assign(date=pd.Categorical(words * 40, words)).sample(frac=1, random_state=0)
+    frames = [pd.DataFrame(path, words)[:: -1 if k else 1] for k, path in enumerate(paths)]
+    for x in from_paths(table, path="run", time="date"), from_paths(frames):
+        assert list(x.times) == words
+        assert ag.distance(x, from_paths(paths)) < 1e-12
+
+
+def test_a_measurement_may_be_named_like_a_time_or_a_path(paths, long):
+    assert from_paths(long.rename(columns={"cpi": "lead"})).names == ("gdp", "lead")
+    assert from_paths(pd.DataFrame(paths[:, :, 0], columns=["start", "run", "end"])).n_times == 3
+
+
+def test_two_paths_are_enough_to_look_like_a_long_frame():
+    frame = pd.DataFrame({"a": [0, 0, 0, 1, 1, 1], "b": [0, 1, 2] * 2, "y": np.arange(6.0)})
+    with pytest.raises(ValueError, match="looks like a long frame"):
+        from_paths(frame)
+
+
+def test_a_word_that_heads_two_columns_is_named(paths):
+    with pytest.raises(ValueError, match="repeats the column noon"):
+        from_paths(pd.DataFrame(paths[:, :, 0], columns=["dawn", "noon", "noon"]))

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from adaptedgeom._arrays import EPS, EPS32
-from adaptedgeom.inputs.covariances._roots import checked_cholesky, square_roots
+from adaptedgeom.inputs.covariances._roots import checked_cholesky, cholesky_factor, square_roots
 from adaptedgeom.inputs.covariances._rounding import _common_step, cancellation_error, precision_of
 
 units = pytest.mark.parametrize("unit", [1e-12, 1.0, 1e12])
@@ -100,3 +100,31 @@ def test_a_common_step_must_divide_the_values_exactly(unit):
         0.1 * unit, rel=1e-12, abs=0
     )
     assert _common_step(unit * np.array([0.2, 0.3, 0.7 + 1e-12])) == 0
+
+
+@units
+@pytest.mark.filterwarnings("ignore::adaptedgeom.SingularCovarianceWarning")
+def test_a_pivot_that_is_only_rounding_gives_a_zero_column(unit):
+    factor = cholesky_factor(unit * np.array([[1, 1], [1, 1 + 4 * EPS]]), "cov")
+    assert list(factor.any(axis=0)) == [True, False]
+
+
+def test_a_nugget_may_barely_outweigh_a_negative_eigenvalue():
+    cov, nugget = np.array([[1, 1.01], [1.01, 1]], "float32"), 0.01 + 1e-5
+    expected = np.linalg.cholesky(cov.astype(float) + nugget * np.eye(2))
+    assert_allclose(checked_cholesky(cov, "cov", nugget).factor, expected, atol=1e-9)
+
+
+@pytest.mark.parametrize(("nugget", "remedy"), [(None, "small diagonal term"), (0.0, "nugget=")])
+def test_a_nugget_is_advised_only_where_it_is_an_argument(nugget, remedy):
+    with pytest.raises(ValueError, match=remedy):
+        checked_cholesky([[1, 2], [2, 1]], "cov", nugget)
+
+
+@pytest.mark.parametrize("dtype", [np.float16, np.float32])
+def test_a_short_type_states_its_precision(dtype):
+    assert precision_of(np.arange(4.0), np.dtype(dtype)) == np.finfo(dtype).eps
+
+
+def test_two_variances_are_too_few_to_show_cancellation(rng):
+    assert cancellation_error(np.diag(2 * rng.integers(2**30, 2**31, 2) + 1) * 2.0**-31) == 0

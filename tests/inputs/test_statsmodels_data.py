@@ -39,9 +39,10 @@ def test_regressors_without_the_times_of_a_forecast():
     assert_allclose(from_statsmodels(results, 2, exog=dated).mean, [[2], [1]])
 
 
-def test_the_times_of_a_differenced_fit_follow_the_levels():
+@pytest.mark.parametrize("order", [1, 2])
+def test_the_times_of_a_differenced_fit_follow_the_levels(order):
     levels = DATA.y.set_axis(pd.Index(list(range(30))))
-    assert list(from_statsmodels(differenced(levels, 1), 2).times) == [30, 31]
+    assert list(from_statsmodels(differenced(levels, order), 2).times) == [30, 31]
 
 
 def test_no_differences_leave_the_forecast_as_it_is():
@@ -127,3 +128,17 @@ ERRORS = {
 def test_an_error_names_its_cause(message):
     with pytest.raises(ValueError, match=message):
         ERRORS[message]()
+
+
+def test_later_data_may_be_in_another_time_zone():
+    whole = pd.Series(np.arange(5.0), pd.date_range("2020", periods=5, tz="Europe/Oslo"))
+    pd.testing.assert_series_equal(joined(whole[:3], whole[3:].tz_convert("UTC")), whole)
+
+
+def test_one_regressor_of_a_cointegration_may_be_a_vector():
+    from statsmodels.tsa.vector_ar.vecm import VECM
+
+    levels, z = DATA[["y", "a"]].cumsum().to_numpy(), DATA.b.to_numpy()
+    expected = VECM(levels, exog_coint=z[:, None]).fit().predict(2, exog_coint_fc=np.ones((2, 1)))
+    results = VECM(levels, exog_coint=DATA.b).fit()
+    assert_allclose(from_statsmodels(results, 2, exog_coint=[1.0, 1.0]).mean, expected)

@@ -95,3 +95,21 @@ def test_a_quarterly_value_belongs_to_the_last_month(rng):
 def test_calendar_codes_with_a_missing_one_stay_as_they_are(labels):
     index = pd.Index(labels)
     assert from_calendar_codes(index) is index
+
+
+def test_a_skip_is_judged_in_steps_and_named_by_its_ends():
+    assert AR.logpdf(pd.Series(1.0, [1950, 1960, 1970])) == AR.logpdf([1.0] * 3)
+    with pytest.raises(ValueError, match="skip from 1960 to 1980"):
+        AR.logpdf(pd.Series(1.0, [1950, 1960, 1980]))
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.Index([201901, 202001, 202101]),
+        pd.MultiIndex.from_product([[2020], [11, 12], [1, 2]]),
+        pd.MultiIndex.from_product([["a", "b"], [3, 4]]),
+    ],
+)
+def test_even_codes_and_other_levels_than_a_year_and_its_part_stay_as_they_are(index):
+    assert from_calendar_codes(index) is index

@@ -88,15 +88,16 @@ def test_labels_come_back_exactly(times):
             assert getattr(y.times, "freq", None) == getattr(times, "freq", None)
 
 
+@pytest.mark.parametrize("fold", [0, 1])
 @pytest.mark.parametrize("minutes", [120, 60, 53])
-def test_a_zone_covering_its_own_offset_keeps_the_instant(minutes):
+def test_a_zone_covering_its_own_offset_keeps_the_instant(minutes, fold):
     class LikePytz(datetime.tzinfo):
         zone = "Europe/Berlin"
 
         def utcoffset(self, moment):
             return datetime.timedelta(minutes=minutes)
 
-    repeated_hour = datetime.datetime(2020, 10, 25, 2, 30, tzinfo=LikePytz())
+    repeated_hour = datetime.datetime(2020, 10, 25, 2, 30, tzinfo=LikePytz(), fold=fold)
     [key] = read(written({repeated_hour: X}))
     assert key.isoformat() == repeated_hour.isoformat()
 
@@ -368,3 +369,20 @@ def test_a_member_may_not_expand_without_limit():
 def test_a_dict_is_refused_if_its_keys_cannot_be_saved():
     with pytest.raises(TypeError, match="cannot be saved"):
         written({Path("a"): X})
+
+
+def test_a_zone_that_names_only_its_file_is_saved_by_that_name():
+    class LikeDateutil(datetime.tzinfo):
+        def utcoffset(self, moment):
+            return moment and datetime.timedelta(hours=9)
+
+        def __repr__(self):
+            return "tzfile('/usr/share/zoneinfo/Asia/Tokyo')"
+
+    [key] = read(written({datetime.datetime(2020, 1, 1, tzinfo=LikeDateutil()): X}))
+    assert (key.isoformat(), key.tzinfo.key) == ("2020-01-01T00:00:00+09:00", "Asia/Tokyo")
+
+
+def test_a_file_that_was_compressed_afterwards_still_loads():
+    content = rezipped(written(X), None, None, zipfile.ZIP_DEFLATED)
+    assert ag.distance(read(content), X) == 0

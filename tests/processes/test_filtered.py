@@ -89,3 +89,10 @@ def test_labels_show_in_the_table():
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises((ValueError, TypeError), match=message):
         ag.FilteredGaussian(**arguments)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1.0, 1e9])
+def test_the_drift_of_a_martingale_is_judged_by_its_size(unit):
+    for drift, expected in (1e-12, True), (1e-8, False):
+        x = ag.FilteredGaussian(unit * np.tri(3), unit * drift * np.arange(3))
+        assert x.is_martingale() is expected

@@ -11,6 +11,7 @@ from scipy.linalg import block_diag
 from scipy.stats import norm
 
 import adaptedgeom as ag
+from adaptedgeom.processes._factor import n_states, with_fewer_states
 from tests.helpers import any_process, dense, random_system, seeds, size
 
 DATES = pd.period_range("2020Q1", periods=6, freq="Q")
@@ -117,3 +118,9 @@ def test_long_horizons_stay_in_state_space(rng):
     tracemalloc.stop()
     assert y.state_space is not None
     assert peak < 100 * 2**20
+
+
+@pytest.mark.parametrize(("noise_dim", "is_dense"), [(2, True), (8, False)])
+def test_only_a_small_factor_replaces_a_state(rng, noise_dim, is_dense):
+    x = random_system(rng, 200, r=noise_dim)
+    assert (n_states(with_fewer_states(x, 3)) == 0) is is_dense
