@@ -31,7 +31,9 @@ class Spline(Generic[P]):
             dates is not None,
             knots if dates is None else dates,
         )
-        self._grid, labels = read_grid(knots, "D" if self._dated else None, None, "knots")
+        # Dates count from the first one by default, but durations from zero.
+        origin = dates[0] if self._dated and len(dates) and dates.dtype.kind == "m" else None
+        self._grid, labels = read_grid(knots, "D" if self._dated else None, origin, "knots")
         if not len(self._grid) == len(family) >= 2:
             raise ValueError(
                 f"knots has {len(self._grid)} entries for {len(family)} processes; give at least "

@@ -46,6 +46,7 @@ def test_knots_may_be_keys_or_dates():
         ag.spline(dict(zip("abcd", XS)), pd.Series(KNOTS, list("abcd"))[::-1])(2),
         ag.spline(XS, dates)("2020-01-03"),
         ag.spline(XS, dates.to_period("D"))(pd.Period("2020-01-03")),
+        ag.spline(XS, pd.to_timedelta(np.add(KNOTS, 1), "D"))(pd.Timedelta(days=3)),
     ):
         assert ag.distance(x, expected) < 1e-12
 
