@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import adaptedgeom as ag
 from adaptedgeom import plotting
+from adaptedgeom.plotting._paths import plot_series
 from tests.helpers import random_process, random_system, three_directions
 
 RNG = np.random.default_rng(0)
@@ -196,3 +197,149 @@ def test_dates_are_labelled_concisely():
     x = ag.models.ar(0.5, 1.0, 4).with_labels(times=pd.date_range("2020", periods=4))
     formatter = ag.plotting.plot_variance(x).xaxis.get_major_formatter()
     assert type(formatter).__name__ == "ConciseDateFormatter"
+
+
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+@pytest.mark.parametrize(
+    ("name", "across", "up"),
+    [
+        ("plot_impulse_response", "lag", "response of gdp to noise 0"),
+        ("plot_autocorrelation", "lag", "autocorrelation of gdp"),
+        ("plot_spectrum", "frequency", "spectral density of gdp"),
+        ("plot_convergence", "iteration", "value (dashed: lower bound)"),
+        ("plot_covariance", "time", "time"),
+        ("plot_factor", "time of the noise", "time"),
+        ("plot_fan", "year", "growth"),
+        ("plot_paths", "year", "growth"),
+        ("plot_gaps", "year", "gap"),
+        ("plot_ranks", "year", "noises in use"),
+    ],
+)
+def test_the_axes_say_what_they_show(name, across, up):
+    x = X.with_labels(times=pd.RangeIndex(2001, 2007, name="year"))
+    ax = getattr(plotting, name)(*CALLS[name](x))
+    assert (ax.get_xlabel(), ax.get_ylabel()) == (across, up)
+    assert ax.get_yscale() == ("log" if name == "plot_spectrum" else "linear")
+
+
+@pytest.mark.parametrize(
+    ("name", "title"),
+    [
+        ("plot_distances", "distance"),
+        ("plot_covariance", "covariance difference of growth, prices"),
+        ("plot_factor", "factor of growth, prices"),
+        ("plot_geodesic", "share of the way"),
+    ],
+)
+def test_a_colour_bar_says_what_the_colours_show(name, title):
+    _, bar = getattr(plotting, name)(*CALLS[name](X)).figure.axes
+    assert bar.get_ylabel() == title
+
+
+def test_a_few_whole_numbers_get_no_ticks_between_them():
+    for times in [1, 2], [1.0, 2.0]:
+        ax = plotting.plot_variance(X.window(0, 2).with_labels(times=times))
+        assert not np.any(ax.get_xticks() % 1)
+    assert not np.any(plotting.plot_ranks(RESULT).get_yticks() % 1)
+    assert not np.any(plotting.plot_convergence(ag.barycenter([X, X])).get_xticks() % 1)
+
+
+def test_dates_get_few_enough_ticks_to_be_read():
+    x = ag.models.ar(0.5, 1.0, 10).with_labels(times=pd.date_range("2020", periods=10))
+    assert 3 <= len(plotting.plot_variance(x).get_xticks()) <= 7
+
+
+def test_dates_stay_dates_on_new_axes_and_numbers_stay_numbers_on_those_of_pandas():
+    days = pd.date_range("2020", periods=6)
+    ax = plotting.plot_variance(X.with_labels(times=days))
+    assert list(ax.lines[0].get_xdata()) == list(days.to_numpy())
+    ax = pd.Series(1.0, days).plot(ax=plt.subplots()[1])
+    plotting.plot_fan(X.with_labels(times=range(1, 7)), realised=pd.Series([1.0], [-3]), ax=ax)
+    assert list(ax.lines[2].get_xdata()) == [-3]
+
+
+def test_months_share_the_quarters_of_an_axis_that_stays_that_of_pandas():
+    quarters = pd.period_range("2019Q1", periods=4, freq="Q", name="quarter")
+    ax = pd.Series(1.0, quarters).plot(ax=plt.subplots()[1])
+    formatter = ax.xaxis.get_major_formatter()
+    plotting.plot_variance(X.with_labels(times=pd.period_range("2020", periods=6, freq="M")), ax=ax)
+    assert_allclose(ax.lines[1].get_xdata() - quarters[-1].ordinal, 1 + np.arange(6) / 3)
+    assert ax.xaxis.get_major_formatter() is formatter
+    assert ax.get_xlabel() == "quarter"
+
+
+def test_paths_share_one_style_and_one_entry_of_the_legend():
+    ax = plotting.plot_paths(X, 3, rng=0, color="red", linewidth=3, label="ours")
+    assert {(line.get_color(), line.get_linewidth()) for line in ax.lines} == {("red", 3)}
+    assert ax.get_legend_handles_labels()[1] == ["ours"]
+
+
+def test_a_barycenter_is_told_from_its_inputs_up_to_the_last_lag():
+    ax = plotting.plot_autocorrelation(ag.barycenter([STATIONARY, STATIONARY]), 4)
+    assert legend(ax) == ["inputs", "barycenter"]
+    assert list(ax.lines[0].get_xdata()) == [0, 1, 2, 3, 4]
+
+
+def test_stationary_models_along_a_geodesic_are_drawn_by_lag():
+    ax = plotting.plot_geodesic(ag.geodesic(STATIONARY, STATIONARY), "mean", n_points=2)
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("lag", "mean of gdp")
+
+
+@pytest.mark.parametrize("rate", [1e-6, 1.0, 1e6])
+def test_a_response_in_continuous_time_is_drawn_until_it_has_just_decayed(rate):
+    [response] = curves(plotting.plot_impulse_response(ag.stationary.ornstein_uhlenbeck(rate, 1)))
+    assert 1e-3 < response[-1] / response[0] < 0.04
+
+
+def test_a_response_that_outlasts_the_search_is_drawn_as_far_as_that_went():
+    x = ag.StationaryGaussian(np.diag([-1e-5, -1e5]), np.eye(2), [[1, 1]], continuous=True)
+    [response] = curves(plotting.plot_impulse_response(x))
+    assert 0.5 < response[-1] < 1
+
+
+def rotations(ax):
+    return {label.get_rotation() for label in ax.get_xticklabels()}
+
+
+def test_each_cell_of_a_heat_map_is_under_its_label_and_long_labels_stand_upright():
+    plain = plotting.plot_covariance(X)
+    assert list(plain.images[0].get_extent()) == [-0.5, 5.5, 5.5, -0.5]
+    dated = plotting.plot_covariance(X.with_labels(times=pd.date_range("2020", periods=6)))
+    named = plotting.plot_distances(1 - np.eye(2), ["ours", "theirs"])
+    assert (
+        ticks(named) == [text.get_text() for text in named.get_yticklabels()] == ["ours", "theirs"]
+    )
+    assert [rotations(ax) for ax in (plain, dated, named)] == [{0}, {90}, {90}]
+
+
+@pytest.mark.parametrize(
+    "knots", [[2, 6], pd.to_timedelta([2, 6], "D"), pd.to_datetime(["1970-01-03", "1970-01-07"])]
+)
+def test_the_curves_of_a_spline_are_coloured_by_their_knots_in_days(knots):
+    ax = plotting.plot_geodesic(ag.spline([X, Y], knots), n_points=3)
+    assert_allclose([line.get_color() for line in ax.lines], plt.cm.viridis([0, 0.5, 1.0]))
+    assert ax.figure.axes[1].get_ylim() == (2, 6)
+
+
+def test_a_colour_bar_of_dates_shows_dates():
+    spline = ag.spline([X, Y], pd.to_datetime(["2000", "2004"]))
+    bar = plotting.plot_geodesic(spline, n_points=2).figure.axes[1]
+    bar.figure.draw_without_rendering()
+    texts = [label.get_text() for label in bar.get_yticklabels()]
+    assert set(texts) - {"Jul"} == {"2000", "2001", "2002", "2003", "2004"}
+
+
+def test_curves_for_words_get_a_legend():
+    ax = plot_series([X, Y], ["calm", "wild"], "regime", "std", 0, None, {})
+    assert legend(ax) == ["calm", "wild"]
+    assert ax.get_legend().get_title().get_text() == "regime"
+
+
+def test_a_result_is_drawn_above_its_bound_and_its_ranks_above_zero():
+    ax = plotting.plot_convergence(RESULT)
+    assert legend(ax) == [RESULT.kind]
+    assert_array_equal(ax.lines[1].get_ydata(), RESULT.lower_bound)
+    assert plotting.plot_ranks(RESULT).get_ylim()[0] <= 0

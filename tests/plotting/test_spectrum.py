@@ -64,3 +64,19 @@ def test_similar_models_share_their_frequencies():
     angles = np.linspace(1, 1.05, 100)
     xs = [stationary.ar([2 * 0.98 * np.cos(angle), -(0.98**2)], 1.0) for angle in angles]
     assert len(drawn(xs)[0][0]) < 800
+
+
+def test_a_narrow_peak_is_drawn_evenly_on_both_sides():
+    radius, peak = 1 - 1e-6, 0.3117
+    [(frequencies, _)] = drawn(
+        stationary.ar([2 * radius * np.cos(2 * np.pi * peak), -(radius**2)], 1)
+    )
+    for side in frequencies - peak, peak - frequencies:
+        offsets = np.sort(side[(side > 1e-6) & (side < 0.01)])
+        assert np.max(offsets[1:] / offsets[:-1]) < 1.7
+
+
+def test_narrow_peaks_that_lie_close_together_share_the_points_of_their_flanks():
+    radius = 1 - 1e-7
+    xs = [stationary.ar([2 * radius * np.cos(1 + 1e-7 * k), -(radius**2)], 1.0) for k in range(20)]
+    assert len(drawn(xs)[0][0]) < 2 * len(drawn(xs[0])[0][0])
