@@ -118,13 +118,17 @@ def _split_by_horizon(realised: Any, x: FilteredGaussian, position: int) -> tupl
     if is_default_index(table.index, x.times) and len(table) <= x.n_times:
         return realised, []
     sides = side_of_horizon(table.index, x.times)
-    if not sides.any():
-        return realised, []
-    series = table
-    if table.ndim == 2:
-        names = [str(column) for column in table.columns]
-        name = labels_of(x).variable_names(x.state_dim)[position]
-        series = table.iloc[:, names.index(name) if name in names else position]
+    names = labels_of(x).variable_names(x.state_dim)
+    frame = table if table.ndim == 2 else table.to_frame()
+    given = [str(column) for column in frame.columns]
+    if names[position] in given:
+        series = frame.iloc[:, given.index(names[position])]
+    elif table.ndim == 1 and table.name not in (x.names or ()):
+        series = table
+    elif len(given) == x.state_dim:
+        series = frame.iloc[:, position]
+    else:  # The table holds only other variables.
+        return table[sides == 0], []
     parts = (series[sides == side].dropna().sort_index() for side in (-1, 1))
     return table[sides == 0], [part for part in parts if len(part)]
 

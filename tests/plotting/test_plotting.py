@@ -343,3 +343,18 @@ def test_a_result_is_drawn_above_its_bound_and_its_ranks_above_zero():
     assert legend(ax) == [RESULT.kind]
     assert_array_equal(ax.lines[1].get_ydata(), RESULT.lower_bound)
     assert plotting.plot_ranks(RESULT).get_ylim()[0] <= 0
+
+
+@pytest.mark.parametrize(("given", "shown"), [("growth", "prices"), ("prices", "growth")])
+def test_a_fan_does_not_draw_the_history_of_another_variable(given, shown):
+    x, history = X.with_labels(times=range(5, 11)), pd.Series(1.0, range(3, 7), name=given)
+    for realised in history, history.to_frame():
+        _, *others = plotting.plot_fan(x, variable=shown, realised=realised).lines
+        assert np.isnan(np.concatenate([line.get_ydata() for line in others])).all()
+
+
+def test_a_history_without_names_is_read_by_position():
+    x, frame = X.with_labels(times=range(5, 11)), pd.DataFrame([[1.0, 2.0], [3.0, 4.0]], [3, 4])
+    for realised in frame, frame[1].rename(None):
+        lines = plotting.plot_fan(x, variable="prices", realised=realised).lines
+        assert list(lines[1].get_ydata()) == [2, 4]
