@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -129,3 +130,29 @@ def test_the_paths_of_a_coupling_count_every_time_and_input(monkeypatch):
     assert np.shape(coupling.sample(50, rng=0)) == (9, 50, 20, 1)
     with pytest.raises(ag.DenseSizeError, match="n_paths=101"):
         coupling.sample(101)
+
+
+def test_the_paths_of_a_pair_count_both_processes(monkeypatch):
+    coupling = ag.couple(*2 * [ag.models.ar(0.5, 1.0, 20)])
+    monkeypatch.setattr(_limits, "_physical_memory", lambda: 0)
+    monkeypatch.setattr(_limits, "_dense_limit", 8 * 2 * 20 * 100)  # the bytes of 100 pairs
+    assert coupling.sample(50, rng=0).shape == (2, 50, 20, 1)
+    with pytest.raises(ag.DenseSizeError, match="n_paths=101"):
+        coupling.sample(101)
+
+
+def test_an_autoregression_is_refused_before_its_states_take_the_memory(monkeypatch):
+    monkeypatch.setattr(_limits, "_physical_memory", lambda: 0)
+    monkeypatch.setattr(_limits, "_dense_limit", 10**6)
+    tracemalloc.start()
+    with pytest.raises(ag.DenseSizeError, match="n_times=10000"):
+        ag.models.ar(np.full(50, 0.01), 1.0, 10_000)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 10**6
+
+
+def test_a_map_between_regular_processes_needs_no_dense_factor(monkeypatch):
+    coupling = ag.couple(ag.models.ar(0.5, 1.0, 200), ag.models.ar(0.5, 2.0, 200))
+    monkeypatch.setattr(_limits, "_dense_limit", 10**5)
+    assert np.allclose(coupling.transport(np.ones(200)), 2)

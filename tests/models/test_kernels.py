@@ -1,4 +1,5 @@
 import math
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -112,3 +113,9 @@ def test_dates_count_in_the_stated_unit(convert):
         x = from_kernel(Matern(), convert(dates), **options)
         assert ag.distance(x, from_kernel(Matern(), numbers)) == 0
         assert list(x.times) == list(pd.Index(convert(dates)))
+
+
+def test_a_kernel_that_broadcasts_is_not_called_for_each_pair():
+    kernel, times = mock.Mock([], wraps=np.minimum), np.arange(1.0, 9)
+    assert_allclose(ag.models.from_kernel(kernel, times).factor, np.tri(8), atol=1e-12)
+    assert kernel.call_count < len(times)

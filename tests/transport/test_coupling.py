@@ -61,3 +61,31 @@ def test_there_is_no_map_to_noise_that_has_not_been_revealed(rng):
 def test_paths_of_the_wrong_shape_are_refused(rng):
     with pytest.raises(ValueError, match=r"paths has shape \(3,\)"):
         ag.couple(random_process(rng), random_process(rng)).transport(np.zeros(3))
+
+
+def test_noise_that_rounding_would_swamp_is_not_recovered():
+    x = ag.models.arma([], [3.0], 1.0, 300)
+    with pytest.raises(ValueError, match="x is not invertible"):
+        ag.couple(x, x).transport(np.ones(300))
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1.0, 1e9])
+def test_a_path_may_miss_what_its_past_determines_by_single_precision(unit):
+    x = ag.FilteredGaussian(unit * np.array([[1, 0], [1, 0]]))
+    assert_allclose(ag.couple(x, x).transport(unit * np.array([1, 1 + 1e-7])), unit)
+    with pytest.raises(ValueError, match="not a path of x: at time 1"):
+        ag.couple(x, x).transport(unit * np.array([1, 1 + 1e-5]))
+
+
+@pytest.mark.parametrize("unit", [1e-15, 1.0, 1e9])
+def test_a_path_may_carry_the_rounding_of_a_large_mean(unit):
+    x = ag.FilteredGaussian(unit * np.array([[1, 0], [1, 0]]), 1e11 * unit)
+    path = x.mean + unit * np.array([[1], [1.001]])
+    assert_allclose((ag.couple(x, x).transport(path) - x.mean) / unit, 1, rtol=1e-3)
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1e12])
+def test_noise_that_has_not_been_revealed_is_missed_in_any_units(unit):
+    late, early = (ag.FilteredGaussian(unit * np.array([[a, 0], [1, 0]])) for a in (0, 1))
+    with pytest.raises(ValueError, match="no transport map exists"):
+        ag.couple(late, early).transport([0, unit])

@@ -1,3 +1,4 @@
+import itertools
 import tracemalloc
 
 import numpy as np
@@ -6,7 +7,18 @@ from hypothesis import given
 from numpy.testing import assert_allclose, assert_array_equal
 
 import adaptedgeom as ag
-from tests.helpers import families, random_process, rotated, scaled, textbook_distance, workload
+from adaptedgeom import _acceleration
+from adaptedgeom.transport import _distance_block, _pairwise
+from tests.helpers import (
+    dense,
+    families,
+    random_process,
+    random_system,
+    rotated,
+    scaled,
+    textbook_distance,
+    workload,
+)
 
 
 @given(families(3, 3, ensembles=True))
@@ -80,3 +92,32 @@ def test_processes_that_do_not_match_are_refused(rng):
     with pytest.raises(TypeError, match="y must be a FilteredGaussian, got ndarray"):
         ag.distance(x, x.factor)
     assert ag.distance(x, named) == 0
+
+
+@pytest.mark.parametrize("is_dense", list(itertools.product([False, True], repeat=4)))
+def test_pairs_that_are_far_apart_are_not_aligned_one_by_one(rng, monkeypatch, is_dense):
+    xs = [random_system(rng, 30, n=2 + k % 2) for k in range(4)]
+    expected = np.array([[textbook_distance(x, y) for y in xs] for x in xs])
+    xs = [dense(x) if stored_densely else x for x, stored_densely in zip(xs, is_dense)]
+    monkeypatch.delattr(_distance_block, "_exact_costs")
+    assert_allclose(ag.pairwise_distances(xs) ** 2, expected, atol=1e-9)
+    assert_allclose(ag.pairwise_distances(xs[:1], xs[1:]) ** 2, expected[:1, 1:])
+
+
+def test_the_bar_counts_every_block_of_two_lists(monkeypatch, capsys):
+    monkeypatch.setattr(_pairwise, "_BLOCK", 2)
+    xs = workload("random", 10, 2, 1)
+    ag.pairwise_distances(xs[:4], xs[4:], progress=True)
+    assert "6/6" in capsys.readouterr().err
+
+
+def test_the_estimate_of_work_follows_the_pairs_the_horizon_and_the_noises(monkeypatch):
+    def work(count=4, n_times=2, d=4, both=False):
+        xs = workload("random", count, n_times, d)
+        monkeypatch.setattr(_acceleration, "_seconds", 0.0)
+        ag.pairwise_distances(xs, xs if both else None)
+        return _acceleration._seconds
+
+    ratios = np.array([work(count=8), work(n_times=6), work(both=True)]) / work()
+    assert_allclose(ratios, [4, 3, 2])
+    assert work(d=3) < work(d=4) < work(d=5)

@@ -1,9 +1,12 @@
+from unittest import mock
+
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
 from numpy.testing import assert_allclose
 from scipy.interpolate import CubicSpline
+from scipy.linalg import null_space, orthogonal_procrustes
 
 import adaptedgeom as ag
 from tests.helpers import families, random_process, rotated
@@ -64,3 +67,22 @@ def test_knots_may_be_keys_or_dates():
 def test_bad_arguments_are_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_noise_that_the_predecessor_lacks_follows_the_process_before_that(rng):
+    first, thin, last = rng.normal(size=(3, 4, 3)) * [[[1, 1, 1]], [[1, 0, 0]], [[1, 1, 1]]]
+    thin = thin @ orthogonal_procrustes(thin, first)[0]
+    left, _, right = np.linalg.svd(last.T @ thin)
+    own, others = null_space(left[:, :1].T), null_space(right[:1])
+    rest = orthogonal_procrustes(last @ own, first @ others)[0]
+    aligned = last @ (left[:, :1] @ right[:1] + own @ rest @ others.T)
+    expected = CubicSpline(range(3), [first, thin, aligned])(1.5)
+    xs = [ag.FilteredGaussian(factor, state_dim=4) for factor in (first, thin, last)]
+    assert_allclose(ag.spline(xs, range(3))(1.5).covariance(), expected @ expected.T)
+
+
+def test_regular_processes_are_aligned_to_their_predecessors_alone(rng):
+    xs = [random_process(rng) for _ in range(20)]
+    with mock.patch("numpy.linalg.svd", wraps=np.linalg.svd) as svd:
+        ag.spline(xs, range(20))
+    assert svd.call_count <= 3 * len(xs)
