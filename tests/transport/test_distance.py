@@ -121,3 +121,12 @@ def test_the_estimate_of_work_follows_the_pairs_the_horizon_and_the_noises(monke
     ratios = np.array([work(count=8), work(n_times=6), work(both=True)]) / work()
     assert_allclose(ratios, [4, 3, 2])
     assert work(d=3) < work(d=4) < work(d=5)
+
+
+def test_a_part_is_added_to_its_rows_and_columns_whatever_their_gaps(rng):
+    subsets = [np.array(each) for n in (1, 2, 3) for each in itertools.combinations(range(5), n)]
+    for rows, others in itertools.product(subsets, repeat=2):
+        part, whole, expected = rng.random((len(rows), len(others))), *np.ones((2, 5, 5))
+        expected[np.ix_(rows, others)] += part
+        _distance_block._add_at(whole, rows, others, part)
+        assert_array_equal(whole, expected)
