@@ -32,3 +32,11 @@ def test_an_unknown_mode_is_refused(monkeypatch):
     monkeypatch.setenv(_acceleration.VARIABLE, "fast")
     with pytest.raises(ValueError, match="set it to auto, numpy or compiled"):
         choice_for(0.0)
+
+
+@pytest.mark.parametrize(
+    ("mode", "choice"), [("numpy", Choice.NUMPY), ("compiled", Choice.COMPILED)]
+)
+def test_the_environment_decides_for_jobs_of_any_size(monkeypatch, mode, choice):
+    monkeypatch.setenv(_acceleration.VARIABLE, mode)
+    assert [choice_for(0.0), choice_for(1.0)] == [choice, choice]

@@ -156,3 +156,26 @@ def test_a_map_between_regular_processes_needs_no_dense_factor(monkeypatch):
     coupling = ag.couple(ag.models.ar(0.5, 1.0, 200), ag.models.ar(0.5, 2.0, 200))
     monkeypatch.setattr(_limits, "_dense_limit", 10**5)
     assert np.allclose(coupling.transport(np.ones(200)), 2)
+
+
+def test_the_memory_is_that_of_the_machine():
+    psutil = pytest.importorskip("psutil")
+    _limits._physical_memory.cache_clear()
+    assert _limits._physical_memory() >= 0.9 * psutil.virtual_memory().total
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the memory in use from Linux")
+def test_what_the_process_already_uses_is_taken_from_its_limit(monkeypatch, tmp_path):
+    used = pytest.importorskip("psutil").Process().memory_info().vms
+    monkeypatch.setattr(_memory, "_MEMBERSHIP", tmp_path / "absent")
+    monkeypatch.setattr("resource.getrlimit", lambda kind: (used + 2**28, -1))
+    assert _memory.granted_memory() == pytest.approx(2**28, rel=0.25)
+
+
+def test_the_groups_of_other_controllers_set_no_limit(tmp_path, monkeypatch):
+    (tmp_path / "cgroup").write_text("3:cpu,cpuacct:/a")
+    (tmp_path / "memory/a").mkdir(parents=True)
+    (tmp_path / "memory/a/memory.limit_in_bytes").write_text("1000")
+    monkeypatch.setattr(_memory, "_MEMBERSHIP", tmp_path / "cgroup")
+    monkeypatch.setattr(_memory, "_GROUPS", tmp_path)
+    assert _memory.granted_memory() > 1000

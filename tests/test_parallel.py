@@ -8,6 +8,8 @@ import subprocess
 import sys
 import threading
 import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import cloudpickle
 import joblib
@@ -19,7 +21,8 @@ from numpy.testing import assert_array_equal
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import adaptedgeom as ag
-from adaptedgeom._parallel import run_tasks
+from adaptedgeom._acceleration import Choice
+from adaptedgeom._parallel import _call, run_tasks
 from adaptedgeom.storage.columns import _columns
 from adaptedgeom.transport import _pairwise
 from tests.helpers import ROOT, ten_ar1, workload
@@ -202,3 +205,35 @@ def test_the_warnings_of_workers_reach_the_caller():
     ):
         assert not any(result.certified for result in results)
     assert len(caught) == 2
+
+
+QUIET = {"progress": False, "total": 1, "unit": "", "prefer": "threads"}
+
+
+def test_a_single_task_starts_no_pool():
+    with run_tasks(_place_of_work, [0], n_jobs=2, **QUIET) as places:
+        assert list(places) == [_place_of_work(0)]
+
+
+def test_one_core_does_not_import_joblib(monkeypatch):
+    monkeypatch.delitem(sys.modules, "joblib")
+    with run_tasks(abs, [-1, -2], n_jobs=None, **QUIET) as results:
+        assert list(results) == [1, 2]
+    assert "joblib" not in sys.modules
+
+
+def test_an_error_in_the_caller_cancels_the_remaining_tasks():
+    with pytest.raises(KeyError), run_tasks(abs, range(100), n_jobs=2, **QUIET) as results:
+        raise KeyError(next(results))
+    assert list(results) == []
+
+
+def test_only_the_main_thread_of_another_process_holds_its_warnings_back():
+    def run(callers_process):
+        return _call((warnings.warn, "careful", Choice.NUMPY, callers_process))
+
+    assert run(os.getpid() + 1) == (None, [("careful", UserWarning)])
+    with pytest.warns(UserWarning, match="careful"):
+        assert run(os.getpid()) == (None, [])
+    with pytest.warns(UserWarning, match="careful"), ThreadPoolExecutor(1) as pool:
+        assert pool.submit(run, os.getpid() + 1).result() == (None, [])

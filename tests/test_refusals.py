@@ -9,7 +9,7 @@ import pytest
 
 import adaptedgeom as ag
 from adaptedgeom import classical, entropic, learning, models, plotting, shapes, stationary, stats
-from adaptedgeom._checks import number
+from adaptedgeom._checks import number, real_array
 
 X, Y, LONGER = models.ar(0.5, 1.0, 3), models.ar(-0.2, 2.0, 3), models.ar(0.5, 1.0, 4)
 S, T = stationary.ar(0.5, 1.0), stationary.ar(0.1, 2.0)
@@ -157,3 +157,19 @@ def test_results_too_large_for_the_limit(monkeypatch):
     for message, call in calls.items():
         with pytest.raises(ag.DenseSizeError, match=message):
             call()
+
+
+def test_a_gradient_is_found_inside_an_array_of_objects():
+    def read(value):
+        cells = np.zeros(2, dtype=object)
+        cells[1] = value
+        return real_array(cells, "mean")
+
+    with pytest.raises(TypeError, match="mean carries a gradient"):
+        autograd.grad(read)(1.0)
+
+
+@pytest.mark.parametrize(("strict", "words"), [(False, "of at least 0"), (True, "above 0")])
+def test_a_number_that_is_too_small_is_told_its_limit(strict, words):
+    with pytest.raises(ValueError, match=f"dt must be a finite number {words}, got -1"):
+        number(-1, "dt", 0, strict=strict)

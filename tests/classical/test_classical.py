@@ -5,7 +5,7 @@ from hypothesis import given
 from numpy.testing import assert_allclose
 
 import adaptedgeom as ag
-from adaptedgeom import classical
+from adaptedgeom import _limits, classical
 from tests import helpers
 from tests.helpers import families, random_process, rotated
 
@@ -87,3 +87,18 @@ def test_positive_autoregressions_have_the_knothe_rosenblatt_barycenter(rng):
     adapted, synchronous = ag.barycenter(xs), classical.knothe_rosenblatt_barycenter(xs)
     assert ag.distance(adapted.process, synchronous.process) < 1e-10
     assert adapted.value == pytest.approx(synchronous.value)
+
+
+def test_regular_processes_are_oriented_without_a_dense_factor(monkeypatch):
+    x, y = ag.models.ar(0.5, 1.0, 200), ag.models.ar(-0.5, 2.0, 200)
+    expected = np.linalg.norm(x.factor - y.factor)
+    monkeypatch.setattr(_limits, "_dense_limit", 10**5)
+    x, y = ag.models.ar(0.5, 1.0, 200), ag.models.ar(-0.5, 2.0, 200)
+    assert ag.classical.knothe_rosenblatt_distance(x, y) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("factor", [[[0, 0], [-2, -1]], [[0, 0, 0, 0], [1.2, -1.6, 0, -1]]])
+def test_a_column_without_a_diagonal_is_oriented_by_its_first_response(factor):
+    x, y = ag.FilteredGaussian(factor), ag.FilteredGaussian(np.tri(2))
+    expected = np.linalg.norm([[0, 0], [2, 1]] - np.tri(2))
+    assert ag.classical.knothe_rosenblatt_distance(x, y) == pytest.approx(expected)
