@@ -10,6 +10,7 @@ import threading
 import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 
 import cloudpickle
 import joblib
@@ -22,7 +23,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import adaptedgeom as ag
 from adaptedgeom._acceleration import Choice
-from adaptedgeom._parallel import _call, run_tasks
+from adaptedgeom._parallel import _call, _OneBlasThread, run_tasks
 from adaptedgeom.storage.columns import _columns
 from adaptedgeom.transport import _pairwise
 from tests.helpers import ROOT, ten_ar1, workload
@@ -237,3 +238,14 @@ def test_only_the_main_thread_of_another_process_holds_its_warnings_back():
         assert run(os.getpid()) == (None, [])
     with pytest.warns(UserWarning, match="careful"), ThreadPoolExecutor(1) as pool:
         assert pool.submit(run, os.getpid() + 1).result() == (None, [])
+
+
+def test_the_first_call_limits_blas_and_the_last_restores_it():
+    guard = _OneBlasThread()
+    with mock.patch("threadpoolctl.threadpool_limits") as limits:
+        restore = limits.return_value.restore_original_limits
+        with guard:
+            with guard:
+                limits.assert_called_once()
+            restore.assert_not_called()
+        restore.assert_called_once()
