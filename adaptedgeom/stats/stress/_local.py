@@ -122,7 +122,8 @@ def _ascend(
     optimizer = TrustRegions(
         max_iterations=max_iter, max_time=np.inf, min_gradient_norm=_GRADIENT_TOLERANCE, verbosity=0
     )
-    outcome = optimizer.run(pymanopt.Problem(sphere, cost), initial_point=start)
+    # By default pymanopt takes a second inner step even if the first is exact, and divides by zero.
+    outcome = optimizer.run(pymanopt.Problem(sphere, cost), initial_point=start, mininner=0)
     return outcome.point, outcome.gradient_norm < _STALLED_GRADIENT
 
 
