@@ -53,3 +53,10 @@ def test_the_descent_says_whether_it_converged(rng):
     with pytest.warns(ag.ConvergenceWarning, match="max_iter=1"):
         found = ag.stats.barycentric_coordinates(target, xs, max_iter=1)
     assert found.status is ag.Status.MAX_ITER
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1e12])
+def test_the_first_fit_is_exact_in_any_units(unit):
+    xs = [scaled(x, unit) for x in workload("similar", 3, 3, 1)]
+    found = ag.stats.barycentric_coordinates(ag.barycenter(xs, [5, 3, 2]).process, xs, max_iter=1)
+    assert_allclose(found.weights, [0.5, 0.3, 0.2], atol=1e-6)

@@ -1,3 +1,5 @@
+from unittest import mock
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -7,7 +9,8 @@ from scipy.optimize import minimize
 
 import adaptedgeom as ag
 from adaptedgeom import stats
-from tests.helpers import KINDS, rotated, three_directions, workload
+from adaptedgeom.processes._aligned import Aligned
+from tests.helpers import KINDS, rotated, scaled, three_directions, workload
 
 
 def test_against_geomstats(rng):
@@ -73,3 +76,26 @@ def test_a_median_at_an_input_is_found_exactly():
     points = [(5.0, 0.0), (5 + np.cos(angle), np.sin(angle)), (5 + np.cos(angle), -np.sin(angle))]
     xs = [ag.FilteredGaussian([[sigma]], mean) for sigma, mean in points]
     assert stats.median(xs, max_iter=5).process is xs[0]
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+def test_the_search_goes_as_far_and_as_wide_in_any_units(unit):
+    xs = workload("random", 8, 3, 1)
+    found = stats.median([scaled(x, unit) for x in xs])
+    assert_allclose(found.distances / unit, stats.median(xs).distances, rtol=1e-5)
+
+
+def test_of_two_inputs_of_equal_weight_the_median_is_one(rng):
+    for _ in range(5):
+        xs = [KINDS["dense"](rng) for _ in range(2)]
+        assert stats.median(xs).distances.min() == 0
+
+
+def test_an_input_is_tried_as_the_median_only_once():
+    # The angle at the first point is just under 120 degrees, so the median lies close beside it.
+    angle = np.radians(59)
+    points = [(5.0, 0.0), (5 + np.cos(angle), np.sin(angle)), (5 + np.cos(angle), -np.sin(angle))]
+    with mock.patch.object(Aligned, "to_member", wraps=Aligned.to_member) as to_member:
+        found = stats.median([ag.FilteredGaussian([[sigma]], mean) for sigma, mean in points])
+    assert found.distances.min() > 0
+    assert to_member.call_count <= 1 + len(points)

@@ -116,3 +116,59 @@ def test_a_local_search_says_whether_it_converged():
     with pytest.warns(ag.ConvergenceWarning, match="max_iter=1"):
         assert ag.stats.local_worst_case(x, loss, 1.0, max_iter=1).status is ag.Status.MAX_ITER
     assert ag.stats.worst_case(x, 1.0, 1.0).status is ag.Status.CERTIFIED
+
+
+@pytest.mark.parametrize("payoff", [1e-120, 1e120])
+def test_the_worst_mean_does_not_depend_on_the_size_of_the_payoff(payoff):
+    worst = ag.stats.worst_case(X, payoff, 3**0.5, "mean")
+    assert np.allclose(worst.process.mean, -1)
+
+
+def test_a_stationary_process_has_no_worst_case():
+    x = ag.stationary.ar(0.5, 1.0)
+    with pytest.raises(TypeError, match="needs a finite horizon"):
+        ag.stats.worst_case(x, 1.0, 1.0)
+    with pytest.raises(TypeError, match="needs a finite horizon"):
+        ag.stats.local_worst_case(x, loss_of(np.ones(1), "mean"), 1.0)
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1.0, 1e12])
+def test_a_single_start_follows_the_gradient_to_the_higher_of_two_peaks(unit):
+    def loss(mean, factor):
+        return unit * (mean[0, 0] ** 2 + 0.1 * mean[0, 0])
+
+    for seed in range(6):
+        worst = ag.stats.local_worst_case(ag.FilteredGaussian([[1.0]]), loss, 1, n_init=1, rng=seed)
+        assert worst.value / unit == pytest.approx(1.1)
+
+
+def test_the_starts_of_a_local_search_must_fit_in_memory():
+    with pytest.raises(
+        ag.DenseSizeError, match=rf"shape \({10**13}, {X.mean.size + X.factor.size}"
+    ):
+        ag.stats.local_worst_case(X, loss_of(np.ones((3, 1)), "mean"), 1, n_init=10**13)
+
+
+def test_a_model_that_is_already_the_worst_comes_back_as_it_is():
+    worst = ag.stats.local_worst_case(X, lambda mean, factor: -anp.sum(mean**4), 1, rng=0)
+    assert not worst.process.mean.any()
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1e12])
+def test_a_local_search_converges_in_any_units_of_the_loss(unit):
+    def loss(mean, factor):
+        return unit * anp.sum((mean + 1) ** 2 * np.array([[1], [2], [3]]))
+
+    worst, plain = (
+        ag.stats.local_worst_case(X, each, 1, n_init=1, rng=0)
+        for each in (loss, lambda *model: loss(*model) / unit)
+    )
+    assert np.allclose(worst.process.mean, plain.process.mean, atol=1e-6)
+
+
+def test_a_loss_without_a_gradient_is_refused():
+    def loss(mean, factor):
+        return anp.sqrt(anp.sum(0 * mean))
+
+    with np.errstate(all="ignore"), pytest.raises(ValueError, match="NaN or infinite gradient"):
+        ag.stats.local_worst_case(X, loss, 1, rng=0)
