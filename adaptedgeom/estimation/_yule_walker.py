@@ -70,17 +70,23 @@ class Sample:
     """The second moments of ``n`` series, in terms of each one's standardised principal components.
 
     The Yule-Walker fit is the same in any coordinates. In these, units and collinear channels do no
-    harm.
+    harm. With ``pool``, the series count as one, whose moments are the average of theirs, each
+    taken about its own mean and weighted by its length.
     """
 
-    def __init__(self, series: Sequence[Recording], n_lags: int) -> None:
+    def __init__(self, series: Sequence[Recording], n_lags: int, *, pool: bool = False) -> None:
         paths, counts = complete_series(series)
         size = n_lags * paths[0].shape[1]
         check_dense_size("the transitions", (len(series), size, size), "Use a lower order")
         self.lengths = lengths_of(series)
         self.means, sizes, gammas = _moments(paths, n_lags)
         if len(paths) > len(series):
-            self.means, sizes, gammas = _pooled(self.means, sizes, gammas, counts)
+            weights = np.repeat(1 / counts, counts)
+            self.means, sizes, gammas = _pooled(self.means, sizes, gammas, counts, weights)
+        if pool:
+            counts, weights = np.array([len(series)]), self.lengths / self.lengths.sum()
+            self.means, sizes, gammas = _pooled(self.means, sizes, gammas, counts, weights)
+            self.lengths = self.lengths.sum(keepdims=True)
         spreads = np.sqrt(np.einsum("nii->ni", gammas[:, 0]))
         #: Each channel's standard deviation, ``(n, d)``; zero if it is constant.
         self.deviations = check_overflow(spreads * sizes)
@@ -168,16 +174,21 @@ def _moments(series: Sequence[Array], n_lags: int) -> tuple[Array, Array, Array]
     return means, sizes, gammas
 
 
-def _pooled(means: Array, sizes: Array, gammas: Array, counts: Array) -> tuple[Array, Array, Array]:
-    """Average the results of :func:`_moments` over consecutive groups of ``counts`` series."""
+def _pooled(
+    means: Array, sizes: Array, gammas: Array, counts: Array, weights: Array
+) -> tuple[Array, Array, Array]:
+    """Average the results of :func:`_moments` over consecutive groups of ``counts`` series.
+
+    The ``weights`` of each group's series add up to one.
+    """
     starts = np.cumsum(counts) - counts
     largest = np.maximum.reduceat(sizes, starts)
     ratios = sizes / np.repeat(np.where(largest > 0, largest, 1), counts, axis=0)
-    gammas = np.add.reduceat(gammas * (ratios[:, :, None] * ratios[:, None])[:, None], starts)
+    shares = weights[:, None, None] * ratios[:, :, None] * ratios[:, None]
     return (
-        np.add.reduceat(means, starts) / counts[:, None],
+        np.add.reduceat(weights[:, None] * means, starts),
         largest,
-        gammas / counts[:, None, None, None],
+        np.add.reduceat(gammas * shares[:, None], starts),
     )
 
 

@@ -7,7 +7,13 @@ import numpy as np
 
 from adaptedgeom._exceptions import SingularCovarianceWarning, warn
 from adaptedgeom.estimation._gaps import impute_gaps, missing_fraction, percentage
-from adaptedgeom.estimation._yule_walker import Sample, checked_order, highest_order, lengths_of
+from adaptedgeom.estimation._yule_walker import (
+    Recording,
+    Sample,
+    checked_order,
+    highest_order,
+    lengths_of,
+)
 from adaptedgeom.inputs.labels._axes import Axes
 from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.inputs.series._recordings import read_recording
@@ -45,34 +51,60 @@ def fit_var(series: Any, order: int | str = "auto") -> StationaryGaussian:
     """
     axes = Axes()
     lags = checked_order(order)
-    array = read_recording(series, "series", axes)
+    recording, d = read_for_fit(series, "series", axes, lags)
+    lags = bayesian_order([recording], d) if lags is None else lags
+    return fit_recording(recording, lags, "series", Labels(axes.names))
+
+
+def read_for_fit(series: Any, name: str, axes: Axes, lags: int | None) -> tuple[Recording, int]:
+    """Return the argument ``name`` with its gaps imputed, and its number of channels."""
+    array = read_recording(series, name, axes)
     length, d = array.shape
     if d > max(length, _MOST_PLAUSIBLE_CHANNELS):
         raise ValueError(
-            f"series has {length} times and {d} channels, so it looks transposed; give a row for "
+            f"{name} has {length} times and {d} channels, so it looks transposed; give a row for "
             "each time."
         )
-    labels = Labels(axes.names)
-    recording = [impute_gaps(array, lags, "series", labels.variable_names(d))]
+    if axes.names is not None and len(axes.names) != d:
+        raise ValueError(
+            f"{name} has {d} channels, but the channels are {axes.names}; give a column for each."
+        )
+    recording = impute_gaps(array, lags, name, Labels(axes.names).variable_names(d))
     if fraction := missing_fraction(array):
         warn(
-            f"{percentage(fraction)} of the values of series are missing "
+            f"{percentage(fraction)} of the values of {name} are missing "
             f"({np.isnan(array).sum()} of {array.size}), in gaps that the fit goes through.",
             UserWarning,
         )
-    sample = Sample(recording, highest_order(lengths_of(recording), d) if lags is None else lags)
-    lags = sample.best_order(np.log(sample.lengths)) if lags is None else lags
-    _warn_if_degenerate(sample, lags, labels.variable_names(d))
-    noise = _SHORT_SERIES_NOISE * sample.too_short(lags)
-    matrices = [each[0] for each in sample.systems(lags, noise)]
-    return from_system(matrices, sample.means[0], False, labels)
+    return recording, d
 
 
-def _warn_if_degenerate(sample: Sample, lags: int, channels: Sequence[str]) -> None:
+def bayesian_order(recordings: Sequence[Recording], d: int) -> int:
+    """Return the order that minimises the summed BIC, among those that the shortest supports."""
+    sample = Sample(recordings, highest_order(lengths_of(recordings).min(keepdims=True), d))
+    return sample.best_order(np.log(sample.lengths))
+
+
+def fit_recording(recording: Recording, lags: int, name: str, labels: Labels) -> StationaryGaussian:
+    """Fit the argument ``name`` at a given order, and warn if that fit is degenerate."""
+    sample = Sample([recording], lags)
+    _warn_if_degenerate(sample, lags, name, labels.variable_names(sample.means.shape[1]))
+    return fitted_models(sample, lags, labels)[0]
+
+
+def fitted_models(sample: Sample, lags: int, labels: Labels) -> list[StationaryGaussian]:
+    """Return the fit of each series of a sample."""
+    systems = sample.systems(lags, _SHORT_SERIES_NOISE * sample.too_short(lags))
+    return [
+        from_system(parts[:3], parts[3], False, labels) for parts in zip(*systems, sample.means)
+    ]
+
+
+def _warn_if_degenerate(sample: Sample, lags: int, name: str, channels: Sequence[str]) -> None:
     """Warn once about constant channels, collinear channels and too short a series."""
     [rank] = sample.ranks
     [length] = sample.lengths
-    constant = [name for name, size in zip(channels, sample.deviations[0]) if not size]
+    constant = [channel for channel, size in zip(channels, sample.deviations[0]) if not size]
     notes = [f"the channels {constant} are constant, so they get no noise"] * bool(constant)
     if rank < len(channels) - len(constant):
         notes.append(f"the channels are collinear, so the model moves in only {rank} directions")
@@ -82,4 +114,4 @@ def _warn_if_degenerate(sample: Sample, lags: int, channels: Sequence[str]) -> N
             "noise; use a lower order or a longer series"
         )
     if notes:
-        warn(f"in series, {'; '.join(notes)}.", SingularCovarianceWarning)
+        warn(f"in {name}, {'; '.join(notes)}.", SingularCovarianceWarning)
