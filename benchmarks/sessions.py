@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from pyriemann.estimation import Covariances
 from pyriemann.transfer import TLCenter, encode_domains
+from scipy.signal import lfilter
 from sklearn.pipeline import make_pipeline
 
 from adaptedgeom import learning
@@ -73,6 +74,39 @@ def emg(report: Report, seed: int) -> None:
             if task != "across":
                 figure = f"emg.{name.split()[-1]}.{task.split()[-1]}"
                 report.figure(figure, ours, "", least=theirs, slack=ACCURACY_SLACK)
+
+
+def subjects(report: Report, seed: int) -> None:
+    """two rhythms in 6 channels: 9 simulated people to train on and 11 new ones, for ten seeds"""
+    rows = []
+    for each in range(seed, seed + 10):
+        X, y, people = _people(20, each)
+        seen = people < 9
+        fixed = _ours("tangent space").set_params(
+            varmodels__order=learning.VARModels().fit(X[seen]).order_
+        )
+        fits = (
+            _ours("tangent space").fit(X[seen], y[seen]),
+            _ours("tangent space").fit(X[seen], y[seen], varmodels__groups=people[seen]),
+            fixed.fit(X[seen], y[seen]),
+        )
+        rows.append([(fit.score(X[~seen], y[~seen]), fit[0].order_ == 0) for fit in fits])
+    names = "without groups", "with groups", "at Akaike's order"
+    for name, (accuracy, share) in zip(names, np.mean(rows, axis=0)):
+        report.row(name, f"accuracy {accuracy:.3f}, order 0 in {share:.0%} of the fits")
+
+
+def _people(count: int, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Seven recordings for each person and class, which share a mixing and levels of their own."""
+    rng, X = np.random.default_rng(seed), []
+    for k in range(2 * count):
+        mixing, levels = np.eye(6) + 0.1 * rng.normal(size=(6, 6)), 0.1 * rng.normal(size=6)
+        for _ in range(7):
+            frequency = 0.8 + 0.1 * (k % 2) + 0.05 * rng.normal()
+            poles = [1, -1.6 * np.cos(frequency), 0.64]
+            sources = lfilter([1], poles, rng.normal(size=(150, 6)), axis=0)[50:]
+            X.append(sources / sources.std() @ mixing + levels)
+    return np.array(X), np.arange(len(X)) // 7 % 2, np.arange(len(X)) // 14
 
 
 def _ours(name: str) -> Any:

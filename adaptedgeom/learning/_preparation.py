@@ -1,5 +1,6 @@
 """Scaling and whitening, so that no channel, frequency or series dominates the distance."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -69,12 +70,18 @@ class Fits(NamedTuple):
 
         These stand in for tangent vectors. Cholesky factors make the noises nearly aligned already.
         """
-        states, power = self.loadings[index], self.transitions[index]
-        size, d = states.shape[1:]
-        width = max(_FEWEST_LAGS * d, _FEWEST_FEATURES // d, size) if power.any() else d
-        while states.shape[-1] < width:
-            states, power = np.concatenate([states, power @ states], axis=-1), power @ power
-        responses = (self.observations[index] @ states).reshape(len(index), -1)
+        size, d = self.loadings.shape[1:]
+        # The systems are in companion form, so only the first rows of each need multiplying.
+        coefs = self.transitions[index, :d]
+        width = max(_FEWEST_LAGS * d, _FEWEST_FEATURES // d, size) if coefs.any() else d
+        n_lags = 2 ** math.ceil(math.log2(width / d))
+        # The lags run upwards from the last rows, so each window of them is a state.
+        states = np.zeros((len(index), (n_lags - 1) * d + size, d))
+        states[:, -size:] = self.loadings[index]
+        for start in range((n_lags - 1) * d, 0, -d):
+            states[:, start - d : start] = coefs @ states[:, start : start + size]
+        by_lag = states[:, : n_lags * d].reshape(len(index), n_lags, d, d)
+        responses = (self.observations[index, None, :, :d] @ by_lag).reshape(len(index), -1)
         return np.hstack([self.means[index], responses])
 
 

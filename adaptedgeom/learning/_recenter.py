@@ -1,6 +1,6 @@
 """Recordings of several sessions or subjects, moved to one spatial covariance."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ from adaptedgeom.inputs.tables._panels import split_panel
 from adaptedgeom.inputs.tables._polars import from_polars
 from adaptedgeom.inputs.tables._roles import key_columns
 from adaptedgeom.inputs.times._order import time_order
-from adaptedgeom.learning._targets import in_order
+from adaptedgeom.learning._targets import read_groups
 from adaptedgeom.linalg._polar import polar
 
 #: A combination of standardised channels with less variance than this is rounding, as an average
@@ -74,7 +74,7 @@ def recenter(
     names = item_names("X", series.labels, len(series))
     sample = Sample([impute_gaps(x, 0, name, channels) for x, name in zip(series, names)], 0)
     maps: list[Any] = [None] * len(series)
-    for group, members in _members(groups, series).items():
+    for group, members in read_groups(groups, series).items():
         change = _Change(sample, members, group)
         for k in members:
             maps[k] = change
@@ -134,27 +134,6 @@ class _Change:
             weights = np.linalg.pinv(known[:, ~lost], _COLLINEAR, hermitian=True) @ known[:, lost]
             standard[np.ix_(rows, lost)] = standard[np.ix_(rows, ~lost)] @ weights
         return np.where(missing, np.nan, standard @ self.matrix.T).reshape(values.shape)
-
-
-def _members(groups: Any, series: KeyedList) -> dict[Hashable, list[int]]:
-    """The positions of each group's recordings. Several columns together name a group."""
-    import pandas
-
-    if isinstance(groups, str) or not hasattr(groups, "__len__") or len(groups) != len(series):
-        raise ValueError(
-            f"groups must name the group of each of the {len(series)} recordings of X; for a "
-            f"single group, pass {len(series)} * [0]."
-        )
-    groups = in_order(groups, series, "groups")
-    members: dict[Hashable, list[int]] = {}
-    for k, row in enumerate(
-        np.array(list(groups.values()) if isinstance(groups, Mapping) else groups, dtype=object)
-    ):
-        if np.any(pandas.isna(row)):
-            recording = item_names("X", series.labels, len(series))[k]
-            raise ValueError(f"groups has no value for {recording}; name its group, or drop it.")
-        members.setdefault(tuple(row) if np.ndim(row) else row, []).append(k)
-    return members
 
 
 def _moved_panel(frame: Any, moved: Any, path: Hashable | None, time: Hashable | None) -> Any:

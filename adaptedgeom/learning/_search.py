@@ -17,14 +17,15 @@ from adaptedgeom.estimation._yule_walker import (
     lengths_of,
 )
 from adaptedgeom.learning._preparation import Fits, Preparation
+from adaptedgeom.learning._validation import Validation
 
-#: The orders that are tried before Akaike's. Each lag brings ``d^2`` noisy features, so the order
+#: The orders that are tried besides Akaike's. Each lag brings ``d^2`` noisy features, so the order
 #: that predicts best often separates worse than a lower one.
 _LOW_ORDERS = (0, 1, 2, 4)
 #: Models with up to this many states cost so little that they are always tried.
 _CHEAP_STATES = 48
-#: Larger models are skipped once the scores have peaked above this value. Below it, a peak may be
-#: noise.
+#: Larger ones are skipped once the scores have peaked above this value. Below it, a peak may be
+#: noise. Akaike's order is tried in any case.
 _CLEAR_SIGNAL = 0.3
 #: A filter takes at most this fraction of a typical series to fill, since those values are lost.
 _LONGEST_FILTER = 1 / 4
@@ -61,6 +62,12 @@ class _Signal:
         """The order that minimises Akaike's criterion, which charges 2 for each parameter."""
         return self.whole.best_order(np.full(len(self.series), 2.0))
 
+    def usual_order(self, unfiltered: int) -> int:
+        """Return Akaike's order, but at least that of the unfiltered series."""
+        has_memory = self.taps is not None and len(self.taps) > 1  # Mixing changes no order.
+        may_rise = has_memory and unfiltered < self.most_lags
+        return max(unfiltered, self.akaike) if may_rise else unfiltered
+
     def prepared(self, order: int, options: Options) -> Iterator[tuple[Preparation, Fits]]:
         """Yield the fits at this order under each setting of the scales and the sizes."""
         sample = self.low_lags if order <= _LOW_ORDERS[-1] < self.most_lags else self.whole
@@ -76,29 +83,37 @@ class _Signal:
             yield preparation, preparation.finish(fits)
 
 
+class _Candidate(NamedTuple):
+    """A preparation, the training set's fits under it, and the compared series' scores."""
+
+    preparation: Preparation
+    fits: Fits
+    scores: Array
+
+
 def choose(
-    series: list[Recording], options: Options, score: Callable[[Fits], float] | None, error: float
+    series: list[Recording], options: Options, validation: Validation | None
 ) -> tuple[Preparation, Fits]:
     """Return the best preparation, and the training set's fits under it.
 
-    Akaike's order stands unless another beats it by ``error``, the noise in a score.
+    Akaike's order stands unless a low one is clearly better.
     """
-    raw, signals, usual = _signals(series, options, score is not None)
+    raw, signals, usual = _signals(series, options, validation is not None)
 
-    def best_at(order: int | None) -> tuple[float, Preparation, Fits]:
+    def best_at(order: int | None) -> _Candidate:
         candidates = (
-            (0.0 if score is None else score(fits), preparation, fits)
+            _Candidate(preparation, fits, validation.scores(fits) if validation else np.zeros(1))
             for signal in signals
-            for lags in [max(usual, signal.akaike) if order is None else order]
+            for lags in [signal.usual_order(usual) if order is None else order]
             for preparation, fits in signal.prepared(lags, options)
         )
         return max(candidates, key=_score)
 
-    if score is None or options.order is not None:
-        _, preparation, fits = best_at(options.order)
-    else:
-        _, preparation, fits = _climb(best_at, raw, usual, error)
-    return preparation._replace(levels=raw.whole.means.mean(axis=0)), fits
+    best = best_at(options.order)
+    if validation is not None and options.order is None:
+        low = _climb(best_at, raw)
+        best = low if validation.is_clear_gain(low.scores - best.scores) else best
+    return best.preparation._replace(levels=raw.whole.means.mean(axis=0)), best.fits
 
 
 def _signals(
@@ -118,26 +133,16 @@ def _signals(
     return raw, signals, usual
 
 
-def _climb(
-    best_at: Callable[[int | None], tuple[float, Preparation, Fits]],
-    raw: _Signal,
-    usual: int,
-    error: float,
-) -> tuple[float, Preparation, Fits]:
-    """Try the low orders and then Akaike's, but no costly one after the scores have peaked."""
+def _climb(best_at: Callable[[int], _Candidate], raw: _Signal) -> _Candidate:
+    """Return the best of the low orders, trying no costly one after the scores have peaked."""
     best, rising, d = best_at(0), True, raw.whole.means.shape[1]
-
-    def worth_trying(order: int) -> bool:
+    for order in _LOW_ORDERS[1:]:
         promising = rising or _score(best) < _CLEAR_SIGNAL
-        return order <= raw.most_lags and (order * d <= _CHEAP_STATES or promising)
-
-    for order in filter(worth_trying, _LOW_ORDERS[1:]):
-        found = best_at(order)
-        best, rising = max(best, found, key=_score), _score(found) > _score(best)
-    if worth_trying(usual) and _score(found := best_at(None)) >= _score(best) - error:
-        return found
+        if order <= raw.most_lags and (order * d <= _CHEAP_STATES or promising):
+            found = best_at(order)
+            best, rising = max(best, found, key=_score), _score(found) > _score(best)
     return best
 
 
-def _score(candidate: tuple[float, Preparation, Fits]) -> float:
-    return candidate[0]
+def _score(candidate: _Candidate) -> float:
+    return float(candidate.scores.mean())

@@ -40,15 +40,20 @@ class Targets(NamedTuple):
             return None
         return cls(codes if repeated else None, y.astype(float)[:, None] if ordered else None)
 
-    def score(self, features: Array, index: Array) -> float:
-        """Score the samples at ``index`` by leaving one out. 1 is perfect, and 0 is guessing."""
+    def scores(self, features: Array, index: Array, groups: Array) -> Array:
+        """Score each sample at ``index``, as predicted from the samples of the other ``groups``.
+
+        There is a column for each predictor, and the first memorises least. A mean score of 1 is
+        perfect, and one of 0 is guessing.
+        """
         centered = (features - features.mean(axis=0)) / (radius(features) or np.inf)
         gram, scores = centered @ centered.T, []
+        together = groups[:, None] == groups
         if self.classes is not None:
-            scores.append(_separation(gram, self.classes[index]))
+            scores.append(_separation(gram, self.classes[index], together))
         if self.quantities is not None:
-            scores.append(_r_squared(gram, self.quantities[index]))
-        return max(scores)
+            scores.append(_r_squared(gram, self.quantities[index], together))
+        return max(scores, key=np.mean)
 
 
 def _numbers_from_text(y: Array) -> Array:
@@ -67,46 +72,49 @@ def radius(features: Array) -> float:
     return typical if typical > _ROUNDING * np.abs(features).max() else 0.0
 
 
-def _separation(gram: Array, classes: Array) -> float:
-    """The mean accuracy of three simple classifiers, beyond that of naming the largest class."""
+def _separation(gram: Array, classes: Array, together: Array) -> Array:
+    """The hits ``(n, 3)`` of three simple classifiers, beyond those of naming the largest class.
+
+    ``together`` ``(n, n)`` marks the samples that are left out with each, itself included.
+    """
     codes = np.unique(classes, return_inverse=True)[1]
     members = np.eye(codes.max() + 1)[codes]
     guesses = [
-        codes[_nearest_neighbours(gram)],
-        _nearest_class_means(gram, members),
-        _ridge_predictions(gram, members).argmax(axis=1),
+        _nearest_class_means(gram, members, together),
+        codes[_nearest_neighbours(gram, together)],
+        _ridge_predictions(gram, members, together).argmax(axis=1),
     ]
-    accuracy, chance = np.mean([guess == codes for guess in guesses]), members.mean(axis=0).max()
-    return float((accuracy - chance) / (1 - chance)) if chance < 1 else 0.0
+    hits, chance = np.equal(guesses, codes).T, members.mean(axis=0).max()
+    return (hits - chance) / (1 - chance) if chance < 1 else np.zeros(hits.shape)
 
 
-def _r_squared(gram: Array, quantities: Array) -> float:
+def _r_squared(gram: Array, quantities: Array, together: Array) -> Array:
     spreads = quantities.std(axis=0)
     standard = (quantities - quantities.mean(axis=0)) / np.where(spreads > 0, spreads, 1.0)
-    return float(1 - np.mean((standard - _ridge_predictions(gram, standard)) ** 2))
+    errors = standard - _ridge_predictions(gram, standard, together)
+    return 1 - np.mean(errors**2, axis=1, keepdims=True)
 
 
-def _nearest_neighbours(gram: Array) -> Array:
+def _nearest_neighbours(gram: Array, together: Array) -> Array:
     squares = np.diagonal(gram) - 2 * gram  # less a constant in each row
-    np.fill_diagonal(squares, np.inf)
-    return squares.argmin(axis=1)
+    return np.where(together, np.inf, squares).argmin(axis=1)
 
 
-def _nearest_class_means(gram: Array, members: Array) -> Array:
-    counts = members.sum(axis=0)
-    with_means = gram @ members / counts
-    squared_means = (members * with_means).sum(axis=0) / counts
-    squares = np.diagonal(gram)[:, None] - 2 * with_means + squared_means
-    # Leaving a sample out moves its own class's mean away from it, or removes the class.
-    left_out = np.where(counts > 1, squares * (counts / np.maximum(counts - 1, 1)) ** 2, np.inf)
-    return np.where(members > 0, left_out, squares).argmin(axis=1)
+def _nearest_class_means(gram: Array, members: Array, together: Array) -> Array:
+    counts = ~together @ members
+    with_all, with_own = gram @ members, (gram * together) @ members
+    # The products within a class, less those that involve a sample that is left out.
+    sums = (members * with_all).sum(axis=0) - together @ (members * (2 * with_all - with_own))
+    divisors = np.maximum(counts, 1)
+    squares = sums / divisors**2 - 2 * (with_all - with_own) / divisors  # less a constant, as above
+    return np.where(counts > 0, squares, np.inf).argmin(axis=1)
 
 
-def _ridge_predictions(gram: Array, targets: Array) -> Array:
-    """Predict each sample from all the others, by the closed form for kernel ridge regression.
+def _ridge_predictions(gram: Array, targets: Array, together: Array) -> Array:
+    """Predict each group from all the others, by the closed form for kernel ridge regression.
 
     The constant in the kernel is the intercept.
     """
     penalty = _RIDGE + _ROUNDING * np.diagonal(gram).max()
     inverse = np.linalg.inv(gram + 1 + penalty * np.eye(len(gram)))
-    return targets - inverse @ targets / np.diagonal(inverse)[:, None]
+    return targets - np.linalg.solve(inverse * together, inverse @ targets)

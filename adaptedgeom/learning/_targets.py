@@ -1,7 +1,7 @@
 """Targets, weights and groups, matched to the keys of the samples."""
 
 import inspect
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -66,6 +66,27 @@ def read_targets(y: Any, X: Any, count: int, *, several_columns: bool = False) -
         is_whole = all(isinstance(value, int | np.integer) for value in targets.flat)
         return targets.astype(int if is_whole else float)
     return targets
+
+
+def read_groups(groups: Any, series: KeyedList) -> dict[Hashable, list[int]]:
+    """The positions of each group's recordings. Several columns together name a group."""
+    import pandas
+
+    if isinstance(groups, str) or not hasattr(groups, "__len__") or len(groups) != len(series):
+        raise ValueError(
+            f"groups must name the group of each of the {len(series)} recordings of X; for a "
+            f"single group, pass {len(series)} * [0]."
+        )
+    groups = in_order(groups, series, "groups")
+    members: dict[Hashable, list[int]] = {}
+    for k, row in enumerate(
+        np.array(list(groups.values()) if isinstance(groups, Mapping) else groups, dtype=object)
+    ):
+        if np.any(pandas.isna(row)):
+            recording = item_names("X", series.labels, len(series))[k]
+            raise ValueError(f"groups has no value for {recording}; name its group, or drop it.")
+        members.setdefault(tuple(row) if np.ndim(row) else row, []).append(k)
+    return members
 
 
 def by_position(y: Any) -> Any:

@@ -21,13 +21,12 @@ from adaptedgeom.learning._base import ObjectEstimator, read_family
 from adaptedgeom.learning._preparation import Fits
 from adaptedgeom.learning._search import Options, choose
 from adaptedgeom.learning._separation import Targets, radius
-from adaptedgeom.learning._targets import by_position, check_same_order, read_targets
+from adaptedgeom.learning._targets import by_position, check_same_order, read_groups, read_targets
+from adaptedgeom.learning._validation import Validation, compared_series
 from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._family import Family
 from adaptedgeom.processes._stationary import StationaryGaussian, from_system
 
-#: Settings are compared on at most this many series, since that costs the cube of their number.
-_MOST_COMPARED = 300
 #: At this distance from their mean, features suit scikit-learn's default penalty of 1.
 _SPREAD = 10.0
 #: Many recordings of several channels overlap in many noisy features, and want a stronger penalty.
@@ -46,15 +45,15 @@ class VARModels(TransformerMixin, ObjectEstimator, auto_wrap_output_keys=None): 
 
     The channels, frequencies and series of largest variance dominate the distance, and ``scale``,
     ``whiten`` and ``log_size`` even out each in turn. Given class labels, ``"auto"`` tries both
-    settings of each, and keeps those that best separate the training set, leaving one out. Without
-    labels it only scales several channels.
+    settings of each, and keeps those that best separate the training set, leaving out each
+    series or, given ``groups``, each group. Without labels it only scales several channels.
 
     Parameters
     ----------
     order : int or "auto", default "auto"
         The number of lags of every model. ``"auto"`` minimises Akaike's criterion, summed over the
         training set. Given targets, it also tries 0, 1, 2 and 4 with the other settings, and takes
-        one that separates clearly better.
+        one only if it separates better by two standard errors.
     channels_first : bool, default False
         Whether arrays are ``(n, d, T)``, as in aeon, sktime and pyRiemann, and not
         ``(n, T, d)``. Frames always have a row for each time.
@@ -92,6 +91,9 @@ class VARModels(TransformerMixin, ObjectEstimator, auto_wrap_output_keys=None): 
     (20, StationaryGaussian(state_dim=1, noise_dim=1, n_states=2))
     """
 
+    # Where scikit-learn routes groups to a splitter, they reach the search too, and are no error.
+    __metadata_request__fit = {"groups": True}
+
     def __init__(
         self,
         order: int | str = "auto",
@@ -108,21 +110,25 @@ class VARModels(TransformerMixin, ObjectEstimator, auto_wrap_output_keys=None): 
         self.order, self.channels_first = order, channels_first
         self.scale, self.whiten, self.log_size, self.spread = scale, whiten, log_size, spread
 
-    def fit(self, X: Any, y: Any = None) -> "VARModels":
+    def fit(self, X: Any, y: Any = None, groups: Any = None) -> "VARModels":
         """Choose the order and the preparation.
 
         ``X`` is an array ``(n, T)`` or ``(n, T, d)``, a list of arrays or frames of any lengths, or
         a frame indexed by series and time. NaN may pad either end of a series. Other missing values
         give one warning, which says how many there are.
+
+        ``groups`` names the subject or session of each series, as for :func:`recenter`. The
+        settings are then judged by how well they predict ``y`` in a group that is left out whole.
+        Without ``y`` nothing is judged, so the groups have no effect.
         """
-        self._fit(self._read(X, axes := Axes(), None), axes, y)
+        self._fit(self._read(X, axes := Axes(), None), axes, y, groups)
         return self
 
-    def fit_transform(self, X: Any, y: Any = None) -> Any:
+    def fit_transform(self, X: Any, y: Any = None, groups: Any = None) -> Any:
         """``fit``, then ``transform``. If ``X`` and ``y`` have keys, their order must agree."""
         series = self._read(X, axes := Axes(), None)
         check_same_order(series, y)
-        return self._output(self._fit(series, axes, by_position(y)), series.labels)
+        return self._output(self._fit(series, axes, by_position(y), groups), series.labels)
 
     def transform(self, X: Any) -> Any:
         """A list with a process for each series."""
@@ -226,7 +232,7 @@ class VARModels(TransformerMixin, ObjectEstimator, auto_wrap_output_keys=None): 
                 UserWarning,
             )
 
-    def _fit(self, series: KeyedList, axes: Axes, y: Any) -> Fits:
+    def _fit(self, series: KeyedList, axes: Axes, y: Any, groups: Any) -> Fits:
         order, d, targets = checked_order(self.order), series[0].shape[1], _targets(y, series)
         labelled = targets is not None
         spread = _spread(self.spread, labelled, len(series) if d > 1 else 1)
@@ -236,13 +242,10 @@ class VARModels(TransformerMixin, ObjectEstimator, auto_wrap_output_keys=None): 
             _settings("scale", self.scale, d > 1, labelled and d > 1),
             _settings("log_size", self.log_size, False, labelled),
         )
-        some = np.unique(np.linspace(0, len(series) - 1, _MOST_COMPARED).astype(int))
-        preparation, fits = choose(
-            _imputed(series, order, Labels(axes.names)),
-            options,
-            None if targets is None else lambda fits: targets.score(fits.features(some), some),
-            0.5 / np.sqrt(len(some)),  # the largest standard error of an accuracy
-        )
+        members = None if groups is None else read_groups(groups, series)
+        some, codes = compared_series(series, targets, members)
+        validation = None if targets is None else Validation(targets, some, codes)
+        preparation, fits = choose(_imputed(series, order, Labels(axes.names)), options, validation)
         self.missing_ = np.array([missing_fraction(each) for each in series])
         self._preparation, self._names, self.n_channels_ = preparation, axes.names, d
         self._gain = 1.0 if spread is None else spread / (radius(fits.features(some)) or spread)
