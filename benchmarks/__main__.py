@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 import adaptedgeom as ag
 from benchmarks import (
     barycenters,
+    comparing,
     distances,
     kernels,
     large,
@@ -51,9 +52,12 @@ JOBS = {
     "lengths": levels.unequal_lengths,
     "changes": levels.change_points,
     "coverage": levels.coverage,
+    "compare-speed": comparing.speed,
+    "compare-level": comparing.reliability,
     "classification": learning.classification,
     "channels": sessions.channels,
     "emg": sessions.emg,
+    "subjects": sessions.subjects,
     "minibatches": minibatches.best_variance,
     "shapes": shapes.align,
     "matrix": scaling.large_matrix,

@@ -345,6 +345,14 @@ CASES = {
         radius=1,
         std_band=1,
     ),
+    "stats.compare_recordings": lambda u: fields(
+        stats.compare_recordings(u * SERIES[0], u * SERIES[1], 1, n_resamples=19, rng=0),
+        u,
+        distance=1,
+        squared=2,
+        interval=1,
+        pvalue=0,
+    ),
     "stats.barycentric_coordinates": lambda u: fields(
         stats.barycentric_coordinates(s(u), ss(u)[1:3]), u, residual=1
     ),

@@ -14,6 +14,8 @@ and how sure fifty years of data can make us. The data are statsmodels' public-d
 # A five-year window has only 20 quarters, so the model is a VAR(1). Each process starts from zero
 # and has no intercept: it describes two years of responses to shocks, and not the level that a
 # window happened to end on. All variables are in percent a year.
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -82,6 +84,20 @@ axes[2].legend()
 figure.suptitle("The barycenter of each era, with pointwise 95% bands")
 
 # %%
+# The two eras as two recordings
+# ------------------------------
+# ``compare_recordings`` needs no windows. It fits one stationary model to each era, so the means
+# count too, and its distance is per quarter. For all three variables it warns: a hundred quarters
+# are too few for so slow a root, and one lag leaves the residuals correlated. Growth alone has
+# neither fault.
+early, late = data.loc[:"1983"], data.loc["1984":]
+for variables in list(data.columns), ["growth"]:
+    with warnings.catch_warnings(record=True) as doubts:
+        warnings.simplefilter("always")
+        comparison = stats.compare_recordings(early[variables], late[variables], rng=0)
+    print(", ".join(variables), comparison, *(doubt.message for doubt in doubts), sep="\n  ")
+
+# %%
 # Smaller shocks, or another mechanism?
 # -------------------------------------
 # Giving every window the shocks of the whole sample leaves only the differences in propagation.
@@ -108,6 +124,7 @@ plt.show()
 # The dynamics differ across 1984 at the 5% level, for each length of window. The clearest change
 # is that the standard deviation of growth halved. Whether shocks also propagate differently is
 # not settled: with common shocks, the p-value runs from 0.003 to 0.2 with the length of window.
+# Taken as two recordings, the eras' growth differs too, by 1.0 to 2.6 points at 90% confidence.
 #
 # Four things limit the conclusion.
 #

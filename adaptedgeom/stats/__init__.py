@@ -4,6 +4,7 @@ from adaptedgeom.stats.inference._bootstrap import Band, BootstrapResult, bootst
 from adaptedgeom.stats.inference._coordinates import BarycentricCoordinates, barycentric_coordinates
 from adaptedgeom.stats.inference._median import Median, median
 from adaptedgeom.stats.inference._permutation import PermutationTestResult, permutation_test
+from adaptedgeom.stats.inference._recordings import RecordingComparison, compare_recordings
 from adaptedgeom.stats.inference._scenarios import Scenarios, reduce_scenarios
 from adaptedgeom.stats.inference._variance import FrechetVariance, frechet_variance
 from adaptedgeom.stats.stress._linear import WorstCase, worst_case
@@ -30,6 +31,8 @@ __all__ = [
     "bootstrap_barycenter",
     "BootstrapResult",
     "Band",
+    "compare_recordings",
+    "RecordingComparison",
     "barycentric_coordinates",
     "BarycentricCoordinates",
     "reduce_scenarios",

@@ -1,0 +1,210 @@
+"""How far apart the processes behind two recordings are, and whether that is more than chance."""
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from adaptedgeom._arrays import Array, Seed
+from adaptedgeom._checks import generator, number
+from adaptedgeom._limits import count
+from adaptedgeom._parallel import run_tasks
+from adaptedgeom.estimation._resampling import ResidualBootstrap
+from adaptedgeom.estimation._yule_walker import Recording, Sample, checked_order, lengths_of
+from adaptedgeom.inputs.labels._axes import Axes
+from adaptedgeom.inputs.labels._labels import Labels
+from adaptedgeom.linalg._rank import TINY
+from adaptedgeom.processes._aligned import Point
+from adaptedgeom.processes._family import Family
+from adaptedgeom.processes._stationary import StationaryGaussian
+from adaptedgeom.stationary._fitted import (
+    bayesian_order,
+    fit_recording,
+    fitted_models,
+    read_for_fit,
+)
+from adaptedgeom.stats._permutations import pvalue
+from adaptedgeom.stats.inference._distance_interval import Errors, distance_interval
+from adaptedgeom.stats.inference._reliability import check_length, warn_if_unreliable
+from adaptedgeom.transport._distance import distance
+
+#: A task simulates at most this many resamples, which bounds the memory of their responses.
+_RESAMPLES_PER_TASK = 100
+#: A task's paths have at most about this many numbers, which is 8 MiB.
+_ENTRIES_PER_TASK = 2**20
+
+
+@dataclass(frozen=True, eq=False)
+class RecordingComparison:
+    """The outcome of :func:`compare_recordings`."""
+
+    #: The distance between the two fits, which their errors make too large on average.
+    distance: float
+    #: The squared distance less its bias. It can be negative.
+    squared: float
+    #: The lower and the upper confidence limit of the true distance, not squared.
+    interval: tuple[float, float]
+    #: The fraction of the pairs from one process, the observed pair included, as far apart.
+    pvalue: float
+    #: The level of the interval.
+    confidence_level: float
+    #: The number of lags of both fits.
+    order: int
+    #: The fits of ``x`` and of ``y``.
+    models: tuple[StationaryGaussian, StationaryGaussian] = field(repr=False)
+
+    def __repr__(self) -> str:
+        low, high = self.interval
+        return (
+            f"RecordingComparison(distance {self.distance:.3g} at order {self.order}, "
+            f"{math.sqrt(max(self.squared, 0)):.3g} without bias, "
+            f"{100 * self.confidence_level:g}% interval {low:.3g} to {high:.3g}, "
+            f"p={self.pvalue:.3g})"
+        )
+
+
+def compare_recordings(
+    x: Any,
+    y: Any,
+    order: int | str | None = None,
+    *,
+    confidence_level: float = 0.9,
+    n_resamples: int = 999,
+    rng: Seed = None,
+    n_jobs: int | None = None,
+    progress: bool = False,
+) -> RecordingComparison:
+    r"""The distance between the processes behind two recordings, with an interval and a test.
+
+    Both get a vector autoregression of one order. A residual bootstrap of each fit gives the
+    errors :math:`e` of their difference, and the mean of :math:`|e|^2` is the bias of their squared
+    distance. The interval holds the :math:`\delta` for which the observed distance is typical of
+    :math:`|\delta u + e|`, where :math:`u` is the direction between the fits. The p-value, for one
+    process behind both, comes from simulating both lengths from one pooled fit. At any level above
+    one half, the interval leaves out zero just if ``pvalue <= 1 - confidence_level``.
+
+    The recordings must be stationary, independent of each other, and sampled at one rate. There is
+    a warning if one is too short for its order or its slowest root, or if its residuals are
+    correlated or vary in size over time. See :doc:`/comparing` for the measured levels.
+
+    Parameters
+    ----------
+    x, y : array of shape (T,) or (T, d), pandas series or frame
+        As for :func:`~adaptedgeom.stationary.fit_var`, of any two lengths. Named channels are
+        matched by name. A recording with gaps is simulated as a complete one with as many pairs of
+        neighbours, which errs towards a wide interval, a large p-value and a low ``squared``.
+    order : int, optional
+        The number of lags. By default, or for ``"auto"``, it minimises the sum of the two Bayesian
+        information criteria.
+    confidence_level : float, default 0.9
+    n_resamples : int, default 999
+    rng : int or numpy.random.Generator, optional
+    n_jobs, progress
+        For the resamples. The result does not depend on ``n_jobs``.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> x, y = (ag.models.ar(a, 1.0, n_times=400).sample(1, rng=rng)[0] for a in (0.3, 0.7))
+    >>> result = ag.stats.compare_recordings(x, y, rng=0)
+    >>> result.pvalue, np.round(result.interval, 1)
+    (0.001, array([0.5, 0.9]))
+    """
+    level = number(confidence_level, "confidence_level", 0, 1, strict=True)
+    # With fewer resamples, even the largest would not reach the level. Rounding must not add one.
+    fewest = max(math.ceil(round(level / (1 - level), 9)), 1)
+    n_resamples = count(n_resamples, "n_resamples", len(Errors._fields), fewest)
+    random = generator(rng)
+    recordings, lags, (first, second) = _fit_both(x, y, order)
+    lengths = lengths_of(recordings)
+    own = [ResidualBootstrap([recording], lags) for recording in recordings]
+    warn_if_unreliable(dict(zip("xy", own)), lengths, lags)
+    pooled = ResidualBootstrap(recordings, lags)
+
+    size = int(
+        np.clip(_ENTRIES_PER_TASK // (lengths.max() * first.state_dim), 1, _RESAMPLES_PER_TASK)
+    )
+    counts = [min(size, n_resamples - start) for start in range(0, n_resamples, size)]
+    with run_tasks(
+        functools.partial(_resample, (first, second), own, pooled, lengths, lags),
+        list(zip(counts, random.integers(2**63, size=len(counts)))),
+        n_jobs=n_jobs,
+        progress=progress,
+        total=n_resamples,
+        unit="resample",
+        size=lambda part: len(part.null),
+    ) as parts:
+        errors = Errors(*map(np.concatenate, zip(*parts)))
+
+    observed = distance(first, second)
+    return RecordingComparison(
+        observed,
+        observed**2 - float(np.mean(errors.lengths**2)),
+        distance_interval(observed, errors, level),
+        pvalue(observed, errors.null),
+        level,
+        lags,
+        (first, second),
+    )
+
+
+def _fit_both(x: Any, y: Any, order: Any) -> tuple[list[Recording], int, list[StationaryGaussian]]:
+    """Return the two recordings, their common order and their fits."""
+    lags, axes = None if order is None else checked_order(order), Axes()
+    (first, d), (second, other_d) = (
+        read_for_fit(x, "x", axes, lags),
+        read_for_fit(y, "y", axes, lags),
+    )
+    if d != other_d:
+        raise ValueError(
+            f"y has {other_d} channels, but x has {d}; give both the same channels, with a row for "
+            "each time."
+        )
+    named = {"x": first, "y": second}
+    lags = bayesian_order([first, second], d) if lags is None else lags
+    for name, recording in named.items():
+        check_length(recording, lags, name)
+    models = [fit_recording(each, lags, name, Labels(axes.names)) for name, each in named.items()]
+    return [first, second], lags, models
+
+
+def _resample(
+    models: Sequence[StationaryGaussian],
+    own: Sequence[ResidualBootstrap],
+    pooled: ResidualBootstrap,
+    lengths: Array,
+    order: int,
+    task: tuple[int, int],
+) -> Errors:
+    """Simulate and refit a number of pairs from a seed, under the own fits and the pooled one."""
+    n_pairs, random = task[0], generator(task[1])
+
+    def refits(source: ResidualBootstrap, n_times: int) -> list[StationaryGaussian]:
+        paths = source.paths(n_pairs, n_times, random)
+        return fitted_models(Sample(list(paths), order), order, Labels())
+
+    x, y, xs, ys = _points(models[:1], models[1:], *map(refits, own, lengths))
+    y = y.aligned_to(x)
+    [direction], errors = _logarithms(x, y), _logarithms(y, ys) - _logarithms(x, xs)
+    sizes = np.linalg.norm(errors, axis=1)
+    cosines = errors @ direction / np.maximum(sizes * np.linalg.norm(direction), TINY)
+    null = _logarithms(*_points(*(refits(pooled, n_times) for n_times in lengths)))
+    return Errors(sizes, cosines, np.linalg.norm(null, axis=1))
+
+
+def _points(*batches: Sequence[StationaryGaussian]) -> list[Point]:
+    """Return each batch of models as one point, with a row for each, in common coordinates."""
+    family = Family([model for batch in batches for model in batch])
+    [chunk] = family.distinct_columns()
+    cuts = np.cumsum([len(batch) for batch in batches[:-1]])
+    parts = zip(np.split(family.means[:, 0], cuts), np.split(chunk.columns[0], cuts))
+    return [Point(means, [columns]) for means, columns in parts]
+
+
+def _logarithms(bases: Point, ends: Point) -> Array:
+    """Return the vector from each base to its end, once the end is aligned to it, as a row."""
+    columns = ends.aligned_to(bases).columns[0] - bases.columns[0]
+    return np.hstack([ends.mean - bases.mean, columns.reshape(len(columns), -1)])
