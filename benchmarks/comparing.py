@@ -42,7 +42,7 @@ DESIGNS = {
     "root 0.98": Design((200, 200), (0.98, 0.98), runs=100),
     "GARCH": Design((400, 400), noise="garch", runs=100),
     "short": Design((15, 15), runs=100),
-    "20% missing": Design((200, 200), missing=0.2, runs=100),
+    "20% missing": Design((200, 200), missing=0.2, runs=400),
 }
 
 

@@ -2,32 +2,28 @@
 
 import functools
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from adaptedgeom._arrays import Array, Seed
+from adaptedgeom._arrays import Seed
 from adaptedgeom._checks import generator, number
 from adaptedgeom._limits import count
 from adaptedgeom._parallel import run_tasks
 from adaptedgeom.estimation._resampling import ResidualBootstrap
-from adaptedgeom.estimation._yule_walker import Recording, Sample, checked_order, lengths_of
+from adaptedgeom.estimation._yule_walker import Recording, checked_order
 from adaptedgeom.inputs.labels._axes import Axes
 from adaptedgeom.inputs.labels._labels import Labels
-from adaptedgeom.linalg._rank import TINY
-from adaptedgeom.processes._aligned import Point
-from adaptedgeom.processes._family import Family
 from adaptedgeom.processes._stationary import StationaryGaussian
 from adaptedgeom.stationary._fitted import (
     bayesian_order,
     fit_recording,
-    fitted_models,
     read_for_fit,
 )
 from adaptedgeom.stats._permutations import pvalue
 from adaptedgeom.stats.inference._distance_interval import Errors, distance_interval
+from adaptedgeom.stats.inference._refits import equivalent_length, resample
 from adaptedgeom.stats.inference._reliability import check_length, warn_if_unreliable
 from adaptedgeom.transport._distance import distance
 
@@ -94,8 +90,8 @@ def compare_recordings(
     ----------
     x, y : array of shape (T,) or (T, d), pandas series or frame
         As for :func:`~adaptedgeom.stationary.fit_var`, of any two lengths. Named channels are
-        matched by name. A recording with gaps is simulated as a complete one with as many pairs of
-        neighbours, which errs towards a wide interval, a large p-value and a low ``squared``.
+        matched by name. A recording with gaps is simulated as a shorter complete one, with about as
+        much information.
     order : int, optional
         The number of lags. By default, or for ``"auto"``, it minimises the sum of the two Bayesian
         information criteria.
@@ -119,8 +115,10 @@ def compare_recordings(
     n_resamples = count(n_resamples, "n_resamples", len(Errors._fields), fewest)
     random = generator(rng)
     recordings, lags, (first, second) = _fit_both(x, y, order)
-    lengths = lengths_of(recordings)
     own = [ResidualBootstrap([recording], lags) for recording in recordings]
+    lengths = np.array(
+        [equivalent_length(*parts, lags, random) for parts in zip(recordings, (first, second), own)]
+    )
     warn_if_unreliable(dict(zip("xy", own)), lengths, lags)
     pooled = ResidualBootstrap(recordings, lags)
 
@@ -129,7 +127,7 @@ def compare_recordings(
     )
     counts = [min(size, n_resamples - start) for start in range(0, n_resamples, size)]
     with run_tasks(
-        functools.partial(_resample, (first, second), own, pooled, lengths, lags),
+        functools.partial(resample, (first, second), own, pooled, lengths, lags),
         list(zip(counts, random.integers(2**63, size=len(counts)))),
         n_jobs=n_jobs,
         progress=progress,
@@ -169,42 +167,3 @@ def _fit_both(x: Any, y: Any, order: Any) -> tuple[list[Recording], int, list[St
         check_length(recording, lags, name)
     models = [fit_recording(each, lags, name, Labels(axes.names)) for name, each in named.items()]
     return [first, second], lags, models
-
-
-def _resample(
-    models: Sequence[StationaryGaussian],
-    own: Sequence[ResidualBootstrap],
-    pooled: ResidualBootstrap,
-    lengths: Array,
-    order: int,
-    task: tuple[int, int],
-) -> Errors:
-    """Simulate and refit a number of pairs from a seed, under the own fits and the pooled one."""
-    n_pairs, random = task[0], generator(task[1])
-
-    def refits(source: ResidualBootstrap, n_times: int) -> list[StationaryGaussian]:
-        paths = source.paths(n_pairs, n_times, random)
-        return fitted_models(Sample(list(paths), order), order, Labels())
-
-    x, y, xs, ys = _points(models[:1], models[1:], *map(refits, own, lengths))
-    y = y.aligned_to(x)
-    [direction], errors = _logarithms(x, y), _logarithms(y, ys) - _logarithms(x, xs)
-    sizes = np.linalg.norm(errors, axis=1)
-    cosines = errors @ direction / np.maximum(sizes * np.linalg.norm(direction), TINY)
-    null = _logarithms(*_points(*(refits(pooled, n_times) for n_times in lengths)))
-    return Errors(sizes, cosines, np.linalg.norm(null, axis=1))
-
-
-def _points(*batches: Sequence[StationaryGaussian]) -> list[Point]:
-    """Return each batch of models as one point, with a row for each, in common coordinates."""
-    family = Family([model for batch in batches for model in batch])
-    [chunk] = family.distinct_columns()
-    cuts = np.cumsum([len(batch) for batch in batches[:-1]])
-    parts = zip(np.split(family.means[:, 0], cuts), np.split(chunk.columns[0], cuts))
-    return [Point(means, [columns]) for means, columns in parts]
-
-
-def _logarithms(bases: Point, ends: Point) -> Array:
-    """Return the vector from each base to its end, once the end is aligned to it, as a row."""
-    columns = ends.aligned_to(bases).columns[0] - bases.columns[0]
-    return np.hstack([ends.mean - bases.mean, columns.reshape(len(columns), -1)])

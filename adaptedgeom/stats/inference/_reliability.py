@@ -55,13 +55,14 @@ def _doubts(name: str, fit: ResidualBootstrap, n_times: int, order: int) -> Iter
             f"{name} has a root of {fit.root:.3g}, too persistent for its {n_times} times; "
             "compare differences, remove a trend or a season, or use a longer recording."
         )
-    if _portmanteau(fit.residuals, order) < _FALSE_ALARMS:
+    informative = min(n_times / len(fit.residuals), 1)
+    if _portmanteau(fit.residuals, order, informative) < _FALSE_ALARMS:
         yield (
             f"The residuals of {name} are correlated, so order {order} misses some of its "
             "dynamics; use a higher order."
         )
     # Ranks keep the test's level under heavy tails.
-    if _portmanteau(_ranked_sizes(fit.residuals), 0) < _FALSE_ALARMS:
+    if _portmanteau(_ranked_sizes(fit.residuals), 0, informative) < _FALSE_ALARMS:
         yield (
             f"The shocks of {name} have calm and turbulent spells, which the resamples lack, so "
             "the p-value may be too small; compare stretches of steady variance."
@@ -76,13 +77,17 @@ def _ranked_sizes(residuals: Array) -> Array:
     return standardised((np.cumsum(counts) - counts / 2)[codes, None])
 
 
-def _portmanteau(noise: Array, order: int) -> float:
-    """Return the p-value of Hosking's multivariate Ljung-Box test, for standardised residuals."""
+def _portmanteau(noise: Array, order: int, informative: float = 1.0) -> float:
+    """Return the p-value of Hosking's multivariate Ljung-Box test, for standardised residuals.
+
+    Imputed values repeat the chance patterns of the observed ones, so only the ``informative``
+    fraction of the residuals counts.
+    """
     n_times = len(noise)
     rank = round(float(np.sum(noise**2)) / n_times)
     n_lags = min(order + _FURTHER_LAGS, n_times // 2)
     if n_lags <= order or not rank:
         return 1.0
     squares = np.sum(lagged_products(noise[None], n_lags)[0, 1:] ** 2, axis=(1, 2))
-    statistic = np.sum(squares / (n_times - np.arange(1, n_lags + 1)))
+    statistic = informative * np.sum(squares / (n_times - np.arange(1, n_lags + 1)))
     return float(chdtrc(rank**2 * (n_lags - order), statistic))

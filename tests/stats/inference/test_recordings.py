@@ -12,9 +12,10 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 
 import adaptedgeom as ag
 from adaptedgeom.estimation._resampling import ResidualBootstrap, standardised
+from adaptedgeom.estimation._yule_walker import Completions
 from adaptedgeom.stationary import fit_var
 from adaptedgeom.stats import RecordingComparison, compare_recordings
-from adaptedgeom.stats.inference import _recordings, _reliability
+from adaptedgeom.stats.inference import _recordings, _refits, _reliability
 from tests.helpers import ROOT
 
 X, Y = ag.models.var([[[0.5, 0.2], [-0.1, 0.3]]], np.eye(2), 200).sample(2, rng=0)
@@ -62,7 +63,7 @@ def test_the_resamples_agree_with_single_fits_and_distances():
     series = [X, Y[:80] @ [[0, 2], [-1, 1]] + 1]
     models, own = [fit_var(x, 1) for x in series], [ResidualBootstrap([x], 1) for x in series]
     pooled, rng = ResidualBootstrap(series, 1), np.random.default_rng(5)
-    found = _recordings._resample(models, own, pooled, np.array([200, 80]), 1, (4, 5))
+    found = _refits.resample(models, own, pooled, np.array([200, 80]), 1, (4, 5))
     xs, ys, *null = (
         [fit_var(path, 1) for path in source.paths(4, n_times, rng)]
         for source, n_times in zip([*own, pooled, pooled], [200, 80, 200, 80])
@@ -115,6 +116,31 @@ def test_gaps_are_fitted_through_and_count_as_lost_values(rng):
         result = compare(x, gappy, 0, n_resamples=499)
     expected = 1.5 * (x.var() / 400 + np.nanvar(gappy) / 200)
     assert result.distance**2 - result.squared == pytest.approx(expected, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("spread", "pairs", "expected"),
+    [(0.0, 50, 300), (2.0, 50, 50), (1.0, 50, 200), (1.0, 280, 280)],
+)
+def test_the_equivalent_length_follows_the_spread_of_the_completions(
+    spread, pairs, expected, rng, monkeypatch
+):
+    monkeypatch.setattr(_refits, "_PILOT_REFITS", 2000)
+    # A quarter of the values is imputed, and moves the mean by 0.87 of its standard error. That is
+    # half of the squared error of the whole fit, of which the deviation has a third.
+    x = rng.normal(size=(400, 1))
+    x[:100] -= x[:100].mean()
+    shift = (np.arange(400) < 100)[:, None] * (1e-9 + spread * 4 * np.sqrt(0.75 / 400))
+    recording = Completions(np.array([x + shift, x - shift]), pairs)
+    source = ResidualBootstrap([recording], 0)
+    found = _refits.equivalent_length(recording, fit_var(x, 0), source, 0, rng)
+    assert found == pytest.approx(expected, abs=15 if expected == 200 else 0)
+
+
+def test_imputed_residuals_count_for_less(rng):
+    fit = ResidualBootstrap([ar(0.35, 400, rng)[:, None]], 0)
+    assert list(_reliability._doubts("x", fit, 400, 0))
+    assert not list(_reliability._doubts("x", fit, 100, 0))
 
 
 def test_equal_and_constant_recordings():
