@@ -21,7 +21,7 @@ from adaptedgeom.inputs.tables._panels import split_panel
 from adaptedgeom.inputs.tables._polars import from_polars
 from adaptedgeom.inputs.tables._roles import key_columns
 from adaptedgeom.inputs.times._order import time_order
-from adaptedgeom.learning._targets import read_groups
+from adaptedgeom.learning._targets import members_of_groups
 from adaptedgeom.linalg._polar import polar
 
 #: A combination of standardised channels with less variance than this is rounding, as an average
@@ -74,7 +74,7 @@ def recenter(
     names = item_names("X", series.labels, len(series))
     sample = Sample([impute_gaps(x, 0, name, channels) for x, name in zip(series, names)], 0)
     maps: list[Any] = [None] * len(series)
-    for group, members in read_groups(groups, series).items():
+    for group, members in members_of_groups(groups, series).items():
         change = _Change(sample, members, group)
         for k in members:
             maps[k] = change

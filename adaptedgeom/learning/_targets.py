@@ -68,7 +68,7 @@ def read_targets(y: Any, X: Any, count: int, *, several_columns: bool = False) -
     return targets
 
 
-def read_groups(groups: Any, series: KeyedList) -> dict[Hashable, list[int]]:
+def members_of_groups(groups: Any, series: KeyedList) -> dict[Hashable, list[int]]:
     """The positions of each group's recordings. Several columns together name a group."""
     import pandas
 

@@ -21,7 +21,12 @@ from adaptedgeom.learning._base import ObjectEstimator, read_family
 from adaptedgeom.learning._preparation import Fits
 from adaptedgeom.learning._search import Options, choose
 from adaptedgeom.learning._separation import Targets, radius
-from adaptedgeom.learning._targets import by_position, check_same_order, read_groups, read_targets
+from adaptedgeom.learning._targets import (
+    by_position,
+    check_same_order,
+    members_of_groups,
+    read_targets,
+)
 from adaptedgeom.learning._validation import Validation, compared_series
 from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._family import Family
@@ -242,7 +247,7 @@ class VARModels(TransformerMixin, ObjectEstimator, auto_wrap_output_keys=None): 
             _settings("scale", self.scale, d > 1, labelled and d > 1),
             _settings("log_size", self.log_size, False, labelled),
         )
-        members = None if groups is None else read_groups(groups, series)
+        members = None if groups is None else members_of_groups(groups, series)
         some, codes = compared_series(series, targets, members)
         validation = None if targets is None else Validation(targets, some, codes)
         preparation, fits = choose(_imputed(series, order, Labels(axes.names)), options, validation)

@@ -18,7 +18,7 @@ from adaptedgeom.stats._permutations import pvalue
 _HALVINGS = 40
 #: No ``δ`` is kept that exceeds the observed distance by this many times the largest error, since
 #: an estimate misses ``δ`` by at most twice that error.
-_REACH = 4
+_MOST_ERRORS_BEYOND = 4
 
 
 class Errors(NamedTuple):
@@ -42,8 +42,8 @@ def distance_interval(distance: float, errors: Errors, level: float) -> tuple[fl
 
     def estimates(delta: float) -> Array:
         """Return the estimate of ``delta`` from the data, and then from each resample."""
-        share = delta / distance if delta < distance else 1.0
-        lengths = (1 - share) * null + share * errors.lengths
+        fraction = delta / distance if delta < distance else 1.0
+        lengths = (1 - fraction) * null + fraction * errors.lengths
         squares = delta**2 + 2 * delta * lengths * errors.cosines + lengths**2
         return np.sqrt(np.maximum(np.append(distance**2, squares) - np.median(lengths) ** 2, 0))
 
@@ -53,7 +53,9 @@ def distance_interval(distance: float, errors: Errors, level: float) -> tuple[fl
 
     center = _boundary(lambda delta: estimates(delta)[0] > delta, 0.0, distance)
     low = 0.0 if pvalue(distance, null) > significance else _boundary(is_kept, center, 0.0)
-    return low, _boundary(is_kept, center, distance + _REACH * float(errors.lengths.max()))
+    return low, _boundary(
+        is_kept, center, distance + _MOST_ERRORS_BEYOND * float(errors.lengths.max())
+    )
 
 
 def _boundary(holds: Callable[[float], bool], inside: float, outside: float) -> float:

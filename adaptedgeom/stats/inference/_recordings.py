@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from adaptedgeom._arrays import Seed
-from adaptedgeom._checks import generator, number
-from adaptedgeom._limits import count
+from adaptedgeom._checks import generator
 from adaptedgeom._parallel import run_tasks
 from adaptedgeom.estimation._resampling import ResidualBootstrap
 from adaptedgeom.estimation._yule_walker import Recording, checked_order
@@ -22,6 +21,7 @@ from adaptedgeom.stationary._fitted import (
     read_for_fit,
 )
 from adaptedgeom.stats._permutations import pvalue
+from adaptedgeom.stats._samples import read_confidence
 from adaptedgeom.stats.inference._distance_interval import Errors, distance_interval
 from adaptedgeom.stats.inference._refits import equivalent_length, resample
 from adaptedgeom.stats.inference._reliability import check_length, warn_if_unreliable
@@ -109,10 +109,7 @@ def compare_recordings(
     >>> result.pvalue, np.round(result.interval, 1)
     (0.001, array([0.5, 0.9]))
     """
-    level = number(confidence_level, "confidence_level", 0, 1, strict=True)
-    # With fewer resamples, even the largest would not reach the level. Rounding must not add one.
-    fewest = max(math.ceil(round(level / (1 - level), 9)), 1)
-    n_resamples = count(n_resamples, "n_resamples", len(Errors._fields), fewest)
+    level, n_resamples = read_confidence(confidence_level, n_resamples, len(Errors._fields))
     random = generator(rng)
     recordings, lags, (first, second) = _fit_both(x, y, order)
     own = [ResidualBootstrap([recording], lags) for recording in recordings]

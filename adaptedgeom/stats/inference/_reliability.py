@@ -37,13 +37,13 @@ def warn_if_unreliable(fits: Mapping[str, ResidualBootstrap], lengths: Array, or
     reasons = [
         reason
         for (name, fit), n_times in zip(fits.items(), lengths)
-        for reason in _doubts(name, fit, n_times, order)
+        for reason in _reasons(name, fit, n_times, order)
     ]
     if reasons:
         warn(f"the p-value and the interval may be unreliable. {' '.join(reasons)}", UserWarning)
 
 
-def _doubts(name: str, fit: ResidualBootstrap, n_times: int, order: int) -> Iterator[str]:
+def _reasons(name: str, fit: ResidualBootstrap, n_times: int, order: int) -> Iterator[str]:
     n_parameters = len(fit.mean) * (order + 1) + 1
     if n_times < _TIMES_PER_PARAMETER * n_parameters:
         yield (

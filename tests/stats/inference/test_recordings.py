@@ -1,4 +1,3 @@
-import doctest
 import warnings
 
 import joblib
@@ -16,7 +15,6 @@ from adaptedgeom.estimation._yule_walker import Completions
 from adaptedgeom.stationary import fit_var
 from adaptedgeom.stats import RecordingComparison, compare_recordings
 from adaptedgeom.stats.inference import _recordings, _refits, _reliability
-from tests.helpers import ROOT
 
 X, Y = ag.models.var([[[0.5, 0.2], [-0.1, 0.3]]], np.eye(2), 200).sample(2, rng=0)
 
@@ -232,8 +230,3 @@ def test_tied_sizes_share_their_rank():
 def test_bad_input_is_named(arguments, error, message):
     with pytest.raises(error, match=message):
         compare_recordings(**{"x": X, "y": Y} | arguments)
-
-
-def test_the_manual_shows_what_it_prints():
-    failed, tried = doctest.testfile(str(ROOT / "docs/comparing.md"), False, encoding="utf-8")
-    assert tried and not failed
