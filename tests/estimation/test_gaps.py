@@ -242,3 +242,11 @@ def test_dates_in_words_skip_as_dates_do(rng):
     values = pd.Series(rng.normal(size=40), months).drop(months[5:9])
     fits = (stationary.fit_var(y, 1) for y in (values, values.rename(lambda t: f"{t:%b %Y}")))
     assert ag.distance(*fits) == 0
+
+
+@pytest.mark.parametrize("n_channels", [1, 2])
+@pytest.mark.parametrize("order", [0, 1, 4])
+def test_the_first_model_has_the_lags_whose_pairs_were_counted(rng, n_channels, order):
+    values = with_gaps(MODEL, 200, 0.1, rng)[:, :n_channels]
+    pairs = _gaps._count_pairs(~np.isnan(values), order, "series", "ab")[: order + 1]
+    assert _em._first_moments(values, pairs, stationary=False).order == order

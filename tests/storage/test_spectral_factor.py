@@ -320,3 +320,11 @@ def test_a_constant_image_of_a_var_stays_constant(n_variables):
     model = ag.stationary.var([[[0.6, 0.3], [-0.2, 0.7]]], [[1, 0.5], [0.5, 1]])
     constant = model.transform(np.zeros((n_variables, 2)), 3.0)
     assert ag.distance(constant.in_own_filtration(), constant) == 0
+
+
+@pytest.mark.parametrize(("other", "is_shared"), [(2.0, True), (2.01, False), (5.0, False)])
+def test_a_zero_counts_only_if_all_variables_share_it(other, is_shared):
+    shifts = np.kron(np.eye(2), np.eye(2, k=1))
+    s = ag.StationaryGaussian(shifts, [[1], [-2], [1], [-other]], np.eye(4)[::2])
+    assert _spectral_checks.has_unstable_zero(s._storage, np.array([2.0])) == is_shared
+    assert (ag.distance(s.in_own_filtration(), s) > 1e-9) == is_shared
