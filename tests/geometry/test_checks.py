@@ -1,6 +1,7 @@
 """The geometry's refusals, and its thresholds under a change of units."""
 
 from types import SimpleNamespace
+from unittest import mock
 
 import autograd
 import numpy as np
@@ -15,6 +16,7 @@ from adaptedgeom.geometry import (
     FilteredGaussianSpace,
     MartingaleSpace,
     StationarySpace,
+    _metric,
     _products,
     _transport,
 )
@@ -54,6 +56,16 @@ ERRORS = {
     "do not broadcast: mean": lambda: SPACE.pack(np.ones((3, 2, 2)), [np.eye(4)] * 2),
     "G is ragged": lambda: differentiate(lambda x: SPACE.from_state_space(0, [[x], [1, 2]], 1)),
     "a point's factor": lambda: FilteredGaussianSpace(10**6),
+    r"factor would have shape \(2000000, 3000000\)": lambda: FilteredGaussianSpace(10**6, 2, 3),
+    r"n_lags=1000000000000 would have shape \(1000000000000, 6\)": lambda: StationarySpace(
+        10**12, 2, 3
+    ),
+    r"factor has shape \(5, 5\); give \(\.\.\., 4, 4\)": lambda: SPACE.pack(0, np.eye(5)),
+    "at least 5 paths, and preferably 8": lambda: SPACE.squared_dist_from_paths(
+        np.ones((3, 2, 2)), POINT
+    ),
+    "where the vectors are tangent": lambda: METRIC.inner_product(VECTOR, VECTOR),
+    "point_a must be a flat array; convert": lambda: METRIC.dist(SPACE.to_process(POINT), POINT),
     "the pairs' products": lambda: differentiate(
         lambda x: METRIC.dist_pairwise(x * np.ones((10**5, *SPACE.shape)))
     ),
@@ -80,6 +92,7 @@ def test_a_product_cannot_split_tensors(monkeypatch):
 def test_the_total_space_is_flat():
     assert TOTAL.metric.inner_product(POINT, OTHER) == pytest.approx(POINT @ OTHER)
     assert_allclose(TOTAL.metric.metric_matrix_, np.eye(len(POINT)))
+    assert FilteredGaussianSpace(2, 2).total_space.metric.signature == (TOTAL.dim, 0)
 
 
 def test_tangent_vectors_of_the_martingales_need_no_base_point():
@@ -88,6 +101,7 @@ def test_tangent_vectors_of_the_martingales_need_no_base_point():
     assert_allclose(tangent, total.projection(VECTOR))
     assert total.is_tangent(tangent) and total.is_tangent(tangent, POINT)
     assert not total.is_tangent(VECTOR)
+    assert total.is_tangent(tangent, np.stack([ZERO, POINT])).tolist() == [True, True]
 
 
 def test_batches_of_one_size_are_compared_in_pairs():
@@ -165,3 +179,30 @@ def test_the_variance_lost_to_truncation_is_relative(unit):
     assert StationarySpace(6).from_state_space(0.5, unit, 1.0)[1] == unit  # It loses 0.02%.
     with pytest.warns(UserWarning, match="n_lags=4 loses"):
         StationarySpace(4).from_state_space(0.5, unit, 1.0)
+
+
+def test_points_beyond_the_dense_limit_are_refused():
+    previous = ag.set_dense_limit(10 * POINT.nbytes)
+    try:
+        with pytest.raises(MemoryError, match="Convert fewer processes"):
+            SPACE.to_point([SPACE.to_process(POINT)] * 11)
+    finally:
+        ag.set_dense_limit(previous)
+
+
+@pytest.mark.parametrize(("limit", "is_in_blocks"), [(800, True), (1000, False)])
+def test_tensors_with_many_products_are_compared_in_blocks(monkeypatch, limit, is_in_blocks):
+    """Arrays stand in for tensors. Their 25 pairs have 4 products of 9 numbers each."""
+    space = FilteredGaussianSpace(4, 3)
+    points = np.asarray(space.random_point(5))
+    monkeypatch.setattr(_metric, "is_tensor", lambda array: True)
+    monkeypatch.setattr(_metric, "_MOST_PRODUCTS_IN_ONE_BATCH", limit)
+    with mock.patch.object(_metric, "pairwise_distances", wraps=ag.pairwise_distances) as in_blocks:
+        found = space.metric.dist_pairwise(points)
+    assert in_blocks.called == is_in_blocks
+    assert_allclose(found, space.metric.dist(points[:, None], points), atol=1e-12)
+
+
+@units
+def test_a_hundredth_of_the_base_point_is_tangent_up_to_rounding(unit):
+    assert SPACE.is_tangent(0.01 * (unit * POINT), unit * POINT, atol=0)

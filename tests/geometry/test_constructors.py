@@ -11,7 +11,13 @@ from autograd.test_util import check_grads
 from numpy.testing import assert_allclose, assert_array_equal
 
 import adaptedgeom as ag
-from adaptedgeom.geometry import FilteredGaussianSpace, MartingaleSpace, StationarySpace
+from adaptedgeom.geometry import (
+    FilteredGaussianSpace,
+    MartingaleSpace,
+    StationarySpace,
+    _covariances,
+    _samples,
+)
 from tests.helpers import random_process
 
 SPACE = FilteredGaussianSpace(3, 2)
@@ -218,3 +224,22 @@ def test_to_point_needs_little_more_than_its_result(rng, n_times, count, dense):
     tracemalloc.stop()
     assert peak < 3 * points.nbytes
     assert_allclose(space.unpack(points[-1])[1], xs[0].factor, atol=1e-12)
+
+
+def test_regular_covariances_skip_the_treatment_of_singular_ones(rng, monkeypatch):
+    for module in _covariances, _samples:
+        monkeypatch.delattr(module, "keeping_zero_columns")
+    paths = rng.normal(size=(50, 3, 2))
+    flat = paths.reshape(50, 6)
+    expected = SPACE.pack(0.0, np.linalg.cholesky(np.cov(flat.T)))
+    assert_allclose(SPACE.from_covariance(np.cov(flat.T)), expected)
+    assert_allclose(SPACE.from_paths(paths - paths.mean(axis=0)), expected, atol=1e-12)
+
+
+def test_a_covariance_within_the_rounding_of_its_size_is_singular():
+    cov = np.eye(400)
+    cov[-2:, -2:] = [[1, 1], [1, 1 + 1e-14]]
+    space = FilteredGaussianSpace(400)
+    with pytest.warns(ag.SingularCovarianceWarning):
+        found = space.from_covariance(cov)
+    assert_allclose(found, space.to_point(ag.FilteredGaussian.from_covariance(cov)), atol=1e-12)

@@ -1,3 +1,6 @@
+from unittest import mock
+
+import autograd
 import geomstats.backend as gs
 import numpy as np
 import pytest
@@ -5,7 +8,7 @@ from geomstats.geometry.spd_matrices import SPDBuresWassersteinMetric, SPDMatric
 from numpy.testing import assert_allclose
 
 import adaptedgeom as ag
-from adaptedgeom.geometry import FilteredGaussianSpace, MartingaleSpace
+from adaptedgeom.geometry import FilteredGaussianSpace, MartingaleSpace, _alignment, _bundle
 from tests.helpers import random_process, rotated, textbook_distance
 
 CURVED = [FilteredGaussianSpace(3, 2), FilteredGaussianSpace(3, 1, 3), MartingaleSpace(2, 3)]
@@ -178,3 +181,44 @@ def test_comparisons_of_batches(rng):
     )
     assert metric.closest_neighbor_index(points[3], points) == 3
     assert_allclose(metric.diameter(points), expected.max())
+
+
+@curved
+def test_the_sectional_curvature_depends_only_on_the_plane(space):
+    point, curvature = space.random_point(), space.metric.sectional_curvature
+    u, v = orthonormal(space, point, 2)
+    assert_allclose(curvature(3 * u, u + 2 * v, point), curvature(u, v, point))
+    assert curvature(u, 2 * u, point) == 0
+
+
+def test_the_integrability_tensor_comes_with_its_derivative(rng):
+    space = CURVED[0]
+    point, x, y, dy, e, de = rng.normal(size=(6, *space.shape))
+    bundle, step = space.fiber_bundle, 1e-6
+    derivative, tensor = bundle.integrability_tensor_derivative(x, y, dy, e, de, point)
+    before, at, after = (
+        bundle.integrability_tensor(y + t * dy, e + t * de, point + t * x) for t in (-step, 0, step)
+    )
+    assert_allclose(tensor, at, atol=1e-12)
+    assert_allclose(derivative, (after - before) / (2 * step), atol=1e-6)
+
+
+def test_a_logarithm_or_a_first_derivative_aligns_the_points_once(rng):
+    space = CURVED[0]
+    a, b = rng.normal(size=(2, *space.shape))
+    layout = space.total_space.layout
+    with mock.patch.object(layout, "cross", wraps=layout.cross) as cross:
+        with mock.patch.object(layout, "multiply", wraps=layout.multiply) as multiply:
+            space.metric.log(a, b)
+        assert cross.call_count == multiply.call_count == 1
+        autograd.grad(space.metric.squared_dist, 1)(a, b)
+        assert cross.call_count == 2
+
+
+def test_one_noise_needs_neither_a_sylvester_equation_nor_a_second_alignment(monkeypatch):
+    monkeypatch.delattr(_bundle, "sylvester")
+    monkeypatch.delattr(_alignment, "align")
+    space = FilteredGaussianSpace(3)
+    point, vector = space.random_point(2)
+    assert_allclose(space.to_tangent(vector, point), vector)
+    assert space.metric.dist(point, point) == 0

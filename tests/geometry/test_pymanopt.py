@@ -84,3 +84,9 @@ def test_default_trust_regions_survive_an_exact_step(shape):
     for start in None, None, target:
         optimizer = pymanopt.optimizers.TrustRegions(verbosity=0)
         assert optimizer.run(pymanopt.Problem(manifold, cost), initial_point=start).cost < 1e-12
+
+
+def test_a_random_tangent_vector_has_norm_one():
+    manifold = FilteredGaussianSpace(3, 2).to_pymanopt(rng=0)
+    point = manifold.random_point()
+    assert manifold.norm(point, manifold.random_tangent_vector(point)) == pytest.approx(1)

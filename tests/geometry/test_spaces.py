@@ -1,5 +1,7 @@
 import copy
 import pickle
+import tracemalloc
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -122,3 +124,39 @@ def test_the_group_action_rotates_the_noise_of_each_time():
     point, flipped = (space.to_point(ag.FilteredGaussian(f)) for f in (factor, factor * signs))
     rotations = signs.reshape(3, 1, 1)
     assert_allclose(space.total_space.group_action(rotations, point), flipped)
+
+
+@pytest.mark.parametrize("bound", [0.1, 5.0])
+def test_random_points_lie_within_the_bound_of_a_random_walk(bound):
+    space = FilteredGaussianSpace(3, 2)
+    walk = np.asarray(space.pack(0.0, 2 * bound * np.kron(np.tri(3), np.eye(2))))
+    deviations = (np.asarray(space.random_point(300, bound)) - walk) / bound
+    assert_allclose(deviations.min(axis=0), -0.95, atol=0.05)
+    assert_allclose(deviations.max(axis=0), 0.95, atol=0.05)
+
+
+@pytest.mark.parametrize(("count", "is_by_time"), [(2, False), (2000, True)])
+def test_only_large_batches_are_handled_time_by_time(rng, count, is_by_time):
+    layout = FilteredGaussianSpace(3, 2).total_space.layout
+    points = rng.normal(size=(count, layout.size))
+    columns = layout.columns(points)
+    for operation in (
+        lambda: layout.columns(points),
+        lambda: layout.from_columns(columns),
+        lambda: layout.squared_norms(points),
+        lambda: layout.cross(points, points),
+        lambda: layout.multiply(points, np.ones((3, 2, 2))),
+    ):
+        with mock.patch.object(layout, "split", wraps=layout.split) as split:
+            operation()
+        assert split.called == is_by_time
+
+
+def test_a_large_batch_is_rotated_in_the_memory_of_its_result(rng):
+    space = FilteredGaussianSpace(30, 2)
+    points = rng.normal(size=(100, *space.shape))
+    tracemalloc.start()
+    space.total_space.layout.multiply(points, np.ones((30, 2, 2)))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2 * points.nbytes

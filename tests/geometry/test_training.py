@@ -194,3 +194,18 @@ loss = SPACE.squared_dist_from_paths
 def test_bad_input(call, message):
     with pytest.raises((TypeError, ValueError), match=message):
         call()
+
+
+def test_a_centered_loss_takes_paths_whose_mean_is_exactly_zero(rng):
+    space = FilteredGaussianSpace(2, centered=True)
+    half = rng.integers(-9, 9, size=(5, 2)).astype(float)
+    paths, target = np.vstack([half, -half]), space.pack(0.0, np.eye(2))
+    losses = [space.squared_dist_from_paths(paths + shift, target) for shift in (0, 1)]
+    assert_allclose(*losses)
+
+
+def test_a_large_mean_adds_no_noise_to_too_few_paths(rng):
+    space = FilteredGaussianSpace(6)
+    with pytest.warns(ag.SingularCovarianceWarning):
+        _, factor = space.unpack(space.from_paths(1e9 + rng.normal(size=(4, 6))))
+    assert np.count_nonzero(np.asarray(factor).any(axis=0)) == 3
