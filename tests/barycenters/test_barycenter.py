@@ -1,5 +1,6 @@
 import sys
 import tracemalloc
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -7,6 +8,11 @@ from hypothesis import given
 from numpy.testing import assert_allclose, assert_array_equal
 
 import adaptedgeom as ag
+from adaptedgeom.barycenters import _barycenter, _by_time
+from adaptedgeom.barycenters._aligned import aligned_to_barycenter
+from adaptedgeom.processes._family import Chunk, Family
+from adaptedgeom.solvers._solve import solve
+from adaptedgeom.solvers._staircase import Settings
 from tests import helpers
 from tests.helpers import CASES, SOLVERS, case_inputs, families, frechet_value, random_process
 
@@ -231,3 +237,54 @@ def test_the_history_ends_at_the_value_when_times_are_solved_once_for_all(kind):
     xs = [ag.models.ar(coefficient, 1.0, 5000) for coefficient in (-0.5, 0.2, 0.6)]
     result = ag.barycenter(xs, kind=kind)
     assert result.history[-1] == pytest.approx(result.value, rel=1e-9)
+
+
+def test_a_missing_extra_is_reported_before_any_work(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cvxpy", None)
+    monkeypatch.delattr(_barycenter, "solve_by_time")
+    with pytest.raises(ImportError, match="pip install cvxpy"):
+        ag.barycenter(helpers.three_directions(), solver="sdp")
+
+
+def test_stationary_processes_have_no_martingale_barycenter():
+    with pytest.raises(ValueError, match="a stationary martingale is constant"):
+        ag.barycenter([ag.stationary.ar(0.5, 1.0)], kind="martingale")
+
+
+def test_the_bound_and_the_gaps_account_for_the_spread_of_the_means(rng):
+    result = ag.barycenter([random_process(rng) for _ in range(4)])
+    assert result.lower_bound == pytest.approx(result.value, rel=1e-8)
+    assert result.gaps.sum() == pytest.approx(result.value - result.lower_bound, abs=1e-12)
+
+
+def test_the_coupling_shares_the_alignments_if_no_input_is_absent(rng):
+    family = Family([random_process(rng) for _ in range(4)])
+    alignments = np.zeros((3, 4, 2, 2))
+    assert _barycenter._with_absent_inputs(alignments, family) is alignments
+
+
+def test_a_guess_that_is_the_barycenter_is_kept(rng):
+    family = Family([random_process(rng) for _ in range(4)]).cached()
+    guess, _ = aligned_to_barycenter(family)
+    assert aligned_to_barycenter(family, near=guess) == (guess, ag.Status.CERTIFIED)
+    assert aligned_to_barycenter(family, np.array([9.0, 1, 1, 1]), guess)[0] is not guess
+
+
+def test_far_lags_are_cut_so_sparingly_that_one_attempt_suffices(rng):
+    xs = [helpers.random_system(rng, 300, radius=0.6) for _ in range(4)]
+    with mock.patch.object(_by_time, "run_tasks", wraps=_by_time.run_tasks) as attempts:
+        assert ag.barycenter(xs).certified
+    assert attempts.call_count == 1
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+@pytest.mark.parametrize(("fraction", "is_harmless"), [(1e-12, True), (1e-10, False)])
+def test_a_truncation_must_fit_in_the_reserve_of_the_tolerance(rng, unit, fraction, is_harmless):
+    columns, weights = unit * rng.normal(size=(1, 3, 2, 5)), np.full(3, 1 / 3)
+    lost = fraction * (columns**2).sum(axis=(2, 3))
+    settings, solver = Settings("auto", 1e-9, 1000, 2), mock.Mock(wraps=solve)
+    chunk = Chunk(slice(0, 1), columns, lost)
+    _, solution, accurate = _by_time._solve_chunk(solver, weights, settings, chunk)
+    assert accurate == is_harmless
+    assert solver.call_args.args[2].tol < settings.tol
+    assert solution.history[-1] == pytest.approx(solution.values.sum(), rel=1e-14, abs=0)

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import adaptedgeom as ag
-from tests.helpers import assert_has_law, random_process, three_directions
+from tests.helpers import assert_has_law, columns, random_process, three_directions
 
 
 def sampled_cost(paths, weights):
@@ -73,3 +73,31 @@ def test_a_frame_of_correlations_is_matched_to_the_keys():
     frame = pd.DataFrame([[1, 0.8, 0], [0.8, 1, 0.3], [0, 0.3, 1]], list(xs), list(xs))
     found = ag.multicausal_coupling(xs, frame.loc[list("cab"), list("bca")])
     assert found.correlations[0] == pytest.approx(frame.to_numpy())
+
+
+def test_surplus_noise_that_stays_independent_adds_to_the_cost(rng):
+    xs = [random_process(rng, d=1, r=3, centered=True) for _ in range(3)]
+    weights = np.array([0.5, 0.3, 0.2])
+    coupling = ag.barycenter(xs, weights, kind="restricted").coupling
+    expected = weights @ [np.sum(x.factor**2) for x in xs]
+    for step, correlations in zip(zip(*map(columns, xs)), coupling.correlations):
+        average = np.hstack([w * column for w, column in zip(weights, step)])
+        expected -= np.trace(average @ correlations @ average.T)
+    assert coupling.cost == pytest.approx(expected)
+
+
+def test_inputs_that_the_common_noise_drives_have_no_noise_of_their_own(rng):
+    assert ag.barycenter([random_process(rng) for _ in range(3)]).coupling._private is None
+
+
+def test_correlations_within_rounding_of_one_leave_no_second_noise():
+    xs = [ag.models.ar(0.5, 1.0, 2)] * 40
+    coupling = ag.multicausal_coupling(xs, np.ones((40, 40)) + 5e-14 * np.eye(40))
+    assert coupling.loadings.any(axis=(0, 1, 2)).sum() == 1
+
+
+def test_too_many_paths_are_refused_with_their_size(rng):
+    """At each of 3 times, a path has 2 common noises and 2 values for each of 2 inputs."""
+    coupling = ag.barycenter([random_process(rng) for _ in range(2)]).coupling
+    with pytest.raises(ag.DenseSizeError, match=r"shape \(1000000000000, 18\)"):
+        coupling.sample(10**12)

@@ -77,3 +77,10 @@ def test_ensembles(rng):
     assert list(wide.by_time["common_noise"]) == [False, False, True]
     padded = [ag.FilteredGaussian(np.kron(x.factor, [0.6, 0.8])) for x in helpers.ten_ar1(4)]
     assert findings(ag.diagnose(padded)) == (True,) * 5
+
+
+def test_an_ensemble_alone_pays_for_its_surplus_noise(rng):
+    x = random_process(rng, d=1, r=2)
+    found = ag.diagnose([x])
+    assert found.by_time["common_noise"].tolist() == [False, False, True]
+    assert found.price_of_restricting == pytest.approx(ag.barycenter([x], kind="restricted").value)

@@ -14,6 +14,7 @@ from sklearn.preprocessing import StandardScaler
 
 import adaptedgeom as ag
 from adaptedgeom import stationary
+from adaptedgeom.stationary.adapters import _process_kernel
 
 
 @pytest.mark.parametrize(
@@ -134,3 +135,17 @@ def test_a_kernel_has_a_diagonal_an_empty_gradient_and_a_speed():
 def test_what_is_no_kernel_of_one_time(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_large_kernel_matrix_is_evaluated_in_batches(monkeypatch):
+    monkeypatch.setattr(_process_kernel, "_BATCH_ENTRIES", 100)
+    times, sizes = np.linspace(0, 5, 40)[:, None], []
+    autocovariance = ag.StationaryGaussian.autocovariance
+    monkeypatch.setattr(
+        ag.StationaryGaussian,
+        "autocovariance",
+        lambda s, lags: sizes.append(lags.size) or autocovariance(s, lags),
+    )
+    found = stationary.to_sklearn(stationary.matern(1.5, 2.0))(times, times[:20])
+    assert_allclose(found, Matern(2.0, nu=1.5)(times, times[:20]))
+    assert max(sizes) <= 100

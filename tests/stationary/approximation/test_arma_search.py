@@ -88,3 +88,11 @@ def test_the_default_number_of_starts():
 def test_an_unstable_point_is_no_result():
     s, coordinates = stationary.var(VAR_COEFS, np.eye(2)), var()
     assert _closest._result(s, Target(s), coordinates, np.full(8, 9.0), Status.CONVERGED) is None
+
+
+def test_the_random_starts_of_a_var_scatter_around_the_way_to_white_noise(monkeypatch):
+    monkeypatch.setattr(_arma_search, "is_stable", lambda *_, **__: True)
+    _, white, *others = starts(var(), 500)
+    assert_allclose(np.mean(others, axis=0), white / 2, atol=0.07)
+    across = np.array(others) - np.outer(others @ white, white) / (white @ white)
+    assert 0.5 < np.linalg.norm(across, axis=1).mean() < 1.5

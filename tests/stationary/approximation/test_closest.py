@@ -6,6 +6,7 @@ from scipy.signal import lfilter
 
 import adaptedgeom as ag
 from adaptedgeom import stationary
+from adaptedgeom.stationary.approximation import _closest
 from tests.helpers import random_stationary
 from tests.simulated import var_parameters
 
@@ -73,3 +74,20 @@ def test_no_optimiser_finds_a_nearer_var(rng):
     assert stationary.closest_arma(s, 0).coefs.shape == (0, 2, 2)
     with pytest.raises(ValueError, match="only a VAR"):
         stationary.closest_arma(s, 1, 1)
+
+
+def test_continuous_time_has_no_nearest_arma():
+    with pytest.raises(ValueError, match="an ARMA model"):
+        stationary.closest_arma(stationary.ornstein_uhlenbeck(1.0, 1.0), 1)
+
+
+def test_a_model_with_many_states_is_still_recovered(monkeypatch):
+    monkeypatch.setattr(_closest, "_MOST_STATES", 1)
+    [coefs], [cov] = var_parameters(1, 3, 0)
+    assert stationary.closest_arma(stationary.var(coefs, cov), 2, n_init=1).distance < 1e-8
+    assert stationary.closest_arma(stationary.arma(0.5, 0.4, 1.0), 1, 1, n_init=1).distance < 1e-8
+
+
+def test_a_moving_average_may_be_longer_than_the_response():
+    found = stationary.closest_arma(stationary.arma([], 0.5, 1.0), 0, 30, n_init=1)
+    assert_allclose(found.ma_coefs, 0.5 * np.eye(30)[0], atol=1e-8)
