@@ -9,6 +9,7 @@ from scipy.optimize import minimize
 
 import adaptedgeom as ag
 from adaptedgeom import entropic
+from adaptedgeom.entropic import _solve
 from tests.helpers import dense, families, random_process, random_stationary, ten_ar1, workload
 
 ANGLES = 2 * np.pi * np.arange(3) / 3
@@ -110,3 +111,25 @@ def test_every_storage(rng):
 def test_the_frame_has_each_times_threshold():
     result = ag.entropic.barycenter([ag.FilteredGaussian(np.diag([1.0, 3.0]))], epsilon=0.5)
     assert list(result.to_frame().threshold) == pytest.approx([2, 18])
+
+
+def test_a_result_without_a_collapse_mentions_none():
+    assert "collapsed" not in repr(entropic.barycenter(THREE, epsilon=0.01))
+
+
+def test_the_history_lies_between_the_value_and_the_cost_of_a_constant(rng):
+    xs = [random_process(rng, centered=True) for _ in range(4)]
+    result = entropic.barycenter(xs, epsilon=0.1)
+    assert len(result.history) > 2
+    assert result.value - 1e-9 <= result.history.min()
+    assert result.history.max() <= np.mean([np.sum(x.factor**2) for x in xs])
+
+
+def test_one_scalar_input_is_solved_by_the_start():
+    assert entropic.barycenter([ag.models.ar(0.5, 1.0, 3)], epsilon=1.0).n_iter <= 1
+
+
+def test_an_epsilon_far_below_the_threshold_needs_no_eigenvalue(monkeypatch):
+    threshold = entropic.barycenter(THREE, epsilon=0.01).collapse_epsilon
+    monkeypatch.delattr(_solve, "thresholds")
+    assert entropic.barycenter(THREE, epsilon=0.4 * threshold).certified

@@ -12,6 +12,7 @@ from scipy.stats import norm
 
 import adaptedgeom as ag
 from adaptedgeom import entropic
+from adaptedgeom.entropic import _on_points
 from adaptedgeom.geometry import FilteredGaussianSpace, StationarySpace
 from tests.helpers import (
     assert_has_law,
@@ -145,3 +146,21 @@ def test_a_bad_epsilon_is_refused(epsilon):
             call(x, x, epsilon)
     with pytest.raises((ValueError, TypeError), match="epsilon must be"):
         entropic.barycenter([x], epsilon=epsilon)
+
+
+def test_an_epsilon_of_zero_points_to_the_plain_distance(rng):
+    x = random_process(rng)
+    with pytest.raises(ValueError, match="without regularisation, use adaptedgeom.distance"):
+        entropic.cost(x, x, 0)
+
+
+def test_the_divergence_of_a_process_from_itself_is_exactly_zero(rng):
+    for x in (random_process(rng, 8, d) for d in range(1, 8)):
+        assert entropic.divergence(x, x, 0.3) == 0
+
+
+def test_points_without_a_derivative_skip_the_smooth_formula(rng, monkeypatch):
+    monkeypatch.delattr(_on_points, "_change_of_gain")
+    space, (x, y) = FilteredGaussianSpace(3, 2), (random_process(rng) for _ in range(2))
+    found = entropic.cost(*space.to_point([x, y]), 0.3, space=space)
+    assert found == pytest.approx(entropic.cost(x, y, 0.3))

@@ -10,7 +10,10 @@ from geomstats.geometry.product_manifold import ProductManifold
 from numpy.testing import assert_allclose
 
 import adaptedgeom as ag
+from adaptedgeom.autodiff import _derivatives, _nested
 from adaptedgeom.autodiff._derivatives import sylvester
+from adaptedgeom.autodiff._guard import guarded_methods
+from adaptedgeom.autodiff._interface import like
 from adaptedgeom.autodiff._nested import map_leaves, special_leaves
 from adaptedgeom.geometry import (
     FilteredGaussianSpace,
@@ -206,3 +209,31 @@ def test_tensors_with_many_products_are_compared_in_blocks(monkeypatch, limit, i
 @units
 def test_a_hundredth_of_the_base_point_is_tangent_up_to_rounding(unit):
     assert SPACE.is_tangent(0.01 * (unit * POINT), unit * POINT, atol=0)
+
+
+def test_a_quotient_is_refined_beyond_the_accuracy_of_the_inverse(rng):
+    rows, matrix = rng.normal(size=(2, 3)), np.tri(3)
+    rough = np.linalg.inv(matrix) + 1e-7 * rng.normal(size=(3, 3))
+    assert_allclose(_derivatives._divided(rows, matrix, rough) @ matrix, rows, rtol=0, atol=1e-11)
+
+
+def test_only_the_constructor_and_public_methods_are_guarded():
+    methods = {name: lambda self: None for name in ("__init__", "public", "_private")}
+    cls = guarded_methods(type("Example", (), methods))
+    assert [hasattr(vars(cls)[name], "__wrapped__") for name in methods] == [True, True, False]
+
+
+def test_plain_nested_lists_are_not_searched_row_by_row():
+    with mock.patch.object(_nested, "special_leaves", wraps=special_leaves) as visit:
+        assert not list(_nested.special_leaves(np.ones((50, 3, 2)).tolist()))
+    assert visit.call_count == 1
+
+
+def test_arrays_of_float64_are_taken_as_they_are():
+    def total(x):
+        assert like(x, POINT) is x
+        return x.sum()
+
+    total(POINT)
+    assert_allclose(autograd.grad(total)(POINT), 1)
+    assert like(np.eye(2, dtype=int).tolist(), POINT).dtype == float

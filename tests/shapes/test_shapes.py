@@ -1,4 +1,6 @@
 import itertools
+import re
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -8,8 +10,11 @@ from scipy.linalg import block_diag, orthogonal_procrustes
 from scipy.stats import ortho_group
 
 import adaptedgeom as ag
-from adaptedgeom import shapes
-from tests.helpers import KINDS, columns, random_process, rotated
+from adaptedgeom import _acceleration, _limits, shapes
+from adaptedgeom.linalg._polar import polar
+from adaptedgeom.shapes import _align, _rotations
+from adaptedgeom.shapes._overlap import Overlap, shapes_of
+from tests.helpers import KINDS, columns, random_process, rotated, size
 from tests.simulated import var_parameters
 
 
@@ -193,3 +198,81 @@ def test_factor_models_are_aligned_as_their_factors_are(rng):
     found = shapes.align(x.transform(left), y.transform(right))
     assert found.status is ag.Status.CONVERGED
     assert found.distance == pytest.approx(shapes.align(x, y).distance)
+
+
+def overlap_of(x, y):
+    return Overlap(*shapes_of([x, y]))
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+def test_the_overlap_is_one_and_the_surrogate_peaks_at_an_exact_match(rng, unit):
+    x, turn = random_process(rng, d=3).transform(unit), orthogonal(3, rng)
+    overlap = overlap_of(x.transform(turn), x)
+    [value], [gradient] = overlap(turn[None])
+    assert value == pytest.approx(1) == overlap.upper_bound()
+    assert_allclose(overlap.surrogate(turn[None])[1][0], gradient, atol=1e-9)
+    start, step = orthogonal(3, rng), 1e-3 * rng.normal(size=(3, 3))
+    values, gradients = overlap.surrogate(np.array([start - step, start, start + step]))
+    assert (values[2] - values[0]) / 2 == pytest.approx(np.vdot(gradients[1], step))
+
+
+def test_the_lower_bound_is_attained_by_a_scaled_rotation(rng):
+    x = random_process(rng, d=3)
+    found = shapes.align(x, x.transform(2 * orthogonal(3, rng)))
+    assert_allclose([found.lower_bound, found.distance], size(x) ** 0.5)
+    assert found.status is ag.Status.CERTIFIED
+
+
+def test_one_variable_is_decided_by_trying_both_signs(rng):
+    x, y = (random_process(rng, d=1) for _ in range(2))
+    found = shapes.align(x, y)
+    assert found.status is ag.Status.CERTIFIED
+    assert found.distance == pytest.approx(min(ag.distance(x, y.transform(s)) for s in (1, -1)))
+
+
+def test_a_barycenter_has_the_axes_of_its_first_input():
+    assert_allclose(shapes.barycenter(models(3, 2, 3), n_init=8).matrices[0], np.eye(2), atol=1e-12)
+
+
+@pytest.mark.parametrize(("n_times", "shape"), [(1, (6, 6)), (4, (6, 24))])
+def test_too_many_cross_products_are_refused_with_their_size(rng, monkeypatch, n_times, shape):
+    noises = (1, 1) if n_times == 1 else (2, 3)
+    pair = shapes_of([random_process(rng, n_times, d, r) for d, r in zip((2, 3), noises)])
+    monkeypatch.setattr(_limits, "_dense_limit", 100)
+    with pytest.raises(ag.DenseSizeError, match=re.escape(f"variables would have shape {shape}")):
+        Overlap(*pair)
+
+
+def test_an_ascent_reports_its_gain_and_proposes_no_step_that_it_cannot_try(rng):
+    overlap = overlap_of(*(random_process(rng, d=3) for _ in range(2)))
+    starts, factorize = orthogonal(3, rng)[None], mock.Mock(wraps=polar)
+    found = _rotations.ascend(overlap, starts, 3, factorize)
+    assert_allclose(found.gains, overlap(found.matrices)[0] - overlap(starts)[0])
+    assert factorize.call_count == 4
+
+
+@pytest.mark.parametrize(("is_exact", "n_init"), [(True, 1), (False, 96)])
+def test_one_batch_suffices_for_an_exact_match_or_an_often_visited_maximum(rng, is_exact, n_init):
+    x = random_process(rng, d=6 if is_exact else 2)
+    y = x.transform(orthogonal(6, rng)) if is_exact else random_process(rng)
+    with mock.patch.object(_rotations, "_random_starts", wraps=_rotations._random_starts) as draw:
+        _rotations.candidates(overlap_of(x, y), n_init, rng)
+    assert draw.call_count == 1
+
+
+def test_the_time_is_estimated_in_proportion_to_the_pairs():
+    xs = models(4, 1, 2)
+    with mock.patch.object(_align, "run_tasks", wraps=_align.run_tasks) as run:
+        shapes.pairwise_distances(xs)
+    assert run.call_args.kwargs["seconds"] == pytest.approx(6 * _align.SECONDS_A_PAIR)
+    with mock.patch.object(_acceleration, "job", wraps=_acceleration.job) as job:
+        shapes.barycenter(xs)
+    assert job.call_args_list[0].args[0] == pytest.approx(4 * _align.SECONDS_A_PAIR)
+
+
+def test_the_lower_bound_compares_singular_values(rng):
+    x, y = (random_process(rng, centered=True) for _ in range(2))
+    a, b = (np.linalg.svd(np.array(columns(z)), compute_uv=False) for z in (x, y))
+    found = shapes.align(x, y)
+    assert found.lower_bound == pytest.approx(np.linalg.norm(a - b))
+    assert found.lower_bound < 0.99 * found.distance
