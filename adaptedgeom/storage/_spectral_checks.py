@@ -87,8 +87,6 @@ def has_unstable_zero(factor: StationaryStorage, roots: Array) -> bool:
     The others are rounding, or zeros of some variables that the remaining ones do not share.
     """
     unstable, probes = _unstable_roots(roots, factor.continuous)
-    if not len(unstable):
-        return False
     there, nearby = _least_gains(factor, unstable), _least_gains(factor, probes)
     return bool(((nearby > _CLEARLY_OFF) & (there < _VANISHES * nearby)).any())
 
@@ -96,8 +94,6 @@ def has_unstable_zero(factor: StationaryStorage, roots: Array) -> bool:
 def zeros_to_reflect(factor: StationaryStorage, roots: Array) -> Array:
     """Return the unstable ``roots`` that are zeros of the factor, and are off the boundary."""
     unstable, probes = _unstable_roots(roots, factor.continuous)
-    if not len(unstable):
-        return unstable
     there, nearby = _least_gains(factor, unstable), _least_gains(factor, probes)
     is_resolved = (nearby > ROUNDING) & (there < _VANISHES * nearby)
     return unstable[is_resolved | (nearby > _CLEARLY_OFF)]
@@ -112,8 +108,6 @@ def innovation_error(factor: StationaryStorage, roots: Array) -> float:
     error in the proportion that rounding has of the gain between the two.
     """
     near = roots[np.abs(roots) > _LEAST_DISPLACED_MODULUS].astype(complex)
-    if not len(near):
-        return 0.0
     at_probes = _least_gains(factor, _probes(near, continuous=False))
     on_circle = _least_gains(factor, near / np.abs(near))
     proportions = ROUNDING / np.maximum(np.maximum(at_probes, on_circle), ROUNDING)

@@ -84,8 +84,6 @@ def merged(terms: Iterable[Term]) -> tuple[Term, ...]:
             term = term._replace(loading=term.loading + distinct[term.dynamics].loading)
         distinct[term.dynamics] = term
     result = tuple(distinct.values())
-    if len(result) == 1:
-        return result
     driven = tuple(term for term in result if _is_driven(term.loading))
     return driven or result[:1]
 
