@@ -1,5 +1,7 @@
 """Balanced truncation, against its textbook definition and its error bound."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -93,3 +95,30 @@ def test_what_cannot_be_truncated_on_a_horizon(rng):
         StateSpaceStorage([Term.of(half, 1e-200 * one, one), Term.of(-half, late, one)], 9),
     ):
         assert _balancing.with_fewer_states(storage, 1) is None
+
+
+@pytest.mark.parametrize("n_times", [1, 2])
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+def test_a_short_horizon_in_any_units_is_kept_by_all_its_states(rng, n_times, unit):
+    one = np.ones((1, 1, 1))
+    terms = [Term.of(a * one, unit * rng.normal(size=(n_times, 1, 1)), one) for a in (0.5, -0.5)]
+    storage = StateSpaceStorage(terms, n_times)
+    found = _balancing.with_fewer_states(storage, 2)
+    assert_allclose(found.transposed_columns(), storage.transposed_columns(), atol=1e-12 * unit)
+
+
+@pytest.mark.parametrize(
+    ("size", "count", "is_full"), [(50, 2, True), (250, 90, True), (250, 2, False)]
+)
+def test_subspace_iteration_serves_only_few_triplets_of_a_large_product(rng, size, count, is_full):
+    a = rng.normal(size=(size, size)) * 0.7 ** np.arange(size)
+    values = _balancing._leading_triplets(a, a, count)[1]
+    assert (len(values) == size) == is_full
+    assert_allclose(values[:2], np.linalg.svd(a, compute_uv=False)[:2] ** 2)
+
+
+def test_the_first_cut_of_a_response_shows_how_much_of_it_is_needed():
+    s = ag.barycenter([ag.stationary.ar(a, 1.0) for a in np.linspace(0.1, 0.9, 20)]).process
+    with mock.patch.object(_balancing, "Responses", wraps=_balancing.Responses) as cuts:
+        assert _balancing._from_response(s._storage, 4) is not None
+    assert cuts.call_count == 2

@@ -108,3 +108,30 @@ def test_independent_errors_add_to_the_diagonal(rng, store):
     x, deviations = random_system(rng, 5, r=3), rng.random((5, 2))
     factor = matrix(_operations.with_errors(store(x)._storage, deviations))
     assert_allclose(factor @ factor.T, x.covariance() + np.diag(deviations.ravel() ** 2))
+
+
+def test_independent_errors_keep_a_system_in_state_space_form(rng):
+    storage = _operations.with_errors(random_system(rng, 5)._storage, np.ones((5, 2)))
+    assert storage.state_size == 3 + 2
+
+
+def test_a_cholesky_factor_is_its_own_innovations_form(rng):
+    storage = ag.FilteredGaussian(np.tri(6), state_dim=2)._storage
+    assert _operations.innovations(storage) is storage
+
+
+def test_states_that_do_not_split_are_not_hashed_again(rng, monkeypatch):
+    storage = random_system(rng, 5)._storage
+    monkeypatch.delattr(_terms, "_digest")
+    assert _operations.split_states(storage) is storage
+
+
+def test_many_terms_are_neither_scanned_nor_run_one_by_one(rng, monkeypatch):
+    xs = [random_system(rng, 4) for _ in range(10)]
+    storage = StateSpaceStorage([x._storage.terms[0] for x in xs], 4)
+    expected, noise = sum(x.factor for x in xs), rng.normal(size=(4, 2, 1))
+    paths, inverses = storage.apply(noise), np.linalg.inv(storage.diagonal())
+    for name in "apply", "_solve_by_scan":
+        monkeypatch.setattr(StateSpaceStorage, name, None)
+    assert_allclose(matrix(storage), expected, atol=1e-12)
+    assert_allclose(storage.solve(inverses, paths), noise)

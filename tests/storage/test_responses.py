@@ -1,11 +1,14 @@
 """The impulse responses of stationary storages, their truncations and the bounds on those."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import adaptedgeom as ag
 from adaptedgeom.processes._basis import LagBasis
+from adaptedgeom.storage import _stationary
 from adaptedgeom.storage._stationary import (
     Responses,
     _compress_late_rows,
@@ -96,3 +99,14 @@ def test_the_fewest_lags_for_a_loss(scale):
 def test_too_many_lags_for_a_transition_are_refused():
     with pytest.raises((ValueError, MemoryError), match="the transition"):
         next(finite_responses(np.zeros((1, 1, 10**6)), 1, None))
+
+
+def test_the_two_truncations_share_the_tolerance(rng):
+    xs = [ag.stationary.ar(a, 3.0) for a in (0.2, 0.5)]
+    with (
+        mock.patch.object(_stationary, "short_responses", wraps=_stationary.short_responses) as cut,
+        mock.patch.object(_stationary, "_compress_late_rows", wraps=_compress_late_rows) as late,
+    ):
+        Responses([x._storage for x in xs], energy_tolerance=1e-6).columns()
+    budget = cut.call_args.args[-1] + late.call_args.args[-1]
+    assert budget == pytest.approx(1e-6 * energies(xs).sum(), rel=0.01)

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -328,3 +329,66 @@ def test_a_zero_counts_only_if_all_variables_share_it(other, is_shared):
     s = ag.StationaryGaussian(shifts, [[1], [-2], [1], [-other]], np.eye(4)[::2])
     assert _spectral_checks.has_unstable_zero(s._storage, np.array([2.0])) == is_shared
     assert (ag.distance(s.in_own_filtration(), s) > 1e-9) == is_shared
+
+
+def test_a_probe_lies_between_its_root_and_the_boundary():
+    roots = np.array([0.5j, -3.0, 1 + 1j])
+    probes = _spectral_checks._probes(roots, continuous=False)
+    assert_allclose(np.angle(probes), np.angle(roots))
+    assert np.all((abs(probes) - 1) * (abs(roots) - abs(probes)) > 0)
+
+
+def test_the_spectrum_is_checked_across_a_narrow_peak_on_the_circle():
+    points = _spectral_checks._test_points(np.array([(1 - 1e-6) * np.exp(1j)]), np.array([]), False)
+    assert np.count_nonzero(np.abs(np.angle(points) - 1) < 2e-6) == 3
+
+
+def test_zeros_behind_a_clear_gain_on_the_circle_leave_the_innovations_exact():
+    [probe] = _spectral_checks._probes(np.array([0.8]), continuous=False)
+    taps = np.poly([0.64, 0.8, probe])
+    s = ag.StationaryGaussian(np.eye(4, k=1), taps[:, None], np.eye(1, 4))
+    assert _spectral_checks.innovation_error(s._storage, np.array([0.8])) < 1e-10
+
+
+@pytest.mark.parametrize("speed", [1e-12, 1e12])
+def test_the_error_of_a_spectrum_is_relative_in_any_unit_of_time(speed):
+    s, louder = (stationary.ornstein_uhlenbeck(speed, c * speed**0.5)._storage for c in (1, 1.001))
+    error = _spectral_checks.spectral_error(louder, s, np.array([]), np.array([0.5**0.5]))
+    assert error == pytest.approx(1.001**2 - 1)
+
+
+def test_a_part_whose_variance_underflows_is_left_out_of_the_check():
+    parts = stationary.arma(0.5, 2.0, 1.0), stationary.ar(0.2, 1e-200)
+    own = stationary.independent_sum(*parts).in_own_filtration()
+    assert ag.distance(own, stationary.arma(0.5, 0.5, 2.0)) < 1e-12
+
+
+def test_a_process_of_minimum_phase_needs_no_factorisation(monkeypatch):
+    monkeypatch.delattr(_spectral_factor, "state_roots")
+    s = stationary.arma(0.5, 0.5, 2.0)
+    assert ag.distance(s.in_own_filtration(), s) < 1e-14
+
+
+def test_an_accurate_attempt_is_the_last(rng):
+    with mock.patch.object(
+        _spectral_factor, "steady_state", wraps=_riccati.steady_state
+    ) as attempt:
+        random_stationary(rng, 1, 3, 2).in_own_filtration()
+    assert attempt.call_count == 1
+
+
+def test_a_reflection_that_hides_the_noise_is_given_up(monkeypatch):
+    inverted = _spectral_factor._invert(stationary.arma(0.5, 2.0, 1.0)._storage)
+    monkeypatch.setattr(_spectral_factor, "_invert", lambda _: None)
+    assert _spectral_factor._by_reflection(inverted) is None
+
+
+@pytest.mark.parametrize("continuous", [False, True])
+@pytest.mark.parametrize("unit", [1e-100, 1e-9, 1e100])
+def test_every_attempt_is_independent_of_the_units(rng, continuous, unit):
+    s = random_stationary(rng, 1, 4, 2, continuous)
+    f, g, h = s.state_space
+    storage = ag.StationaryGaussian(f, unit * g, h, continuous=continuous)._storage
+    expected = s.in_own_filtration().state_space.loading
+    for loading in _spectral_factor._attempts(storage, _spectral_factor.state_roots(storage)):
+        assert_allclose(loading / unit, expected, rtol=1e-7)

@@ -177,3 +177,14 @@ def test_statistics_and_splines_take_them():
 def test_what_needs_a_horizon_says_so(call):
     with pytest.raises((TypeError, ValueError, AttributeError), match="on_horizon"):
         call()
+
+
+def test_even_times_share_one_transition():
+    [term] = stationary.matern(1.5, 1.0).at(np.arange(6) / 2)._storage.terms
+    assert len(term.transition) == 1
+
+
+def test_a_sampled_constant_keeps_one_noise():
+    sampled = stationary.ornstein_uhlenbeck(1.0, 0.0, 3.0).on_horizon(3, 0.5)
+    assert sampled.noise_dim == 1
+    assert not sampled.covariance().any()
