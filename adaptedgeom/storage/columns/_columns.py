@@ -107,8 +107,6 @@ def nearest_martingale(storage: Storage) -> Storage:
 
 def _all_state_space(storages: Sequence[Storage]) -> list[StateSpaceStorage] | None:
     """Return the storages if all are state-space factors, and otherwise ``None``."""
-    if not isinstance(storages[0], StateSpaceStorage):
-        return None
     systems = [storage for storage in storages if isinstance(storage, StateSpaceStorage)]
     return systems if len(systems) == len(storages) else None
 
