@@ -1,10 +1,13 @@
 """Continuous systems: exact sampling, and the Laguerre coefficients of their responses."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import linalg
 
+from adaptedgeom.systems import _exponentials
 from adaptedgeom.systems._exponentials import responses, sampled
 from adaptedgeom.systems._laguerre import from_laguerre, laguerre
 
@@ -47,3 +50,13 @@ def test_the_cayley_transform_keeps_the_gramian_and_has_an_inverse(rng, rate):
         expected = linalg.solve_continuous_lyapunov(f, -g @ g.T)
         assert_allclose(linalg.solve_discrete_lyapunov(step, gain @ gain.T), expected, atol=1e-9)
         assert_allclose(np.hstack(from_laguerre(step, gain, rate)), np.hstack([f, g]), atol=1e-11)
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1e3])
+def test_a_single_gap_needs_only_doublings(unit):
+    """The gap has 1023 of the longest steps, which would take ten more joins."""
+    rate, gap = np.array([[1 / unit]]), np.array([1023 * unit / 4])
+    with mock.patch.object(_exponentials, "_followed_by", wraps=_exponentials._followed_by) as join:
+        _, root = sampled([-rate], [np.sqrt(2 * rate)], gap)
+    assert join.call_count == 11
+    assert_allclose(root**2, 1)

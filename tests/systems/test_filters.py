@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg
 
 from adaptedgeom._exceptions import ProcessOverflowError
-from adaptedgeom.systems import _riccati
+from adaptedgeom.systems import _filters, _riccati
 from adaptedgeom.systems._continuous_riccati import continuous_steady_state, reduced_order
 from adaptedgeom.systems._elimination import differ, less_product
 from adaptedgeom.systems._kalman import from_a_known_state, innovation_loadings
@@ -151,3 +151,29 @@ def test_the_backward_filter_may_stop_at_a_later_time(rng):
         run_filter("backward", 5, *system, values, np.ones((5, 2)), first, steps, noises)
         results.append(np.concatenate([steps, noises], axis=-1))
     assert_allclose(results[0][2:], results[1])
+
+
+def test_dependent_exact_equations_are_reduced_to_independent_ones(rng):
+    a, b = rng.normal(size=(2, 4))
+    found = _filters._independent(np.array([0 * a, a, 2 * a, b, -4 * b]))
+    assert found.shape == (2, 4)
+    assert_allclose(found @ linalg.null_space([a, b]), 0, atol=1e-12)
+    assert np.linalg.matrix_rank(found) == 2
+
+
+def test_noisy_evidence_is_compressed_to_a_row_for_each_state(rng):
+    evidence = rng.normal(size=(7, 3))
+    found, errors = _filters._fewest_rows(evidence, np.ones(7))
+    assert errors.tolist() == [[1], [1]]
+    assert_allclose(found[:, :2].T @ found, evidence[:, :2].T @ evidence)
+
+
+def test_an_equation_that_cancels_says_nothing_about_the_state_before():
+    evidence, errors = np.array([[1, 0, 0, 5], [0.1, 0.2, -0.3, 0]]), np.array([[1.0], [0.0]])
+    earlier, _ = _filters._one_step_back(evidence, errors, np.ones((3, 3)), np.ones((3, 1)))
+    assert not earlier[1].any()
+
+
+def test_a_smooth_process_shows_its_value_and_its_derivative():
+    system = SystemMatrices(np.eye(3, k=1) - np.eye(3), np.eye(3, 1, -2), np.eye(1, 3))
+    assert_allclose(reduced_order(system, np.ones(3)).known, np.eye(3))

@@ -78,3 +78,11 @@ def test_only_a_large_companion_form_has_an_order(rng, d, order, expected):
 def test_shocks_are_added_only_to_a_loading_of_low_rank(unit, least, width):
     shocks = _recursion._of_full_rank(unit * np.diag([1, least]))
     assert shocks.shape == (2, width) and shocks.max() == pytest.approx(unit, abs=0)
+
+
+@pytest.mark.parametrize("tail", [1.9, 0.5, 0.01])
+def test_the_bound_on_the_rest_holds_even_for_a_crude_tail(tail):
+    root, identity = 0.999, np.eye(4)
+    response, rest = autoregression_response(root * identity, identity, identity, tail, 1e-11)
+    assert rest >= 2 * root ** response.shape[1] / np.sqrt(1 - root**2)
+    assert _recursion._until_decayed(root * identity, identity, identity, tail)[1] <= tail / 2

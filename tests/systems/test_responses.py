@@ -1,9 +1,12 @@
 """Impulse responses in blocks, the bounds on their tails, and their shortened rows."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from adaptedgeom.systems import _hankel, _resolvent
 from adaptedgeom.systems._hankel import balanced_realization, leading_triplets
 from adaptedgeom.systems._resolvent import transfer
 from adaptedgeom.systems._responses import BLOCK, ExplicitResponse, Systems
@@ -123,3 +126,22 @@ def test_the_transfer_function_of_badly_scaled_states(rng, n_points):
 def test_a_system_without_memory_fills_a_whole_block():
     batch = Systems(np.zeros((1, 1, 1)), np.ones((1, 1, 1)), np.ones((1, 1, 1)), np.zeros(1, int))
     assert_allclose(batch.head(2)[0], np.eye(1, 2 * BLOCK))
+
+
+def test_a_well_conditioned_basis_needs_no_householder_qr(rng, monkeypatch):
+    monkeypatch.delattr(np.linalg, "qr")
+    tall = rng.normal(size=(50, 4))
+    basis, triangle = _hankel._thin_qr(tall)
+    assert_allclose(basis.T @ basis, np.eye(4), atol=1e-14)
+    assert_allclose(basis @ triangle, tall)
+
+
+@pytest.mark.parametrize(
+    ("size", "method", "entries"), [(4, "_by_solving", 16), (20, "_by_substitution", 60)]
+)
+def test_the_points_of_a_transfer_function_come_in_batches(rng, monkeypatch, size, method, entries):
+    monkeypatch.setattr(_resolvent, "_BATCH_ENTRIES", 10 * entries)
+    f, g, h = (rng.normal(size=shape) for shape in [(size, size), (size, 3), (1, size)])
+    with mock.patch.object(_resolvent, method, wraps=getattr(_resolvent, method)) as solver:
+        transfer(f, g, h, 1j * np.arange(45))
+    assert [len(call.args[0]) for call in solver.call_args_list] == [9] * 5

@@ -122,3 +122,8 @@ def test_a_long_horizon_needs_little_memory():
     assert peak < 100 * 2**20
     average = np.mean([x.factor for x in ten_ar1(400)], axis=0)
     assert variances[-1, 0, 0] == pytest.approx(np.sum(average[-1] ** 2))
+
+
+def test_constant_alignments_keep_constant_loadings():
+    xs = [ag.models.ar(a, 1.0, 50) for a in (0.5, 0.7)]
+    assert [len(term.loading) for term in ag.barycenter(xs).process._storage.terms] == [1, 1]

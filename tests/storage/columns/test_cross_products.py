@@ -1,12 +1,19 @@
 """Each way to the cross products of many pairs agrees with dense algebra or SciPy."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import adaptedgeom as ag
 from adaptedgeom.storage._stationary import Responses
-from adaptedgeom.storage.columns import _column_products, _products, _response_products
+from adaptedgeom.storage.columns import (
+    _column_products,
+    _cross_products,
+    _products,
+    _response_products,
+)
 from adaptedgeom.storage.columns import _summed_lags as summed_lags
 from adaptedgeom.storage.columns._cross_products import cross_products
 from tests.helpers import dense, random_stationary, random_system, scipy_cross_product
@@ -114,3 +121,19 @@ def test_the_sizes_of_strips_and_batches():
     ]
     tails = np.array([[1, 0.5], [1, 0], [1, 0.9], [1, 0.1]])
     assert [list(side) for side in _products.sorted_by_decay(tails, 2)] == [[1, 0], [3, 2]]
+
+
+def test_small_stationary_models_need_no_joint_columns(rng, monkeypatch):
+    for module in _cross_products, _response_products:
+        monkeypatch.delattr(module, "from_columns")
+    xs = [random_stationary(rng, radius=0.01)._storage for _ in range(3)]
+    [piece] = cross_products(xs, None)
+    assert piece.products.shape == (2, 2, 1, 3, 3)
+
+
+def test_a_strip_of_slow_models_meets_itself_without_doubling_its_columns(rng):
+    xs = [random_stationary(rng, radius=0.999)._storage for _ in range(3)]
+    spy = mock.Mock(wraps=_column_products.distinct_chunks)
+    with mock.patch.object(_column_products, "distinct_chunks", spy):
+        list(cross_products(xs, None))
+    assert len(spy.call_args.args[0]) == 3

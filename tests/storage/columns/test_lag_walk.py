@@ -1,5 +1,7 @@
 """The lag walk and the backward pass give the cross products of the dense block columns."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -9,6 +11,7 @@ from adaptedgeom.storage._state_space import StateSpaceStorage
 from adaptedgeom.storage._terms import Term
 from adaptedgeom.storage.columns import _backward_pass, _columns, _lag_walk, _time_invariant
 from adaptedgeom.storage.columns._chunk import Chunk
+from adaptedgeom.storage.columns._groups import group_terms
 from adaptedgeom.storage.columns._lag_walk import LagWalk
 from adaptedgeom.storage.columns._time_invariant import TimeInvariant
 
@@ -146,3 +149,74 @@ def test_loadings_that_overflow_are_refused(rng, n_terms):
     walk = LagWalk(TimeInvariant.of([StateSpaceStorage(terms, N_TIMES)]), 2**19, 0.0)
     with pytest.raises(ag.ProcessOverflowError):
         list(walk.chunks())
+
+
+def full_rank_factor(rng, n_states, n_times):
+    """Its transition is orthogonal, so no compression can drop a direction of the state."""
+    transition = np.linalg.qr(rng.normal(size=(1, n_states, n_states)))[0]
+    loading, observation = (
+        rng.normal(size=(n_times, n_states, 2)),
+        rng.normal(size=(1, 2, n_states)),
+    )
+    return StateSpaceStorage([Term.of(transition, loading, observation)], n_times)
+
+
+@pytest.mark.parametrize(
+    ("n_states", "n_times", "method", "count"),
+    [(6, 10, "shorten", 0), (200, 130, "fewest_columns", 1)],
+)
+def test_a_root_is_compressed_only_once_it_has_doubled(rng, n_states, n_times, method, count):
+    with mock.patch.object(_backward_pass, method, wraps=getattr(_backward_pass, method)) as spy:
+        list(_backward_pass.backward_pass([full_rank_factor(rng, n_states, n_times)], 2, 1))
+    assert spy.call_count == count
+
+
+def test_a_horizon_of_two_blocks_is_taken_as_one():
+    assert [_backward_pass._block_length(4, 1, n_times) for n_times in (32, 33)] == [32, 16]
+
+
+@pytest.mark.parametrize(("n_times", "pays"), [(150, False), (800, True)])
+def test_the_walk_takes_an_svd_only_if_many_times_are_left(rng, n_times, pays):
+    walk = LagWalk(TimeInvariant.of([full_rank_factor(rng, 200, n_times)]), 2**19, 0.0)
+    with mock.patch.object(_lag_walk, "_truncated_svd", wraps=_lag_walk._truncated_svd) as svd:
+        list(walk.chunks())
+    assert svd.called == pays
+
+
+def test_a_single_root_is_not_copied():
+    root = np.ones((3, 2))
+    assert np.shares_memory(_lag_walk._stacked_flush_right([root]), root)
+
+
+@pytest.mark.parametrize(("n_terms", "is_one_product"), [(1, False), (8, True)])
+def test_many_terms_of_a_factor_are_summed_by_one_product(rng, n_terms, is_one_product):
+    [group] = group_terms([factor(rng, n_terms) for _ in range(4)], 2)
+    left, right = (
+        rng.normal(size=(4 * n_terms, 1, 1, 2, 2)),
+        rng.normal(size=(4 * n_terms, 1, 2, 3)),
+    )
+    columns = np.zeros((1, 1, 4, 2, 3))
+    with mock.patch.object(group, "add_terms", wraps=group.add_terms) as by_term:
+        group.add_by_owner(left, right, columns)
+    assert by_term.called != is_one_product
+    assert_allclose(columns[0, 0], (left[:, 0] @ right).reshape(4, n_terms, 2, 3).sum(axis=1))
+
+
+def test_the_svds_of_a_walk_are_spread_out(rng):
+    def widths(storages, entries, tolerance):
+        with mock.patch.object(_lag_walk, "_truncated_svd", wraps=_lag_walk._truncated_svd) as svd:
+            list(LagWalk(TimeInvariant.of(storages), entries, tolerance).chunks())
+        return [call.args[0].shape[1] for call in svd.call_args_list]
+
+    first, second, *_ = widths([full_rank_factor(rng, 200, 2000)], 2**19, 0.0)
+    assert second > 2 * first
+    low_rank = [ag.models.ar(a, 1.0, 400)._storage for a in np.linspace(0.97, 1, 80)]
+    assert 1 < len(widths(low_rank, 1, 1e-6)) <= 400 / 48
+
+
+def test_the_groups_share_the_room_for_their_lags(monkeypatch):
+    """Two of the three states have 100 lags that do not decay, and get two thirds of the room."""
+    storages = [ag.models.ar(coefs, 1.0, 100)._storage for coefs in (1e-9, [0.0, 1.0])]
+    for most, fits in (250, False), (400, True):
+        monkeypatch.setattr(_time_invariant, "_MOST_ENTRIES", most)
+        assert (TimeInvariant.of(storages) is not None) == fits
