@@ -140,3 +140,23 @@ def test_filtering_an_unfiltered_process_gives_it_back(rng, order):
     found = [sum(taps[h] @ response[t - h] for h in range(min(t, order) + 1)) for t in range(6)]
     assert_allclose(found, s.impulse_response(np.arange(6)), atol=1e-9)
     assert_allclose(taps.sum(axis=0) @ mean, s.mean)
+
+
+def test_a_short_series_keeps_half_of_its_times_and_at_least_two(rng):
+    series = [rng.normal(size=(length, 1)) for length in (2, 3, 6, 20)]
+    filtered = _whitening.apply_filter(series, np.ones((5, 1, 1)))
+    assert [len(each) for each in filtered] == [2, 2, 3, 16]
+
+
+def test_undoing_a_filter_without_lags_adds_no_states(rng):
+    s = random_stationary(rng)
+    (f, _, h), mean = _whitening.invert_filter(list(s.state_space), s.mean, 2 * np.eye(2)[None])
+    assert_allclose(f, s.state_space.transition)
+    assert_allclose(h, s.state_space.observation / 2)
+    assert_allclose(mean, s.mean / 2)
+
+
+@pytest.mark.parametrize(("fraction", "is_accepted"), [(1.0, True), (0.1, False)])
+def test_shocks_may_be_as_small_as_the_noise_floor(fraction, is_accepted):
+    shocks = np.full((1, 1), fraction * _yule_walker._NOISE_FLOOR)
+    assert _yule_walker._is_stable_and_definite(np.full((1, 1, 1), 0.5), shocks) == is_accepted
