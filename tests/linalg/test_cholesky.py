@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from adaptedgeom._arrays import EPS32
+from adaptedgeom._arrays import EPS, EPS32
 from adaptedgeom.linalg._cholesky import semidefinite_cholesky, without_negative_part
 from adaptedgeom.linalg._definite import inverse_cholesky, proved_definite
 
@@ -79,3 +79,22 @@ def test_the_rounding_of_many_correlated_variables_is_not_taken_for_rank(rng):
     root = 1 + 0.01 * rng.normal(size=(300, 2))
     factor, ambiguous = semidefinite_cholesky(root @ root.T)
     assert factor.any(axis=0).sum() == 2 and not ambiguous
+
+
+def test_a_nugget_is_added_to_a_definite_matrix():
+    matrix = 4 * nearly_singular(0.5)
+    found = semidefinite_cholesky(matrix, EPS, nugget=0.1)
+    assert_allclose(found.factor, np.linalg.cholesky(matrix + 0.1 * np.eye(2)))
+
+
+def test_a_tiny_nugget_replaces_the_rounding_of_many_correlated_variables():
+    matrix = np.ones((400, 400)) + 2e-13 * np.eye(400)
+    found = semidefinite_cholesky(matrix, EPS, nugget=1e-20)
+    assert np.median(found.factor.diagonal()) == pytest.approx(1e-10, rel=0.1)
+    assert semidefinite_cholesky(matrix, EPS, nugget=1e-13).ambiguous
+
+
+def test_a_tiny_nugget_leaves_a_clear_eigenvalue_unambiguous():
+    matrix = np.eye(400)
+    matrix[:2, :2] = nearly_singular(1e-10)
+    assert not semidefinite_cholesky(matrix, EPS, nugget=1e-20).ambiguous

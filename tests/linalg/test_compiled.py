@@ -205,3 +205,11 @@ def test_an_uncertified_result_does_not_depend_on_earlier_calls(monkeypatch, opt
         found.append(ag.barycenter(xs, rng=0, **options))
     assert not found[0].certified
     assert_array_equal(found[0].process.factor, found[1].process.factor)
+
+
+def test_compiled_nuclear_norms_need_no_svd(rng, monkeypatch):
+    matrices = rng.normal(size=(9, 5, 5)) / 10
+    expected, _ = both(nuclear_norm, matrices.transpose(1, 2, 0))
+    with _acceleration.following(True):
+        monkeypatch.delattr(np.linalg, "svd")
+        assert_allclose(nuclear_norm(matrices.transpose(1, 2, 0)), expected)

@@ -1,7 +1,11 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from adaptedgeom import _acceleration
+from adaptedgeom.linalg import _closed_forms, _polar
 from adaptedgeom.linalg._polar import (
     nearest_contraction,
     nuclear_norm,
@@ -83,3 +87,43 @@ def test_clipped_and_softened_singular_values(rng, shape):
     # The gradient of the concave objective vanishes.
     assert_allclose(slack @ matrices, 2 * softness[:, None, None] * soft, atol=1e-12)
     assert_allclose(penalties, -2 * softness * np.linalg.slogdet(slack)[1], rtol=1e-10)
+
+
+def test_the_formulas_for_tensors_agree_with_those_for_arrays(rng, monkeypatch):
+    """Arrays stand in for tensors, so that this runs without PyTorch."""
+    matrices, _ = with_spectrum(rng, SPECTRA[0], 3, 3)
+    expected = polar(matrices)
+    monkeypatch.setattr(_closed_forms, "is_tensor", lambda array: True)
+    monkeypatch.delattr(np, "einsum")
+    found, _ = _closed_forms.polar_3x3(matrices.transpose(1, 2, 0))
+    assert_allclose(found.transpose(2, 0, 1), expected, atol=1e-12)
+
+
+def test_few_matrices_take_an_svd_and_very_many_come_in_pieces(rng):
+    spy = mock.Mock(wraps=_polar._by_closed_form)
+    with _acceleration.following(False), mock.patch.object(_polar, "_by_closed_form", spy):
+        polar(rng.normal(size=(3, 2, 2)))
+        assert not spy.called
+        polar(rng.normal(size=(3 * 2**13, 2, 2)))
+    assert [len(call.args[0]) for call in spy.call_args_list] == [2**13] * 3
+
+
+@pytest.mark.parametrize("shape", [(100, 2, 2), (100, 20, 20), (3, 5, 5)])
+def test_the_rough_factor_is_exact_where_the_iteration_does_not_pay(rng, shape):
+    matrices = rng.normal(size=shape)
+    assert_allclose(rough_polar(matrices), polar(matrices), atol=1e-14)
+
+
+def test_a_tall_matrix_is_clipped_through_its_shorter_side(rng):
+    with mock.patch.object(_polar, "polar", wraps=polar) as spy:
+        nearest_contraction(rng.normal(size=(4, 50, 2)))
+    assert spy.call_args.args[0].shape == (4, 2, 2)
+
+
+@pytest.mark.parametrize("size", [2, 3])
+def test_small_nuclear_norms_and_softened_vectors_need_no_svd(rng, monkeypatch, size):
+    matrices, expected = with_spectrum(rng, SPECTRA[0], size, size)
+    monkeypatch.delattr(np.linalg, "svd")
+    assert np.abs(soft_polar(matrices[:, :1], np.ones(100))[0]).max() < 1
+    with _acceleration.following(False):
+        assert_allclose(nuclear_norm(matrices.transpose(1, 2, 0)), expected)

@@ -31,3 +31,7 @@ def test_a_line_folds_where_its_cross_product_loses_rank(rng, unit):
     assert fold_limits(column, 2 * column) == pytest.approx((-0.5, np.inf))
     assert fold_limits(column, -2 * column) == pytest.approx((-np.inf, 0.5))
     assert fold_limits(np.diag([unit, 1e-9 * unit]), np.diag([0, unit])) == (-np.inf, np.inf)
+
+
+def test_a_line_that_leaves_the_range_of_a_singular_column_never_folds():
+    assert fold_limits(np.diag([1.0, 0.0]), np.eye(2, k=-1)) == (-np.inf, np.inf)
