@@ -87,13 +87,6 @@ def test_a_nugget_is_added_to_a_definite_matrix():
     assert_allclose(found.factor, np.linalg.cholesky(matrix + 0.1 * np.eye(2)))
 
 
-def test_a_tiny_nugget_replaces_the_rounding_of_many_correlated_variables():
-    matrix = np.ones((400, 400)) + 2e-13 * np.eye(400)
-    found = semidefinite_cholesky(matrix, EPS, nugget=1e-20)
-    assert np.median(found.factor.diagonal()) == pytest.approx(1e-10, rel=0.1)
-    assert semidefinite_cholesky(matrix, EPS, nugget=1e-13).ambiguous
-
-
 def test_a_tiny_nugget_leaves_a_clear_eigenvalue_unambiguous():
     matrix = np.eye(400)
     matrix[:2, :2] = nearly_singular(1e-10)

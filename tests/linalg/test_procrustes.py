@@ -35,3 +35,10 @@ def test_a_line_folds_where_its_cross_product_loses_rank(rng, unit):
 
 def test_a_line_that_leaves_the_range_of_a_singular_column_never_folds():
     assert fold_limits(np.diag([1.0, 0.0]), np.eye(2, k=-1)) == (-np.inf, np.inf)
+
+
+def test_a_rate_that_is_rounding_beside_the_largest_makes_no_fold():
+    assert fold_limits(np.diag([2.0, 1.0]), np.diag([2e6, -1e-10])) == (
+        pytest.approx(-1e-6),
+        np.inf,
+    )

@@ -1,6 +1,9 @@
+from unittest import mock
+
 import numpy as np
 from numpy.testing import assert_allclose
 
+from adaptedgeom.linalg import _triangular
 from adaptedgeom.linalg._triangular import (
     fewest_columns,
     narrowed,
@@ -35,3 +38,12 @@ def test_gram_schmidt_keeps_nearly_dependent_rows_orthogonal_in_any_units(rng):
     for basis in row_basis(rows)[0], row_bases(rows, floors):
         assert_allclose(basis @ basis.T, np.diag([1, 0, 1, 1]), atol=1e-14)
     assert [fewest_columns(rows, tolerance).shape[1] for tolerance in (1e-12, 1e-6)] == [3, 2]
+
+
+def test_only_many_rows_are_narrowed_in_pieces_that_grow_with_the_rank(rng):
+    rows = rng.normal(size=(520, 40)) @ rng.normal(size=(40, 400))
+    with mock.patch.object(_triangular, "fewest_columns", wraps=fewest_columns) as piece:
+        narrowed(rows[:100])
+        assert not piece.called
+        narrowed(rows)
+    assert piece.call_count == 3
