@@ -1,11 +1,14 @@
 """The parts of the solver, each against a plain computation on small problems."""
 
 import itertools
+from unittest import mock
 
 import numpy as np
 import pytest
+import scipy.linalg
 from numpy.testing import assert_allclose
 
+from adaptedgeom.solvers import _certificate, _search
 from adaptedgeom.solvers._alternating import alternate
 from adaptedgeom.solvers._certificate import Dual
 from adaptedgeom.solvers._incumbents import Incumbents
@@ -244,3 +247,64 @@ def test_a_small_residual_that_no_longer_falls_ends_the_descent():
 def test_a_single_problem_serves_any_index(rng):
     problems = random_problems(rng, n=1)
     assert_allclose(problems[np.array([2, 5])].rows, problems.rows)
+
+
+@pytest.mark.parametrize(("sign", "n_duals"), [(1, 1), (-1, 2)])
+def test_polar_factors_are_formed_only_if_the_ascents_blocks_fail(rng, sign, n_duals):
+    problems = random_problems(rng, common=3.0)
+    best = alternate(problems, problems.start(2), 1e-13, 500)
+    given = best._replace(alignments=sign * best.alignments)
+    with mock.patch.object(Dual, "at", wraps=Dual.at) as at:
+        bounds, _ = _certificate.upper_bounds(problems, given, 1e-9, expect_optimal=True)
+    assert at.call_count == n_duals
+    assert_allclose(bounds, best.gains, atol=1e-9)
+
+
+def test_scalar_multipliers_need_no_cholesky_factor(rng, monkeypatch):
+    monkeypatch.delattr(_certificate, "inverse_cholesky")
+    problems = random_problems(rng, p=1)
+    centers = problems.start(1)
+    assert_allclose(Dual.at(problems, centers, 1e-15).multipliers, abs(problems.cross(centers)))
+
+
+@pytest.mark.parametrize(
+    ("second", "others", "n_mixed", "passes"),
+    [(0.8, 0.001, 2, True), (0.001, 0.001, 12, True), (0.5, 0.5, 2, False)],
+)
+def test_deflation_sees_through_mixed_columns_unless_most_are_large(
+    second, others, n_mixed, passes
+):
+    mixing = np.eye(12)
+    mixing[:n_mixed, :n_mixed] = scipy.linalg.helmert(n_mixed, full=True)
+    whitened = np.sqrt([0.9999, second, *[others] * 10])[:, None] * mixing
+    dual = Dual(None, whitened[None], mixing[None, 0, :, None], 0.0, None, None)
+    assert dual._passes_by_deflation() == passes
+
+
+def test_the_findings_on_an_optimum_of_one_noise(rng):
+    """Its equations are ``x z_k / g = z_k``, where the multipliers add up to the gain ``g``."""
+    problems = random_problems(rng, p=1, common=2.0)
+    best = alternate(problems, problems.start(1), 1e-13, 100)
+    optima = OptimalSet.at(problems, best.centers, 1e-12)
+    whitened = problems.rows / np.sqrt(abs(problems.rows @ best.centers))
+    assert_allclose(optima.separation, 1 - np.linalg.svd(whitened, compute_uv=False)[:, 1] ** 2)
+    assert_allclose(optima.injectivity, best.gains**-0.5)
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1e3])
+def test_too_few_equations_have_no_injectivity(rng, unit):
+    assert not _injectivity(unit * rng.normal(size=(50, 5, 1, 3))).any()
+
+
+def test_scalar_inputs_start_from_the_direction_that_most_weight_shares():
+    rows = np.array([[3.0, 0.1], *[[0.0, 1.0]] * 15])
+    [start] = LocalProblems(rows[None] / 20, 16).start(1)
+    assert abs(start[0]) < 0.5 * abs(start[1])
+
+
+def test_the_starts_of_a_search_come_in_batches_of_bounded_size(rng, monkeypatch):
+    problems = random_problems(rng, n=4)
+    monkeypatch.setattr(_search, "_BATCH_ENTRIES", 200 * problems.rows[0].size)
+    with mock.patch.object(_search, "_improve", wraps=_search._improve) as improve:
+        _search.search(problems, problems.start(3), 2, 1e-6, 0)
+    assert [call.args[1].shape[:2] for call in improve.call_args_list] == [(2, 98)] * 2
