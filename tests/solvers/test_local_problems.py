@@ -8,7 +8,8 @@ import pytest
 import scipy.linalg
 from numpy.testing import assert_allclose
 
-from adaptedgeom.solvers import _certificate, _search
+from adaptedgeom import _acceleration
+from adaptedgeom.solvers import _certificate, _search, _solve
 from adaptedgeom.solvers._alternating import alternate
 from adaptedgeom.solvers._certificate import Dual
 from adaptedgeom.solvers._incumbents import Incumbents
@@ -20,7 +21,7 @@ from adaptedgeom.solvers._search import _best, _flips
 from adaptedgeom.solvers._signed import _Progress, _Smoothed, descend_signed
 from adaptedgeom.solvers._signs import enumerate_signs
 from adaptedgeom.solvers._solve import relax, solve
-from adaptedgeom.solvers._staircase import Settings
+from adaptedgeom.solvers._staircase import Settings, adopt_if_certified
 from adaptedgeom.solvers._trust_regions import trust_regions
 from adaptedgeom.solvers._uniqueness import _has_another_optimum
 
@@ -308,3 +309,38 @@ def test_the_starts_of_a_search_come_in_batches_of_bounded_size(rng, monkeypatch
     with mock.patch.object(_search, "_improve", wraps=_search._improve) as improve:
         _search.search(problems, problems.start(3), 2, 1e-6, 0)
     assert [call.args[1].shape[:2] for call in improve.call_args_list] == [(2, 98)] * 2
+
+
+def test_the_conic_solver_gives_the_start_when_it_is_asked_for(rng):
+    problems = random_problems(rng, n=1)
+    with mock.patch.object(_solve, "conic_centers", return_value=problems.start(2)) as conic:
+        assert relax(problems, np.ones(1), Settings("sdp", 1e-9, 1000, 2)).certified.all()
+    assert conic.call_count == 1
+
+
+def test_few_signs_need_no_search_and_their_bound_allows_for_rounding(rng, monkeypatch):
+    monkeypatch.delattr(_solve, "search")
+    problems, settings = (
+        random_problems(rng, k=8, p=1, common=0),
+        Settings("auto", 1e-9, 1000, 1, 1),
+    )
+    best = relax(problems, np.ones(3), settings)
+    assert best.ranks.max() > 1
+    _solve.restrict(problems, 1, settings, best)
+    assert best.certified.all()
+    assert (best.bounds > best.gains).all()
+
+
+def test_the_time_of_a_search_is_estimated_from_its_columns_and_noises(rng):
+    problems = random_problems(rng, n=3, k=5, p=2)
+    with mock.patch.object(_acceleration, "job", wraps=_acceleration.job) as job:
+        _solve._best_of_rank(problems, problems.start(3), 2, Settings("auto", 1e-6, 100, 2, 2))
+    assert job.call_args.args[0] == pytest.approx(60 * _solve._SEARCH_SECONDS)
+
+
+def test_an_adopted_point_brings_its_own_bound(rng):
+    problems = random_problems(rng, common=3.0)
+    best = Incumbents(problems, np.ones(3), 1e-9)
+    ascent = alternate(problems, problems.start(2), 1e-13, 500)
+    adopt_if_certified(problems, np.arange(3), ascent, best)
+    assert best.certified.all()
