@@ -9,7 +9,7 @@ import scipy.linalg
 from numpy.testing import assert_allclose
 
 from adaptedgeom import _acceleration
-from adaptedgeom.solvers import _certificate, _search, _solve
+from adaptedgeom.solvers import _certificate, _search, _solve, _uniqueness
 from adaptedgeom.solvers._alternating import alternate
 from adaptedgeom.solvers._certificate import Dual
 from adaptedgeom.solvers._incumbents import Incumbents
@@ -344,3 +344,29 @@ def test_an_adopted_point_brings_its_own_bound(rng):
     ascent = alternate(problems, problems.start(2), 1e-13, 500)
     adopt_if_certified(problems, np.arange(3), ascent, best)
     assert best.certified.all()
+
+
+@pytest.mark.parametrize(
+    ("least", "asymmetry", "answer"),
+    [(1e-11, 0, "TRUE"), (5e-13, 0, "UNDECIDED"), (1e-11, 1e-13, "UNDECIDED")],
+)
+def test_strict_regularity_needs_a_margin_over_zero_and_over_the_asymmetry(
+    least, asymmetry, answer
+):
+    columns = np.tile(np.diag([1, least**0.5, 0])[:2], (1, 3, 1, 1))
+    columns[0, 1, 0, 2] = columns[0, 2, 1, 2] = asymmetry**0.5
+    assert _uniqueness._strictly_regular(columns) == getattr(_uniqueness, answer)
+
+
+def test_the_rounding_of_weak_directions_does_not_refute_strict_regularity(rng):
+    rotations = np.linalg.qr(rng.normal(size=(1, 4, 3, 3)))[0]
+    assert _uniqueness._strictly_regular(rotations * [1, 1e-4, 1e-4]) != _uniqueness.FALSE
+
+
+def test_another_optimum_is_found_where_it_takes_many_sweeps():
+    """Three directions in a plane need two noises, and a fourth input may follow either."""
+    angles = 2 * np.pi * np.arange(3) / 3
+    columns = scipy.linalg.block_diag(np.c_[np.cos(angles), np.sin(angles)], 1)[None, :, None]
+    problems, energies = LocalProblems.from_columns(columns, np.full(4, 1 / 4))
+    best = relax(problems, energies, Settings("auto", 1e-12, 1000, 1))
+    assert _has_another_optimum(problems, best.centers, 3, 1e-12).all()

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 import adaptedgeom as ag
+from adaptedgeom.solvers import _staircase
 from adaptedgeom.solvers._alternating import alternate
 from adaptedgeom.solvers._certificate import Dual
+from adaptedgeom.solvers._incumbents import Incumbents
 from adaptedgeom.solvers._problems import LocalProblems
 from tests.helpers import SOLVERS, frechet_value, random_process, scaled, three_directions, workload
 
@@ -91,3 +93,36 @@ def test_deflation_proves_only_what_is_true(rng, size):
         outcomes.add(passes := dual._passes_by_deflation())
         assert not passes or np.linalg.norm(dual.whitened[0], 2) <= 1
     assert outcomes == {True, False}
+
+
+def three_directions_in_the_plane(softness=None):
+    angles = 2 * np.pi * np.arange(3) / 3
+    return LocalProblems(np.c_[np.cos(angles), np.sin(angles)][None] / 3, 3, softness)
+
+
+def stuck_on_a_stair(problems, centers):
+    best = Incumbents(problems, np.ones(1), 1e-9)
+    settings = _staircase.Settings("alternating", 1e-9, 1000, 1)
+    return _staircase._work_on_stair(problems, np.arange(1), centers, settings, best)
+
+
+def test_a_saddle_point_comes_with_the_excess_of_its_certificate():
+    problems = three_directions_in_the_plane()
+    [(_, centers, excess)] = stuck_on_a_stair(problems, problems.start(1))
+    assert excess == pytest.approx(Dual.at(problems, centers, 1e-9).bound()[1] - 1)
+
+
+def test_a_center_of_the_highest_rank_is_not_stuck_while_it_moves(rng, monkeypatch):
+    monkeypatch.setattr(_staircase, "_HIGHER", _staircase._HIGHER._replace(sweeps=2, saddle=0))
+    assert not stuck_on_a_stair(three_directions_in_the_plane(), rng.normal(size=(1, 2, 2)))
+
+
+def test_an_escape_adds_the_excess_as_a_fraction_of_the_centers_energy():
+    center, excess = np.array([[[3e-3], [4e-3]]]), np.array([0.2])
+    escaped = _staircase._escape(three_directions_in_the_plane(), center, excess, 2, 1e-9)
+    assert np.sum(escaped**2) == pytest.approx(1.2 * np.sum(center**2))
+
+
+def test_an_entropic_center_escapes_from_zero():
+    problems = three_directions_in_the_plane(np.full((1, 3), 1e-3))
+    assert _staircase._escape(problems, np.zeros((1, 2, 1)), np.array([0.2]), 2, 1e-9).any()

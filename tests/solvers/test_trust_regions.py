@@ -43,3 +43,13 @@ def test_auto_hands_slow_steps_to_pymanopt(monkeypatch):
     assert calls
     assert result.certified
     assert result.value == pytest.approx(expected.value, rel=1e-9)
+
+
+@pytest.mark.parametrize(("weak", "ratio"), [(0.5, 4), (1e-3, 100)])
+def test_the_preconditioner_evens_out_weights_and_scales_up_to_a_limit(weak, ratio):
+    rows = np.kron([[0.3], [0.03]], np.diag([1, weak]))
+    local = _trust_regions.StiefelProblem(LocalProblems(rows[None], 2), 3)
+    point, vector = np.tile(np.eye(3, 2), (2, 1, 1)), np.zeros((2, 3, 2))
+    vector[:, 2] = 1
+    found = local.build(point).preconditioner(point, vector)
+    assert_allclose(found[:, 2], np.outer([1, 10], [1, ratio]))
