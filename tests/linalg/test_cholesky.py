@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.linalg import helmert
 
 from adaptedgeom._arrays import EPS, EPS32
 from adaptedgeom.linalg._cholesky import semidefinite_cholesky, without_negative_part
@@ -91,3 +92,13 @@ def test_a_tiny_nugget_leaves_a_clear_eigenvalue_unambiguous():
     matrix = np.eye(400)
     matrix[:2, :2] = nearly_singular(1e-10)
     assert not semidefinite_cholesky(matrix, EPS, nugget=1e-20).ambiguous
+
+
+def test_a_tiny_nugget_replaces_what_is_rounding_beside_the_largest_eigenvalue(monkeypatch):
+    """The eigenvalues are given exactly, since their own rounding differs between processors."""
+    values, vectors = np.append(np.full(99, 3e-14), 100), helmert(100, full=True)[::-1].T
+    monkeypatch.setattr(np.linalg, "eigh", lambda _: (values, vectors.copy()))
+    matrix = vectors * values @ vectors.T
+    found = semidefinite_cholesky(matrix, nugget=1e-20)
+    assert_allclose(found.factor.diagonal()[1:], 1e-10, rtol=0.5)
+    assert semidefinite_cholesky(matrix, nugget=1e-14).ambiguous
