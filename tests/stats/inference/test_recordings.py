@@ -137,8 +137,8 @@ def test_the_equivalent_length_follows_the_spread_of_the_completions(
 
 def test_imputed_residuals_count_for_less(rng):
     fit = ResidualBootstrap([ar(0.35, 400, rng)[:, None]], 0)
-    assert list(_reliability._doubts("x", fit, 400, 0))
-    assert not list(_reliability._doubts("x", fit, 100, 0))
+    assert list(_reliability._reasons("x", fit, 400, 0))
+    assert not list(_reliability._reasons("x", fit, 100, 0))
 
 
 def test_equal_and_constant_recordings():
