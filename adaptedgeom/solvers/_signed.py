@@ -30,8 +30,10 @@ _TOLERANCE = 1e-9
 #: Where directions have collapsed, the rounding of the cost can end all progress sooner. A residual
 #: below this is then accepted.
 _STALLED_TOLERANCE = 1e-6
-#: Slow progress is uneven, so it counts as ended only after this many rounds without any.
-_STALLED_ROUNDS = 30
+#: Slow progress is uneven, so a problem counts as stuck only after this many rounds without any.
+_STUCK_ROUNDS = 30
+#: It then goes on without momentum, which often frees it, and has stalled after this many in all.
+_STALLED_ROUNDS = 60
 #: One repelling input may add this much curvature, where the rest of the cost has 1. More would
 #: save rounds, but make each of them take more steps.
 _LARGEST_CURVATURE = 6.0
@@ -148,12 +150,12 @@ class _Progress:
         self._rounds_since_least[index] = waited
         self._least[index] = np.minimum(self._least[index], residuals)
         self.last[index] = residuals
-        stalled = (residuals <= _STALLED_TOLERANCE) & self.is_stuck(index)
+        stalled = (residuals <= _STALLED_TOLERANCE) & (waited >= _STALLED_ROUNDS)
         return (residuals <= _TOLERANCE) | stalled
 
     def is_stuck(self, index: Array) -> Array:
         """Mark the problems ``index`` whose residual has long been above its least."""
-        return self._rounds_since_least[index] >= _STALLED_ROUNDS
+        return self._rounds_since_least[index] >= _STUCK_ROUNDS
 
     def restart(self, index: Array) -> None:
         """Forget the residuals of the problems ``index``, whose anchors have jumped."""
