@@ -24,6 +24,10 @@ from adaptedgeom.stats._samples import check_size
 from adaptedgeom.stats.trends._outliers import lone_outliers
 from adaptedgeom.stats.trends._segment import Segment
 
+#: An interval that explains this fraction of the variance is plain to the eye. Among ten
+#: independent models, chance gives that less than once in a thousand.
+_PLAIN = 0.9
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ChangePoints:
@@ -95,7 +99,8 @@ def change_points(
     block : int, default 1
         Neighbours are resampled in blocks of this many, which keeps their dependence. For fits to
         overlapping windows, use at least twice the number of windows that share a value. It takes
-        six blocks to reach a level of 5%, and fewer give a warning.
+        six blocks to reach a level of 5%, and fewer give a warning. So does a plain change that
+        spans too few blocks to pass.
     n_resamples : int, default 999
     rng : int or numpy.random.Generator, optional
 
@@ -135,6 +140,15 @@ def change_points(
     while (change := search.next_change(sorted(found))) and change.pvalue <= level:
         found[change.position] = change.pvalue
     positions = search.relocated(sorted(found))
+    if change and change.explained > _PLAIN and least_pvalue_of_signs(n_blocks) <= level:
+        units = "models" if block == 1 else f"blocks of block={block}"
+        warn(
+            f"there seems to be a change at {index[change.position]}, which explains "
+            f"{change.explained:.0%} of its segment's variance. But one side has too few {units} "
+            f"to tell it from a wider spread, and its p-value is {change.pvalue:.3g}. Give more "
+            f"models{'' if block == 1 else ' or a smaller block'}.",
+            UserWarning,
+        )
     return ChangePoints(
         frozen(positions),
         index[positions].tolist(),
@@ -152,6 +166,13 @@ def _time_order(index: Any, is_list: bool) -> Array:
     Dates and numbers set that order. A list states its own, which other keys do not overrule.
     """
     if index.dtype.kind in "fiu" and index.is_unique:
+        if np.count_nonzero(np.diff(index.to_numpy(float)) < 0) == 1 and index[-1] < index[0]:
+            warn(
+                f"the keys of xs rise from {index[0]}, fall once, and end at {index[-1]}, as weeks "
+                "or hours that come round do. They are put in increasing order; if the models are "
+                "in order as they stand, give dates as keys, or a plain list.",
+                UserWarning,
+            )
         return time_order(index, "xs", listed=False)
     if is_list and not is_dated(as_times(index)):
         return np.arange(len(index))
@@ -170,6 +191,8 @@ class _Change(NamedTuple):
 
     position: int
     pvalue: float
+    #: The fraction of its segment's variance that the interval which it bounds explains.
+    explained: float
 
 
 class _Search:
@@ -208,11 +231,11 @@ class _Search:
         found = max(pvalue(tests[start, stop][0], null), self._least_pvalue)
         # An inner interval has two ends. The clearer one is taken, and the other must then pass
         # a test of its own.
-        first, last = self._segment(start, stop).best_interval()
+        first, last, explained = self._segment(start, stop).best_interval()
         if first == start:
-            return _Change(last, found)
+            return _Change(last, found, explained)
         sides = self._segment(start, last), self._segment(first, stop)
-        return _Change(max(side.best_split() for side in sides)[1], found)
+        return _Change(max(side.best_split() for side in sides)[1], found, explained)
 
     def relocated(self, positions: list[int]) -> Array:
         """Find each change again between its neighbours, as in Bai's repartition.

@@ -47,11 +47,12 @@ class Segment:
         [explained] = self._between(self._coordinates[None], 0 * splits, splits)
         return float(explained.max()), self._start + int(splits[explained.argmax()])
 
-    def best_interval(self) -> tuple[int, int]:
-        """Return the start and the stop of the scanned interval that differs most from the rest."""
+    def best_interval(self) -> tuple[int, int, float]:
+        """Return the ends of the interval that differs most, and the fraction that it explains."""
         starts, stops = self._intervals()
-        best = self._between(self._coordinates[None], starts, stops).argmax()
-        return self._start + int(starts[best]), self._start + int(stops[best])
+        [explained] = self._between(self._coordinates[None], starts, stops)
+        best = explained.argmax()
+        return self._start + int(starts[best]), self._start + int(stops[best]), explained[best]
 
     def test(self, block: int, n_resamples: int, rng: np.random.Generator) -> tuple[float, Array]:
         """Return the statistic and its null distribution, with one random sign for each block."""

@@ -72,10 +72,13 @@ def test_a_wider_spread_and_a_short_segment_are_no_outliers(rng):
     assert (stats.change_points(at(wide), rng=0).outliers < 48).all()
     assert not len(stats.change_points(at(np.repeat(wide[45:], 2)), rng=0).outliers)
     pair = at(np.repeat([0.0, 1.0, 0.0], [10, 2, 10]))
-    outliers = [stats.change_points(pair, min_size=m, rng=0).outliers.tolist() for m in (1, 3, 4)]
-    assert outliers == [[], [], [10, 11]]
+    assert stats.change_points(pair, min_size=4, rng=0).outliers.tolist() == [10, 11]
     one = at(np.repeat([0.0, 1.0, 0.0], [10, 1, 10]))
-    assert [len(stats.change_points(one, min_size=m, rng=0).outliers) for m in (1, 2)] == [0, 1]
+    assert stats.change_points(one, min_size=2, rng=0).outliers.tolist() == [10]
+    for xs, min_size in (pair, 1), (one, 1):
+        with pytest.warns(UserWarning, match="seems to be a change .* too few models to tell"):
+            assert not len(stats.change_points(xs, min_size=min_size, rng=0).outliers)
+    assert not len(stats.change_points(pair, min_size=3, rng=0).outliers)
 
 
 @pytest.mark.parametrize("container", [dict, pd.Series, lambda d: KeyedList(d.values(), list(d))])
@@ -92,6 +95,18 @@ def test_too_few_blocks_are_reported():
         found = stats.change_points(xs, block=10, n_resamples=19, rng=3)
     assert not len(found.positions) and found.next_pvalue >= 0.125
     assert stats.change_points(xs, block=5, rng=0).positions.tolist() == [20]
+
+
+def test_a_plain_change_within_too_few_blocks_is_reported(rng):
+    xs = at(rng.normal(np.repeat([0, 1], [80, 10]), 0.03))
+    with pytest.warns(UserWarning, match="a change at 80, which explains 99% .* too few blocks"):
+        assert not len(stats.change_points(xs, block=10, n_resamples=199, rng=0).positions)
+
+
+def test_keys_that_come_round_are_reported():
+    weeks = dict(zip([*range(41, 53), *range(1, 9)], at([0.0] * 20)))
+    with pytest.warns(UserWarning, match="rise from 41, fall once, and end at 8"):
+        stats.change_points(weeks)
 
 
 def test_equal_models_never_change():
