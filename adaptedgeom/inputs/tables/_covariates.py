@@ -1,6 +1,7 @@
 """A user's covariates in any form, as a frame with a row for each model or each prediction."""
 
-from collections.abc import Mapping, Sequence
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,39 @@ def read_covariates(covariates: Any, keys: Any, count: int, name: str = "covaria
             "index it by the keys of the processes."
         )
     return _complete(frame.set_axis(key_index(keys, count)) if are_chosen(keys) else frame, name)
+
+
+def read_column(values: Any, keys: Any, count: int, name: str) -> Any:
+    """The argument ``name`` as a series with one value for each model, matched as a covariate."""
+    if isinstance(values, str):
+        raise TypeError(
+            f"{name} is the text {values!r}; give a value for each model, such as "
+            f"table[{values!r}]."
+        )
+    table = read_covariates(values, keys, count, name)
+    if table.shape[1] != 1:
+        raise ValueError(f"{name} has the columns {list(table.columns)}; give one of them.")
+    return table.iloc[:, 0]
+
+
+def check_one_order(keys: Any, **arguments: Any) -> None:
+    """Refuse arguments that list the same labels in different orders, if the models have no keys.
+
+    Each of them then goes by position, so at most one can be in the order of the models.
+    """
+    if keys is not None:
+        return
+    labelled = {
+        name: list(value.index if is_table(value) else value)
+        for name, value in arguments.items()
+        if is_table(value) or isinstance(value, Mapping)
+    }
+    for (name, labels), (other, others) in itertools.combinations(labelled.items(), 2):
+        if labels != others and set(labels) == set(others):
+            raise ValueError(
+                f"{name} and {other} have the same labels in different orders, and xs has no keys "
+                "to match them to; give xs as a dict or a series, or put all in one order."
+            )
 
 
 def read_new_covariates(covariates: Any, names: Sequence[Any], keys: Any) -> Any:
@@ -76,6 +110,10 @@ def _as_frame(covariates: Any, name: str) -> Any:
     import pandas
 
     covariates = from_polars(covariates)
+    if isinstance(covariates, Iterator):
+        covariates = list(covariates)
+    elif isinstance(covariates, pandas.MultiIndex):
+        covariates = covariates.to_frame(index=False)
     if is_table(covariates) and covariates.ndim == 2:
         return without_blanks(covariates)
     if isinstance(covariates, Mapping) and any(map(_is_a_column, covariates.values())):

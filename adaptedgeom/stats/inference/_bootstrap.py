@@ -16,6 +16,7 @@ from adaptedgeom.barycenters._result import BarycenterResult
 from adaptedgeom.barycenters._reweighted import Reweighted, Reweighting
 from adaptedgeom.inputs.labels._keys import KeyedList
 from adaptedgeom.inputs.labels._weights import Weights
+from adaptedgeom.inputs.tables._covariates import check_one_order
 from adaptedgeom.inputs.tables._groups import read_groups
 from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._comparable import Several
@@ -148,6 +149,7 @@ def bootstrap_barycenter(
     (0.2, (4, 1))
     """
     sample = Family.checked(xs, weights, Process)
+    check_one_order(sample.keys, weights=weights, groups=groups)
     family, units = sample.support(), read_groups(groups, sample.keys, len(sample))
     check_size(family.processes, "xs", _FEWEST_MODELS, "a bootstrap")
     codes = np.unique(units.codes[sample.weights > 0], return_inverse=True)[1]

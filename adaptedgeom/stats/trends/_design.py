@@ -48,10 +48,15 @@ class Design:
 
     def position(self, covariate: Any) -> int:
         """Return the position of a covariate that is given by its name or its position."""
-        if covariate in self.names:
+        is_truth_value = isinstance(covariate, bool | np.bool_)  # These equal 0 and 1.
+        if covariate in self.names and not is_truth_value:
             return self.names.index(covariate)
         count = len(self.names)
-        if isinstance(covariate, int | np.integer) and -count <= covariate < count:
+        if (
+            isinstance(covariate, int | np.integer)
+            and -count <= covariate < count
+            and not is_truth_value
+        ):
             return int(covariate) % count
         raise ValueError(
             f"unknown covariate {covariate!r}; give one of {self.names}, or its position."
@@ -95,6 +100,14 @@ class Design:
         """Whether some number or date of each row lies beyond those of the sample."""
         seen = self.rows[self.weights > 0]
         return ((rows < seen.min(axis=0)) | (rows > seen.max(axis=0))).any(axis=1)
+
+    def fewest_groups_in_a_category(self, position: int) -> float:
+        """Count the groups in a covariate's rarest category; infinite for over two numbers."""
+        used = self.weights > 0
+        values, which = np.unique(self.rows[used][:, self.owners == position], False, True, axis=0)
+        if self.covariates[position].levels is None and len(values) > 2:
+            return np.inf
+        return min(len(set(self.groups[used][which.ravel() == i])) for i in range(len(values)))
 
     def effects(self, gram: Array) -> list[float]:
         """Return how far each covariate moves a linear fit to responses with this Gram matrix.

@@ -14,29 +14,51 @@ from adaptedgeom.linalg._rank import RANK_TOLERANCE
 #: A group determines a coefficient by itself if its leverage is this close to 1. The other groups
 #: would then give that coefficient fewer than seven digits.
 _FULL_LEVERAGE = 1e-9
+#: The sum of squares within the groups counts as at least this fraction of that between them, so
+#: that a covariate of whole groups keeps most of its digits.
+_LEAST_WITHIN = 1e-4
 
 
 class LinearModel:
     """A fit on an intercept and ``columns`` ``(K, c)``, which may depend on each other.
 
     Only the rows of positive weight are kept, and all arrays of its methods have those rows.
+    ``variance_ratio`` is that of an error which a whole group shares, over that of a row's own. If
+    it is positive, this is generalised least squares for random intercepts.
     """
 
-    def __init__(self, columns: Array, weights: Array, groups: Array) -> None:
+    def __init__(
+        self, columns: Array, weights: Array, groups: Array, variance_ratio: float = 0.0
+    ) -> None:
         #: The positions of the rows that are kept, and the roots of their weights.
         self.used = np.flatnonzero(weights)
         self.roots = np.sqrt(weights[self.used] / weights.sum())
         #: The group of each row, numbered from 0 without gaps.
         self.groups = np.unique(groups[self.used], return_inverse=True)[1]
         self.n_groups = int(self.groups.max()) + 1
+        sizes = np.bincount(self.groups)[self.groups]
+        #: The fraction of its group's mean that is taken from each row, to make the errors white.
+        self._demeaning = 1 - 1 / np.sqrt(1 + sizes * variance_ratio)
         design = self.weighted(np.column_stack([np.ones(len(columns)), columns]))
         left, values, _ = np.linalg.svd(design, full_matrices=False)
         #: An orthonormal basis of the weighted columns.
         self.basis = left[:, values > RANK_TOLERANCE * values[0]]
 
     def weighted(self, columns: Array) -> Array:
-        """Return the kept rows of ``(K, m)``, times the roots of their weights."""
-        return self.roots[:, None] * columns[self.used]
+        """Return the kept rows of ``(K, m)``, whitened and times the roots of their weights."""
+        rows = self.roots[:, None] * columns[self.used]
+        if self._demeaning.any():
+            rows -= self._demeaning[:, None] * self._group_means(rows)
+        return rows
+
+    def estimated_variance_ratio(self, residual_gram: Array) -> float:
+        """Estimate ``variance_ratio`` from this fit's residuals, by the analysis of variance."""
+        size = len(self.used) / self.n_groups
+        between = np.trace(self._group_means(residual_gram))
+        within = max(np.trace(residual_gram) - between, _LEAST_WITHIN * between)
+        if size == 1 or within <= 0:
+            return 0.0
+        return float(max(between * (size - 1) / within - 1, 0) / size)
 
     def weighted_gram(self, gram: Array) -> Array:
         """Return the Gram matrix of the :meth:`weighted` responses."""
@@ -84,6 +106,12 @@ class LinearModel:
             parts = transpose(vectors) @ contrasts[members]
             lost += np.sum(parts[leverages >= 1 - _FULL_LEVERAGE] ** 2)
         return bool(lost > _FULL_LEVERAGE * np.sum(contrasts**2))
+
+    def _group_means(self, rows: Array) -> Array:
+        """Return the fit of weighted rows on an intercept for each group."""
+        roots = self.roots[:, None]
+        means = self.group_sums(roots * rows) / self.group_sums(roots**2)
+        return roots * means[self.groups]
 
     @functools.cached_property
     def _hat_blocks(self) -> list[tuple[Array, Array, Array]]:

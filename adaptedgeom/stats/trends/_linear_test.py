@@ -5,7 +5,7 @@ their barycenter.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,33 +25,44 @@ from adaptedgeom.stats.trends._linear_model import LinearModel
 
 #: A test that cannot reach this customary level says so.
 _USUAL_LEVEL = 0.05
+#: A category of at most this many groups, with five times the spread of the others, is rejected in
+#: a fifth of the runs. At equal spread, a test of it has little power.
+_RARE_COUNT = 3
+#: That holds if it has under this fraction of all groups. Otherwise the test is merely cautious.
+_RARE_FRACTION = 0.2
+
+
+class _NullFit(NamedTuple):
+    """The fit without the tested covariates."""
+
+    model: LinearModel
+    #: The part of the tested columns that the others do not explain, and its orthonormal basis.
+    tested: Array
+    basis: Array
+    #: The Gram matrix of the responses' residuals.
+    gram: Array
 
 
 class Hypothesis:
     """The null hypothesis that the covariates at ``positions`` add nothing to the others."""
 
     def __init__(self, aligned: Aligned[Any], design: Design, positions: Sequence[int]) -> None:
-        is_tested = np.isin(design.owners, positions)
-        self._design, self._names = design, [design.names[j] for j in positions]
-        self._null = null = LinearModel(design.rows[:, ~is_tested], design.weights, design.groups)
+        self._design, self._positions, self._responses = design, positions, aligned.gram
+        self._is_tested = np.isin(design.owners, positions)
+        self._ordinary = null, _, basis, residual_gram = self._fit(0.0)
         self._residual_degrees = len(null.used) - design.rows.shape[1] - 1
         if self._residual_degrees < 1:
             raise ValueError(
                 f"xs has {len(null.used)} models, which these covariates fit exactly, so nothing "
                 "can be tested; give more models or fewer covariates."
             )
-        #: The part of the tested columns that the others do not explain, and a basis of it.
-        self._tested = null.residuals(null.weighted(design.rows[:, is_tested]))
-        self._basis = np.linalg.qr(self._tested)[0]
-        gram = null.weighted_gram(aligned.gram)
-        #: The Gram matrix of the residuals under the hypothesis.
-        self._gram = null.residual_gram(gram)
-        self._is_rounding = aligned.has_no_spread() or (
-            np.trace(self._gram) <= RANK_TOLERANCE * np.trace(gram)
+        total = design.weights @ np.diagonal(aligned.gram)
+        self._is_rounding = (
+            aligned.has_no_spread() or np.trace(residual_gram) <= RANK_TOLERANCE * total
         )
-        explained = np.sum(self._basis * (self._gram @ self._basis))
+        explained = np.sum(basis * (residual_gram @ basis))
         #: The fraction of the Fréchet variance that the tested covariates add to the others.
-        self.share = 0.0 if self._is_rounding else max(float(explained / np.trace(gram)), 0.0)
+        self.share = 0.0 if self._is_rounding else max(float(explained / total), 0.0)
 
     def wild_bootstrap(self, n_resamples: int, rng: np.random.Generator) -> PermutationTestResult:
         """Run the score test with a sandwich variance, and draw its null by the wild bootstrap.
@@ -59,16 +70,20 @@ class Hypothesis:
         With the basis ``A`` and the residuals ``R``, the statistic is ``|A'R|^2`` over the sum of
         ``|A_g'R_g|^2`` over the groups. A draw gives each group's residuals one random sign, and
         fits them again. So it keeps each model's spread and the dependence within each group.
+
+        The fit is for random intercepts of the groups. Otherwise, in a before-and-after design, the
+        whole error of a subject who was seen only once would count against the change.
         """
-        null, basis = self._null, self._basis
+        ratio = self._ordinary.model.estimated_variance_ratio(self._ordinary.gram)
+        null, _, basis, gram = self._fit(ratio) if ratio else self._ordinary
         least_pvalue = self._check_groups()
         if self._is_rounding:
             return _no_effect(n_resamples)
         # The square of the score and its variance are quadratic forms in the groups' signs.
         products = basis @ basis.T
         within_groups = products * (null.groups[:, None] == null.groups)
-        square = null.group_form(products * self._gram)
-        variance = null.group_form(null.residual_gram(within_groups) * self._gram)
+        square = null.group_form(products * gram)
+        variance = null.group_form(null.residual_gram(within_groups) * gram)
         # Where the other covariates fit a draw exactly, both forms are only rounding.
         floor = RANK_TOLERANCE * np.trace(variance) + TINY
 
@@ -87,15 +102,16 @@ class Hypothesis:
         """Run Smith's test, which permutes the tested part. The statistic is the F ratio."""
         if self._is_rounding:
             return _no_effect(n_resamples)
-        roots, total = self._null.roots[:, None], np.trace(self._gram)
-        tested = self._tested / roots  # Each weight stays with its model.
+        null, tested, _, gram = self._ordinary
+        roots, total = null.roots[:, None], np.trace(gram)
+        tested = tested / roots  # Each weight stays with its model.
 
         def f_ratios(orders: Array) -> Array:
             # An orthonormal basis of each permuted design. A permutation may lower its rank.
-            columns = self._null.residuals(roots * tested[orders])
+            columns = null.residuals(roots * tested[orders])
             left, values, _ = np.linalg.svd(columns, full_matrices=False)
             bases = np.hstack(list(left * (values > RANK_TOLERANCE)[:, None]))
-            by_column = np.einsum("kb,kb->b", self._gram @ bases, bases)
+            by_column = np.einsum("kb,kb->b", gram @ bases, bases)
             explained = by_column.reshape(len(orders), -1).sum(axis=1)
             unexplained = np.maximum(total - explained, RANK_TOLERANCE * total)
             return explained / tested.shape[1] / (unexplained / self._residual_degrees)
@@ -104,26 +120,33 @@ class Hypothesis:
         draws = null_distribution(f_ratios, len(tested), n_resamples, rng, entries_each=tested.size)
         return PermutationTestResult(float(statistic), pvalue(statistic, draws), frozen(draws))
 
+    def _fit(self, variance_ratio: float) -> _NullFit:
+        rows, weights, groups = self._design.rows, self._design.weights, self._design.groups
+        null = LinearModel(rows[:, ~self._is_tested], weights, groups, variance_ratio)
+        tested = null.residuals(null.weighted(rows[:, self._is_tested]))
+        gram = null.residual_gram(null.weighted_gram(self._responses))
+        return _NullFit(null, tested, np.linalg.qr(tested)[0], gram)
+
     def _check_groups(self) -> float:
         """Warn if the groups are too few for a test, and return the least possible p-value."""
-        design, unit = self._design, self._design.unit
-        # In a before-and-after design, a subject who was seen only once says nothing of the change.
-        leverages = self._null.group_sums(np.sum(self._basis**2, axis=1))
+        design, (null, _, basis, _) = self._design, self._ordinary
+        names, unit = [design.names[j] for j in self._positions], design.unit
+        # A group with an intercept of its own says nothing of a covariate that is constant in it.
+        leverages = null.group_sums(np.sum(basis**2, axis=1))
         n_groups = int(np.count_nonzero(leverages > RANK_TOLERANCE))
         least_pvalue = least_pvalue_of_signs(n_groups)
+        rarest = min(map(design.fewest_groups_in_a_category, self._positions))
         if least_pvalue > _USUAL_LEVEL:
             warn(
-                f"too few {unit}s bear on {self._names} for a test at {_USUAL_LEVEL:.0%}: with "
+                f"too few {unit}s bear on {names} for a test at {_USUAL_LEVEL:.0%}: with "
                 f"{n_groups}, the p-value cannot fall below {least_pvalue:.3g}. It takes six.",
                 UserWarning,
             )
-        elif LinearModel(design.rows, design.weights, design.groups).rests_on_one_group(
-            self._basis
-        ):
+        elif rarest == 1 or rarest <= _RARE_COUNT and rarest < _RARE_FRACTION * n_groups:
             warn(
-                f"the effect of {self._names} rests on a single {unit}, such as the only one in "
-                f"its category, and cannot be told from that {unit}'s own error. The p-value may "
-                "be too small; merge rare categories, or leave them out.",
+                f"a category of {names} has only {rarest} of the {n_groups} {unit}s, too few to "
+                "show its spread, so the p-value may be far too small or too large. Merge rare "
+                "categories or, for single models of equal spread, use method='permutation'.",
                 UserWarning,
             )
         return least_pvalue

@@ -8,6 +8,7 @@ import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from scipy import stats as scipy_stats
+from scipy.linalg import sqrtm
 
 import adaptedgeom as ag
 from adaptedgeom import stats
@@ -32,19 +33,29 @@ def test_the_pvalue_is_that_of_all_signs_of_the_groups(rng):
     groups = rng.permutation(np.repeat(range(7), [1, 2, 2, 3, 3, 3, 4]))
     z, weights, y = rng.normal(size=(18, 3)), rng.uniform(1, 3, 18), rng.normal(size=(18, 2))
     roots = np.sqrt(weights)[:, None]
+    y += 2 * rng.normal(size=(7, 2))[groups]
     others = roots * np.c_[np.ones(18), z[:, 1]]
 
     def residuals(columns):
         return columns - others @ np.linalg.lstsq(others, columns, rcond=None)[0]
 
-    basis = np.linalg.svd(residuals(roots * z[:, [0, 2]]), full_matrices=False)[0]
+    # The errors are whitened for random intercepts, whose variance comes from the mean squares.
+    intercepts = roots * np.eye(7)[groups]
+    means = intercepts @ np.linalg.pinv(intercepts)
+    between, within = (np.sum((m @ residuals(roots * y)) ** 2) for m in (means, np.eye(18) - means))
+    ratio = ((between / 7) / (within / 11) - 1) / (18 / 7)
+    whiten = (
+        np.linalg.inv(sqrtm(np.eye(18) + ratio * np.bincount(groups)[groups] * means)) * roots.T
+    )
+    others = whiten @ np.c_[np.ones(18), z[:, 1]]
+    basis = np.linalg.svd(residuals(whiten @ z[:, [0, 2]]), full_matrices=False)[0]
 
     def statistic(responses):
         scores = [basis[groups == g].T @ residuals(responses)[groups == g] for g in range(7)]
         return np.sum(sum(scores) ** 2) / np.sum(np.square(scores))
 
     signs = np.array(list(itertools.product([1, -1], repeat=7)))[:, groups, None]
-    exact = np.array([statistic(each) for each in signs * residuals(roots * y)])
+    exact = np.array([statistic(each) for each in signs * residuals(whiten @ y)])
     found = stats.regress(at(y), z, weights, groups=groups).test([2, 0], 9999, 0)
     assert found.statistic == pytest.approx(exact[0])
     assert np.abs(found.null_distribution[:, None] / exact - 1).min(axis=1).max() < 1e-9
@@ -64,6 +75,32 @@ def test_before_and_after_is_fishers_paired_test(rng):
     with_intercepts = {"phase": phase, "who": list("abcdefghi") * 2}
     fixed = stats.regress(xs, with_intercepts, groups=[*range(9)] * 2).test("phase", 9999, 0)
     assert fixed.pvalue == paired.pvalue
+
+
+def test_subjects_who_drop_out_cost_little_power(rng):
+    subjects, after = np.arange(4, 40) % 20, np.arange(4, 40) >= 20
+
+    def pvalue():
+        y = 2 * rng.normal(size=20)[subjects] + 0.2 * rng.normal(size=36) + 0.4 * after
+        return stats.regress(at(y), after, groups=subjects).test(None, 199, rng).pvalue
+
+    assert max(pvalue() for _ in range(8)) <= 0.05
+
+
+def test_groups_of_copies_count_as_single_models(rng):
+    y, z, twice = rng.normal(size=9), rng.normal(size=9), np.arange(18) // 2
+    copies = stats.regress(at(y[twice]), z[twice], groups=twice).test(rng=0)
+    assert copies.statistic == pytest.approx(stats.regress(at(y), z).test(rng=0).statistic)
+    assert stats.regress(at(np.ones(18)), z[twice], groups=twice).test(rng=0).pvalue == 1
+
+
+def test_unkeyed_models_need_their_arguments_in_one_order(table):
+    xs, sites = at(table.y), pd.Series(np.arange(30) % 8, table.index)
+    assert list(stats.regress(xs, table.age, groups=sites).to_frame().group) == list(sites)
+    with pytest.raises(ValueError, match="covariates and groups have the same labels in different"):
+        stats.regress(xs, table[["age"]], groups=sites[::-1])
+    with pytest.raises(ValueError, match="weights and groups have the same labels in different"):
+        stats.bootstrap_barycenter(xs, table.age.to_dict(), groups=sites[::-1])
 
 
 def test_the_level_holds_where_permutations_fail(rng):
@@ -125,6 +162,8 @@ def test_the_effect_is_the_distance_between_predictions():
         lambda s: s.astype("category"),
         lambda s: pd.concat([pd.Series({"other": "s0"}), s]),
         list,
+        iter,
+        lambda s: pd.MultiIndex.from_arrays([s]),
     ],
 )
 def test_groups_are_matched_by_key(table, rng, form):
@@ -153,11 +192,19 @@ def test_too_few_groups_cannot_reach_five_percent(rng):
         fit.test("dose")
 
 
-def test_an_effect_of_one_model_is_reported(table):
-    fit = fit_to(table.assign(arm=["a"] * 29 + ["b"]), ["age", "arm"])
-    with pytest.warns(UserWarning, match=r"\['arm'\] rests on a single model"):
+@pytest.mark.parametrize(("count", "values"), [(1, "ab"), (3, "ab"), (2, (0, 1))])
+def test_a_rare_category_is_reported(table, count, values):
+    fit = fit_to(table.assign(arm=np.repeat(list(values), [30 - count, count])), ["age", "arm"])
+    with pytest.warns(UserWarning, match=rf"\['arm'\] has only {count} of the 30 models"):
         fit.test("arm")
     assert fit.test("age", rng=0).pvalue > 0
+
+
+def test_a_category_is_counted_in_groups(table):
+    sites = np.arange(30) // 3
+    assert fit_to(table.assign(arm=sites < 2), ["arm"], groups=sites).test(rng=0).pvalue > 0
+    with pytest.warns(UserWarning, match="only 1 of the 10 groups"):
+        fit_to(table.assign(arm=sites < 1), ["arm"], groups=sites).test()
 
 
 def test_groups_that_differ_in_spelling_are_reported(table):
@@ -170,6 +217,7 @@ def test_groups_that_differ_in_spelling_are_reported(table):
     [
         (lambda t: fit_to(t, ["age"], groups=t.arm).test(method="permutation"), "exchangeable"),
         (lambda t: fit_to(t, ["age"]).test(method="exact"), "unknown method"),
+        (lambda t: stats.regress(at(t.y), t[["age", "dose"]].values).test([True]), "unknown"),
         (lambda t: fit_to(t, ["age"]).test([]), "empty list"),
         (lambda t: fit_to(t, ["age"]).summary(0), "n_resamples must be"),
         (lambda t: fit_to(t, ["age"], groups="arm"), r"table\['arm'\]"),
