@@ -66,5 +66,5 @@ print("Shares of the variance:", pca.variance_ratio.round(2))
 
 figure, axes = plt.subplots(1, 3, figsize=(13, 3.8), layout="constrained")
 pca.plot(color_by=level, ax=axes[0]).set_title("The countries' models")
-pca.plot_modes("covariance", axes=axes[1:])
+pca.plot_modes("covariance", ax=axes[1:])
 plt.show()

@@ -6,8 +6,8 @@ from typing import Any
 import matplotlib.dates as dates
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
@@ -44,22 +44,30 @@ def row_of_axes(axes: Any, default: int, most: int) -> Array:
         return plt.subplots(1, default, figsize=size, squeeze=False, layout="constrained")[1][0]
     row = np.array(axes, dtype=object).ravel()
     if not 0 < len(row) <= most or not all(isinstance(ax, Axes) for ax in row):
-        raise ValueError(f"axes must hold between 1 and {most} matplotlib Axes, got {axes!r}.")
+        raise ValueError(f"ax must hold between 1 and {most} matplotlib Axes, got {axes!r}.")
     return row
 
 
-def colour_scale(ax: Axes, values: Any, title: str, cmap: Any) -> Array:
+def colour_scale(ax: Axes, values: Any, title: str, cmap: Any, norm: Any = None) -> Array:
     """Return a colour for each number, date or duration, and draw their colour bar."""
     kind = np.asarray(values).dtype.kind
     dated = kind not in "fium"
     numbers = dates.date2num(values) if dated else np.asarray(values)
-    numbers = numbers / np.timedelta64(1, "D") if kind == "m" else numbers
-    colours = ScalarMappable(Normalize(numbers.min(), numbers.max()), cmap)
+    if kind == "m":
+        numbers, title = numbers / np.timedelta64(1, "D"), f"{title} (days)"
+    colours = ScalarMappable(norm, cmap)
+    colours.norm.autoscale_None(numbers)
     bar = ax.figure.colorbar(colours, ax=ax, label=title)
     if dated:
-        bar.ax.yaxis.set_major_locator(locator := dates.AutoDateLocator())
-        bar.ax.yaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        _show_dates(bar.ax.yaxis, values)
     return colours.to_rgba(numbers)
+
+
+def _show_dates(axis: Axis, values: Any, **ticks: Any) -> None:
+    """Label an axis with dates, in the time zone of ``values``."""
+    zone = getattr(values, "tz", None)
+    axis.set_major_locator(locator := dates.AutoDateLocator(zone, **ticks))
+    axis.set_major_formatter(dates.ConciseDateFormatter(locator, zone))
 
 
 def time_axis(ax: Axes, labels: Labels, n_times: int) -> Array:
@@ -69,9 +77,7 @@ def time_axis(ax: Axes, labels: Labels, n_times: int) -> Array:
         return _widened(ax, positions(ax, index))
     ax.set_xlabel(str(index.name))
     if is_dated(index) and as_times(index).inferred_type in ("period", "datetime64"):
-        locator = dates.AutoDateLocator(minticks=3, maxticks=7)
-        ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        _show_dates(ax.xaxis, as_times(index), minticks=3, maxticks=7)
         return _widened(ax, positions(ax, index))
     if index.dtype.kind != "f" or not np.any(np.asarray(index) % 1):
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))

@@ -7,6 +7,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
 
 from adaptedgeom._arrays import Array
 from adaptedgeom.inputs.labels._labels import Labels
@@ -19,6 +20,10 @@ _NAMED = 5
 _FAR = 20
 #: A category's fit is drawn this far to the right of its models.
 _BESIDE = 0.15
+#: The names of categories are turned upright if they have more letters than fit below small axes.
+_LETTERS_IN_A_ROW = 30
+#: A point gets no name within these fractions of the axes' width and height of a named one.
+_ROOM_FOR_A_NAME = (0.3, 0.04)
 
 
 def plot_scores(
@@ -42,7 +47,11 @@ def plot_scores(
     else:
         _scatter_by(ax, points, *colours, {"s": 15, **style})
     if keys is not None:
-        for k in np.argsort(-np.sum(scores[:, :2] ** 2, axis=1))[:_NAMED]:
+        furthest = np.argsort(-np.sum(scores[:, :2] ** 2, axis=1))[:_NAMED]
+        room = np.ptp(points, axis=0) * _ROOM_FOR_A_NAME
+        for rank, k in enumerate(furthest):
+            if (np.abs(points[furthest[:rank]] - points[k]) < room).all(axis=1).any():
+                continue
             name = ", ".join(map(str, keys[k])) if isinstance(keys[k], tuple) else str(keys[k])
             # A name points inwards, so that it stays within the axes.
             side = "right" if points[k, 0] > np.mean(ax.get_xlim()) else "left"
@@ -53,18 +62,25 @@ def plot_scores(
 
 def _scatter_by(ax: Axes, points: Array, values: Any, levels: Any, style: dict[str, Any]) -> None:
     """Colour points by category, with a legend, or along a scale, with a colour bar."""
-    if clashing := {"c", "color"} & set(style):
-        raise ValueError(f"color_by and {clashing.pop()} both set the colours; give one of them.")
+    if clashing := {"c", "color", "label"} & set(style):
+        raise ValueError(f"color_by sets the colours and labels; leave out {clashing.pop()}.")
     title, cmap = values.name if isinstance(values.name, str) else "", style.pop("cmap", None)
     if levels is None:
         if (dates := as_dates(values)) is not None:
             values = dates.to_timestamp() if hasattr(dates, "to_timestamp") else dates
-        ax.scatter(points[:, 0], points[:, 1], c=colour_scale(ax, values, title, cmap), **style)
+        norm = style.pop("norm", Normalize(style.pop("vmin", None), style.pop("vmax", None)))
+        colours = colour_scale(ax, values, title, cmap, norm)
+        ax.scatter(points[:, 0], points[:, 1], c=colours, **style)
         return
-    palette = None if cmap is None else plt.get_cmap(cmap, len(levels))
-    for i, level in enumerate(levels):
-        colour = f"C{i}" if palette is None else palette(i)
-        ax.scatter(*points[np.asarray(values == level)].T, color=colour, label=str(level), **style)
+    palette = plt.rcParams["axes.prop_cycle"].by_key().get("color", [])
+    if cmap is not None or len(levels) > len(palette):
+        palette = plt.get_cmap(cmap or "turbo")(np.linspace(0, 1, len(levels)))
+    sizes = np.broadcast_to(style.pop("s"), len(points))
+    for level, colour in zip(levels, palette):
+        own = np.asarray(values == level)
+        ax.scatter(
+            points[own, 0], points[own, 1], sizes[own], color=colour, label=str(level), **style
+        )
     ax.legend(title=title)
 
 
@@ -90,24 +106,25 @@ def plot_trend(
     ax: Axes | None,
     style: dict[str, Any],
 ) -> Axes:
-    """Plot the ``data`` as points, and a ``curve`` of covariates, values and half-widths.
+    """Plot the ``data`` as points, and a ``curve`` of covariates, values and limits ``(2, n)``.
 
     The covariate is a pandas series of numbers, of dates or of the categories ``levels``.
     """
-    ax, (covariate, values), (grid, fit, widths) = axes_or_new(ax), data, curve
-    widths = np.where(np.isfinite(widths), widths, np.nan)  # An unbounded band is left out.
+    ax, (covariate, values), (grid, fit, (low, high)) = axes_or_new(ax), data, curve
     if levels is None:
         where, along = _on_axis(ax, covariate), _on_axis(ax, grid)
         [line] = ax.plot(along, fit, **style)
-        ax.fill_between(along, fit - widths, fit + widths, color=line.get_color(), alpha=0.2, lw=0)
+        ax.fill_between(along, low, high, color=line.get_color(), alpha=0.2, lw=0)
     else:
         where, along = np.array([levels.index(each) for each in covariate]), np.arange(len(levels))
         # Beside the points, the bars do not hide them.
-        ax.errorbar(along + _BESIDE, fit, widths, **{"fmt": "o", "capsize": 4, **style})
-        ax.set_xticks(along, [str(level) for level in levels])
+        errors = np.abs([fit - low, high - fit])
+        ax.errorbar(along + _BESIDE, fit, errors, **{"fmt": "o", "capsize": 4, **style})
+        names = [str(level) for level in levels]
+        ax.set_xticks(along, names, rotation=90 * (len("".join(names)) > _LETTERS_IN_A_ROW))
         ax.set_xlim(-0.5, len(levels) - 0.5)
     ax.scatter(where, values, s=10, color="0.4", alpha=0.6, linewidths=0, zorder=1)
-    ax.set(xlabel=titles[0], ylabel=titles[1])
+    ax.set(xlabel=titles[0] + " (days)" * (covariate.dtype.kind == "m"), ylabel=titles[1])
     return ax
 
 

@@ -12,7 +12,7 @@ from adaptedgeom.barycenters._aligned import aligned_to_barycenter
 from adaptedgeom.inputs.labels._keys import key_index
 from adaptedgeom.inputs.labels._weights import Weights
 from adaptedgeom.inputs.tables._covariate import Covariate
-from adaptedgeom.inputs.tables._covariates import read_covariates
+from adaptedgeom.inputs.tables._covariates import read_column
 from adaptedgeom.linalg._polar import polar
 from adaptedgeom.linalg._procrustes import fold_limits
 from adaptedgeom.linalg._rank import RANK_TOLERANCE
@@ -128,25 +128,25 @@ class PrincipalComponents(Generic[P]):
         return plot_scores(self.scores, self.variance_ratio, self._keys, colours, ax, style)
 
     def plot_modes(
-        self, show: str | None = None, *, variable: int | str = 0, axes: Any = None, **style: Any
+        self, show: str | None = None, *, variable: int | str = 0, ax: Any = None, **style: Any
     ) -> Any:
         """Draw the models along each component, as ``plotting.plot_geodesic`` does.
 
         They lie up to two standard deviations from the center, and within the :attr:`limits`.
         By default a component shows the ``"mean"`` if it mostly moves that, and else the ``"std"``.
-        ``axes`` holds one matplotlib Axes for each of the first components, and by default a new
+        ``ax`` is one matplotlib Axes, or one for each of the first components. By default a new
         figure has up to four. They are returned as an array.
         """
         from adaptedgeom.plotting._axes import row_of_axes
         from adaptedgeom.plotting._paths import plot_series
 
-        axes = row_of_axes(axes, min(len(self._steps), _MOST_PANELS), len(self._steps))
-        for i, ax in enumerate(axes):
+        axes = row_of_axes(ax, min(len(self._steps), _MOST_PANELS), len(self._steps))
+        for i, panel in enumerate(axes):
             amounts = np.unique(np.clip(_SHOWN_DEVIATIONS, *self.limits[i]))
             modes = self.mode(i, amounts)
             shown = self._most_moved(i) if show is None else show
-            plot_series(modes, amounts, "standard deviations", shown, variable, ax, dict(style))
-            ax.set_title(f"component {i} ({self.variance_ratio[i]:.0%})")
+            plot_series(modes, amounts, "standard deviations", shown, variable, panel, dict(style))
+            panel.set_title(f"component {i} ({self.variance_ratio[i]:.0%})")
         return axes
 
     def __repr__(self) -> str:
@@ -159,11 +159,9 @@ class PrincipalComponents(Generic[P]):
 
     def _read_colours(self, color_by: Any) -> tuple[Any, Any]:
         """Return the covariate as a pandas series in the models' order, and its categories."""
-        table = read_covariates(color_by, self._keys, len(self.scores), "color_by")
-        if table.shape[1] != 1:
-            raise ValueError(f"color_by has the columns {list(table.columns)}; give one of them.")
-        covariate = Covariate.of(table.iloc[:, 0])
-        return covariate.parse(table.iloc[:, 0]), covariate.levels
+        column = read_column(color_by, self._keys, len(self.scores), "color_by")
+        covariate = Covariate.of(column)
+        return covariate.parse(column), covariate.levels
 
 
 def principal_components(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,17 +12,23 @@ from adaptedgeom.processes._factor import column_energies
 from adaptedgeom.processes._stationary import StationaryGaussian
 
 
-def read_feature(
-    feature: Any, variable: int | str, labels: Labels, state_dim: int
-) -> tuple[Callable[[Any], float], str]:
-    """Return the function of a model that a user's ``feature`` stands for, and its title."""
+class Feature(NamedTuple):
+    """A function of a model, what a plot calls it, and the least and the most that it can be."""
+
+    of: Callable[[Any], float]
+    title: str
+    bounds: tuple[float, float] = (-math.inf, math.inf)
+
+
+def read_feature(feature: Any, variable: int | str, labels: Labels, state_dim: int) -> Feature:
+    """Return what a user's ``feature`` and ``variable`` stand for."""
     position = labels.position(state_dim, variable)
     if callable(feature):
         title = getattr(feature, "__name__", "<lambda>").replace("<lambda>", "feature")
-        return lambda x: _one_number(feature(x), title), title
-    function, title = _FEATURES[option(feature, "feature", _FEATURES)]
+        return Feature(lambda x: _one_number(feature(x), title), title)
+    function, title, bounds = _FEATURES[option(feature, "feature", _FEATURES)]
     name = labels.variable_names(state_dim)[position]
-    return lambda x: function(x.select(position)), f"{title} of {name}"
+    return Feature(lambda x: function(x.select(position)), f"{title} of {name}", bounds)
 
 
 def _one_number(value: Any, title: str) -> float:
@@ -56,8 +62,8 @@ def _autocorrelation(x: Any) -> float:
     return float(covariance / scale)
 
 
-_FEATURES: dict[str, tuple[Callable[[Any], float], str]] = {
-    "std": (_deviation, "standard deviation"),
-    "mean": (lambda x: float(x.mean.mean()), "mean"),
-    "autocorrelation": (_autocorrelation, "lag-one autocorrelation"),
+_FEATURES = {
+    "std": Feature(_deviation, "standard deviation", (0, math.inf)),
+    "mean": Feature(lambda x: float(x.mean.mean()), "mean"),
+    "autocorrelation": Feature(_autocorrelation, "lag-one autocorrelation", (-1, 1)),
 }

@@ -17,7 +17,7 @@ from adaptedgeom.barycenters._by_time import rough_seconds
 from adaptedgeom.barycenters._signed import signed_mean
 from adaptedgeom.inputs.labels._keys import key_index, listed_keys
 from adaptedgeom.inputs.labels._weights import Weights
-from adaptedgeom.inputs.tables._covariates import read_covariates
+from adaptedgeom.inputs.tables._covariates import check_one_order, read_covariates
 from adaptedgeom.inputs.tables._groups import read_groups
 from adaptedgeom.processes._aligned import Aligned
 from adaptedgeom.processes._base import P, Process
@@ -231,7 +231,7 @@ class Regression(Generic[P]):
 
         design, family = self._design, self._aligned.family
         level = number(confidence_level, "confidence_level", 0, 1, strict=True)
-        feature_of, label = read_feature(feature, variable, family.labels, family.state_dim)
+        feature_of, label, bounds = read_feature(feature, variable, family.labels, family.state_dim)
         position = design.position(covariate)
         points = [feature_of(x) for x in family.processes]
         grid = design.along(position, _LINE_POINTS if self.bandwidth is None else _CURVE_POINTS)
@@ -244,7 +244,9 @@ class Regression(Generic[P]):
             for error, mean, value in zip(errors, means, fit)
         ]
         data = design.table.iloc[:, position], np.array(points)
-        curve = table.iloc[:, position], np.array(fit), np.array(widths)
+        # Where the error has no bound, the band is left out.
+        offsets = np.outer([-1, 1], np.where(np.isfinite(widths), widths, np.nan))
+        curve = table.iloc[:, position], np.array(fit), np.clip(fit + offsets, *bounds)
         levels, titles = design.covariates[position].levels, (design.title(position), label)
         return plot_trend(data, curve, levels, titles, ax, style)
 
@@ -275,17 +277,17 @@ class Regression(Generic[P]):
 
     def _errors(self, rows: Array, keys: Any, groups: Array) -> Iterator[PredictionError | None]:
         """Yield the error of the prediction at each row, and warn where it cannot be estimated."""
-        is_local = self.bandwidth is not None
+        is_local, unbounded = self.bandwidth is not None, []
         for k, (weights, _) in enumerate(self._weights_at(rows, keys)):
-            error = prediction_error(self._design, rows[k], weights, is_local, groups)
-            if error is None:
-                warn(
-                    f"the prediction {listed_keys(keys, [k])} rests on a single "
-                    f"{self._design.unit}, so its error is unknown and has no bound; merge rare "
-                    "categories, widen any bandwidth, or give more models.",
-                    UserWarning,
-                )
-            yield error
+            yield (error := prediction_error(self._design, rows[k], weights, is_local, groups))
+            unbounded += [k] * (error is None)
+        if unbounded:
+            warn(
+                f"the predictions {listed_keys(keys, unbounded)} rest on a single "
+                f"{self._design.unit}, so their error is unknown and has no bound. Merge rare "
+                "categories, keep the groups out of the covariates, or widen any bandwidth.",
+                UserWarning,
+            )
 
     @functools.cached_property
     def _fitted(self) -> tuple[Array, list[Status]]:
@@ -358,6 +360,7 @@ def regress(
     """
     family = Family.checked(xs, weights, Process)
     check_size(family.support().processes, "xs", 2, "a regression")
+    check_one_order(family.keys, covariates=covariates, weights=weights, groups=groups)
     table = read_covariates(covariates, family.keys, len(family))
     design = Design(table, family.weights, read_groups(groups, family.keys, len(family)))
     if bandwidth is not None and not design.smooth.any():

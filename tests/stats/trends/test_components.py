@@ -71,13 +71,13 @@ def test_each_mode_is_drawn_by_what_it_moves():
     assert_allclose(
         sorted(line.get_ydata()[0] for line in second.lines), [0, 0.5, 2, 3.5, 5], atol=1e-7
     )
-    [given] = pca.plot_modes("std", axes=(own := plt.subplots()[1]), linestyle=":")
+    [given] = pca.plot_modes("std", ax=(own := plt.subplots()[1]), linestyle=":")
     assert (
         given is own and given.lines[0].get_linestyle() == ":" and "deviation" in own.get_ylabel()
     )
     for axes in plt.subplots(1, 3)[1], "left":
         with pytest.raises(ValueError, match="between 1 and 2 matplotlib Axes"):
-            pca.plot_modes(axes=axes)
+            pca.plot_modes(ax=axes)
     plt.close("all")
 
 
@@ -103,6 +103,21 @@ def test_scores_are_coloured_by_key(rng):
         assert not np.allclose(*(each.get_facecolors() for each in ax.collections))
     with pytest.raises(ValueError, match="color_by has the columns"):
         pca.plot({"age": ages, "dose": ages})
-    with pytest.raises(ValueError, match="color_by and color both"):
+    with pytest.raises(ValueError, match="leave out color"):
         pca.plot(ages, color="k")
+    for limits in {"vmin": 0, "vmax": 16}, {"norm": plt.Normalize(0, 16)}:
+        colours = pca.plot(ages, cmap="magma", **limits).collections[0].get_facecolors()
+        assert_allclose(colours, plt.get_cmap("magma")(ages / 16))
+    assert pca.plot(list("xyyxyy"), s=ages).collections[0].get_sizes().tolist() == [3, 1]
+    plt.close("all")
+
+
+def test_many_categories_and_close_names_stay_apart():
+    means = {"far": 9.0, "near": 8.99, "other": -8.0} | {f"m{k}": k / 100 for k in range(9)}
+    pca = stats.principal_components(
+        {k: ag.FilteredGaussian([[1.0]], m) for k, m in means.items()}, 1
+    )
+    ax = pca.plot(pd.Categorical(list(means)))
+    assert len({tuple(each.get_facecolors()[0]) for each in ax.collections}) == 12
+    assert {"far", "near", "other"} & {text.get_text() for text in ax.texts} == {"far", "other"}
     plt.close("all")

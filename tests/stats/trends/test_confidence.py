@@ -82,10 +82,10 @@ def test_the_radius_covers_for_subjects_with_several_sessions(rng):
 
 def test_a_prediction_from_one_model_has_no_bound(rng):
     fit = stats.regress(at(rng.normal(size=7)), list("aaabbbc"))
-    with pytest.warns(UserWarning, match=r"prediction \['last'\] rests on a single model"):
+    with pytest.warns(UserWarning, match=r"predictions \['last'\] rest on a single model"):
         radii = fit.confidence_radius(pd.Series({"first": "a", "last": "c"}), rng=0)
     assert 0 < radii[0] < radii[1] == np.inf
-    with pytest.warns(UserWarning, match="rests on a single model"):
+    with pytest.warns(UserWarning, match="rest on a single model"):
         ax = fit.plot_effect(0, "mean")
     assert np.isfinite(ax.get_ylim()).all()
 
@@ -147,6 +147,23 @@ def test_dates_lie_on_one_axis_with_the_fit(rng, times):
     line, points = ax.lines[0].get_xydata()[:, 0], ax.collections[1].get_offsets()[:, 0]
     assert_allclose(line, points)
     assert np.ptp(line) == pytest.approx(80)
+    assert ax.get_xlabel().endswith("(days)") == (times.dtype.kind == "m")
+
+
+def test_times_are_shown_in_their_own_zone(rng):
+    times = pd.Series(pd.date_range("2020-01-01 09:00", periods=8, freq="h", tz="Asia/Tokyo"))
+    xs = at(rng.normal(size=8))
+    trend = stats.regress(xs, times).plot_effect(0, "mean").xaxis
+    bar = stats.principal_components(xs, 1).plot(times).figure.axes[1].yaxis
+    for axis in trend, bar:
+        assert "14:00" in [label.get_text() for label in axis.get_ticklabels()]
+
+
+def test_a_band_of_deviations_ends_at_zero():
+    names = [f"a long name for category {k // 2}" for k in range(4)]
+    ax = stats.regress([ag.FilteredGaussian([[s]]) for s in (1, 3, 1, 4)], names).plot_effect()
+    assert np.array(ax.collections[0].get_segments())[:, 0, 1].tolist() == [0, 0]
+    assert ax.get_xticklabels()[0].get_rotation() == 90
 
 
 @pytest.mark.filterwarnings("ignore::adaptedgeom.SingularCovarianceWarning")
