@@ -1,5 +1,6 @@
 """Stationary processes from parameters, fitted models and recordings: no horizon to choose."""
 
+from adaptedgeom.stationary._cycles import cycle
 from adaptedgeom.stationary._fitted import fit_var
 from adaptedgeom.stationary._parametric import ar, arma, matern, ornstein_uhlenbeck, var
 from adaptedgeom.stationary._sums import independent_sum
@@ -16,6 +17,7 @@ __all__ = [
     "var",
     "ornstein_uhlenbeck",
     "matern",
+    "cycle",
     "from_sklearn",
     "KernelModel",
     "independent_sum",

@@ -47,9 +47,13 @@ def from_sklearn(kernel_or_regressor: Any) -> KernelModel:
     """The process of a kernel, or the prior of a fitted ``GaussianProcessRegressor`` on time.
 
     It reads sums and constant multiples of ``Matern`` kernels with ``nu`` 0.5, 1.5, 2.5 and so on,
-    of ``WhiteKernel``, and of what :func:`to_sklearn` returns. A regressor's process is in the
-    units of its data, also under ``normalize_y`` or after a scaler in a ``Pipeline``. Its ``alpha``
-    counts as white noise, unless it is at most the default and negligible beside the kernel.
+    of ``WhiteKernel``, and of what :func:`to_sklearn` returns. A Matérn kernel may be multiplied by
+    ``ExpSineSquared``. That season becomes a sum of :func:`cycle` processes, which leaves out the
+    harmonics that together have under 1e-9 of its variance.
+
+    A regressor's process is in the units of its data, also under ``normalize_y`` or after a scaler
+    in a ``Pipeline``. Its ``alpha`` counts as white noise, unless it is at most the default and
+    negligible beside the kernel.
 
     Examples
     --------
@@ -60,16 +64,11 @@ def from_sklearn(kernel_or_regressor: Any) -> KernelModel:
     """
     from sklearn.gaussian_process.kernels import Kernel
 
-    from adaptedgeom.stationary.adapters._kernel_parts import parts_of
+    from adaptedgeom.stationary.adapters._kernel_parts import processes_of
 
     read = _Prior if isinstance(kernel_or_regressor, Kernel) else _read_regressor
     kernel, variance, mean, speed, noise = read(kernel_or_regressor)
-    processes, white = parts_of(kernel, variance, speed)
-    if not processes:
-        raise ValueError(
-            "kernel_or_regressor has only white noise, which is no process in continuous time; add "
-            "a Matern kernel."
-        )
+    processes, white = processes_of(kernel, variance, speed)
     process = independent_sum(*processes).in_own_filtration().transform(1.0, mean)
     return KernelModel(process, white + noise)
 
