@@ -93,7 +93,15 @@ def conditional_law(
             assert isinstance(factor, StateSpaceStorage)
             factor, further = given_values(factor, centered - shift, errors, n_first)
             shift = shift + further
-    sizes = np.fmax(np.abs(centered), np.abs(shift)).max(axis=0)
+    return factor, checked_mean(mean, shift, values, errors, describe)
+
+
+def checked_mean(
+    mean: Array, shift: Array, values: Array, errors: Array, describe: Describe
+) -> Array:
+    """Return the conditional mean ``(T, d)``, and refuse exact values that it does not meet."""
+    exact = ~np.isnan(values) & (errors == 0)
+    sizes = np.fmax(np.abs(values - mean), np.abs(shift)).max(axis=0)
     expected = check_overflow(mean + shift)
     ruled_out = exact & (
         np.abs(values - expected) > _ALLOWED_MISFIT * sizes + _MEAN_ROUNDING * np.abs(mean)
@@ -105,7 +113,7 @@ def conditional_law(
             f"the mean and the other values determine it as {expected[t, i]:.10g}. Set it to NaN, "
             "or allow for errors with noise=."
         )
-    return factor, np.where(exact, values, expected)
+    return np.where(exact, values, expected)
 
 
 def _condition_on_first_times(

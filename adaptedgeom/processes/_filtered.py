@@ -315,8 +315,10 @@ class FilteredGaussian(Process):
         noise *= student_scales(df, random, self.n_times, shape[0])
         return self._paths_from_noise(noise)
 
-    def quantile(self, q: ArrayLike) -> Array:
+    def quantile(self, q: ArrayLike, noise: Any = 0.0) -> Array:
         """The marginal quantiles, of shape ``(len(q), T, d)``, or ``(T, d)`` for one number.
+
+        With ``noise``, as for :meth:`condition`, they are those of measurements with such errors.
 
         Examples
         --------
@@ -328,7 +330,8 @@ class FilteredGaussian(Process):
         levels = real_array(q, "q")
         for level in levels.flat:
             number(level, "q", 0, 1, strict=True)
-        return self._mean + ndtri(levels)[..., None, None] * self._deviations()
+        errors = read_noise(noise, self._labels, np.ones(self._mean.shape, dtype=bool))
+        return self._mean + ndtri(levels)[..., None, None] * np.hypot(self._deviations(), errors)
 
     def logpdf(self, paths: Any, noise: Any = 0.0) -> Any:
         """The log density of paths; for a forecast, its log score. NaN is not observed.
@@ -359,12 +362,13 @@ class FilteredGaussian(Process):
         densities = log_densities(self._storage, array - self._mean, errors, describe)
         return float(densities[0]) if single else densities
 
-    def crps(self, paths: Any) -> Array:
+    def crps(self, paths: Any, noise: Any = 0.0) -> Array:
         """The continuous ranked probability score of each entry, in its units; lower is better.
 
         It compares each value with that entry's marginal law, and is the absolute error where there
-        is no variance. ``paths`` is as for :meth:`logpdf`. The scores of an array have its shape,
-        and those of tables the shape ``(T, d)`` for each. What is not observed stays NaN.
+        is no variance. ``paths`` and ``noise`` are as for :meth:`logpdf`. The scores of an array
+        have its shape, and those of tables the shape ``(T, d)`` for each. What is not observed
+        stays NaN.
 
         Examples
         --------
@@ -372,7 +376,8 @@ class FilteredGaussian(Process):
         array([0.234, 2.437])
         """
         array, single = read_observed_paths(paths, self._labels, self._mean.shape)
-        scores = normal_crps(array - self._mean, self._deviations())
+        errors = read_noise(noise, self._labels, np.isfinite(array).any(axis=0))
+        scores = normal_crps(array - self._mean, np.hypot(self._deviations(), errors))
         if holds_tables(paths):
             return scores[0] if single else scores
         n_given = np.size(paths) // (len(scores) * self.state_dim)

@@ -1,5 +1,6 @@
 """The stationary Gaussian process, in discrete or continuous time."""
 
+import functools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -10,13 +11,16 @@ from adaptedgeom._arrays import Array, frozen
 from adaptedgeom._checks import flag, number, real_array
 from adaptedgeom._limits import check_overflow, count
 from adaptedgeom.inputs.labels._labels import Labels
+from adaptedgeom.inputs.series._measurements import read_measurements
 from adaptedgeom.inputs.tables._blanks import without_blanks
 from adaptedgeom.inputs.times._grid import as_dates, read_grid
 from adaptedgeom.processes._base import Process
+from adaptedgeom.processes._conditioning import checked_mean
 from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.processes._system import System
 from adaptedgeom.storage import _stationary_operations as operations
 from adaptedgeom.storage._balancing import balanced_truncations
+from adaptedgeom.storage._prediction import predicted
 from adaptedgeom.storage._spectral_factor import innovations
 from adaptedgeom.storage._state_space import StateSpace
 from adaptedgeom.storage._stationary import StationaryStorage, state_roots
@@ -202,7 +206,6 @@ class StationaryGaussian(Process):
     def at(self, times: Any, *, unit: Any = None, origin: Any = None) -> FilteredGaussian:
         """A continuous process at any increasing times, exactly, as a state-space model.
 
-        With ``condition(values, noise=...)``, that is Gaussian process regression in linear time.
         As in :meth:`on_horizon`, the first time reveals the noise of the past, and each later one
         the noise since the last. ``in_own_filtration()`` knows only the values.
 
@@ -229,10 +232,51 @@ class StationaryGaussian(Process):
         )
         storage = operations.at_times(self._storage, grid)
         mean = np.tile(self._mean, (len(grid), 1))
-        labels = times if hasattr(times, "names") and as_dates(times) is None else labels
-        return FilteredGaussian._from_parts(
-            storage, mean, Labels.checked(self.names, labels, *mean.shape)
+        labels = Labels.checked(self.names, _labels_of(times, labels), *mean.shape)
+        return FilteredGaussian._from_parts(storage, mean, labels)
+
+    def predict(
+        self, values: Any, times: Any, noise: Any = 0.0, *, unit: Any = None
+    ) -> FilteredGaussian:
+        """The law at ``times``, given measurements at any times: Gaussian process regression.
+
+        It is exact, and its time and memory are linear in the number of values. The result is the
+        process itself, without errors of measurement, and is in its own filtration. To score
+        held-out measurements, give their ``noise`` to its ``crps``, ``quantile`` or ``logpdf``.
+
+        Parameters
+        ----------
+        values : pandas series or frame, or dict
+            Indexed by time, in any order. NaN is not measured. With noise, a time may repeat.
+        times : array of shape (T,)
+            Strictly increasing, and of the same kind as the index of ``values``: numbers, dates or
+            durations. For a discrete process, all times are whole steps apart.
+        noise : float or array, default 0
+            The variance of independent errors in the values: one for all, or one for each row or
+            each entry. A series is matched by time, or by the names of the variables.
+        unit : str or timedelta
+            For dates, the length of the process's unit of time, such as ``"D"`` or ``"365.25D"``.
+
+        Examples
+        --------
+        >>> s = ag.stationary.ornstein_uhlenbeck(1.0, 2**0.5)
+        >>> s.predict({0.0: 2.0}, [0.0, 0.1, 3.0], noise=1.0).mean.ravel().round(3)
+        array([1.   , 0.905, 0.05 ])
+        """
+        data = read_measurements(values, times, noise, unit, self.names, self.state_dim)
+        grid = data.grid if self.continuous else data.in_whole_steps()
+        storage, is_node, shift = predicted(
+            self._storage, grid, data.values - self._mean, data.deviations, data.is_wanted
         )
+        describe = functools.partial(
+            Labels(self.names, data.labels[is_node]).describe, self.state_dim
+        )
+        mean = checked_mean(
+            self._mean, shift, data.values[is_node], data.deviations[is_node], describe
+        )
+        mean = mean[data.is_wanted[is_node]]
+        labels = Labels.checked(self.names, _labels_of(times, data.wanted_labels), *mean.shape)
+        return FilteredGaussian._from_parts(storage, mean, labels)
 
     def __repr__(self) -> str:
         extras = ", continuous=True" * self.continuous
@@ -260,6 +304,11 @@ class StationaryGaussian(Process):
         if (array % 1).any():
             raise ValueError("lags has a fraction, but time is discrete; give whole numbers.")
         return array.clip(-(2**62), 2**62).astype(np.int64)
+
+
+def _labels_of(times: Any, as_read: Any) -> Any:
+    """Return the labels for the result on ``times``. An index of numbers stays as it is."""
+    return times if hasattr(times, "names") and as_dates(times) is None else as_read
 
 
 def from_system(

@@ -68,7 +68,7 @@ def at_times(storage: StationaryStorage, times: Array) -> StateSpaceStorage:
     check_memory("the loadings", (len(times), _WORKING_COPIES, size, size), remedy)
     gaps, which = np.unique(np.diff(times, prepend=times[0]), return_inverse=True)
     which[0] = which[min(1, len(times) - 1)]  # the first transition acts on nothing
-    transitions, roots = _discretized(storage, gaps)
+    transitions, roots = discretized(storage, gaps)
     loadings = pad_to(roots, size)[which]
     loadings[0] = pad_to(fewest_columns(state_roots(storage), ROUNDING), size)
     if (which == which[0]).all():  # even gaps need only one transition
@@ -94,7 +94,7 @@ def _outputs(storage: StationaryStorage, terms: Sequence[Term], lags: Array) -> 
 
 def _sampled(storage: StationaryStorage, dt: float) -> list[Term]:
     """Return the terms of the exact discrete system at steps of ``dt``, with the fewest noises."""
-    transitions, [root] = _discretized(storage, np.array([dt], dtype=float))
+    transitions, [root] = discretized(storage, np.array([dt], dtype=float))
     loading = fewest_columns(root, ROUNDING)
     if not loading.size:  # a process without noise keeps one column of zeros
         loading = root[:, :1]
@@ -104,7 +104,7 @@ def _sampled(storage: StationaryStorage, dt: float) -> list[Term]:
     ]
 
 
-def _discretized(storage: StationaryStorage, gaps: Array) -> tuple[list[Array], Array]:
+def discretized(storage: StationaryStorage, gaps: Array) -> tuple[list[Array], Array]:
     """Return each term's transitions over the gaps, and roots of the stacked state's noise."""
     transitions = [term.transition[0] for term in storage.terms]
     return _exponentials.sampled(transitions, [term.loading[0] for term in storage.terms], gaps)

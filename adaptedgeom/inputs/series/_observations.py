@@ -137,7 +137,7 @@ def _read_table(table: Any, name: str, labels: Labels, shape: tuple[int, ...]) -
     if table.shape[1] != d:  # With d columns, even an empty one may count by its position.
         table = without_blanks(table, keep_rows=True)
     values, result = real_array(table, name, gaps=True), np.full(shape, np.nan)
-    columns = _variable_positions(table.columns, name, labels, d)
+    columns = variable_positions(table.columns, name, labels, d)
     if labels.times is None or is_default_index(table.index, labels.times):
         if labels.times is not None:
             warn_if_meant_as_times(table.index, labels.times, name)
@@ -163,7 +163,7 @@ def _series_as_frame(series: Any, name: str, labels: Labels, d: int) -> Any:
     return series.to_frame()
 
 
-def _variable_positions(columns: Any, name: str, labels: Labels, d: int) -> list[int]:
+def variable_positions(columns: Any, name: str, labels: Labels, d: int) -> list[int]:
     """Return the variable of each column, by name if the names match and else by position."""
     names, texts = labels.variable_names(d), [str(column) for column in columns]
     if set(texts) <= set(names) and len(set(texts)) == len(texts):

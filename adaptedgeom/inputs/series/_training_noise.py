@@ -28,6 +28,15 @@ def is_by_training_time(noise: Any) -> bool:
     return getattr(getattr(noise, "index", None), "name", None) == _TRAINING_TIME
 
 
+def for_each_row(noise: Any, times: Array) -> Array:
+    """The variance for each of some ``times``, which may be in any order and may repeat."""
+    labels = noise.index.to_numpy(dtype=float)
+    if len(labels) == len(times) and np.ptp(times - labels) <= _tolerance(labels):
+        return np.asarray(noise, dtype=float)  # These are the training rows, in their order.
+    distinct, which = np.unique(times, return_inverse=True)
+    return at_observed_times(noise, distinct, np.ones(len(distinct), dtype=bool))[which]
+
+
 def at_observed_times(noise: Any, times: Any, observed: Array) -> Array:
     """The variance at each of a process's ``times``, which may be NaN unless it is ``observed``.
 
@@ -44,7 +53,7 @@ def at_observed_times(noise: Any, times: Any, observed: Array) -> Array:
         )
     noise = noise.sort_index()
     labels, variances = noise.index.to_numpy(dtype=float), noise.to_numpy(dtype=float)
-    tolerance = _RANGE_TOLERANCE * np.ptp(labels) + _MAGNITUDE_TOLERANCE * np.abs(labels).max()
+    tolerance = _tolerance(labels)
     numbers = np.asarray(times) if np.asarray(times).dtype.kind in "fiu" else None
     if numbers is not None:
         found = noise.index.get_indexer(numbers.astype(float), "nearest", tolerance=tolerance)
@@ -62,3 +71,8 @@ def at_observed_times(noise: Any, times: Any, observed: Array) -> Array:
     result = np.full(len(observed), np.nan)
     result[rows] = variances
     return result
+
+
+def _tolerance(labels: Array) -> float:
+    """Return how far the times that were recovered from a regressor may be off."""
+    return float(_RANGE_TOLERANCE * np.ptp(labels) + _MAGNITUDE_TOLERANCE * np.abs(labels).max())

@@ -62,8 +62,8 @@ def _as_period(value: Any, like: Any) -> Any:
     return value
 
 
-def read_grid(times: Any, unit: Any, origin: Any, name: str = "times") -> tuple[Array, Any]:
-    """Strictly increasing numbers, and their labels. Dates count ``unit`` from ``origin``."""
+def as_numbers(times: Any, unit: Any, origin: Any, name: str) -> Array:
+    """Times in any order as a vector of numbers. Dates count ``unit`` from ``origin``."""
     dates = as_dates(times)
     if dates is None:
         if unit is not None or origin is not None:
@@ -75,6 +75,13 @@ def read_grid(times: Any, unit: Any, origin: Any, name: str = "times") -> tuple[
         grid = grid[:, 0]
     if grid.ndim != 1 or not grid.size:
         raise ValueError(f"{name} has shape {grid.shape}; give a non-empty vector of times.")
+    return grid
+
+
+def read_grid(times: Any, unit: Any, origin: Any, name: str = "times") -> tuple[Array, Any]:
+    """Strictly increasing numbers, and their labels. Dates count ``unit`` from ``origin``."""
+    dates = as_dates(times)
+    grid = as_numbers(times if dates is None else dates, unit, origin, name)
     backwards = np.flatnonzero(np.diff(grid) <= 0)
     if backwards.size:
         i = backwards[0] + 1
