@@ -1,7 +1,7 @@
 """Local searches for the nearest ARMA or VAR: their coordinates and their starts."""
 
 from collections.abc import Iterator
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -10,9 +10,9 @@ from adaptedgeom.linalg._rank import RANK_TOLERANCE
 from adaptedgeom.systems._companion import companion
 from adaptedgeom.systems._stability import is_stable
 
-#: Partial autocorrelations stay this limit from 1, which keeps the roots off the unit circle.
+#: Partial autocorrelations stay this far from 1, which keeps the roots off the unit circle.
 _MARGIN = 1e-7
-#: Random starts of a VAR lie this limit from the first, in coordinates where the target has size 1.
+#: Random starts of a VAR lie this far from the first, in coordinates where the target has size 1.
 _START_SPREAD = 0.7
 
 
@@ -28,53 +28,120 @@ class Coordinates(Protocol):
         """Turn the gradients with respect to ``F`` and ``B`` into one for the point."""
 
     def coefs(self, point: Array) -> tuple[Array, Array]:
-        """Return the coefficients of the autoregression and of the moving average."""
+        """Return the coefficients of the autoregression and of the moving average, at all lags."""
 
     def starts(self, rng: "np.random.Generator") -> Iterator[Array]:
         """Yield starting points for ever. The first is exact for a process of this form."""
 
 
-class Arma:
-    """A scalar ARMA(p, q) by its partial autocorrelations, fitted to a response ``(lags, 1, r)``.
+class Season(NamedTuple):
+    """The orders of a model's seasonal factors, and their period."""
 
-    Any values in (-1, 1) give a stable and invertible model. Those of the autoregression go through
-    tanh, since the cost changes ever faster near 1.
+    p: int = 0
+    q: int = 0
+    period: int = 1
+
+
+NO_SEASON = Season()
+
+
+class Arma:
+    """A scalar ARMA by its partial autocorrelations, fitted to a response ``(lags, 1, r)``.
+
+    The autoregression and the moving average are each the product of a plain and a seasonal factor.
+    A point lists the two factors of the first, then those of the second. Any partial
+    autocorrelations in (-1, 1) give a stable and invertible model. Those of the autoregression go
+    through tanh, since the cost changes ever faster near 1.
     """
 
-    def __init__(self, response: Array, p: int, q: int) -> None:
+    def __init__(self, response: Array, p: int, q: int, season: Season = NO_SEASON) -> None:
         self._response = response
-        self._p = p
-        self._q = q
-        self._size = max(p, q + 1)
+        self._ar = _Product(p, season.p, season.period)
+        self._ma = _Product(q, season.q, season.period)
+        self._size = max(self._ar.degree, self._ma.degree + 1)
         limit = float(np.arctanh(1 - _MARGIN))
-        ar_bounds = [(-limit, limit)] * p
-        ma_bounds = [(_MARGIN - 1, 1 - _MARGIN)] * q
+        ar_bounds = [(-limit, limit)] * self._ar.n_coefs
+        ma_bounds = [(_MARGIN - 1, 1 - _MARGIN)] * self._ma.n_coefs
         self.bounds: list[tuple[float, float]] | None = ar_bounds + ma_bounds
 
+    def factors(self, point: Array) -> tuple[Array, Array, Array, Array]:
+        """Return the plain coefficients of both kinds, then the seasonal ones."""
+        ar_partial, ma_partial = self._partials(point)
+        coefs, seasonal_coefs = self._ar.factors(ar_partial)
+        ma_coefs, seasonal_ma_coefs = self._ma.factors(ma_partial)
+        return coefs, -ma_coefs, seasonal_coefs, -seasonal_ma_coefs
+
     def coefs(self, point: Array) -> tuple[Array, Array]:
-        return _from_partial(np.tanh(point[: self._p]))[0], -_from_partial(point[self._p :])[0]
+        ar_partial, ma_partial = self._partials(point)
+        return self._ar.coefs(ar_partial), -self._ma.coefs(ma_partial)
 
     def system(self, point: Array) -> tuple[Array, Array]:
         coefs, ma_coefs = self.coefs(point)
         transition = np.eye(self._size, k=1)  # This is the observer canonical form.
-        transition[: self._p, 0] = coefs
+        transition[: len(coefs), 0] = coefs
         return transition, pad_to(np.append(1.0, ma_coefs), self._size)[:, None]
 
     def gradient(self, point: Array, by_transition: Array, by_input: Array) -> Array:
-        partial = np.tanh(point[: self._p])
-        first = by_transition[: self._p, 0] @ _from_partial(partial)[1] * (1 - partial**2)
-        return np.append(first, -by_input[1 : self._q + 1, 0] @ _from_partial(point[self._p :])[1])
+        ar_partial, ma_partial = self._partials(point)
+        by_ar = self._ar.gradient(ar_partial, by_transition[: self._ar.degree, 0])
+        by_ma = self._ma.gradient(ma_partial, -by_input[1 : self._ma.degree + 1, 0])
+        return np.append(by_ar * (1 - ar_partial**2), by_ma)
 
     def starts(self, rng: "np.random.Generator") -> Iterator[Array]:
-        p, q = self._p, self._q
+        p, q = self._ar.degree, self._ma.degree
         coefs = _prony(self._response, p, q)[0].ravel()
         # Each noise has a moving average of its own, and the start takes their main direction.
         numerators = self._response[: q + 1, 0] - coefs @ _lagged(self._response, p)[: q + 1]
         numerator = np.linalg.svd(numerators)[0][:, 0]
-        yield np.append(np.arctanh(_to_partial(np.append(1, -coefs))), _to_partial(numerator))
-        yield np.zeros(p + q)
+        ar_partial = self._ar.partial_of(np.append(1, -coefs))
+        yield np.append(np.arctanh(ar_partial), self._ma.partial_of(numerator))
+        yield np.zeros(self._ar.n_coefs + self._ma.n_coefs)
         while True:
-            yield np.append(rng.normal(size=p), rng.uniform(-1, 1, q))
+            yield np.append(rng.normal(size=self._ar.n_coefs), rng.uniform(-1, 1, self._ma.n_coefs))
+
+    def _partials(self, point: Array) -> tuple[Array, Array]:
+        """Return the partial autocorrelations of the autoregression and of the moving average."""
+        return np.tanh(point[: self._ar.n_coefs]), point[self._ar.n_coefs :]
+
+
+class _Product:
+    """The polynomials ``(1 - a z - ...)(1 - A z^period - ...)``, by partial autocorrelations."""
+
+    def __init__(self, order: int, seasonal_order: int, period: int) -> None:
+        self._order = order
+        self._period = period
+        self.n_coefs = order + seasonal_order
+        self.degree = order + period * seasonal_order
+
+    def factors(self, partial: Array) -> tuple[Array, Array]:
+        """Return the coefficients ``a`` and ``A``."""
+        return _from_partial(partial[: self._order])[0], _from_partial(partial[self._order :])[0]
+
+    def coefs(self, partial: Array) -> Array:
+        """Return the coefficients of the product, with the sign of those of its factors."""
+        return -np.convolve(*self._polynomials(*self.factors(partial)))[1:]
+
+    def gradient(self, partial: Array, by_coefs: Array) -> Array:
+        """Turn a gradient in the product's coefficients into one for ``partial``."""
+        coefs, jacobian = _from_partial(partial[: self._order])
+        seasonal_coefs, seasonal_jacobian = _from_partial(partial[self._order :])
+        plain, seasonal = self._polynomials(coefs, seasonal_coefs)
+        by_lag = np.append(0.0, by_coefs)
+        by_plain = np.correlate(by_lag, seasonal)[1:]
+        by_seasonal = np.correlate(by_lag, plain)[self._period :: self._period]
+        return np.append(by_plain @ jacobian, by_seasonal @ seasonal_jacobian)
+
+    def partial_of(self, polynomial: Array) -> Array:
+        """Read the factors off a polynomial, exactly if the plain one ends before the period."""
+        plain = polynomial[: self._order + 1]
+        seasonal = polynomial[:: self._period][: self.n_coefs - self._order + 1]
+        return np.append(_to_partial(plain), _to_partial(seasonal))
+
+    def _polynomials(self, coefs: Array, seasonal_coefs: Array) -> tuple[Array, Array]:
+        """Return the two factors as polynomials in ``z``."""
+        seasonal = np.zeros(self.degree - self._order + 1)
+        seasonal[:: self._period] = np.append(1.0, -seasonal_coefs)
+        return np.append(1.0, -coefs), seasonal
 
 
 class Var:
@@ -138,13 +205,12 @@ def _prony(response: Array, p: int, q: int) -> tuple[Array, Array]:
 
 def _from_partial(partial: Array) -> tuple[Array, Array]:
     """Turn partial autocorrelations into coefficients and their Jacobian, by Levinson's rule."""
-    coefs = np.zeros(0)
-    jacobian = np.zeros((0, len(partial)))
-    for value, unit in zip(partial, np.eye(len(partial))):
-        jacobian = np.vstack(
-            [jacobian - value * jacobian[::-1] - np.outer(coefs[::-1], unit), unit]
-        )
-        coefs = np.append(coefs - value * coefs[::-1], value)
+    coefs = partial.copy()
+    jacobian = np.eye(len(partial))
+    for k in range(1, len(partial)):
+        jacobian[:k, :k] -= partial[k] * jacobian[k - 1 :: -1, :k]
+        jacobian[:k, k] = -coefs[k - 1 :: -1]
+        coefs[:k] += partial[k] * jacobian[:k, k]
     return coefs, jacobian
 
 

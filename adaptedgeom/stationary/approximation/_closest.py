@@ -1,13 +1,16 @@
 """The familiar model that is nearest to a process."""
 
 import itertools
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from adaptedgeom._arrays import Array, frozen
-from adaptedgeom._checks import integer
+from adaptedgeom._checks import flag, integer
 from adaptedgeom._exceptions import ConvergenceWarning, warn
+from adaptedgeom._limits import check_memory
+from adaptedgeom._parallel import run_tasks
 from adaptedgeom._status import Status
 from adaptedgeom.linalg._triangular import triangularize
 from adaptedgeom.processes._basis import LagBasis
@@ -16,7 +19,8 @@ from adaptedgeom.processes._factor import labels_of
 from adaptedgeom.processes._family import align_processes
 from adaptedgeom.processes._stationary import StationaryGaussian, from_system
 from adaptedgeom.stationary.approximation._arma_cost import Target
-from adaptedgeom.stationary.approximation._arma_search import Arma, Coordinates, Var
+from adaptedgeom.stationary.approximation._arma_search import NO_SEASON, Arma, Season, Var
+from adaptedgeom.stationary.approximation._race import NO_GAIN, End, Race
 from adaptedgeom.stationary.approximation._reduction import truncated
 from adaptedgeom.systems._companion import companion
 
@@ -38,10 +42,10 @@ _VAR_COEFFICIENTS = 256
 _FEWEST_VAR_STARTS = 2
 #: It gets at most this many, which bounds the time spent on a small one.
 _MOST_VAR_STARTS = 12
-#: L-BFGS runs until rounding stops it, and remembers 30 steps.
-_OPTIONS = {"ftol": 1e-15, "gtol": 1e-11, "maxcor": 30}
-#: A run that gains less than this fraction of the variance has found nothing but rounding.
-_NO_GAIN = 1e-12
+#: The cost keeps about this many matrices of the size of the model's transition.
+_WORKING_MATRICES = 64
+#: A model within this fraction of the process's standard deviation is the process, up to rounding.
+_EXACT = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,16 +64,28 @@ class ClosestArma:
     distance: float
     #: ``CONVERGED`` to a local minimum, which is not proved global, or ``MAX_ITER``.
     status: Status
+    #: The coefficients of the seasonal factors, ``(P,)`` and ``(Q,)``. With a season, ``coefs`` and
+    #: ``ma_coefs`` are those of the plain factors.
+    seasonal_coefs: Array = field(default_factory=lambda: frozen(np.zeros(0)))
+    seasonal_ma_coefs: Array = field(default_factory=lambda: frozen(np.zeros(0)))
 
 
 def closest_arma(
-    s: StationaryGaussian, p: int, q: int = 0, *, n_init: int | None = None, max_iter: int = 1000
+    s: StationaryGaussian,
+    p: int,
+    q: int = 0,
+    *,
+    seasonal: tuple[int, int, int] | None = None,
+    n_init: int | None = None,
+    max_iter: int = 1000,
+    progress: bool = False,
 ) -> ClosestArma:
     """The stable, invertible ARMA(p, q), or the VAR(p), that is nearest in the adapted distance.
 
     It reads coefficients off a barycenter or a point of a geodesic. The search is local: it keeps
-    the best of several starts, which are always the same. A process of this form is recovered
-    exactly, however its noise is rotated.
+    the best of several starts, which are always the same. It drops those that fall behind, and
+    stops at an exact fit. A process of this form is recovered exactly, however its noise is
+    rotated. The signs are those of :func:`arma` and of statsmodels.
 
     Parameters
     ----------
@@ -77,10 +93,15 @@ def closest_arma(
         In discrete time. It may be an ensemble.
     p, q : int
         The orders. With several variables, ``q`` must be 0.
+    seasonal : (P, Q, period), optional
+        For one variable, the model is multiplied by seasonal factors of these orders, as in
+        SARIMAX. Their coefficients act at the multiples of ``period``.
     n_init : int, optional
         The number of starts. By default it grows with the orders, and is small for a large VAR.
     max_iter : int, default 1000
         For each start. If the best runs out, a :class:`~adaptedgeom.ConvergenceWarning` says so.
+    progress : bool, default False
+        Show a bar that counts the starts.
 
     Examples
     --------
@@ -93,30 +114,61 @@ def closest_arma(
     p = integer(p, "p", 0)
     q = integer(q, "q", 0)
     d = s.state_dim
-    if q and d > 1:
+    season = _checked_season(seasonal)
+    if d > 1 and (q or season.p or season.q):
         raise ValueError(
-            f"q is {q}, but s has {d} variables, for which only a VAR is sought; use q=0 and a "
-            "larger p, or select one variable."
+            f"{f'q is {q}' if q else f'seasonal is {seasonal}'}, but s has {d} variables, for "
+            "which only a VAR is sought; use q=0 and a larger p, or select one variable."
         )
-    small = truncated(s, max(_MOST_STATES, _STATES_PER_MODEL_STATE * d * (p + q)))
-    n_lags = LagBasis.covering([small], _UNREAD_ENERGY, _MOST_LAGS).n_lags + 2 * (p + q) + 1
+    count = _default_starts(d, p + season.p, q + season.q)
+    count = count if n_init is None else integer(n_init, "n_init")
+    max_iter = integer(max_iter, "max_iter")
+    progress = flag(progress, "progress")
+
+    degree = p + q + season.period * (season.p + season.q)
+    check_memory(
+        "the model's matrices", (_WORKING_MATRICES, d * degree, d * degree), "Use lower orders"
+    )
+    small = truncated(s, max(_MOST_STATES, _STATES_PER_MODEL_STATE * d * degree))
+    n_lags = LagBasis.covering([small], _UNREAD_ENERGY, _MOST_LAGS).n_lags + 2 * degree + 1
     response = small.impulse_response(np.arange(n_lags))
     target = Target(small)
-    coordinates: Coordinates = Arma(response, p, q) if d == 1 else Var(response, p)
-    count = _default_starts(d, p, q) if n_init is None else integer(n_init, "n_init")
+    coordinates = Arma(response, p, q, season) if d == 1 else Var(response, p)
     starts = list(itertools.islice(coordinates.starts(np.random.default_rng(0)), count))
-    ends = [_descend(target, coordinates, start, integer(max_iter, "max_iter")) for start in starts]
-    _, point, converged = min(ends, key=lambda end: end[0])
-    if not converged:
+
+    # The search sees only half the digits of a small distance, and the first start may have all.
+    first = _result(s, target, coordinates, starts[0], Status.CONVERGED)
+    if first and first.distance <= _EXACT * target.size:
+        return first
+    best = _best_end(Race(target, coordinates, max_iter), starts, progress)
+    if not best.converged:
         warn(
             f"the search was still moving after max_iter={max_iter} steps, so a nearer model may "
             "be close by. Raise max_iter.",
             ConvergenceWarning,
         )
-    # The search sees only half the digits of a small distance, and the first start may have all.
-    status = Status.CONVERGED if converged else Status.MAX_ITER
-    found = (_result(s, target, coordinates, each, status) for each in (starts[0], point))
-    return min((each for each in found if each), key=lambda each: each.distance)
+    status = Status.CONVERGED if best.converged else Status.MAX_ITER
+    found = (first, _result(s, target, coordinates, best.point, status))
+    return replace(
+        min((each for each in found if each), key=lambda each: each.distance), status=status
+    )
+
+
+def _checked_season(seasonal: Any) -> Season:
+    """Read the argument ``seasonal``."""
+    if seasonal is None:
+        return NO_SEASON
+    if np.shape(seasonal) != (3,):
+        raise ValueError(
+            f"seasonal is {seasonal!r}; give (P, Q, period), such as (0, 1, 12). Unlike in "
+            "statsmodels there is no order of differencing, since s is stationary."
+        )
+    p, q, period = seasonal
+    return Season(
+        integer(p, "P in seasonal", 0),
+        integer(q, "Q in seasonal", 0),
+        integer(period, "the period in seasonal", 2),
+    )
 
 
 def _default_starts(d: int, p: int, q: int) -> int:
@@ -128,43 +180,21 @@ def _default_starts(d: int, p: int, q: int) -> int:
     return int(np.clip(_VAR_COEFFICIENTS // (p * d * d), _FEWEST_VAR_STARTS, _MOST_VAR_STARTS))
 
 
-def _descend(
-    target: Target, coordinates: Coordinates, start: Array, max_iter: int
-) -> tuple[float, Array, bool]:
-    """Run L-BFGS, and return the least cost found, its point, and whether it converged."""
-    from scipy.optimize import minimize
-
-    def cost(point: Array) -> tuple[float, Array]:
-        if (found := target.cost(*coordinates.system(point))) is None:
-            # An unstable model counts as no model at all, so the line search turns back.
-            return 1.0, np.zeros(len(point))
-        return found[0], coordinates.gradient(point, found[1], found[2])
-
-    if not start.size:
-        return cost(start)[0], start, True
-    # L-BFGS also stops when a line search fails, as it does beside unstable models. So a point is
-    # at rest only if a run that starts there with an empty memory gains nothing.
-    point = start
-    value = cost(start)[0]
-    steps_left = max_iter
-    while steps_left > 0:
-        options = _OPTIONS | {"maxiter": steps_left}
-        end = minimize(
-            cost, point, jac=True, method="L-BFGS-B", bounds=coordinates.bounds, options=options
-        )
-        # After a failed line search, ``end.fun`` can be the value of a rejected trial.
-        end_value = cost(end.x)[0]
-        gain = value - end_value
-        steps_left -= max(end.nit, 1)
-        if gain > 0:
-            value, point = end_value, end.x
-        if gain <= _NO_GAIN:
-            return value, point, True
-    return value, point, False
+def _best_end(race: Race, starts: list[Array], progress: bool) -> End:
+    """Run from each start until one fits exactly, and return the lowest end."""
+    ends = []
+    with run_tasks(
+        race.run, starts, n_jobs=1, progress=progress, total=len(starts), unit="start"
+    ) as runs:
+        for end in runs:
+            ends.append(end)
+            if end.cost <= NO_GAIN:
+                break
+    return min(ends, key=lambda end: end.cost)
 
 
 def _result(
-    s: StationaryGaussian, target: Target, coordinates: Coordinates, point: Array, status: Status
+    s: StationaryGaussian, target: Target, coordinates: Arma | Var, point: Array, status: Status
 ) -> ClosestArma | None:
     """Build the model of a point with its exact distance, or return ``None`` if unstable."""
     if (found := target.cost(*coordinates.system(point))) is None:
@@ -179,6 +209,16 @@ def _result(
         (transition, input_matrix @ root, observation), s.mean.copy(), False, labels_of(s)
     )
     distance = float(align_processes(s, model)[1][0] ** 0.5)
+    seasonal = [np.zeros(0), np.zeros(0)]
+    if isinstance(coordinates, Arma):
+        coefs, ma_coefs, *seasonal = coordinates.factors(point)
+    cov = root @ root.T
     return ClosestArma(
-        frozen(coefs), frozen(ma_coefs), frozen(root @ root.T), model, distance, status
+        frozen(coefs),
+        frozen(ma_coefs),
+        frozen(cov),
+        model,
+        distance,
+        status,
+        *map(frozen, seasonal),
     )
