@@ -6,6 +6,7 @@ import numpy as np
 
 from adaptedgeom._arrays import Array, squared_norm, transpose
 from adaptedgeom._checks import flag, option, within
+from adaptedgeom._exceptions import warn
 from adaptedgeom.inputs.labels._matching import keys_and_values, keys_of, match
 from adaptedgeom.inputs.tables._cells import is_number
 from adaptedgeom.inputs.times._grid import as_dates, days_since, read_grid
@@ -15,6 +16,12 @@ from adaptedgeom.linalg._rank import RANK_TOLERANCE
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several
 from adaptedgeom.processes._family import Family
+
+#: An extrapolation may be this many times as large as the processes, and as far from its end. A
+#: steady trend can then go on for twice as long as it was seen.
+_FARTHEST = 2
+#: Squared distances from a Gram matrix are rounding below this fraction of the variance.
+_GRAM_ROUNDING = 1e-13
 
 
 class Spline(Generic[P]):
@@ -43,16 +50,23 @@ class Spline(Generic[P]):
         self.knots = labels.copy()
         self._coefficients = CubicSpline(self._grid, np.eye(len(family)), bc_type=boundary)
         self._rotations = np.empty((family.n_times, len(family), *(family.noise_dim,) * 2))
+        # The inner products of the aligned factors give the size of any point of the curve.
+        self._gram = np.zeros((len(family), len(family)))
         for times, columns in family.columns():
             self._rotations[times] = _chain(transpose(columns))
+            if extrapolate:
+                aligned = transpose(columns) @ self._rotations[times]
+                self._gram += np.tensordot(aligned, aligned, ((0, 2, 3), (0, 2, 3)))
 
     def __call__(self, u: Any) -> Any:
         """The process at ``u``, or a list of them for an array. Dates may be given as text."""
+        given = u
         if self._dated:
             days = days_since(u if np.ndim(u) else [u], self.knots[0], "u")
             u = days if np.ndim(u) else days[0]
         name = "u, in days from the first knot," if self._dated else "u"
         points = within(u, name, self._grid[0], self._grid[-1], self._extrapolate)
+        self._warn_if_far(np.ravel(points), np.ravel(given))
         return [self._at(point) for point in points] if points.ndim else self._at(float(points))
 
     def _at(self, u: float) -> P:
@@ -60,6 +74,39 @@ class Spline(Generic[P]):
         used = Family(self._family.processes, coefficients).support()
         rotations = self._rotations[:, coefficients != 0, : used.noise_dim]
         return used.combine(rotations, labels=self._family.labels)
+
+    def _warn_if_far(self, points: Array, labels: Array) -> None:
+        """Warn of the first of these points at which the curve has left the processes behind."""
+        outside = (points < self._grid[0]) | (points > self._grid[-1])
+        for point, label in zip(points[outside], labels[outside]):
+            if (fault := self._departure(point)) is not None:
+                warn(
+                    f"at u={label} the spline has left the data behind: {fault}. Stay nearer to "
+                    "the knots, or extrapolate a trend from stats.regress.",
+                    UserWarning,
+                )
+                return
+
+    def _departure(self, u: float) -> str | None:
+        """Say how a point beyond the knots is unlike the processes, or return ``None``."""
+        coefficients = self._coefficients(u)
+        variance = coefficients @ self._gram @ coefficients
+        largest = self._gram.diagonal().max()
+        if variance > _FARTHEST**2 * largest:
+            return f"its variance is {variance / largest:.3g} times the largest at a knot"
+        # The moves lead from the nearer end to each process, and then to the point.
+        end = 0 if u < self._grid[0] else -1
+        identity = np.eye(len(coefficients))
+        moves = np.vstack([identity, coefficients]) - identity[end]
+        means = (self._family.means - self._family.means[end]).reshape(len(identity), -1)
+        squares = np.sum((moves @ self._gram) * moves, axis=1) + np.sum(
+            (moves @ means) ** 2, axis=1
+        )
+        spread = max(squares[:-1].max(), _GRAM_ROUNDING * largest * np.sum(coefficients**2))
+        if squares[-1] > _FARTHEST**2 * spread:
+            ratio = np.sqrt(squares[-1] / spread)
+            return f"it has moved {ratio:.3g} times as far from its end as any of the processes is"
+        return None
 
     def __repr__(self) -> str:
         return f"Spline({len(self._grid)} knots from {self.knots[0]} to {self.knots[-1]})"
@@ -81,7 +128,9 @@ def spline(
     knots : array of shape (K,), optional
         Strictly increasing numbers or dates. The default is the keys of ``xs``.
     extrapolate : bool, default False
-        Whether the first and the last cubic go on beyond the knots. They soon leave the data.
+        Whether the first and the last cubic go on beyond the knots. They soon leave the data. A
+        warning says so where the standard deviation is twice the largest at a knot, or the curve
+        is twice as far from its end as any of ``xs``.
     boundary : {"not-a-knot", "natural"}
         The condition at the ends, as in SciPy's ``CubicSpline``.
 
