@@ -376,7 +376,7 @@ class FilteredGaussian(Process):
         array([0.234, 2.437])
         """
         array, single = read_observed_paths(paths, self._labels, self._mean.shape)
-        errors = read_noise(noise, self._labels, np.isfinite(array).any(axis=0))
+        errors = read_noise(noise, self._labels, np.isfinite(array).sum(axis=0) > 0)
         scores = normal_crps(array - self._mean, np.hypot(self._deviations(), errors))
         if holds_tables(paths):
             return scores[0] if single else scores

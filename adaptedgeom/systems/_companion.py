@@ -1,6 +1,7 @@
 """Autoregressions and moving averages as first-order systems."""
 
 import functools
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -28,6 +29,14 @@ def companion(lags: Array, ma_lags: Array | None = None) -> tuple[Array, Array, 
     if size > n_values:
         transition[:, :d, n_values:] = ma_lags.swapaxes(1, 2).reshape(len(ma_lags), d, -1)
     return transition, input_matrix, observation
+
+
+def differencing_polynomial(lags: Sequence[int]) -> Array:
+    """Return the coefficients of the product of ``1 - z^lag`` over these lags, constant first."""
+    polynomial: Array = np.ones(1)
+    for lag in lags:
+        polynomial = np.convolve(polynomial, np.r_[1, np.zeros(lag - 1), -1])
+    return polynomial
 
 
 def _constants(d: int, n_values: int, size: int) -> tuple[Array, Array, Array]:

@@ -1,6 +1,6 @@
 """Measurements at any times, in any order, on one grid with the times that are wanted."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,7 +49,7 @@ class Measurements(NamedTuple):
 
 
 def read_measurements(
-    values: Any, times: Any, noise: Any, unit: Any, names: Sequence[str] | None, d: int
+    values: Any, times: Any, noise: Any, unit: Any, names: tuple[str, ...] | None, d: int
 ) -> Measurements:
     """Read the arguments of ``predict``, for a process with ``d`` variables."""
     table = _as_frame(values)
@@ -121,7 +121,7 @@ def _variances(
     times: Array,
     observed: Array,
     columns: list[int],
-    names: Sequence[str] | None,
+    names: tuple[str, ...] | None,
 ) -> Array:
     """Return the variance of each value's error ``(rows, d)``, and refuse one that is not valid."""
     n_rows, d = observed.shape
@@ -153,7 +153,7 @@ def _variances(
     return variances
 
 
-def _is_by_variable(noise: Any, names: Sequence[str]) -> bool:
+def _is_by_variable(noise: Any, names: tuple[str, ...]) -> bool:
     """Whether the noise is one number, or is labelled by the variables."""
     keys, _ = keys_and_values(noise)
     return not np.ndim(noise) if keys is None else sorted(map(str, keys)) == sorted(names)

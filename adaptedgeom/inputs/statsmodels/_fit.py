@@ -41,7 +41,7 @@ class Fit:
         model = results.model
         self.kind, self.n_times, self._given = kind, n_times, dict(regressors)
         self.times = _future_times(model, n_times)
-        self.names = _names(model.data.orig_endog)
+        self.names = names_of(model.data.orig_endog)
         if self.names and kind == "DynamicFactorMQ":
             self.names[model.k_endog_M :] = map(Quarterly, self.names[model.k_endog_M :])
         # The law needs no dates, but statsmodels forecasts only along an index that it can extend.
@@ -61,7 +61,7 @@ class Fit:
                 f"the model has regressors; pass their future values as {name}, {shape}."
             )
         if is_table(future):
-            future = self._in_order(without_blanks(future), name, _names(past))
+            future = self._in_order(without_blanks(future), name, names_of(past))
         array = real_array(future, name)
         if array.shape != shape and (shape[1] > 1 or array.shape != shape[:1]):
             raise ValueError(
@@ -113,7 +113,8 @@ class MissingRegressorsError(ValueError):
     """The forecast depends on values that were not given."""
 
 
-def _names(data: Any) -> list[str] | None:
+def names_of(data: Any) -> list[str] | None:
+    """The names of the columns of statsmodels' data, if someone chose them."""
     if hasattr(data, "columns"):
         return None if is_default(data.columns) else [str(name) for name in data.columns]
     return None if getattr(data, "name", None) is None else [str(data.name)]

@@ -27,7 +27,7 @@ _READERS: dict[str, Callable[[Fit], Forecast]] = {
 
 def read_results(results: Any, n_times: int, **regressors: Any) -> tuple[Forecast, Labels]:
     """The law of the next ``n_times`` observations, and their labels."""
-    kind = _kind_of(results)
+    kind = kind_of(results)
     if results.model.endog is None:
         raise ValueError(
             "results has lost its sample to remove_data(), and a forecast starts from there. "
@@ -43,7 +43,8 @@ def read_results(results: Any, n_times: int, **regressors: Any) -> tuple[Forecas
     return forecast._replace(mean=mean), Labels.checked(fit.names, fit.times, *mean.shape)
 
 
-def _kind_of(results: Any) -> str:
+def kind_of(results: Any) -> str:
+    """The name of the class of a fit's model, which must be one that can be read."""
     model = getattr(results, "model", results)
     # A user's subclass counts as the statsmodels class that it derives from.
     kinds = [c.__name__ for c in type(model).__mro__ if c.__module__.startswith("statsmodels.")]

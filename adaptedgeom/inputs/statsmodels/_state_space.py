@@ -6,8 +6,10 @@ import numpy as np
 
 from adaptedgeom._arrays import Array, pad_to
 from adaptedgeom.inputs.covariances._roots import square_roots
+from adaptedgeom.inputs.statsmodels._differences import differencing_lags
 from adaptedgeom.inputs.statsmodels._filter import final_state
 from adaptedgeom.inputs.statsmodels._fit import Fit, Forecast
+from adaptedgeom.systems._companion import differencing_polynomial
 from adaptedgeom.systems._scan import linear_scan
 
 #: statsmodels' own models can extend these matrices into the future, so they may vary in time.
@@ -104,9 +106,7 @@ def _integrated(differences: Forecast, model: Any) -> Forecast:
     """
     from scipy.signal import lfilter, lfiltic
 
-    polynomial: Array = np.ones(1)
-    for lag in [1] * model.orig_k_diff + [model.seasonal_periods] * model.orig_k_seasonal_diff:
-        polynomial = np.convolve(polynomial, np.r_[1, np.zeros(lag - 1), -1])
+    polynomial = differencing_polynomial(differencing_lags(model))
     order, size = len(polynomial) - 1, len(differences.transition)
     if not order:
         return differences

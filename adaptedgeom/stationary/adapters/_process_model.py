@@ -3,14 +3,16 @@
 from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 from statsmodels.tsa.statespace.initialization import Initialization
 from statsmodels.tsa.statespace.mlemodel import MLEModel, MLEResults, MLEResultsWrapper
 
-from adaptedgeom._arrays import Array
+from adaptedgeom._arrays import Array, pad_to
 from adaptedgeom._limits import check_memory
 from adaptedgeom.inputs.labels._matching import is_default, is_table
 from adaptedgeom.inputs.statsmodels._endog import joined, read_columns, with_every_time
 from adaptedgeom.processes._stationary import StationaryGaussian, state_covariance
+from adaptedgeom.systems._companion import differencing_polynomial
 
 #: statsmodels takes a forecast variance below this for zero, and then ignores the value.
 _LEAST_VARIANCE = 1e-10
@@ -20,43 +22,60 @@ _KEPT_ARRAYS = 8
 _WORST_CONDITION = 1e6
 #: A part of the noise that is below this fraction of the whole is rounding.
 _NEGLIGIBLE = 1e-12
+#: An unknown level has this many times the variance of a shock. The prior's pull on the results
+#: and the filter's rounding are then both near 1e-8.
+_DIFFUSE_VARIANCE = 1e8
 
 
-def run_smoother(process: StationaryGaussian, endog: Any) -> Any:
+def run_smoother(process: StationaryGaussian, endog: Any, differences: tuple[int, ...]) -> Any:
     """Return statsmodels' results for the process on some data."""
-    return ProcessModel(endog, process).fit()
+    return ProcessModel(endog, process, differences).fit()
 
 
 class ProcessModel(MLEModel):
-    """A model without parameters, which starts from its stationary law."""
+    """A model without parameters, which starts from its stationary law.
 
+    If it models differences, the state also holds the latest levels, newest first.
+    """
+
+    #: The lag of each difference.
+    differences: tuple[int, ...] = ()
     #: The column of each variable in the first data, which later arrays are taken to share.
     given_columns: Array | None
     #: Whether there is a shock for each variable, which moves that variable alone at first.
     shocks_by_variable: bool
 
-    def __init__(self, endog: Any, process: StationaryGaussian, **options: Any) -> None:
+    def __init__(
+        self,
+        endog: Any,
+        process: StationaryGaussian,
+        differences: tuple[int, ...] = (),
+        **options: Any,
+    ) -> None:
         transition, loading, observation = process.state_space
         endog, columns = read_columns(endog, process.names, process.state_dim)
         endog = with_every_time(endog)
-        size = len(transition)
+        n_levels = process.state_dim * sum(differences)
+        size = len(transition) + n_levels
         remedy = "Shrink the model with stationary.reduce"
         check_memory("statsmodels' covariances", (_KEPT_ARRAYS, len(endog), size, size), remedy)
         shocks = _unit_shocks(loading, observation)
         selection, shock_cov = shocks or (loading, np.eye(loading.shape[1]))
         # Its default tolerance is absolute, and would stop the filter early in small units.
-        options = {"tolerance": 0, **options}
+        options = {"tolerance": 0, "loglikelihood_burn": sum(differences), **options}
         super().__init__(endog, k_states=size, k_posdef=len(shock_cov), **options)
         self.process = process
+        self.differences = differences
         self.given_columns = columns
         self.shocks_by_variable = shocks is not None
-        self["design"] = observation
+        self["design"], self["transition"], self["state_intercept"] = _integrated(
+            process, differences
+        )
         self["obs_intercept"] = process.mean[:, None]
-        self["transition"] = transition
-        self["selection"] = selection
+        self["selection"] = pad_to(selection, size, axis=0)
         self["state_cov"] = shock_cov
         if "initialization" not in options:
-            self.ssm.initialize_known(np.zeros(size), _definite(state_covariance(process)))
+            self.ssm.initialize_known(*_initial_state(process, self.endog, sum(differences)))
 
     @property
     def start_params(self) -> Any:
@@ -79,7 +98,7 @@ class ProcessModel(MLEModel):
         if exog is not None:
             raise ValueError("exog was given, but a process has no regressors; leave it out.")
         endog, _ = read_columns(endog, self.variable_names(), self.k_endog)
-        model = ProcessModel(endog, self.process, **options)
+        model = ProcessModel(endog, self.process, self.differences, **options)
         model.given_columns = self.given_columns
         return model
 
@@ -131,6 +150,7 @@ class ProcessResults(MLEResults):
         The sample keeps its initial state in any case, which matters after :meth:`extend`.
         """
         whole = joined(self.model.data.orig_endog, self._in_models_order(endog))
+        options.setdefault("loglikelihood_burn", self.loglikelihood_burn)
         return super().apply(whole, exog, refit, fit_kwargs, copy_initialization=True, **options)
 
     def extend(self, endog: Any, exog: Any = None, fit_kwargs: Any = None, **options: Any) -> Any:
@@ -143,6 +163,7 @@ class ProcessResults(MLEResults):
             constant=self.predicted_state[:, -1],
             stationary_cov=self.predicted_state_cov[..., -1],
         )
+        options.setdefault("loglikelihood_burn", max(self.loglikelihood_burn - self.nobs, 0))
         return super().apply(later, exog, fit_kwargs=fit_kwargs, **options)
 
     def apply(self, endog: Any, *args: Any, **options: Any) -> Any:
@@ -168,6 +189,36 @@ class ProcessResults(MLEResults):
 
         # The names tell the caller in which order the results come.
         return pandas.DataFrame(data).iloc[:, columns].set_axis(model.endog_names, axis=1)
+
+
+def _integrated(process: StationaryGaussian, lags: tuple[int, ...]) -> tuple[Array, Array, Array]:
+    """Return the design, the transition and the state's intercept for the levels."""
+    transition, _, observation = process.state_space
+    d, n_states = observation.shape
+    design = np.hstack([observation, np.kron(-differencing_polynomial(lags)[1:], np.eye(d))])
+    size = design.shape[1]
+    steps = np.zeros((size, size))
+    steps[:n_states, :n_states] = transition
+    steps[n_states:, n_states:] = np.eye(size - n_states, k=-d)
+    intercept = np.zeros((size, 1))
+    if lags:  # The value of each time becomes the newest level.
+        steps[n_states : n_states + d] = design
+        intercept[n_states : n_states + d, 0] = process.mean
+    return design, steps, intercept
+
+
+def _initial_state(process: StationaryGaussian, endog: Array, n_lags: int) -> tuple[Array, Array]:
+    """Return the first state's mean and covariance, with ``n_lags`` nearly unknown earlier levels.
+
+    Those are centred and scaled by the data and the process, so no unit or origin matters.
+    """
+    _, loading, observation = process.state_space
+    first_values = np.nan_to_num(endog[np.isnan(endog).argmin(axis=0), range(endog.shape[1])])
+    shocks = np.sum((observation @ loading) ** 2, axis=1)
+    variances = np.where(shocks > 0, shocks, np.diag(process.autocovariance(0)))
+    mean = np.append(np.zeros(process.n_states), np.tile(first_values, n_lags))
+    unknown = np.diag(np.tile(_DIFFUSE_VARIANCE * variances, n_lags))
+    return mean, block_diag(_definite(state_covariance(process)), unknown)
 
 
 def _unit_shocks(loading: Array, observation: Array) -> tuple[Array, Array] | None:
