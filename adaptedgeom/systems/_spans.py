@@ -137,8 +137,17 @@ def _given(spans: Spans, evidence: Array) -> Spans:
     return Spans(
         spans.step - rotated[..., :n_rows] @ whitened,
         rotated[..., n_rows:],
-        transpose(_at_most_square(transpose(all_rows))),
+        _fewest_rows(all_rows),
     )
+
+
+def _fewest_rows(evidence: Array) -> Array:
+    """Return the same evidence in no more rows than it has columns."""
+    if evidence.shape[1] <= evidence.shape[2]:
+        return evidence
+    # Householder's QR keeps the digits of weak rows only if the strong ones come first.
+    order = np.argsort(-np.linalg.norm(evidence[..., :-1], axis=2), axis=1)
+    return transpose(shorten(transpose(np.take_along_axis(evidence, order[..., None], axis=1))))
 
 
 def _at_most_square(roots: Array) -> Array:

@@ -11,9 +11,11 @@ from adaptedgeom.inputs.labels._axes import Axes
 from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.inputs.labels._matching import is_table, keys_and_values
 from adaptedgeom.inputs.series._observations import variable_positions
-from adaptedgeom.inputs.series._recordings import as_recording
 from adaptedgeom.inputs.series._training_noise import for_each_row, is_by_training_time
+from adaptedgeom.inputs.tables._blanks import without_blanks
+from adaptedgeom.inputs.tables._frames import saved_index
 from adaptedgeom.inputs.tables._polars import from_polars
+from adaptedgeom.inputs.tables._roles import possible_time_columns
 from adaptedgeom.inputs.times._default_index import as_table, is_default_index
 from adaptedgeom.inputs.times._grid import as_dates, as_numbers, read_grid
 
@@ -52,7 +54,7 @@ def read_measurements(
     values: Any, times: Any, noise: Any, unit: Any, names: tuple[str, ...] | None, d: int
 ) -> Measurements:
     """Read the arguments of ``predict``, for a process with ``d`` variables."""
-    table = _as_frame(values)
+    table = _as_frame(values, d)
     columns = variable_positions(table.columns, "values", Labels(names), d)
     rows = np.full((len(table), d), np.nan)
     rows[:, columns] = real_array(table, "values", gaps=True)
@@ -70,15 +72,20 @@ def read_measurements(
     return Measurements(grid, pooled, deviations, is_wanted, wanted_labels, labels)
 
 
-def _as_frame(values: Any) -> Any:
-    """Return the values as a frame that is indexed by time."""
+def _as_frame(values: Any, d: int) -> Any:
+    """Return the values of up to ``d`` variables as a frame that is indexed by time."""
     values = from_polars(as_table(values) if isinstance(values, Mapping) else values)
     if not is_table(values):
         raise TypeError(
             f"values is of type {type(values).__name__}, which does not say when each was taken; "
             "give pandas.Series(values, index=their_times), or a dict from time to value."
         )
-    table = as_recording(values, keep_columns=True, sort=False)
+    table = values if values.ndim == 2 else values.to_frame()
+    table = without_blanks(table, keep_rows=True, keep_columns=True)
+    # Unlike those of a recording, these times may be uneven and may repeat.
+    found = possible_time_columns(table)
+    if len(found) == 1 and (is_default_index(table.index) or table.shape[1] > d):
+        table = table.drop(columns=saved_index(table)).set_index(found[0])
     if not len(table) or table.index.nlevels > 1:
         raise ValueError(
             f"values has {len(table)} rows and {table.index.nlevels} levels in its index; give at "

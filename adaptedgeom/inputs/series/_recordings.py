@@ -21,11 +21,10 @@ from adaptedgeom.inputs.times._spacing import GAP_RATIO, frequency_of, lattice_p
 _LONGEST_GAP = 100
 
 
-def as_recording(table: Any, *, keep_columns: bool = False, sort: bool = True) -> Any:
+def as_recording(table: Any, *, keep_columns: bool = False) -> Any:
     """Return a frame with a column for each channel, and its times as its index.
 
-    With ``keep_columns``, a labelled channel stays although it has no values. With ``sort``, the
-    rows follow a column of numbers that holds the times.
+    With ``keep_columns``, a labelled channel stays although it has no values.
     """
     frame = table if table.ndim == 2 else table.to_frame()
     frame = without_blanks(frame, keep_rows=True, keep_columns=keep_columns)
@@ -37,7 +36,7 @@ def as_recording(table: Any, *, keep_columns: bool = False, sort: bool = True) -
     if column is None or (filled[column].dtype.kind in "fiu" and not is_default_index(frame.index)):
         return frame
     frame = filled.drop(columns=saved_index(filled)).set_index(column)
-    return frame.sort_index() if sort and frame.index.dtype.kind in "fiu" else frame
+    return frame.sort_index() if frame.index.dtype.kind in "fiu" else frame
 
 
 def read_recording(series: Any, name: str, axes: Axes) -> Array:

@@ -33,7 +33,8 @@ def read_differences(results: Any) -> Differences:
     model, past = results.model, results.filter_results
     polynomial = differencing_polynomial(differencing_lags(model))
     # ARIMA lists its trend among the regressors.
-    if getattr(model, "_input_exog", model.exog) is not None:
+    regressors = getattr(model, "_input_exog", model.exog)
+    if regressors is not None and np.size(regressors):
         raise MissingRegressorsError
     # With simple differencing, the errors are added to the differences, and else to the levels.
     errors = np.ones(1) if model.simple_differencing else polynomial

@@ -219,11 +219,16 @@ def _named_pair(keys: dict[Any, Any]) -> tuple[Any, Any] | None:
     return (paths[0], times[0]) if len(set(zip(path, time))) == len(path) else None
 
 
+def possible_time_columns(frame: Any) -> list[Any]:
+    """The columns that hold dates or are named like a time, in a frame that has others too."""
+    if frame.columns.has_duplicates or frame.shape[1] < 2:
+        return []
+    return [c for c in frame.columns if frame[c].dtype.kind == "M" or names_a_time(c)]
+
+
 def time_column(frame: Any) -> Any:
     """The column of one recording that plainly holds its times, or ``None``."""
-    if frame.columns.has_duplicates or frame.shape[1] < 2:
-        return None
-    named = [c for c in frame.columns if frame[c].dtype.kind == "M" or names_a_time(c)]
+    named = possible_time_columns(frame)
     # A measurement may be named like a time, but it does not rise in even steps.
     found = [c for c in named if frame[c].dtype.kind not in "fiub" or _is_evenly_spaced(frame[c])]
     return found[0] if len(found) == 1 and frame[found[0]].is_unique else None
