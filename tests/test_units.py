@@ -181,6 +181,10 @@ CASES = {
     "FilteredGaussian.window": both(lambda y, u: y.window(1, 3)),
     "FilteredGaussian.with_labels": both(lambda y, u: y.with_labels(names=["a", "b"])),
     "StationaryGaussian": lambda u: ag.StationaryGaussian(0.5, u, 1.0, u),
+    "StationaryGaussian.predict": lambda u: [
+        sta.matern(2.5, 2.0, u**2, u).predict({0.4: u, 3.0: -u, 1.0: 0.0}, TIMES, noise * u**2)
+        for noise in (0.0, 0.1)
+    ],
     "StationaryGaussian.at": lambda u: CONTINUOUS.transform(u).at(TIMES),
     "StationaryGaussian.autocovariance": both_stationary(
         lambda y, u: y.autocovariance([0, 3]) / u**2
@@ -307,6 +311,7 @@ CASES = {
     "stationary.arma": lambda u: sta.arma(0.5, 2.0, u, u),
     "stationary.var": lambda u: sta.var(0.5 * np.eye(2), u**2 * np.ones((2, 2)), u),
     "stationary.ornstein_uhlenbeck": lambda u: sta.ornstein_uhlenbeck(1.0, u, u),
+    "stationary.cycle": lambda u: sta.cycle(3.0, 1.5, 8.0, u**2, u),
     "stationary.matern": lambda u: sta.matern(2.5, 2.0, u**2, u),
     "stationary.from_sklearn": lambda u: [
         (read := sta.from_sklearn(regressor(u))).process,

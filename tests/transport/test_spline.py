@@ -86,3 +86,30 @@ def test_regular_processes_are_aligned_to_their_predecessors_alone(rng):
     with mock.patch("numpy.linalg.svd", wraps=np.linalg.svd) as svd:
         ag.spline(xs, range(20))
     assert svd.call_count <= 3 * len(xs)
+
+
+@pytest.mark.parametrize("build", [ag.stationary.ar, lambda a, sigma: ag.models.ar(a, sigma, 6)])
+def test_an_extrapolation_that_leaves_the_data_warns(build):
+    xs = [build(a, sigma) for a, sigma in [(0.5, 1.0), (0.2, 1.3), (0.6, 0.9), (0.3, 1.2)]]
+    curve = ag.spline(xs, range(4), extrapolate=True)
+    curve([-0.1, 1.5, 3.1])
+    with pytest.warns(UserWarning, match="at u=5.0 the spline has left the data behind: its var"):
+        curve([1.5, 5.0, 6.0])
+
+
+@pytest.mark.parametrize("part", ["mean", "noise"])
+def test_a_steady_trend_may_go_on_for_twice_its_length(part):
+    xs = [
+        ag.stationary.ar(0.5, 1.0, 1e9 + k) if part == "mean" else ag.stationary.ar(0.5, 20.0 + k)
+        for k in range(3)
+    ]
+    curve = ag.spline(xs, range(3), extrapolate=True)
+    curve([-3.9, 5.9])
+    for u in -6, 8:
+        with pytest.warns(UserWarning, match="it has moved 3 times as far"):
+            curve(u)
+
+
+def test_equal_processes_are_never_left_behind():
+    x = ag.models.ar(0.7, 1.3, 5)
+    assert ag.distance(ag.spline([x] * 5, range(5), extrapolate=True)(30.0), x) < 1e-9
