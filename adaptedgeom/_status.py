@@ -8,7 +8,7 @@ class Status(enum.Enum):
 
     #: The gap is within the tolerance at every time.
     CERTIFIED = "certified"
-    #: The restricted search ended above the relaxation's bound. The result may still be optimal.
+    #: The result is above its bound, as after a restricted search. It may still be optimal.
     RELAXATION_GAP = "relaxation_gap"
     #: The iterations ran out. Any bound holds, but more iterations may improve the result.
     MAX_ITER = "max_iter"

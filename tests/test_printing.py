@@ -39,6 +39,7 @@ SAMPLE = [ag.FilteredGaussian([[1 + k / 7]], k**0.5) for k in range(8)]
         lambda: ag.stats.bootstrap_barycenter(SAMPLE, n_resamples=19, rng=0),
         lambda: ag.stats.barycentric_coordinates(Y, SAMPLE),
         lambda: ag.stats.reduce_scenarios(SAMPLE, 7, rng=0),
+        lambda: ag.stats.scenario_tree(X, 3),
         lambda: ag.stats.worst_case(X, [1.0], 1 / 3),
     ],
 )

@@ -364,6 +364,9 @@ CASES = {
     "stats.reduce_scenarios": lambda u: fields(
         stats.reduce_scenarios(ss(u), 2, n_init=2, rng=0), u, labels=0, error=1
     ),
+    "stats.scenario_tree": both(
+        lambda x, u: fields(stats.scenario_tree(x, 60), u, paths=1, distance=1, lower_bound=1)
+    ),
     "stats.worst_case": lambda u: stats.worst_case(x(u), 1.0, 0.5 * u).process,
     "stats.local_worst_case": lambda u: (
         stats.local_worst_case(x(u), energy(u), 0.5 * u, n_init=1, rng=0).value / u**2

@@ -5,6 +5,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cbook import normalize_kwargs
+from matplotlib.collections import LineCollection
 
 from adaptedgeom._arrays import Array, Seed
 from adaptedgeom._checks import number
@@ -30,6 +32,9 @@ from adaptedgeom.processes._filtered import FilteredGaussian
 Processes: TypeAlias = (
     "FilteredGaussian | Iterable[FilteredGaussian] | Mapping[str, FilteredGaussian]"
 )
+
+#: A tree's branch that is certain has this width, in points.
+_THICKEST_BRANCH = 4
 
 
 def plot_paths(
@@ -91,6 +96,41 @@ def plot_fan(
     if realised is not None:
         ax.plot(times, realised, "o-", color="C3", markersize=4, linewidth=1, label="realised")
     ax.set_ylabel(name)
+    return ax
+
+
+def plot_tree(
+    x: FilteredGaussian,
+    paths: Array,
+    probabilities: Array,
+    branching: Sequence[int],
+    variable: int | str,
+    ax: Axes | None,
+    style: dict[str, Any],
+) -> Axes:
+    """The branches of a scenario tree, given by its leaves, over the fan of its process."""
+    ax = plot_fan(x, variable=variable, ax=ax, linewidth=0)
+    position, _ = chosen_variable(labels_of(x), x.state_dim, variable)
+    times = np.asarray(ax.lines[-1].get_xydata())[:, 0]
+    n_nodes = np.cumprod(branching)
+    # A branch runs from its parent to the last time before the tree branches again.
+    starts = sorted({0, *np.flatnonzero(np.array(branching) > 1)})
+    lines, chances = [], []
+    for start, stop in zip(starts, [*starts[1:], x.n_times]):
+        part = slice(max(start - 1, 0), stop)
+        values = paths[:: len(paths) // n_nodes[start], part, position]
+        lines += list(np.stack(np.broadcast_arrays(times[part], values), axis=-1))
+        chances += list(probabilities.reshape(n_nodes[start], -1).sum(axis=1))
+    defaults = {"color": "k", "linewidth": _THICKEST_BRANCH * np.sqrt(chances)}
+    ax.add_collection(LineCollection(lines, **defaults | normalize_kwargs(style, LineCollection)))
+    first_nodes = paths[:: len(paths) // n_nodes[0], 0, position]
+    ax.plot(
+        np.full(len(first_nodes), times[0]),
+        first_nodes,
+        ".",
+        color=ax.collections[-1].get_edgecolor()[0],
+    )
+    ax.autoscale_view()
     return ax
 
 

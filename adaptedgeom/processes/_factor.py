@@ -91,6 +91,11 @@ def deviations(x: Any) -> Array:
     return x._deviations()
 
 
+def column_grams(x: FilteredGaussian) -> Array:
+    """Return each block column's cross product with itself, ``(T, r, r)``."""
+    return _summaries.column_grams(x._storage)
+
+
 def column_energies(x: Process) -> Array:
     """Return the squared norm of each block column, ``(T,)``."""
     return _summaries.column_energies(x._storage)

@@ -1,4 +1,4 @@
-"""Inference on a sample of models, and stress tests of one."""
+"""Inference on a sample of models, and scenario trees and stress tests of one."""
 
 from adaptedgeom.stats.inference._bootstrap import Band, BootstrapResult, bootstrap_barycenter
 from adaptedgeom.stats.inference._coordinates import BarycentricCoordinates, barycentric_coordinates
@@ -9,6 +9,7 @@ from adaptedgeom.stats.inference._scenarios import Scenarios, reduce_scenarios
 from adaptedgeom.stats.inference._variance import FrechetVariance, frechet_variance
 from adaptedgeom.stats.stress._linear import WorstCase, worst_case
 from adaptedgeom.stats.stress._local import local_worst_case
+from adaptedgeom.stats.trees._tree import ScenarioTree, scenario_tree
 from adaptedgeom.stats.trends._change_points import ChangePoints, change_points
 from adaptedgeom.stats.trends._components import PrincipalComponents, principal_components
 from adaptedgeom.stats.trends._predictions import Predictions
@@ -37,6 +38,8 @@ __all__ = [
     "BarycentricCoordinates",
     "reduce_scenarios",
     "Scenarios",
+    "scenario_tree",
+    "ScenarioTree",
     "worst_case",
     "local_worst_case",
     "WorstCase",

@@ -28,19 +28,29 @@ _MEAN_TOLERANCE = 1e-12
 
 def map_paths(source: FilteredGaussian, target: FilteredGaussian, paths: Array) -> Array:
     """Recover the noise behind paths ``(n, T, d)`` of ``source``, and drive ``target`` with it."""
-    mean, inverses = source.mean, _diagonal_inverses(source)
-    if _hides_noise(source, target, inverses):
+    if _hides_noise(source, target, _diagonal_inverses(source)):
         source, target = _in_own_filtration(source, target)
-        inverses = _diagonal_inverses(source)
-    centered = (paths - mean).transpose(1, 2, 0)
+    return paths_from_noise(target, noise_behind(source, paths))
+
+
+def noise_behind(source: FilteredGaussian, paths: Array) -> Array:
+    """Return the noise ``(T, r, n)`` of paths ``(n, T, d)``, where each value shows its own.
+
+    A path may end in NaN, and its noise is zero from there on.
+    """
+    mean = source.mean
+    has_ended = np.isnan(paths.sum(axis=2)).T[:, None]
+    centered = np.nan_to_num(paths - mean).transpose(1, 2, 0)
     with np.errstate(over="ignore", invalid="ignore"):
-        noise = recover_noise(source, inverses, centered)
+        noise = np.where(
+            has_ended, 0.0, recover_noise(source, _diagonal_inverses(source), centered)
+        )
     if not np.abs(noise).max() < _LARGEST_NOISE:
         raise ValueError(
             "the noise behind paths cannot be recovered in float64: x is not invertible, so "
             "rounding errors grow with time. Use a shorter horizon, or sample() for joint paths."
         )
-    errors = np.abs(apply_factor(source, noise) - centered)
+    errors = np.abs(apply_factor(source, noise) - centered) * ~has_ended
     allowed = _PATH_TOLERANCE * np.abs(centered).max(axis=(0, 1))
     allowed += _MEAN_TOLERANCE * np.abs(mean).max()
     if (errors > allowed).any():
@@ -49,7 +59,7 @@ def map_paths(source: FilteredGaussian, target: FilteredGaussian, paths: Array) 
             f"paths[{path}] is not a path of x: at time {t} it differs from what its past "
             "determines. Pass paths that x can produce, or give x some observation noise."
         )
-    return paths_from_noise(target, noise)
+    return noise
 
 
 def _diagonal_inverses(x: FilteredGaussian) -> Array:

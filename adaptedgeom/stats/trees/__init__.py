@@ -1,0 +1,1 @@
+"""Scenario trees, for decisions in several stages."""
