@@ -51,6 +51,7 @@ JOBS = {
     "season-cut": seasons.cut,
     "season-arma": seasons.closest,
     "statistics": statistics.speed,
+    "trees": statistics.trees,
     "bootstrap": statistics.bootstrap,
     "level": levels.regression,
     "lengths": levels.unequal_lengths,

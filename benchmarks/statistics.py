@@ -74,6 +74,16 @@ def bootstrap(report: Report, seed: int) -> None:
         report.figure(f"bootstrap.{name}", loop.seconds * 999 / _LOOPED / ours.seconds, least=goal)
 
 
+def trees(report: Report, seed: int) -> None:
+    """scenario trees of an AR(1), from the first call, which also finds the quantisers"""
+    for n_times, n_leaves in (24, 10_000), (8760, 256):
+        start = time.perf_counter()
+        tree = stats.scenario_tree(ag.models.ar(0.9, 1.0, n_times), n_leaves)
+        seconds = time.perf_counter() - start
+        require(tree.status is ag.Status.CERTIFIED, "the tree is not certified")
+        report.row(f"T = {n_times}", f"{len(tree.paths)} leaves", ours=seconds)
+
+
 def _bootstrap_loop(xs: list, seed: int) -> np.ndarray:
     center, distances = ag.barycenter(xs).process, []
     chances = np.full(len(xs), 1 / len(xs))
