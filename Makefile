@@ -54,7 +54,7 @@ bench-torch:
 	$(TORCH_VENV)/bin/python -m benchmarks.gradients
 
 clean:
-	rm -rf build docs/gallery docs/sg_execution_times.rst
+	rm -rf build docs/gallery docs/figures_drawn docs/sg_execution_times.rst
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

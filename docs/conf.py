@@ -1,10 +1,16 @@
 """Sphinx settings."""
 
+import sys
+from pathlib import Path
+
 import adaptedgeom
+
+sys.path.insert(0, str(Path(__file__).parent))
 
 project = "adaptedgeom"
 release = adaptedgeom.__version__
 extensions = [
+    "figures",
     "myst_parser",
     "sphinx.ext.autodoc",
     "sphinx.ext.napoleon",

@@ -15,7 +15,7 @@ SESSIONS = [page for page in ROOT.glob("docs/*.md") if "```pycon" in page.read_t
 PRINTED = {
     "01": ["certified: True"],
     "02": ["CERTIFIED", "equal mixture            -2.367", "adapted barycenter       -2.406"],
-    "03": ["CERTIFIED", "scikit-learn agrees: True"],
+    "03": ["CERTIFIED", "scikit-learn agrees: True", "1997  0.25"],
     "04": ["unique: True", "agree: True", "u = 0.5: AR(1) with 0.10"],
     "05": ["from both: 0.98"],
     "06": ["[[0.934, 0.0], [0.0, 1.199]]", "adapted: 1.2996", "classical: 1.1529"],
@@ -33,6 +33,7 @@ PRINTED = {
         "different_days: adapted leads classical by -0.3",
         "one_day: adapted leads classical by 0.03",
     ],
+    "18": ["status=CERTIFIED", "our tree               9.8         9.8"],
 }
 
 
@@ -45,10 +46,13 @@ def _elsewhere(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("page", sorted(PAGES), ids=lambda page: page.name)
-def test_pages(page):
+def test_pages(page, capsys):
     names = {}
     exec(compile(python_blocks(page), page.name, "exec"), names)
     assert names["ag"] is ag
+    printed = capsys.readouterr().out
+    for shown in re.findall(r"```\n\n```text\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
+        assert shown in printed
 
 
 @pytest.mark.parametrize("page", sorted(SESSIONS), ids=lambda page: page.name)

@@ -10,8 +10,8 @@ badminton. The labels serve here only to judge the result.
 # %%
 # Models and clusters
 # -------------------
-# Running is far louder than standing, and would have the clusters to itself. With ``log_size``,
-# loudness is one coordinate among the others.
+# Running has far more variance than standing, and would have the clusters to itself. With
+# ``log_size``, the variance is one coordinate among the others.
 import matplotlib.pyplot as plt
 import numpy as np
 from sklearn.decomposition import PCA
@@ -34,27 +34,28 @@ tangent = TangentSpace().fit(models)
 pca = PCA(2, svd_solver="full").fit(tangent.transform(models))
 points, middles = (pca.transform(tangent.transform(x)) for x in (models, clusters.cluster_centers_))
 
-figure, axes = plt.subplots(2, 2, figsize=(10, 7.5), layout="constrained")
+_, ax = plt.subplots(layout="constrained")
 centres = {}
 for j, centre in enumerate(clusters.cluster_centers_):
     members = clusters.labels_ == j
     names, counts = np.unique(activities[members], return_counts=True)
     centres[f"{j}: {counts.max()} of {members.sum()} {names[counts.argmax()]}"] = centre
-    axes[0, 0].scatter(*points[members].T, s=15)
-axes[0, 0].scatter(*middles.T, c="k", marker="x", label="centres")
-axes[0, 0].set(title="Principal components of the tangent vectors")
-axes[0, 0].legend()
+    ax.scatter(*points[members].T, s=15, label=list(centres)[-1])
+ax.scatter(*middles.T, c="k", marker="x", label="centres")
+ax.set(title="Principal components of the tangent vectors")
+ax.legend()
 
 # %%
 # What each centre does
 # ---------------------
 # A centre is a model like any other. Its spectrum shows the rhythm of the steps, and it can make up
 # new recordings.
-plotting.plot_autocorrelation(centres, 30, ax=axes[0, 1]).set_title("Rhythm of the first channel")
-plotting.plot_spectrum(centres, ax=axes[1, 0]).set(title="Its spectrum", xlabel="cycles a sample")
+_, axes = plt.subplots(1, 3, figsize=(13, 4), layout="constrained")
+plotting.plot_autocorrelation(centres, 30, ax=axes[0]).set_title("Rhythm of the first channel")
+plotting.plot_spectrum(centres, ax=axes[1]).set(title="Its spectrum", xlabel="cycles a sample")
 for j, centre in enumerate(centres.values()):
     lifted = centre.select(0).transform(1.0, -centre.mean[0] - 3 * j)
-    plotting.plot_paths(lifted.on_horizon(100), 1, rng=0, ax=axes[1, 1])
-axes[1, 1].set(title="A sample of each centre", yticks=[])
+    plotting.plot_paths(lifted.on_horizon(100), 1, rng=0, ax=axes[2])
+axes[2].set(title="A sample of each centre", yticks=[])
 
 plt.show()
