@@ -22,9 +22,11 @@ _KEPT_ARRAYS = 8
 _WORST_CONDITION = 1e6
 #: A part of the noise that is below this fraction of the whole is rounding.
 _NEGLIGIBLE = 1e-12
-#: An unknown level has this many times the variance of a shock. The prior's pull on the results
-#: and the filter's rounding are then both near 1e-8.
+#: An unknown level has this many times the variance of the differences. The prior's pull on the
+#: results and the filter's rounding are then both near 1e-8.
 _DIFFUSE_VARIANCE = 1e8
+#: That variance is kept within this factor of a shock's, so that neither error exceeds 1e-6.
+_VARIANCE_RANGE = 100
 
 
 def run_smoother(process: StationaryGaussian, endog: Any, differences: tuple[int, ...]) -> Any:
@@ -66,6 +68,8 @@ class ProcessModel(MLEModel):
         super().__init__(endog, k_states=size, k_posdef=len(shock_cov), **options)
         self.process = process
         self.differences = differences
+        # statsmodels' tests of the residuals choose their number of lags by this.
+        self.seasonal_periods = max((lag for lag in differences if lag > 1), default=0)
         self.given_columns = columns
         self.shocks_by_variable = shocks is not None
         self["design"], self["transition"], self["state_intercept"] = _integrated(
@@ -75,7 +79,7 @@ class ProcessModel(MLEModel):
         self["selection"] = pad_to(selection, size, axis=0)
         self["state_cov"] = shock_cov
         if "initialization" not in options:
-            self.ssm.initialize_known(*_initial_state(process, self.endog, sum(differences)))
+            self.ssm.initialize_known(*_initial_state(process, self.endog, differences))
 
     @property
     def start_params(self) -> Any:
@@ -207,17 +211,25 @@ def _integrated(process: StationaryGaussian, lags: tuple[int, ...]) -> tuple[Arr
     return design, steps, intercept
 
 
-def _initial_state(process: StationaryGaussian, endog: Array, n_lags: int) -> tuple[Array, Array]:
-    """Return the first state's mean and covariance, with ``n_lags`` nearly unknown earlier levels.
+def _initial_state(
+    process: StationaryGaussian, endog: Array, lags: tuple[int, ...]
+) -> tuple[Array, Array]:
+    """Return the first state's mean and covariance, with nearly unknown levels before the sample.
 
-    Those are centred and scaled by the data and the process, so no unit or origin matters.
+    Those are centred and scaled by the data, so no unit or origin matters. After an early gap their
+    variance enters the likelihood, which is why models of the same data share it.
     """
     _, loading, observation = process.state_space
     first_values = np.nan_to_num(endog[np.isnan(endog).argmin(axis=0), range(endog.shape[1])])
     shocks = np.sum((observation @ loading) ** 2, axis=1)
-    variances = np.where(shocks > 0, shocks, np.diag(process.autocovariance(0)))
-    mean = np.append(np.zeros(process.n_states), np.tile(first_values, n_lags))
-    unknown = np.diag(np.tile(_DIFFUSE_VARIANCE * variances, n_lags))
+    shocks = np.where(shocks > 0, shocks, np.diag(process.autocovariance(0)))
+    for lag in lags:
+        endog = endog[lag:] - endog[:-lag]
+    observed = np.ma.masked_invalid(endog)
+    variances = np.ma.filled(observed.var(axis=0), 0.0) if len(endog) else shocks
+    variances = np.clip(variances, shocks / _VARIANCE_RANGE, shocks * _VARIANCE_RANGE)
+    mean = np.append(np.zeros(process.n_states), np.tile(first_values, sum(lags)))
+    unknown = np.diag(np.tile(_DIFFUSE_VARIANCE * variances, sum(lags)))
     return mean, block_diag(_definite(state_covariance(process)), unknown)
 
 

@@ -69,8 +69,16 @@ def from_sklearn(kernel_or_regressor: Any) -> KernelModel:
     read = _Prior if isinstance(kernel_or_regressor, Kernel) else _read_regressor
     kernel, variance, mean, speed, noise = read(kernel_or_regressor)
     processes, white = processes_of(kernel, variance, speed)
-    process = independent_sum(*processes).in_own_filtration().transform(1.0, mean)
-    return KernelModel(process, white + noise)
+    try:
+        process = independent_sum(*processes).in_own_filtration()
+    except ValueError as error:
+        raise ValueError(
+            "kernel_or_regressor is too smooth over too long a time for its innovations to be "
+            "found in float64, as a season that lasts over 10,000 periods can be. Bound the "
+            "length_scale of its Matern kernels, lower their nu, or add a rough one such as "
+            "1e-6 * Matern(nu=0.5)."
+        ) from error
+    return KernelModel(process.transform(1.0, mean), white + noise)
 
 
 def to_sklearn(s: StationaryGaussian) -> Any:

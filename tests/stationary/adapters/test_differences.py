@@ -124,3 +124,20 @@ def test_fits_that_are_refused(model, params, differenced, message):
 def test_differences_are_a_list_of_lags(differences):
     with pytest.raises((TypeError, ValueError), match="differences"):
         stationary.to_statsmodels(stationary.ar(0.5, 1.0), CO2, differences)
+
+
+def test_likelihood_ratios_after_early_gaps_and_the_lags_of_a_test():
+    data = CO2.mask(np.isin(np.arange(len(CO2)), [3, 7]))
+    theirs = [SARIMAX(data, **AIRLINE).smooth([-0.4, -0.8, v], cov_type="none") for v in (0.1, 0.4)]
+    models = [stationary.from_statsmodels(fit, differenced=True) for fit in theirs]
+    ours = [stationary.to_statsmodels(s, data, (1, 12)) for s in models]
+    assert ours[0].llf - ours[1].llf == pytest.approx(theirs[0].llf - theirs[1].llf, abs=0.01)
+    assert stationary.to_statsmodels(models[0], CO2, (1, 12)).test_serial_correlation(
+        "ljungbox"
+    ).shape == (1, 2, 24)
+
+
+@pytest.mark.parametrize("data", [[5.0], [1.0, np.nan, 5.0], [5.0] * 9, [1e7, -1e7, 5.0]], ids=str)
+def test_a_random_walk_goes_on_from_its_last_value_whatever_the_data(data):
+    forecast = stationary.to_statsmodels(stationary.ar(0.0, 2.0), data, [1]).get_forecast(2)
+    assert_allclose([forecast.predicted_mean, forecast.var_pred_mean], [[5, 5], [4, 8]], rtol=1e-5)

@@ -96,3 +96,11 @@ def test_refusals(kernel, message):
 def test_a_cycle_needs_a_period():
     with pytest.raises(ValueError, match="period"):
         stationary.cycle(0.0, 1.5, 1.0)
+
+
+def test_a_season_that_never_changes_gets_a_remedy_that_works():
+    kernel = Matern(1e5, nu=2.5) * ExpSineSquared(1.0)
+    with pytest.raises(ValueError, match=r"such as 1e-6 \* Matern\(nu=0.5\)"):
+        stationary.from_sklearn(kernel)
+    read = stationary.from_sklearn(kernel + 1e-6 * Matern(nu=0.5))
+    assert_allclose(read.process.autocovariance(LAGS).ravel(), kernel(LAGS[:, None])[0], atol=2e-6)
