@@ -102,10 +102,10 @@ forecast = seasonal.process.predict(known, held_out.index, seasonal.noise, unit=
 print(seasonal.process)
 
 # %%
-# The forecast is of the true concentration, and a held-out value is a measurement of it. So its
-# score and its band include the noise. The score is the CRPS in ppm, and lower is better. The
-# forecast keeps the season's timing, but falls behind the fast rise of 1998, and its errors are
-# shared by all later months.
+# The forecast is of the true concentration, and a held-out value is a measurement of it. So the
+# score and the 90% band in the table include the noise, which the fan leaves out. The score is the
+# CRPS in ppm, and lower is better. The forecast keeps the season's timing, but falls behind the
+# fast rise of 1998, and all later months share that error.
 low, high = forecast.quantile([0.05, 0.95], noise=seasonal.noise)[..., 0]
 scores = pd.DataFrame(
     {

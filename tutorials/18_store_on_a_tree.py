@@ -2,11 +2,11 @@
 From fitted models to a decision: storage on a scenario tree
 ============================================================
 
-A trader can store two units of copper, and buys or sells up to one a year. Three models of its price
-are averaged, the barycenter becomes a scenario tree, and a linear programme finds the best policy on
-that tree. Two usual ways to get scenarios are tried beside it. The prices are in constant dollars
-for 1951 to 1975, from statsmodels' ``copper`` data, which it credits to Jeff Gill's *Generalized
-Linear Models: A Unified Approach*.
+A trader can store two units of copper, and buys or sells up to one a year. Three models of its
+price are averaged, the barycenter becomes a scenario tree, and a linear programme finds the best
+policy on that tree. Two usual ways to get scenarios are tried beside it. The prices are in constant
+dollars for 1951 to 1975, from statsmodels' ``copper`` data, which it credits to Jeff Gill's
+*Generalized Linear Models: A Unified Approach*.
 """
 
 # %%

@@ -358,7 +358,7 @@ class FilteredGaussian(Process):
         """
         array, single = read_observed_paths(paths, self._labels, self._mean.shape)
         describe = functools.partial(self._labels.describe, self.state_dim)
-        errors = read_noise(noise, self._labels, np.isfinite(array).sum(axis=0) > 0)
+        errors = read_noise(noise, self._labels, np.isfinite(array).sum(axis=0) > 0, paths)
         densities = log_densities(self._storage, array - self._mean, errors, describe)
         return float(densities[0]) if single else densities
 
@@ -376,7 +376,7 @@ class FilteredGaussian(Process):
         array([0.234, 2.437])
         """
         array, single = read_observed_paths(paths, self._labels, self._mean.shape)
-        errors = read_noise(noise, self._labels, np.isfinite(array).sum(axis=0) > 0)
+        errors = read_noise(noise, self._labels, np.isfinite(array).sum(axis=0) > 0, paths)
         scores = normal_crps(array - self._mean, np.hypot(self._deviations(), errors))
         if holds_tables(paths):
             return scores[0] if single else scores
@@ -408,7 +408,7 @@ class FilteredGaussian(Process):
         """
         path = read_path(values, "values", self._labels, self._mean.shape)
         describe = functools.partial(self._labels.describe, self.state_dim)
-        errors = read_noise(noise, self._labels, ~np.isnan(path))
+        errors = read_noise(noise, self._labels, ~np.isnan(path), values)
         storage, mean = conditional_law(self._storage, self._mean, path, errors, describe)
         return self._from_parts(storage, mean, self._labels)
 

@@ -225,3 +225,47 @@ def test_scores_of_measurements_add_their_noise():
     above = quad(lambda y: last.sf(y) ** 2, 0.4, np.inf)[0]
     scores = x.crps({2.5: 0.4}, noise={2.5: 1.0})
     assert_allclose(scores.ravel(), [np.nan] * 3 + [below + above])
+
+
+@pytest.mark.parametrize("times", [[2, 0, 3, 1], TIMES[:4]], ids=["like rows", "other"])
+def test_a_column_of_noise_stays_with_its_rows(times):
+    table = pd.DataFrame({"time": times, "y": VALUES.to_numpy()[:4], "noise": NOISES[:4]})
+    expected = sklearn(KERNEL, table.set_index("time").y, WANTED, NOISES[:4])
+    ordered = table.sort_values("time")
+    by_time = table.set_index("time").noise
+    for noise in ordered.noise, table.noise, by_time, by_time.to_dict():
+        assert_law(S.predict(ordered[["time", "y"]], WANTED, noise), expected)
+
+
+def test_the_alpha_of_a_regressor_for_other_rows():
+    def read(alpha):
+        fit = GaussianProcessRegressor(KERNEL, alpha=alpha, optimizer=None)
+        return stationary.from_sklearn(fit.fit(TIMES[:, None], VALUES)).noise
+
+    by_time = 0.1 + TIMES
+    expected = sklearn(KERNEL, VALUES, WANTED, by_time)
+    assert_law(S.predict(VALUES.iloc[::-1], WANTED, read(by_time)), expected)
+    expected = sklearn(KERNEL, VALUES.iloc[2:], WANTED, by_time[2:])
+    assert_law(S.predict(VALUES.iloc[2:], WANTED, read(by_time)), expected)
+    with pytest.raises(ValueError, match="which of them the 2 dates of values are"):
+        S.predict(DATED.iloc[4:], dates(WANTED), read(by_time), unit="2D")
+    with pytest.raises(ValueError, match="different variances for one training time"):
+        S.predict(VALUES.iloc[::-1], WANTED, read(NOISES))
+
+
+@pytest.mark.parametrize("unit", ["MS", "3MS"])
+def test_months_are_not_taken_for_milliseconds(unit):
+    with pytest.raises(ValueError, match="fixed length of time"):
+        S.predict(DATED, dates(WANTED), 0.1, unit=unit)
+
+
+@pytest.mark.parametrize("method", ["crps", "logpdf", "condition"])
+def test_an_array_of_noise_beside_a_table_of_values(method):
+    def call(values, noise):
+        result = getattr(S.at(WANTED), method)(values, noise)
+        return result.mean if method == "condition" else result
+
+    later = pd.Series([3.0, 0.0], WANTED[:1:-1])
+    assert_allclose(call(later, [4.0, 0.01]), call(later, pd.Series([4.0, 0.01], later.index)))
+    with pytest.warns(UserWarning, match="the table of values has another order"):
+        call(later.set_axis(WANTED[1::-1]), [4.0, 0.01])

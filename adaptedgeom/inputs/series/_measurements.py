@@ -54,7 +54,8 @@ def read_measurements(
     values: Any, times: Any, noise: Any, unit: Any, names: tuple[str, ...] | None, d: int
 ) -> Measurements:
     """Read the arguments of ``predict``, for a process with ``d`` variables."""
-    table = _as_frame(values, d)
+    table, row_labels = _as_frame(values, d)
+    noise = _by_row(from_polars(noise), table.index, row_labels, Labels(names).variable_names(d))
     columns = variable_positions(table.columns, "values", Labels(names), d)
     rows = np.full((len(table), d), np.nan)
     rows[:, columns] = real_array(table, "values", gaps=True)
@@ -72,8 +73,8 @@ def read_measurements(
     return Measurements(grid, pooled, deviations, is_wanted, wanted_labels, labels)
 
 
-def _as_frame(values: Any, d: int) -> Any:
-    """Return the values of up to ``d`` variables as a frame that is indexed by time."""
+def _as_frame(values: Any, d: int) -> tuple[Any, Any]:
+    """Return the values of up to ``d`` variables indexed by time, and the index that they had."""
     values = from_polars(as_table(values) if isinstance(values, Mapping) else values)
     if not is_table(values):
         raise TypeError(
@@ -82,6 +83,7 @@ def _as_frame(values: Any, d: int) -> Any:
         )
     table = values if values.ndim == 2 else values.to_frame()
     table = without_blanks(table, keep_rows=True, keep_columns=True)
+    row_labels = table.index
     # Unlike those of a recording, these times may be uneven and may repeat.
     found = possible_time_columns(table)
     if len(found) == 1 and (is_default_index(table.index) or table.shape[1] > d):
@@ -91,7 +93,7 @@ def _as_frame(values: Any, d: int) -> Any:
             f"values has {len(table)} rows and {table.index.nlevels} levels in its index; give at "
             "least one row, indexed by its time alone."
         )
-    return table
+    return table, row_labels
 
 
 def _on_one_clock(index: Any, times: Any, unit: Any) -> tuple[Array, Array, Any]:
@@ -132,17 +134,14 @@ def _variances(
 ) -> Array:
     """Return the variance of each value's error ``(rows, d)``, and refuse one that is not valid."""
     n_rows, d = observed.shape
-    noise = as_table(noise) if isinstance(noise, Mapping) else from_polars(noise)
     variances = np.full((n_rows, d), np.nan)
     if is_by_training_time(noise):
-        variances[:] = for_each_row(noise, times)[:, None]
+        variances[:] = for_each_row(noise, times, as_dates(table.index) is None)[:, None]
     elif _is_by_variable(noise, Labels(names).variable_names(d)):
         variances[:] = Axes(Labels(names)).path(noise, "noise", 1, d)
     else:
-        if is_table(noise):
-            noise = _by_row(noise, table.index)
-            if noise.ndim == 2:
-                columns = variable_positions(noise.columns, "noise", Labels(names), d)
+        if is_table(noise) and noise.ndim == 2:
+            columns = variable_positions(noise.columns, "noise", Labels(names), d)
         array = real_array(noise, "noise", gaps=True)
         if array.shape not in ((n_rows,), (n_rows, len(columns))):
             raise ValueError(
@@ -166,9 +165,23 @@ def _is_by_variable(noise: Any, names: tuple[str, ...]) -> bool:
     return not np.ndim(noise) if keys is None else sorted(map(str, keys)) == sorted(names)
 
 
-def _by_row(noise: Any, index: Any) -> Any:
-    """Put a table of variances in the order of the rows of the values."""
-    if noise.index.equals(index) or is_default_index(noise.index, index):
+def _by_row(noise: Any, index: Any, row_labels: Any, names: tuple[str, ...]) -> Any:
+    """Put a table of variances in the order of the values, whose times are ``index``.
+
+    Where those came from a column, the variances may be another column, with its ``row_labels``.
+    """
+    if _is_by_variable(noise, names) or is_by_training_time(noise):
+        return noise
+    if isinstance(noise, Mapping):
+        noise = as_table(noise).rename_axis(index.name)
+    if not is_table(noise):
+        return noise
+    is_a_column = row_labels is not index and noise.index.name != index.name
+    if is_a_column and row_labels.isin(noise.index).all():
+        index = row_labels
+    elif is_default_index(noise.index, index):
+        return noise
+    if noise.index.equals(index):
         return noise
     if noise.index.has_duplicates:
         raise ValueError(

@@ -7,6 +7,7 @@ import numpy as np
 
 from adaptedgeom._arrays import Array
 from adaptedgeom._checks import real_array
+from adaptedgeom._exceptions import warn
 from adaptedgeom.inputs.labels._axes import Axes
 from adaptedgeom.inputs.labels._labels import Labels, Quarterly
 from adaptedgeom.inputs.labels._matching import (
@@ -90,8 +91,8 @@ def holds_tables(paths: Any) -> bool:
     return listed or is_table(paths) or isinstance(paths, Mapping)
 
 
-def read_noise(noise: Any, labels: Labels, observed: Array) -> Array:
-    """Turn the variances ``noise`` into standard deviations ``(T, d)``, 0 where unobserved."""
+def read_noise(noise: Any, labels: Labels, observed: Array, values: Any = None) -> Array:
+    """Turn the variances ``noise`` of ``values`` into deviations ``(T, d)``, 0 if unobserved."""
     d = observed.shape[1]
     keys, entries = keys_and_values(noise)
     if keys is None:
@@ -107,6 +108,16 @@ def read_noise(noise: Any, labels: Labels, observed: Array) -> Array:
         )
     else:
         variances = read_path(noise, "noise", labels, observed.shape)
+        if (by_row := _by_rows_of(values, noise, labels, observed.shape)) is not None:
+            if np.isnan(variances[observed]).any():
+                variances = by_row
+            elif (variances != by_row)[observed].any():
+                warn(
+                    "noise is a plain array, so it goes by the order of the process's times and "
+                    "variables, but the table of values has another order. If noise follows the "
+                    "table, give it the same labels.",
+                    UserWarning,
+                )
     if (faulty := observed & ~(variances >= 0)).any():
         t, i = np.argwhere(faulty)[0]
         fault = "missing" if np.isnan(variances[t, i]) else f"negative ({variances[t, i]:g})"
@@ -115,6 +126,17 @@ def read_noise(noise: Any, labels: Labels, observed: Array) -> Array:
             "each observed entry."
         )
     return np.sqrt(np.where(observed, variances, 0.0))
+
+
+def _by_rows_of(values: Any, noise: Any, labels: Labels, shape: tuple[int, ...]) -> Array | None:
+    """Read a plain array as the entries of a table of values, or return ``None`` if it is not."""
+    if not is_table(values) or holds_tables(noise) or len(values) != len(noise):
+        return None
+    if values.size != np.size(noise) or values.index.nlevels > 1:
+        return None
+    # The entries that are not observed stay empty, so the table is read as the values were.
+    table = values.mask(values.notna(), np.reshape(noise, values.shape))
+    return read_path(table, "noise", labels, shape)
 
 
 def _lacks_variable_axis(array: Array, n_times: int) -> bool:

@@ -28,13 +28,28 @@ def is_by_training_time(noise: Any) -> bool:
     return getattr(getattr(noise, "index", None), "name", None) == _TRAINING_TIME
 
 
-def for_each_row(noise: Any, times: Array) -> Array:
-    """The variance for each of some ``times``, which may be in any order and may repeat."""
-    labels = noise.index.to_numpy(dtype=float)
+def for_each_row(noise: Any, times: Array, has_origin: bool) -> Array:
+    """The variance for each of some ``times``, which may be in any order and may repeat.
+
+    Unless the times have the regressor's origin, as dates do not, they must be all of its times.
+    """
+    labels, variances = noise.index.to_numpy(dtype=float), noise.to_numpy(dtype=float)
     if len(labels) == len(times) and np.ptp(times - labels) <= _tolerance(labels):
-        return np.asarray(noise, dtype=float)  # These are the training rows, in their order.
+        return variances  # These are the training rows, in their order.
     distinct, which = np.unique(times, return_inverse=True)
-    return at_observed_times(noise, distinct, np.ones(len(distinct), dtype=bool))[which]
+    by_time = noise.groupby(level=0)
+    if (by_time.nunique() > 1).any():
+        raise ValueError(
+            "noise has different variances for one training time, so only the order of the rows "
+            "tells which is whose. Give values in the order of training, or a variance for each."
+        )
+    if not has_origin and len(distinct) != by_time.ngroups:
+        raise ValueError(
+            f"noise has variances for {by_time.ngroups} training times, and the regressor does not "
+            f"say which of them the {len(distinct)} dates of values are. Give all of its values, "
+            "or a variance for each row."
+        )
+    return at_observed_times(by_time.first(), distinct, np.ones(len(distinct), dtype=bool))[which]
 
 
 def at_observed_times(noise: Any, times: Any, observed: Array) -> Array:

@@ -100,6 +100,8 @@ def _elapsed(dates: Any, unit: Any, origin: Any, name: str) -> Array:
     if dates.hasnans or not len(dates):
         raise ValueError(f"{name} is empty or has a missing date; fill it in.")
     try:
+        if str(unit).endswith("MS"):  # It is the code of months, which pandas reads as "ms" here.
+            raise ValueError
         step = pandas.Timedelta(f"1{unit}" if isinstance(unit, str) and unit.isalpha() else unit)
         if isinstance(unit, int | float) or not step > pandas.Timedelta(0):
             raise ValueError
