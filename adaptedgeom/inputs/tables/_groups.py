@@ -1,4 +1,4 @@
-"""The subject or site that each model belongs to."""
+"""The subject or site that each model or recording belongs to."""
 
 from typing import Any, NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from adaptedgeom._arrays import Array
 from adaptedgeom._exceptions import warn
-from adaptedgeom.inputs.tables._covariates import read_column
+from adaptedgeom.inputs.tables._covariates import read_column, read_covariates
 from adaptedgeom.inputs.tables._frames import spelling_advice
 
 
@@ -24,11 +24,21 @@ class Groups(NamedTuple):
         return "model" if self.labels is None else "group"
 
 
-def read_groups(groups: Any, keys: Any, count: int) -> Groups:
-    """Read a label for each of ``count`` models, which is matched to their keys as a covariate."""
+def read_groups(groups: Any, keys: Any, count: int, *, several_columns: bool = False) -> Groups:
+    """Read a label for each of ``count`` models, which is matched to their keys as a covariate.
+
+    Where ``several_columns`` allows them, such as a subject and a day, they name a group together.
+    """
+    import pandas
+
     if groups is None:
         return Groups(np.arange(count))
-    labels = read_column(groups, keys, count, "groups")
+    if several_columns:
+        table = read_covariates(groups, keys, count, "groups")
+        rows = table.itertuples(index=False, name=None)
+        labels = pandas.Series(list(rows)) if table.shape[1] > 1 else table.iloc[:, 0]
+    else:
+        labels = read_column(groups, keys, count, "groups")
     codes, distinct = labels.factorize()
     if advice := spelling_advice(distinct, "groups"):
         warn(f"in groups, {advice}", UserWarning)
