@@ -21,7 +21,7 @@ from adaptedgeom.inputs.tables._panels import split_panel
 from adaptedgeom.inputs.tables._polars import from_polars
 from adaptedgeom.inputs.tables._roles import key_columns
 from adaptedgeom.inputs.times._order import time_order
-from adaptedgeom.learning._targets import members_of_groups
+from adaptedgeom.learning._targets import groups_of
 from adaptedgeom.linalg._polar import polar
 
 #: A combination of standardised channels with less variance than this is rounding, as an average
@@ -73,11 +73,10 @@ def recenter(
     channels = Labels(axes.names).variable_names(series[0].shape[1])
     names = item_names("X", series.labels, len(series))
     sample = Sample([impute_gaps(x, 0, name, channels) for x, name in zip(series, names)], 0)
-    maps: list[Any] = [None] * len(series)
-    for group, members in members_of_groups(groups, series).items():
-        change = _Change(sample, members, group)
-        for k in members:
-            maps[k] = change
+    codes, labels = groups_of(groups, series)
+    members = [np.flatnonzero(codes == code) for code in range(codes.max() + 1)]
+    changes = [_Change(sample, rows, labels[rows[:1]].tolist()[0]) for rows in members]
+    maps = [changes[code] for code in codes]
 
     def moved(k: int, recording: Any) -> Any:
         if not is_table(recording):
@@ -105,7 +104,7 @@ def recenter(
 class _Change:
     """The affine map of one group."""
 
-    def __init__(self, sample: Sample, members: list[int], group: Hashable) -> None:
+    def __init__(self, sample: Sample, members: Array, group: Hashable) -> None:
         deviations = sample.deviations[members]
         scales = np.sqrt(np.mean(deviations**2, axis=0))
         scales[scales == 0] = np.inf

@@ -39,28 +39,29 @@ class Options(NamedTuple):
     scales: list[bool]
     log_sizes: list[bool]
 
+    @property
+    def has_choice(self) -> bool:
+        """Whether there are several candidates. Whitening includes scaling."""
+        scales = [] if all(self.whitens) else self.scales
+        return self.order is None or max(map(len, (self.whitens, scales, self.log_sizes))) > 1
+
 
 class _Signal:
-    """The training set behind one filter, with its moments found only as far as they are used."""
+    """The training set behind one filter, with its moments found once for all orders."""
 
     def __init__(self, series: list[Recording], taps: Array | None, most_lags: int) -> None:
         self.series = series if taps is None else apply_filter(series, taps)
         self.taps, self.most_lags = taps, most_lags
 
     @functools.cached_property
-    def whole(self) -> Sample:
+    def sample(self) -> Sample:
         """The autocovariances up to the highest order."""
         return Sample(self.series, self.most_lags)
 
     @functools.cached_property
-    def low_lags(self) -> Sample:
-        """The autocovariances that the low orders need. The raw series need all for Akaike's."""
-        return Sample(self.series, _LOW_ORDERS[-1]) if self.taps is not None else self.whole
-
-    @functools.cached_property
     def akaike(self) -> int:
         """The order that minimises Akaike's criterion, which charges 2 for each parameter."""
-        return self.whole.best_order(np.full(len(self.series), 2.0))
+        return self.sample.best_order(np.full(len(self.series), 2.0))
 
     def usual_order(self, unfiltered: int) -> int:
         """Return Akaike's order, but at least that of the unfiltered series."""
@@ -70,11 +71,10 @@ class _Signal:
 
     def prepared(self, order: int, options: Options) -> Iterator[tuple[Preparation, Fits]]:
         """Yield the fits at this order under each setting of the scales and the sizes."""
-        sample = self.low_lags if order <= _LOW_ORDERS[-1] < self.most_lags else self.whole
-        fits = Fits.of(sample, order)
+        fits = Fits.of(self.sample, order)
         scales = options.scales if self.taps is None else [False]
         for scale, log_size in itertools.product(scales, options.log_sizes):
-            factors = 1 / pooled_deviations(sample) if scale else None
+            factors = 1 / pooled_deviations(self.sample) if scale else None
             preparation = Preparation(order, self.taps, factors, None)
             if log_size:
                 sizes = preparation.finish(fits).sizes
@@ -96,7 +96,7 @@ def choose(
 ) -> tuple[Preparation, Fits]:
     """Return the best preparation, and the training set's fits under it.
 
-    Akaike's order stands unless a low one is clearly better.
+    The better Akaike's order predicts, the clearer a low one's gain must be to replace it.
     """
     raw, signals, usual = _signals(series, options, validation is not None)
 
@@ -112,8 +112,8 @@ def choose(
     best = best_at(options.order)
     if validation is not None and options.order is None:
         low = _climb(best_at, raw)
-        best = low if validation.is_clear_gain(low.scores - best.scores) else best
-    return best.preparation._replace(levels=raw.whole.means.mean(axis=0)), best.fits
+        best = low if validation.is_clear_gain(low.scores, best.scores) else best
+    return best.preparation._replace(levels=raw.sample.means.mean(axis=0)), best.fits
 
 
 def _signals(
@@ -128,14 +128,14 @@ def _signals(
     # A filter without memory only mixes the channels, and amplifies no weak band of noise.
     spatial = [0] if labelled and options.order is None and d > 1 and longest else []
     for whiten in options.whitens:
-        filters = [whitening_filter(raw.whole, lags) for lags in [longest, *spatial] if whiten]
+        filters = [whitening_filter(raw.sample, lags) for lags in [longest, *spatial] if whiten]
         signals += [_Signal(series, taps, most) for taps in filters] or [raw]
     return raw, signals, usual
 
 
 def _climb(best_at: Callable[[int], _Candidate], raw: _Signal) -> _Candidate:
     """Return the best of the low orders, trying no costly one after the scores have peaked."""
-    best, rising, d = best_at(0), True, raw.whole.means.shape[1]
+    best, rising, d = best_at(0), True, raw.sample.means.shape[1]
     for order in _LOW_ORDERS[1:]:
         promising = rising or _score(best) < _CLEAR_SIGNAL
         if order <= raw.most_lags and (order * d <= _CHEAP_STATES or promising):

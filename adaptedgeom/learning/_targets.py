@@ -1,14 +1,14 @@
 """Targets, weights and groups, matched to the keys of the samples."""
 
 import inspect
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from sklearn.utils.validation import check_consistent_length, column_or_1d
 
 from adaptedgeom._arrays import Array
-from adaptedgeom.inputs.labels._keys import KeyedList, item_names, read_collection
+from adaptedgeom.inputs.labels._keys import KeyedList, are_chosen, item_names, read_collection
 from adaptedgeom.inputs.labels._matching import (
     is_ambiguous,
     is_table,
@@ -18,18 +18,14 @@ from adaptedgeom.inputs.labels._matching import (
     warn_of_ambiguity,
 )
 from adaptedgeom.inputs.tables._cells import is_number
+from adaptedgeom.inputs.tables._groups import Groups, read_groups
 
 
 def in_order(values: Any, X: Any, name: str) -> Any:
     """Targets or weights in the order of ``X``, matched by key if both have some."""
-    keys, labels = _sample_keys(X), _labels_of(values)
-    if keys is None or labels is None:
+    if _goes_by_position(values, X, name):
         return values
-    if isinstance(X, KeyedList) and is_ambiguous(labels, keys):
-        # This list comes from an earlier step of a pipeline, which went by position.
-        warn_of_ambiguity(name, "keys of X", "position")
-        return values
-    order = match(labels, keys, name, "keys of X")
+    order = match(_labels_of(values), _sample_keys(X), name, "keys of X")
     return values.iloc[order] if is_table(values) else np.array(list(values.values()))[order]
 
 
@@ -68,30 +64,35 @@ def read_targets(y: Any, X: Any, count: int, *, several_columns: bool = False) -
     return targets
 
 
-def members_of_groups(groups: Any, series: KeyedList) -> dict[Hashable, list[int]]:
-    """The positions of each group's recordings. Several columns together name a group."""
-    import pandas
-
-    if isinstance(groups, str) or not hasattr(groups, "__len__") or len(groups) != len(series):
+def groups_of(groups: Any, series: KeyedList) -> Groups:
+    """The groups of recordings, which go by position wherever their targets would."""
+    keys, count = series.labels, len(series)
+    is_column = hasattr(groups, "__len__") and not isinstance(groups, str)
+    if not is_column or (len(groups) != count and _labels_of(groups) is None):
         raise ValueError(
-            f"groups must name the group of each of the {len(series)} recordings of X; for a "
-            f"single group, pass {len(series)} * [0]."
+            f"groups must name the group of each of the {count} recordings of X; for a single "
+            f"group, pass {count} * [0]."
         )
-    groups = in_order(groups, series, "groups")
-    members: dict[Hashable, list[int]] = {}
-    for k, row in enumerate(
-        np.array(list(groups.values()) if isinstance(groups, Mapping) else groups, dtype=object)
-    ):
-        if np.any(pandas.isna(row)):
-            recording = item_names("X", series.labels, len(series))[k]
-            raise ValueError(f"groups has no value for {recording}; name its group, or drop it.")
-        members.setdefault(tuple(row) if np.ndim(row) else row, []).append(k)
-    return members
+    if _goes_by_position(groups, series, "groups") or not are_chosen(keys):
+        groups = by_position(groups)
+    return read_groups(groups, keys, count, several_columns=True)
 
 
 def by_position(y: Any) -> Any:
     """The targets without their keys."""
     return list(y.values()) if isinstance(y, Mapping) else y.to_numpy() if is_table(y) else y
+
+
+def _goes_by_position(values: Any, X: Any, name: str) -> bool:
+    """Whether one side has no keys, or they are ambiguous, of which this warns."""
+    keys, labels = _sample_keys(X), _labels_of(values)
+    if keys is None or labels is None:
+        return True
+    if isinstance(X, KeyedList) and is_ambiguous(labels, keys):
+        # This list comes from an earlier step of a pipeline, which went by position.
+        warn_of_ambiguity(name, "keys of X", "position")
+        return True
+    return False
 
 
 def _sample_keys(X: Any) -> Any:

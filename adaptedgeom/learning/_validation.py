@@ -1,7 +1,7 @@
 """The series on which settings are compared, how they are left out, and what a clear gain is."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,65 +12,104 @@ from adaptedgeom.learning._separation import Targets
 
 #: Settings are compared on at most this many series, since that costs the cube of their number.
 _MOST_COMPARED = 300
-#: A gain is clear from this many standard errors on, which chance gives one time in forty.
+#: No more standard errors than this are asked of a gain. Chance gives them one time in forty.
 _CLEAR_ERRORS = 2
 #: The standard deviation of an accuracy is at most this for one series. It is the least that is
 #: assumed of a gain, since a few series that happen to agree show too little of its noise.
 _LEAST_DEVIATION = 0.5
+#: A mean gain below this is the rounding of hits and misses that cancel.
+_TIE = 1e-12
 
 
 class Validation:
-    """Cross-validation on the series at ``index``, which leaves out each of their ``groups``."""
+    """Cross-validation on the series at ``index``, which leaves out each of their ``groups``.
 
-    def __init__(self, targets: Targets, index: Array, groups: Array) -> None:
-        if (groups == groups[0]).all():
-            warn(
-                "groups puts the series in one group, which cannot be left out, so each series is "
-                "left out alone; name at least two groups, or pass none.",
-                UserWarning,
-            )
-            groups = np.arange(len(index))
-        self._targets, self._index, self._groups = targets, index, groups
+    Without groups, or with some that cannot be left out, it leaves out each series.
+    """
+
+    def __init__(self, targets: Targets, index: Array, groups: Array | None) -> None:
+        self._has_groups = groups is not None and _check_groups(targets, index, groups)
+        self._groups = groups if groups is not None and self._has_groups else np.arange(len(index))
+        self._targets, self._index = targets, index
 
     def scores(self, fits: Fits) -> Array:
         """Return how well each compared series' target is predicted from these fits."""
         return self._targets.scores(fits.features(self._index), self._index, self._groups)
 
-    def is_clear_gain(self, gains: Array) -> bool:
-        """Whether the differences of two candidates' scores are above zero beyond chance.
+    def is_clear_gain(self, scores: Array, usual: Array) -> bool:
+        """Whether a candidate's ``scores`` are enough above the ``usual`` ones to replace them.
 
-        The series of a group gain or lose together, so the standard error is that of a sample of
-        groups, unless that of single series is larger. The predictor that memorises least must gain
-        too, since the others also gain from recognising a subject that no group names.
+        The evidence that is asked for grows with what there is to lose: none where the usual
+        scores are those of guessing, and ``_CLEAR_ERRORS`` standard errors where they are perfect.
+        Without groups, the predictor that memorises least must gain too, since the others also
+        gain from recognising a subject.
         """
-        overall, n_series = gains.mean(axis=1), len(gains)
-        errors = [_standard_error(overall, each) for each in (self._groups, np.arange(n_series))]
-        error = max(*errors, _LEAST_DEVIATION / math.sqrt(n_series))
-        return bool(overall.mean() > _CLEAR_ERRORS * error) and math.fsum(gains[:, 0]) > 0
+        gains = scores - usual
+        margin = _CLEAR_ERRORS * max(usual.mean(), 0) * self._error(gains.mean(axis=1))
+        is_shared = self._has_groups or gains[:, 0].mean() > _TIE
+        return bool(gains.mean() > margin + _TIE and is_shared)
+
+    def _error(self, gains: Array) -> float:
+        """Return the standard error of the mean of the series' gains.
+
+        The series of a group gain or lose together, so it is that of a sample of groups, unless
+        that of single series is larger.
+        """
+        errors = [_standard_error(gains, each) for each in (self._groups, np.arange(len(gains)))]
+        return max(*errors, _LEAST_DEVIATION / math.sqrt(len(gains)))
 
 
 def compared_series(
-    series: Sequence[Array], targets: Targets | None, members: dict[Hashable, list[int]] | None
-) -> tuple[Array, Array]:
+    series: Sequence[Array], targets: Targets | None, groups: Array | None
+) -> tuple[Array, Array | None]:
     """Return the positions of the series to compare, and the number of each one's group.
 
     The series are sorted by target, by group and then by their own values, and taken evenly. So
-    each class and group gets its share, and the order of the rows does not matter. Without
-    ``members``, the positions of each group's series, each series is a group.
+    each class and group gets its share. Classes and groups are themselves sorted by their series,
+    so neither their names nor the order of the rows matter.
     """
-    groups = np.zeros(len(series), dtype=int)
-    for code, (_, rows) in enumerate(
-        sorted((members or {}).items(), key=lambda item: str(item[0]))
-    ):
-        groups[rows] = code
-    known = [each for each in targets or () if each is not None]
-    strata = np.column_stack([*known, groups]).tolist()
-    order = sorted(
-        range(len(series)), key=lambda k: (strata[k], _roughness(series[k]), series[k].tobytes())
-    )
+    keys = [(_roughness(each), each.tobytes()) for each in series]
+    codes = np.zeros(len(series)) if groups is None else _renumbered(groups, keys)
+    strata = [codes]
+    if targets is not None and targets.quantities is not None:
+        strata.insert(0, targets.quantities)
+    elif targets is not None and targets.classes is not None:
+        strata.insert(0, _renumbered(targets.classes, keys))
+    rows = np.column_stack(strata).tolist()
+    order = sorted(range(len(series)), key=lambda k: (rows[k], keys[k]))
     steps = np.linspace(0, len(series) - 1, min(len(series), _MOST_COMPARED))
     index = np.array(order)[steps.round().astype(int)]
-    return index, np.arange(len(index)) if members is None else groups[index]
+    return index, None if groups is None else codes[index]
+
+
+def _renumbered(codes: Array, keys: list[tuple[float, bytes]]) -> Array:
+    """Number the classes or groups 0, 1, 2, ... anew, in the order of their series' keys."""
+    own = [
+        sorted(keys[k] for k in np.flatnonzero(codes == code)) for code in range(codes.max() + 1)
+    ]
+    return np.argsort(sorted(range(len(own)), key=own.__getitem__))[codes]
+
+
+def _check_groups(targets: Targets, index: Array, groups: Array) -> bool:
+    """Return whether a group's targets can be learnt from the other groups, and warn if not."""
+    if (groups == groups[0]).all():
+        cause, remedy = "puts the series in one group", "name at least two groups"
+    elif targets.quantities is None and _n_shared(np.asarray(targets.classes)[index], groups) < 2:
+        cause = "puts each class of y, or all but one, in a single group"
+        remedy = "name groups that share their classes"
+    else:
+        return True
+    warn(
+        f"groups {cause}, which cannot be left out, so each series is left out alone; {remedy}, "
+        "or pass none.",
+        UserWarning,
+    )
+    return False
+
+
+def _n_shared(classes: Array, groups: Array) -> int:
+    """Return the number of classes that occur in several groups."""
+    return sum(len(set(groups[classes == k])) > 1 for k in set(classes))
 
 
 def _roughness(series: Array) -> float:

@@ -24,7 +24,7 @@ from adaptedgeom.learning._separation import Targets, radius
 from adaptedgeom.learning._targets import (
     by_position,
     check_same_order,
-    members_of_groups,
+    groups_of,
     read_targets,
 )
 from adaptedgeom.learning._validation import Validation, compared_series
@@ -58,7 +58,8 @@ class VARModels(TransformerMixin, ObjectEstimator, auto_wrap_output_keys=None): 
     order : int or "auto", default "auto"
         The number of lags of every model. ``"auto"`` minimises Akaike's criterion, summed over the
         training set. Given targets, it also tries 0, 1, 2 and 4 with the other settings, and takes
-        one only if it separates better by two standard errors.
+        one if it separates better: by any margin where Akaike's order only guesses, and by up to
+        two standard errors where that predicts well.
     channels_first : bool, default False
         Whether arrays are ``(n, d, T)``, as in aeon, sktime and pyRiemann, and not
         ``(n, T, d)``. Frames always have a row for each time.
@@ -124,7 +125,8 @@ class VARModels(TransformerMixin, ObjectEstimator, auto_wrap_output_keys=None): 
 
         ``groups`` names the subject or session of each series, as for :func:`recenter`. The
         settings are then judged by how well they predict ``y`` in a group that is left out whole.
-        Without ``y`` nothing is judged, so the groups have no effect.
+        Without ``y`` nothing is judged, so the groups have no effect. Under scikit-learn's metadata
+        routing they are requested by default, and ``set_fit_request(groups=False)`` declines them.
         """
         self._fit(self._read(X, axes := Axes(), None), axes, y, groups)
         return self
@@ -247,9 +249,11 @@ class VARModels(TransformerMixin, ObjectEstimator, auto_wrap_output_keys=None): 
             _settings("scale", self.scale, d > 1, labelled and d > 1),
             _settings("log_size", self.log_size, False, labelled),
         )
-        members = None if groups is None else members_of_groups(groups, series)
-        some, codes = compared_series(series, targets, members)
-        validation = None if targets is None else Validation(targets, some, codes)
+        codes = None if groups is None else groups_of(groups, series).codes
+        some, codes = compared_series(series, targets, codes)
+        validation = None
+        if targets is not None and options.has_choice:
+            validation = Validation(targets, some, codes)
         preparation, fits = choose(_imputed(series, order, Labels(axes.names)), options, validation)
         self.missing_ = np.array([missing_fraction(each) for each in series])
         self._preparation, self._names, self.n_channels_ = preparation, axes.names, d

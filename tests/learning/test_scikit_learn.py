@@ -78,7 +78,7 @@ def test_whole_numbers_of_object_dtype_are_classes():
 def test_a_missing_target_or_group_is_named():
     with pytest.raises(ValueError, match=r"y has no value for X\['s03'\]"):
         VARModels().fit(WIDE, pd.Series(AGES, KEYS).drop("s03").reindex(KEYS))
-    with pytest.raises(ValueError, match=r"groups has no value for X\['s03'\]"):
+    with pytest.raises(ValueError, match="groups has no value for s03"):
         recenter(WIDE, Y.drop("s03").reindex(KEYS))
 
 

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +12,7 @@ from sklearn.pipeline import make_pipeline
 
 import adaptedgeom as ag
 from adaptedgeom.estimation._yule_walker import Sample
+from adaptedgeom.inputs.tables._groups import read_groups
 from adaptedgeom.learning import TangentSpace, VARModels, _search, _separation
 from adaptedgeom.learning._preparation import Fits
 from adaptedgeom.learning._separation import Targets
@@ -64,6 +67,12 @@ def test_band_passed_recordings_still_leave_akaikes_order():
     assert VARModels().fit(X, y, np.arange(100) // 20).order_ == 0
 
 
+@pytest.mark.parametrize("named", [False, True])
+def test_a_moderate_gain_replaces_an_order_that_predicts_moderately(named):
+    X, y = band_passed(60, 6, 7)
+    assert VARModels().fit(X, y, np.arange(60) // 12 if named else None).order_ <= 4
+
+
 def test_a_filter_may_raise_akaikes_order(rng):
     series, taps = list(rng.normal(size=(5, 300, 1))), np.array([[[1.0]], [[0.9]]])
     signal = _search._Signal(series, taps, 12)
@@ -71,20 +80,38 @@ def test_a_filter_may_raise_akaikes_order(rng):
     assert _search._Signal(series, taps / 1e3 + [[[1]], [[0]]], 12).usual_order(3) == 3
 
 
+@pytest.mark.parametrize("usual", [1, 0.5, 0.1])
 @pytest.mark.parametrize(
-    ("gains", "groups", "expected"),
+    ("gain", "noise", "groups", "expected"),
     [
-        (np.full(100, 0.101), np.arange(100), True),
-        (np.full(100, 0.099), np.arange(100), False),
-        (0.202 + np.tile([1, -1], 50), np.arange(100) // 10, True),
-        (0.200 + np.tile([1, -1], 50), np.arange(100) // 10, False),
-        (0.67 + np.tile([1, -1], 50), np.arange(100) % 10 * 3, True),
-        (0.66 + np.tile([1, -1], 50), np.arange(100) % 10 * 3, False),
+        (0.101, 0, None, True),
+        (0.099, 0, None, False),
+        (0.202, 1, np.arange(100) // 10, True),
+        (0.200, 1, np.arange(100) // 10, False),
+        (0.67, 1, np.arange(100) % 10 * 3, True),
+        (0.66, 1, np.arange(100) % 10 * 3, False),
     ],
 )
-def test_a_clear_gain_is_two_standard_errors(gains, groups, expected):
+def test_a_clear_gain_is_two_standard_errors_times_the_score_at_stake(
+    usual, gain, noise, groups, expected
+):
     validation = Validation(Targets.of(np.arange(100) % 2), np.arange(100), groups)
-    assert validation.is_clear_gain(gains[:, None]) is expected
+    scores = usual * (1 + gain) + noise * np.tile([[1], [-1]], (50, 1))
+    assert validation.is_clear_gain(scores, np.full((100, 1), usual)) is expected
+
+
+@pytest.mark.parametrize(("gain", "expected"), [(0.01, True), (1e-16, False), (-0.01, False)])
+def test_any_gain_replaces_an_order_that_only_guesses(gain, expected):
+    validation = Validation(Targets.of(np.arange(100) % 2), np.arange(100), None)
+    usual = np.full((100, 3), -0.2)
+    assert validation.is_clear_gain(usual + gain, usual) is expected
+
+
+@pytest.mark.parametrize("groups", [None, np.arange(100) // 10])
+def test_a_gain_of_the_predictors_that_memorise_counts_only_at_new_groups(groups):
+    validation = Validation(Targets.of(np.arange(100) % 2), np.arange(100), groups)
+    usual = np.full((100, 3), 0.5)
+    assert validation.is_clear_gain(usual + np.array([0, 0.4, 0.4]), usual) is (groups is not None)
 
 
 @pytest.mark.parametrize("groups", [np.arange(40), np.arange(40) ** 2 // 300])
@@ -122,13 +149,31 @@ def test_the_features_are_the_means_and_the_first_responses():
 
 def test_the_compared_series_hold_each_class_and_group_in_its_share(rng):
     series, y = list(rng.normal(size=(600, 20, 2))), np.arange(600) % 2
-    members = {name: list(range(200 * k, 200 * k + 200)) for k, name in enumerate("cab")}
-    index, groups = compared_series(series, Targets.of(y), members)
+    people = np.arange(600) // 200
+    index, groups = compared_series(series, Targets.of(y), people)
     assert len(set(index)) == 300
-    assert_array_equal(groups, np.array([2, 0, 1])[index // 200])
+    assert_array_equal(groups[:, None] == groups, index[:, None] // 200 == index // 200)
     assert_allclose(np.bincount(2 * groups + y[index]), 50, atol=1)
     moved = [each * [1e-6, 1e9] + [0, 1e9] for each in series]
-    assert_array_equal(compared_series(moved, Targets.of(y), members)[0], index)
+    assert_array_equal(compared_series(moved, Targets.of(y), people)[0], index)
+
+
+def test_the_compared_series_depend_on_no_name_and_no_position(rng):
+    X, y, people = (
+        rng.normal(size=(457, 20, 2)),
+        rng.integers(3, size=457),
+        rng.integers(4, size=457),
+    )
+
+    def compared(rows, classes, names):
+        groups = read_groups(np.array(list(names))[people[rows]], None, 457)
+        targets = Targets.of(np.array(list(classes))[y[rows]])
+        return rows[compared_series(list(X[rows]), targets, groups.codes)[0]]
+
+    expected = compared(np.arange(457), "abc", "pqrs")
+    assert_array_equal(compared(np.arange(457), "cab", "pqrs"), expected)
+    assert_array_equal(compared(np.arange(457), "abc", "sqpr"), expected)
+    assert_array_equal(compared(rng.permutation(457), [7, 2, 5], "rspq"), expected)
 
 
 def test_ties_among_the_compared_series_do_not_go_by_position(rng):
@@ -159,13 +204,36 @@ def test_groups_are_matched_by_key_and_routed(monkeypatch):
     )
     keyed = {f"take {k}": x for k, x in enumerate(X)}
     VARModels(1).fit(keyed, y, pd.Series(people, list(keyed)).iloc[::-1])
-    assert_array_equal(seen[0][1], people[seen[0][0]])
+    index, groups = seen[0]
+    assert_array_equal(groups[:, None] == groups, people[index, None] == people[index])
     pipeline = make_pipeline(VARModels(1), TangentSpace(), LogisticRegression())
     assert len(set(seen[0][1])) == 3
     pytest.importorskip("sklearn", minversion="1.4", reason="Earlier pipelines route nothing.")
     with sklearn.config_context(enable_metadata_routing=True):
         cross_val_score(pipeline, X, y, cv=GroupKFold(3), params={"groups": people})
-    assert [len(set(groups)) for _, groups in seen] == [3, 2, 2, 2]
+        pipeline.fit(X, y, groups=people)
+        pipeline[0].set_fit_request(groups=False)
+        cross_val_score(pipeline, X, y, cv=GroupKFold(2), params={"groups": people})
+    assert [len(set(groups)) for _, groups in seen[:5]] == [3, 2, 2, 2, 3]
+    assert [groups for _, groups in seen[5:]] == [None, None]
+
+
+@pytest.mark.parametrize("settings", [{"whiten": False, "scale": True}, {"whiten": True}])
+def test_a_single_group_is_no_fault_where_nothing_is_searched(settings):
+    X, y, people = subjects(1, 0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        VARModels(2, log_size=False, **settings).fit(X, y, people)
+    with pytest.warns(UserWarning, match="one group"):
+        VARModels(2, **settings).fit(X, y, people)
+
+
+@pytest.mark.parametrize("n_groups", [2, 3])
+def test_groups_that_hold_whole_classes_are_not_left_out(n_groups):
+    X, y, people = subjects(2, 0)
+    with pytest.warns(UserWarning, match="each class of y, or all but one, in a single group"):
+        found = VARModels().fit(X, y, y * (1 + people * (n_groups - 2)))
+    assert ag.distance(*(fit.transform(X[:1])[0] for fit in (found, VARModels().fit(X, y)))) < 1e-9
 
 
 def test_bad_groups_are_named():
@@ -174,5 +242,5 @@ def test_bad_groups_are_named():
         assert VARModels().fit(X, y, people).order_ == VARModels().fit(X, y).order_
     with pytest.raises(ValueError, match="groups must name the group of each of the 14"):
         VARModels().fit(X, y, people[1:])
-    with pytest.raises(ValueError, match=r"groups has no value for X\[13\]"):
+    with pytest.raises(ValueError, match=r"groups has no value for 13"):
         VARModels().fit(X, y, [*people[1:], None])

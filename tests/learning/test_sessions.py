@@ -150,12 +150,29 @@ def test_recentring_keeps_labels_and_gaps(rng):
     )
 
 
+def test_groups_are_read_as_those_of_a_regression(rng):
+    X = recordings(rng, 4)
+    keyed, expected = dict(zip([7, 8, 9, 10], X)), learning.recenter(X, [1, 1, 2, 2])
+    days = pd.Series([2, 1, 3, 2, 1], ["010", "007", "011", "009", "008"])
+    for groups in days, days.to_frame().assign(who="Ann"), [("Ann", k // 2) for k in range(4)]:
+        assert_allclose(list(learning.recenter(keyed, groups).values()), expected)
+    with pytest.warns(UserWarning, match="'Ann' and 'ann' count as two groups"):
+        learning.recenter(X, ["Ann", "Ann", "ann", "ann"])
+
+
+def test_ambiguous_groups_go_by_position_as_targets_do(rng):
+    wide = pd.DataFrame(recordings(rng, 4)[..., 0], [2, 0, 1, 3])
+    with pytest.warns(UserWarning, match="matched by position"):
+        moved = learning.recenter(wide, pd.Series([1, 1, 2, 2]))
+    assert_allclose(moved, learning.recenter(wide, [1, 1, 2, 2]))
+
+
 def test_recentring_refuses_and_warns(rng):
     X = recordings(rng, 4)
     for groups, message in (
         ([0, 1], "each of the 4"),
         ("a", "each of"),
-        ([0, None, 0, 0], r"X\[1\]"),
+        ([0, None, 0, 0], "no value for 1"),
     ):
         with pytest.raises(ValueError, match=message):
             learning.recenter(X, groups)
