@@ -68,7 +68,7 @@ def _numbers_from_text(y: Array) -> Array:
 
 def radius(features: Array) -> float:
     """The typical distance from the middle, which outliers do not rule; 0 if it is rounding."""
-    # Sorting finds the medians of many short columns three times as fast as np.median does.
+    # Sorting finds the medians of many short columns several times as fast as np.median.
     ordered, count = np.sort(features, axis=0), len(features)
     offsets = features - (ordered[(count - 1) // 2] + ordered[count // 2]) / 2
     distances = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
