@@ -259,3 +259,13 @@ def test_durations_count_from_their_origin():
 def test_a_short_year_comes_last_and_bare_pairs_are_no_dates():
     assert days_by_layout("Mar 05 20") == {"mdy": pd.Timestamp("2020-03-05").toordinal()}
     assert days_by_layout("3-4") == days_by_layout("3 4") == {}
+
+
+@pytest.mark.filterwarnings("error")  # The settings ignore deprecations.
+@pytest.mark.parametrize("frequency", ["D", "B", "MS", "WOM-3FRI"])
+def test_dates_are_put_on_their_grid_without_deprecated_parts_of_pandas(frequency):
+    dates = pd.date_range("2020-01-01", periods=12, freq=frequency)
+    for kept in np.arange(12), np.delete(np.arange(12), 4):
+        grid, positions = even_grid(pd.DatetimeIndex(list(dates[kept])), "x")
+        assert list(grid) == list(dates) and grid.freq == dates.freq
+        assert_array_equal(positions, kept)

@@ -148,7 +148,7 @@ def _grid_labels(index: Any, numbers: Array, positions: Array) -> Any:
         offset = date_ticks(index)[1] or pandas.Timedelta(1, index.unit)
         grid = steps_from(index, count, offset * int(step))
         if grid[positions].equals(index):  # Adding months to a 30th fails in February.
-            return steps_from(index, count, grid.inferred_freq) if grid.inferred_freq else grid
+            return steps_from(index, count, freq) if (freq := frequency_of(grid)) else grid
     if count == len(index):
         return index
     # The given labels stay as they are, and the skipped ones are interpolated.

@@ -38,8 +38,11 @@ def frequency_of(index: Any) -> Any:
     """The frequency of dates or durations that skip none of its steps, or ``None``."""
     import pandas
 
-    frequency = getattr(index, "inferred_freq", None)
-    if frequency and frequency.startswith("WOM"):  # pandas infers it across skipped months.
+    if not isinstance(index, pandas.DatetimeIndex | pandas.TimedeltaIndex):
+        return None
+    # This gives an offset in every version of pandas, whereas ``inferred_freq`` changes its type.
+    frequency = type(index)(type(index)(index, freq=None), freq="infer").freq
+    if isinstance(frequency, pandas.offsets.WeekOfMonth):  # It is inferred across skipped months.
         whole = pandas.date_range(index[0], periods=len(index), freq=frequency)
         return frequency if whole[-1] == index[-1] else None
     return frequency
@@ -123,7 +126,7 @@ def date_ticks(dates: Any) -> tuple[Array, Any]:
         plain_days = days.to_numpy().astype("M8[D]")
         if (offset := _monthly_weekday(days)) is not None:
             return months, offset
-        if (local.dayofweek < 5).all() and (np.diff(plain_days).astype(int) % 7).any():
+        if (local.day_of_week < 5).all() and (np.diff(plain_days).astype(int) % 7).any():
             return np.busday_count(plain_days[0], plain_days).astype(float), pandas.offsets.BDay()
         return plain_days.astype(float), pandas.DateOffset(days=1)
     return np.asarray(dates.asi8 - dates.asi8[0], dtype=float), None
@@ -137,5 +140,5 @@ def _monthly_weekday(days: Any) -> Any:
         return None
     candidates = [offsets.BMonthEnd(), offsets.BMonthBegin()]
     if (week := (days[0].day - 1) // 7) < 4:
-        candidates.append(offsets.WeekOfMonth(week=week, weekday=days[0].dayofweek))
+        candidates.append(offsets.WeekOfMonth(week=week, weekday=days[0].day_of_week))
     return next((each for each in candidates if all(map(each.is_on_offset, days))), None)
