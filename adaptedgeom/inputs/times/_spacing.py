@@ -75,12 +75,40 @@ def lattice_positions(index: Any) -> Array | None:
     steps = np.diff(numbers)
     if steps.min() <= 0:
         return None
-    shortest = np.quantile(steps, _STEP_QUANTILE, method="lower")
-    multiples = steps / np.median(steps[steps < GAP_RATIO * shortest])
+    multiples = steps / np.median(_single_steps(steps))
     counts = np.maximum(np.rint(multiples), 1)
     if (np.abs(multiples - counts) > _JITTER * np.sqrt(counts)).any():
         return None
     return np.concatenate([[0], np.cumsum(counts)])
+
+
+def sampling_step(index: Any) -> Any:
+    """The usual time from one label to the next, in any order of the labels and apart from gaps.
+
+    It is a duration for dates, periods and durations, and a float for numbers. Labels that are no
+    times, or that keep to no grid, give ``None``.
+    """
+    import pandas
+
+    index = as_dates_if_clear(from_calendar_codes(index))
+    if len(index) < 2 or ticks(index) is None:
+        return None
+    index = index.sort_values()
+    if not frequency_of(index) and lattice_positions(index) is None:
+        return None
+    if index.dtype.kind in "fiu":
+        return float(_single_steps(np.diff(index.to_numpy(dtype=float))).mean())
+    if isinstance(index, pandas.PeriodIndex):
+        # Periods may lie outside the range of pandas' dates, so only their length is converted.
+        first = pandas.Period("2001-01-01", index.freq.base)
+        length = (first + 1).start_time - first.start_time
+        return length * _single_steps(np.diff(index.asi8)).mean()
+    return pandas.Timedelta(round(_single_steps(np.diff(index.asi8)).mean()), index.unit)
+
+
+def _single_steps(steps: Array) -> Array:
+    """Those differences of increasing times that are no gaps."""
+    return steps[steps < GAP_RATIO * np.quantile(steps, _STEP_QUANTILE, method="lower")]
 
 
 def continued(index: Any, count: int) -> Any:

@@ -14,6 +14,10 @@ from adaptedgeom.estimation._resampling import ResidualBootstrap
 from adaptedgeom.estimation._yule_walker import Recording, checked_order
 from adaptedgeom.inputs.labels._axes import Axes
 from adaptedgeom.inputs.labels._labels import Labels
+from adaptedgeom.inputs.labels._matching import is_table
+from adaptedgeom.inputs.series._recordings import as_recording
+from adaptedgeom.inputs.times._default_index import is_default_index
+from adaptedgeom.inputs.times._spacing import sampling_step
 from adaptedgeom.processes._stationary import StationaryGaussian
 from adaptedgeom.stationary._fitted import (
     bayesian_order,
@@ -31,6 +35,8 @@ from adaptedgeom.transport._distance import distance
 _RESAMPLES_PER_TASK = 100
 #: A task's paths have at most about this many numbers, which is 8 MiB.
 _ENTRIES_PER_TASK = 2**20
+#: Steps within this ratio count as one rate. Calendars make a month or a quarter vary by less.
+_LARGEST_RATIO_OF_STEPS = 1.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,8 +96,8 @@ def compare_recordings(
     ----------
     x, y : array of shape (T,) or (T, d), pandas series or frame
         As for :func:`~adaptedgeom.stationary.fit_var`, of any two lengths. Named channels are
-        matched by name. A recording with gaps is simulated as a shorter complete one, with about as
-        much information.
+        matched by name, and indices that show different rates are refused. A recording with gaps
+        is simulated as a shorter complete one, with about as much information.
     order : int, optional
         The number of lags. By default, or for ``"auto"``, it minimises the sum of the two Bayesian
         information criteria.
@@ -158,9 +164,25 @@ def _fit_both(x: Any, y: Any, order: Any) -> tuple[list[Recording], int, list[St
             f"y has {other_d} channels, but x has {d}; give both the same channels, with a row for "
             "each time."
         )
+    _check_rates(x, y)
     named = {"x": first, "y": second}
     lags = bayesian_order([first, second], d) if lags is None else lags
     for name, recording in named.items():
         check_length(recording, lags, name)
     models = [fit_recording(each, lags, name, Labels(axes.names)) for name, each in named.items()]
     return [first, second], lags, models
+
+
+def _check_rates(x: Any, y: Any) -> None:
+    """Refuse two tables whose times show different steps. Numbers say nothing beside dates."""
+    indices = [as_recording(each).index for each in (x, y) if is_table(each)]
+    steps = [sampling_step(index) for index in indices if not is_default_index(index)]
+    if len(steps) < 2 or None in steps or type(steps[0]) is not type(steps[1]):
+        return
+    if max(steps) > _LARGEST_RATIO_OF_STEPS * min(steps):
+        first, second = (f"{step:.4g}" if isinstance(step, float) else step for step in steps)
+        raise ValueError(
+            f"x and y are sampled at different rates, with steps of {first} and {second}, so even "
+            "one process would give them different fits. Resample the finer one to the other's "
+            "rate or, if only the units of their times differ, pass to_numpy()."
+        )

@@ -107,6 +107,53 @@ def test_channels_are_matched_by_name_and_rows_by_time():
     assert_array_equal(x, X)
 
 
+def dates(freq, start="2020"):
+    return pd.date_range(start, periods=200, freq=freq)
+
+
+@pytest.mark.filterwarnings("ignore:.* are missing")
+@pytest.mark.parametrize(
+    ("first", "second", "steps"),
+    [
+        (dates("D"), dates("60min"), "1 days 00:00:00 and 0 days 01:00:00"),
+        (dates("D")[::-1], dates("7D").astype(str), "1 days 00:00:00 and 7 days"),
+        (dates("B").delete(50), dates("2D", "1990").delete([7, 8]), "1 days .* and 2 days"),
+        (dates("MS"), pd.period_range("1500Q1", periods=200, freq="Q"), "30 days .* and 90 days"),
+        (pd.to_timedelta(np.arange(200), "s"), dates("100ms"), ".*:01 and .*:00.100000"),
+        (np.arange(200) / 100, np.arange(200) / 128, "0.01 and 0.007812,"),
+        (pd.RangeIndex(200, name="t"), pd.RangeIndex(0, 400, 2), "1 and 2,"),
+    ],
+)
+def test_different_rates_are_refused(first, second, steps):
+    x, y = (pd.DataFrame(X[: len(index)], index) for index in (first, second))
+    with pytest.raises(ValueError, match=f"x and y are sampled at different rates.* of {steps}"):
+        compare(x, y)
+
+
+def test_the_rate_is_also_read_from_a_column_of_dates():
+    x, y = (pd.DataFrame({"date": dates(freq), "u": X[:, 0]}) for freq in ("D", "60min"))
+    with pytest.raises(ValueError, match="different rates"):
+        compare(x, y)
+
+
+@pytest.mark.filterwarnings("ignore:.* are missing")
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        (dates("MS"), pd.period_range("1990-02", periods=200, freq="M")),
+        (dates(pd.offsets.BMonthEnd()), dates("MS").strftime("%Y%m").astype(int)),
+        (dates("B"), dates("D").tz_localize("CET").delete([3, 90, 91])),
+        (dates("s").as_unit("s"), dates("s") + pd.to_timedelta(np.arange(200) % 3 * 40, "ms")),
+        (pd.RangeIndex(200), np.arange(200) / 100),
+        (dates("D"), np.arange(200) / 100),
+        (dates("D"), [f"visit {k}" for k in range(200)]),
+    ],
+)
+def test_one_rate_in_two_forms_or_an_unknown_rate_is_accepted(first, second):
+    x, y = (pd.DataFrame(X[: len(index)], index) for index in (first, second))
+    assert compare(x, y, 1).pvalue > 0.5
+
+
 def test_gaps_are_fitted_through_and_count_as_lost_values(rng):
     x, y = rng.normal(size=(2, 400))
     gappy = np.where(np.arange(400) // 50 % 2, np.nan, y)
