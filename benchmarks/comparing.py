@@ -5,6 +5,7 @@ import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.signal import butter, lfilter
 
 import adaptedgeom as ag
 from benchmarks.report import Report
@@ -18,7 +19,10 @@ _MIXING = np.array([[1.0, 0.0, 0.0], [0.5, 1.0, 0.0], [0.0, -0.3, 0.7]])
 
 
 class Design(NamedTuple):
-    """Two ARMA(1, 1) processes that differ at most in their largest roots."""
+    """Two ARMA(1, 1) processes that differ at most in their largest roots.
+
+    With a ``lag``, a ``hidden`` share or a ``cutoff``, the roots must be equal.
+    """
 
     lengths: tuple[int, int]
     roots: tuple[float, float] = (0.5, 0.5)
@@ -27,6 +31,14 @@ class Design(NamedTuple):
     order: int | None = 1
     missing: float = 0.0
     runs: int = 200
+    #: The lag of the autoregression, which is the length of a season.
+    lag: int = 1
+    #: White noise is added, with this multiple of each channel's variance.
+    hidden: float = 0.0
+    #: A Butterworth filter of order 4 cuts off at this fraction of the Nyquist frequency.
+    cutoff: float | None = None
+    #: One value in this many is kept.
+    stride: int = 1
 
 
 DESIGNS = {
@@ -43,11 +55,19 @@ DESIGNS = {
     "GARCH": Design((400, 400), noise="garch", runs=100),
     "short": Design((15, 15), runs=100),
     "20% missing": Design((200, 200), missing=0.2, runs=400),
+    "season 12": Design((120, 120), order=None, lag=12),
+    "season 12, weak": Design((120, 120), (0.3, 0.3), order=None, lag=12),
+    "season 24": Design((240, 240), order=None, lag=24, runs=100),
+    "0.9 under noise": Design((200, 200), (0.9, 0.9), order=None, hidden=1),
+    "0.95 under noise": Design((500, 500), (0.95, 0.95), order=None, hidden=4),
+    "0.95 under noise, faint": Design((200, 200), (0.95, 0.95), order=None, hidden=10),
+    "low-pass": Design((500, 500), order=None, cutoff=0.2, runs=50),
+    "low-pass, downsampled": Design((200, 200), order=None, cutoff=0.2, stride=5),
 }
 
 
 def reliability(report: Report, seed: int) -> None:
-    """rejections at 5%, coverage at 90%, the bias left in the square, and how often it warns"""
+    """rejections at 5%, coverage at 90%, the bias left, warnings, and rejections without one"""
     for name, design in DESIGNS.items():
         for d in 1, 3:
             report.row(f"{name}, d = {d}", rates(design, d, seed))
@@ -79,7 +99,11 @@ def rates(design: Design, d: int, seed: int) -> str:
         )
     rejected, covered, warned, squared, plain = np.mean(rows, axis=0)
     bias = f"  bias left {squared / plain:+.2f}" if truth == 0 else ""
-    return f"rejects {rejected:.1%}  covers {covered:.1%}  warns {warned:.0%}{bias}"
+    silent = np.mean([row[0] and not row[2] for row in rows])
+    return (
+        f"rejects {rejected:.1%}  unwarned {silent:.1%}  covers {covered:.1%}  "
+        f"warns {warned:.0%}{bias}"
+    )
 
 
 def _process(design: Design, side: int, d: int) -> Any:
@@ -89,7 +113,8 @@ def _process(design: Design, side: int, d: int) -> Any:
 
 
 def _recordings(design: Design, side: int, d: int, rng: Any) -> np.ndarray:
-    shape = (_BURN_IN + design.lengths[side], design.runs, d)
+    n_times = design.stride * design.lengths[side]
+    shape = (_BURN_IN + n_times, design.runs, d)
     is_student = design.noise == "student"
     noise = rng.standard_t(5, shape) * np.sqrt(3 / 5) if is_student else rng.normal(size=shape)
     if design.noise == "garch":
@@ -99,7 +124,11 @@ def _recordings(design: Design, side: int, d: int, rng: Any) -> np.ndarray:
             variance = 0.05 + 0.15 * shock**2 + 0.8 * variance
     shocks = noise @ _MIXING[:d, :d].T
     values = shocks[1:] + design.moving_average * shocks[:-1]
-    for t in range(1, len(values)):
-        values[t] += values[t - 1] @ (design.roots[side] * _COUPLING[:d, :d]).T
+    for t in range(design.lag, len(values)):
+        values[t] += values[t - design.lag] @ (design.roots[side] * _COUPLING[:d, :d]).T
+    if design.hidden:
+        values += np.sqrt(design.hidden * values.var(axis=(0, 1))) * rng.normal(size=values.shape)
+    if design.cutoff:
+        values = lfilter(*butter(4, design.cutoff), values, axis=0)
     values[rng.random(values.shape) < design.missing] = np.nan
-    return values[-design.lengths[side] :].swapaxes(0, 1)
+    return values[-n_times :: design.stride].swapaxes(0, 1)

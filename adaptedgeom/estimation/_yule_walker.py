@@ -119,6 +119,18 @@ class Sample:
         ]
         return int(np.argmin(scores))
 
+    def long_run_variances(self) -> Array:
+        """Return each channel's spectrum at zero over its variance, ``(n, n_lags + 1, d)``.
+
+        The second axis is the order of the fit.
+        """
+        gammas, roots = self._whitened(0.0)
+        identity, variances = np.eye(roots.shape[1]), []
+        for coefs, shocks in whittle(gammas):
+            gains = (self._axes * roots[:, None]) @ np.linalg.pinv(identity - coefs.sum(axis=1))
+            variances.append(np.sum(gains @ shocks * gains, axis=2))
+        return np.stack(variances, axis=1)
+
     def systems(self, order: int, noise: Any) -> tuple[Array, Array, Array]:
         """Return the stacked transitions, loadings and observations of the series' fits.
 

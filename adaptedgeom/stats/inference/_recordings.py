@@ -20,12 +20,12 @@ from adaptedgeom.inputs.times._default_index import is_default_index
 from adaptedgeom.inputs.times._spacing import sampling_step
 from adaptedgeom.processes._stationary import StationaryGaussian
 from adaptedgeom.stationary._fitted import (
-    bayesian_order,
     fit_recording,
     read_for_fit,
 )
 from adaptedgeom.stats._permutations import pvalue
 from adaptedgeom.stats._samples import read_confidence
+from adaptedgeom.stats.inference._common_order import common_order
 from adaptedgeom.stats.inference._distance_interval import Errors, distance_interval
 from adaptedgeom.stats.inference._refits import equivalent_length, resample
 from adaptedgeom.stats.inference._reliability import check_length, warn_if_unreliable
@@ -89,8 +89,9 @@ def compare_recordings(
     one half, the interval leaves out zero just if ``pvalue <= 1 - confidence_level``.
 
     The recordings must be stationary, independent of each other, and sampled at one rate. There is
-    a warning if one is too short for its order or its slowest root, or if its residuals are
-    correlated or vary in size over time. See :doc:`/comparing` for the measured levels.
+    a warning if one is too short for its order or its slowest root, if its residuals are correlated
+    or vary in size over time, if it is low-pass filtered, or if a slow component hides under noise.
+    See :doc:`/comparing` for the measured levels.
 
     Parameters
     ----------
@@ -100,7 +101,7 @@ def compare_recordings(
         is simulated as a shorter complete one, with about as much information.
     order : int, optional
         The number of lags. By default, or for ``"auto"``, it minimises the sum of the two Bayesian
-        information criteria.
+        information criteria, or Akaike's criterion of the pooled fit if that takes more lags.
     confidence_level : float, default 0.9
     n_resamples : int, default 999
     rng : int or numpy.random.Generator, optional
@@ -122,7 +123,7 @@ def compare_recordings(
     lengths = np.array(
         [equivalent_length(*parts, lags, random) for parts in zip(recordings, (first, second), own)]
     )
-    warn_if_unreliable(dict(zip("xy", own)), lengths, lags)
+    warn_if_unreliable(recordings, own, lengths, lags)
     pooled = ResidualBootstrap(recordings, lags)
 
     size = int(
@@ -166,7 +167,7 @@ def _fit_both(x: Any, y: Any, order: Any) -> tuple[list[Recording], int, list[St
         )
     _check_rates(x, y)
     named = {"x": first, "y": second}
-    lags = bayesian_order([first, second], d) if lags is None else lags
+    lags = common_order([first, second], d) if lags is None else lags
     for name, recording in named.items():
         check_length(recording, lags, name)
     models = [fit_recording(each, lags, name, Labels(axes.names)) for name, each in named.items()]

@@ -1,3 +1,4 @@
+import re
 import warnings
 
 import joblib
@@ -5,16 +6,18 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.signal import lfilter
+from scipy.signal import butter, lfilter
 from scipy.stats import chi2
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
 import adaptedgeom as ag
 from adaptedgeom.estimation._resampling import ResidualBootstrap, standardised
-from adaptedgeom.estimation._yule_walker import Completions
+from adaptedgeom.estimation._smoothness import oversampling
+from adaptedgeom.estimation._yule_walker import Completions, Sample
 from adaptedgeom.stationary import fit_var
 from adaptedgeom.stats import RecordingComparison, compare_recordings
 from adaptedgeom.stats.inference import _recordings, _refits, _reliability
+from adaptedgeom.stats.inference._common_order import has_slow_component
 
 X, Y = ag.models.var([[[0.5, 0.2], [-0.1, 0.3]]], np.eye(2), 200).sample(2, rng=0)
 
@@ -32,11 +35,11 @@ def ar(coefs, n_times, rng):
 
 
 def test_both_are_fitted_at_the_order_that_either_needs(rng):
-    x, y = ar(0.5, 300, rng), ar([0.2, 0.6], 400, rng)
+    x, y = ar([0, -0.6], 400, rng), ar([0, 0.6], 400, rng)  # Pooled, lag 2 cancels.
     result = compare(x, y)
-    assert result.order == 2 and figures(compare(x, y, "auto")) == figures(result)
+    assert result.order >= 2 and figures(compare(x, y, "auto")) == figures(result)
     for model, series in zip(result.models, (x, y), strict=True):
-        assert ag.distance(model, fit_var(series, 2)) < 1e-12
+        assert ag.distance(model, fit_var(series, result.order)) < 1e-12
     assert result.distance == ag.distance(*result.models)
     assert result.pvalue == 1 / 40 and result.interval[0] > 0
     assert compare(x, y, 3).order == 3
@@ -150,8 +153,8 @@ def test_the_rate_is_also_read_from_a_column_of_dates():
     ],
 )
 def test_one_rate_in_two_forms_or_an_unknown_rate_is_accepted(first, second):
-    x, y = (pd.DataFrame(X[: len(index)], index) for index in (first, second))
-    assert compare(x, y, 1).pvalue > 0.5
+    x, y = pd.DataFrame(X, first), pd.DataFrame(Y[: len(second)], second)
+    assert compare(x, y, 1).pvalue > 0.05
 
 
 def test_gaps_are_fitted_through_and_count_as_lost_values(rng):
@@ -235,9 +238,62 @@ def test_sound_recordings_seldom_get_a_warning(rng):
     noises = [*rng.standard_t(3, (40, 150, 3)), *rng.choice([-1.0, 0.0, 3.0], (20, 150, 1))]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        for noise in noises:
-            _reliability.warn_if_unreliable({"x": ResidualBootstrap([noise], 0)}, [150], 0)
+        for pair in zip(noises[::2], noises[1::2]):
+            fits = [ResidualBootstrap([noise], 0) for noise in pair]
+            _reliability.warn_if_unreliable(pair, fits, np.array([150, 150]), 0)
     assert len(caught) <= 1
+
+
+@pytest.mark.parametrize(("lag", "n_times"), [(12, 120), (24, 240)])
+def test_the_order_reaches_a_season(lag, n_times, rng):
+    x, y = (ar([0] * (lag - 1) + [0.5], n_times, rng) for _ in range(2))
+    with pytest.warns(UserWarning, match="remove a trend or a season"):
+        assert compare(x, y, n_resamples=9).order >= lag
+
+
+@pytest.mark.parametrize(("lag", "d", "order"), [(24, 1, 1), (12, 3, None), (90, 1, None)])
+def test_a_season_beyond_the_order_is_named(lag, d, order, rng):
+    x, y = (
+        np.transpose([ar([0] * (lag - 1) + [0.4], 10 * lag, rng) for _ in range(d)]) for _ in "xy"
+    )
+    with pytest.warns(UserWarning, match=f"correlated at lag {lag}, .* remove the season"):
+        compare(x, y, order, n_resamples=9)
+
+
+def test_a_slow_component_under_noise_is_reported_and_block_means_mend_it(rng):
+    x, y = (0.15 * ar(0.95, 1000, rng) + rng.normal(size=1000) for _ in range(2))
+    with pytest.warns(UserWarning, match="slow component .* means of blocks"):
+        compare(np.c_[rng.normal(size=1000), x], np.c_[rng.normal(size=1000), y], n_resamples=9)
+    compare(*(each.reshape(-1, 20).mean(axis=1) for each in (x, y)), 1)
+
+
+def test_neither_a_moving_average_nor_two_speeds_pass_for_a_slow_component(rng):
+    pairs = [[lfilter([1, 0.8], 1, ar(0.5, 200, rng)) for _ in "xy"] for _ in range(40)]
+    pairs += [[ar(0.8, 400, rng), ar(0.0, 400, rng)] for _ in range(10)]
+    alarms = [has_slow_component([x[:, None], y[:, None]], 8, 1) for x, y in pairs]
+    assert sum(alarms) <= 2
+
+
+def test_long_run_variances_are_those_of_the_fits():
+    series = X * [1e3, 1]
+    found = Sample([series], 3).long_run_variances()[0] * series.var(axis=0)
+    for order in range(4):
+        gain = fit_var(series, order).impulse_response(np.arange(300)).sum(axis=0)
+        assert_allclose(found[order], np.sum(gain**2, axis=1))
+
+
+@pytest.mark.parametrize("order", [None, 2, 30])
+def test_smooth_recordings_are_told_to_downsample_and_that_helps(order, rng):
+    x, y = lfilter(*butter(4, 0.1), rng.normal(size=(2, 2200)))[:, 200:]
+    with pytest.warns(UserWarning, match="x and y are smooth.* one value in 8,") as caught:
+        compare(x, y, order, n_resamples=9)
+    assert not re.search("higher order|spells|differences", str(caught[0].message))
+    compare(x[::8], y[::8])
+
+
+def test_slow_short_and_constant_recordings_are_not_smooth(rng):
+    series = [rng.normal(size=5000).cumsum(), np.ones(200), np.arange(200.0), np.arange(2.0)]
+    assert {oversampling(x[:, None]) for x in [*series, *rng.normal(size=(50, 15))]} == {1}
 
 
 @pytest.mark.parametrize(("n_times", "n_lags"), [(200, 12), (16, 8)])
