@@ -17,7 +17,9 @@ _MOST_STATES = 64
 _AKAIKE_PENALTY = 2.0
 #: With this many times a lag, even the weak lags of a slow component are fitted well enough.
 _TIMES_PER_WEAK_LAG = 150
-#: Each higher order is tested at this level, which gives about 2% of false alarms in all.
+#: Growth is judged over at least this many lags, since a slow component takes more than one or two.
+_FEWEST_WEAK_LAGS = 3
+#: Each higher order is tested at this level, which gives up to about 2% of false alarms in all.
 _SLOW_LEVEL = 0.01
 
 
@@ -44,11 +46,11 @@ def has_slow_component(recordings: Sequence[Recording], order: int, d: int) -> b
     sample = Sample(recordings, _longest_lag(recordings, d))
     logarithms = np.log(np.maximum(sample.long_run_variances(), TINY))
     logarithms = np.average(logarithms, axis=0, weights=sample.lengths)
-    if not len(beyond := logarithms[fitted_well + 1 :]):
+    if not len(beyond := logarithms[fitted_well + _FEWEST_WEAK_LAGS :]):
         return False
     # The fits of a moving average overshoot and undershoot by turns, which is no growth.
     reached = logarithms[max(fitted_well - 1, 0) : fitted_well + 1].max(axis=0)
-    errors = np.sqrt(4 * np.arange(1, len(beyond) + 1) / sample.lengths.sum())
+    errors = np.sqrt(4 * (_FEWEST_WEAK_LAGS + np.arange(len(beyond))) / sample.lengths.sum())
     scores = (beyond - reached) / errors[:, None]
     return bool(d * ndtr(-scores.max()) < _SLOW_LEVEL)
 
