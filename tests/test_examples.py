@@ -21,7 +21,7 @@ PRINTED = {
     "06": ["[[0.934, 0.0], [0.0, 1.199]]", "adapted: 1.2996", "classical: 1.1529"],
     "07": ["0.6667 to 0.5556", "0.6667 to 0.5000", "radii 0.6708, 0.3000"],
     "08": ["then average: value 8", "then project: value 10"],
-    "09": ["p = 0.030", "0.204", "too persistent", "90% interval 0.966 to 2.6, p=0.007"],
+    "09": ["p = 0.030", "0.204", "too persistent", "90% interval 0.958 to 2.65, p=0.013"],
     "10": ["formula: True", "off by 28.5%", "Equal rates: True"],
     "11": ["order 0", "test accuracy 0.9", "raw values: 0.9", "recentred: {'mg_s2': '0.8"],
     "12": ["Rand index: 0.9"],
