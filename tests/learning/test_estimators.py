@@ -92,6 +92,14 @@ def test_centres_keep_few_states(build):
         assert ag.distance(center, exact) < 1e-5 * ag.distance(xs[0], exact)
 
 
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+@pytest.mark.parametrize(("most", "kept"), [(1, 8), (6, 6)])
+def test_a_long_centre_is_reduced_only_where_that_does_little_harm(unit, most, kept):
+    xs = [ag.models.ar(a, unit, 900) for a in np.linspace(-0.9, 0.9, 8)]
+    [center] = NearestBarycenter(max_states=most).fit(xs, [0] * 8).barycenters_
+    assert center.state_space.transition.shape[-1] == kept
+
+
 def test_labels_and_weights_are_matched_by_key():
     keys = [f"s{i}" for i in range(24)]
     xs, y, weights = (pd.Series(values, keys) for values in (MODELS, LABELS, np.arange(1, 25)))

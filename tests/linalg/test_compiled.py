@@ -213,3 +213,10 @@ def test_compiled_nuclear_norms_need_no_svd(rng, monkeypatch):
     with _acceleration.following(True):
         monkeypatch.delattr(np.linalg, "svd")
         assert_allclose(nuclear_norm(matrices.transpose(1, 2, 0)), expected)
+
+
+def test_compiled_sweeps_record_the_history():
+    xs = workload("random", 5, 4, 2)
+    plain, compiled = both(ag.barycenter, xs)
+    assert compiled.history[0] == pytest.approx(plain.history[0])
+    assert len(compiled.history) > len(plain.history) / 2
