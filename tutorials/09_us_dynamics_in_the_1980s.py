@@ -88,14 +88,13 @@ figure.suptitle("The barycenter of each era, with pointwise 95% bands")
 # ------------------------------
 # ``compare_recordings`` needs no windows. It fits one stationary model to each era, so the means
 # count too, and its distance is per quarter. For all three variables it warns: a hundred quarters
-# are too few for so slow a root, and one lag leaves the residuals correlated. Growth alone has
-# neither fault.
+# are too few for so slow a root. Growth alone has no such fault.
 early, late = data.loc[:"1983"], data.loc["1984":]
 for variables in list(data.columns), ["growth"]:
-    with warnings.catch_warnings(record=True) as doubts:
+    with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         comparison = stats.compare_recordings(early[variables], late[variables], rng=0)
-    print(", ".join(variables), comparison, *(doubt.message for doubt in doubts), sep="\n  ")
+    print(", ".join(variables), comparison, *(each.message for each in caught), sep="\n  ")
 
 # %%
 # Smaller shocks, or another mechanism?
