@@ -9,6 +9,7 @@ from adaptedgeom.linalg._triangular import row_basis
 from adaptedgeom.processes._factor import (
     apply_factor,
     block_columns,
+    deviations,
     impacts,
     paths_from_noise,
     recover_noise,
@@ -63,7 +64,10 @@ def noise_behind(source: FilteredGaussian, paths: Array) -> Array:
 
 
 def _diagonal_inverses(x: FilteredGaussian) -> Array:
-    return np.linalg.pinv(impacts(x), RANK_TOLERANCE)
+    """Invert the diagonal blocks, with each variable on its own scale, whatever its unit."""
+    scales = deviations(x).max(axis=0)
+    scales = np.where(scales > 0, scales, 1.0)
+    return np.linalg.pinv(impacts(x) / scales[:, None], RANK_TOLERANCE) / scales
 
 
 def _hides_noise(source: FilteredGaussian, target: FilteredGaussian, inverses: Array) -> bool:

@@ -10,10 +10,11 @@ import numpy as np
 
 from adaptedgeom._arrays import Array, frozen
 from adaptedgeom._checks import integer
+from adaptedgeom._exceptions import warn
 from adaptedgeom._limits import check_dense_size
 from adaptedgeom._status import Status
 from adaptedgeom.inputs.labels._matching import keys_and_values
-from adaptedgeom.inputs.series._observations import read_observed_paths, read_path
+from adaptedgeom.inputs.series._observations import holds_tables, read_observed_paths, read_path
 from adaptedgeom.linalg._rank import ROUNDING
 from adaptedgeom.processes._comparable import check_processes
 from adaptedgeom.processes._factor import apply_factor, column_grams, labels_of
@@ -96,6 +97,7 @@ class ScenarioTree(Printed):
         """
         x = self._process
         array, single = read_observed_paths(paths, labels_of(x), x.mean.shape)
+        _warn_of_one_column(paths, x)
         _check_no_gaps(array, x)
         leaves = np.zeros(len(array), dtype=int)
         for split, noise in zip(self._splits, _noise_of_splits(x, self._splits, array)):
@@ -130,7 +132,9 @@ class ScenarioTree(Printed):
 
     def __repr__(self) -> str:
         figures = {name: getattr(self, name) for name in ("distance", "lower_bound", "status")}
-        return printed(self, f"{len(self.paths)} leaves", **figures)
+        return printed(
+            self, "1 leaf" if len(self.paths) == 1 else f"{len(self.paths)} leaves", **figures
+        )
 
 
 def scenario_tree(
@@ -150,7 +154,8 @@ def scenario_tree(
         The most leaves. The branching within that budget is chosen to give the least distance.
     branching : sequence of T ints, optional
         In place of ``n_leaves``, the most children of a node at each time. A time gets fewer where
-        it has no noise, or where its several noises do better on a grid of fewer points.
+        it has no noise, or where its several noises do better on a grid of fewer points. A dict or
+        a series is matched by time, and the times that it leaves out do not branch.
 
     Examples
     --------
@@ -264,6 +269,17 @@ def _grown(
         x,
         splits,
     )
+
+
+def _warn_of_one_column(paths: Any, x: FilteredGaussian) -> None:
+    """Warn of an array that may be the start of one path, or the first values of several."""
+    shape = () if holds_tables(paths) else np.shape(paths)
+    if len(shape) == 2 and shape[1] == 1 and 1 < shape[0] < x.n_times:
+        warn(
+            f"paths has shape {shape}, which is read as the first {shape[0]} values of one path. "
+            "To say so, pass paths[:, 0]; for one value of several paths, pass paths[..., None].",
+            UserWarning,
+        )
 
 
 def _check_no_gaps(paths: Array, x: FilteredGaussian) -> None:

@@ -226,3 +226,16 @@ def test_the_plot_has_each_branch_once():
 def test_refusals(x, options, message):
     with pytest.raises((TypeError, ValueError, ag.DenseSizeError), match=message):
         scenario_tree(x, **options)
+
+
+def test_variables_in_very_different_units_are_located(rng):
+    x, paths = VAR.transform([1e11, 1e-3]), VAR.sample(20, rng)
+    milder = scenario_tree(VAR.transform([1e4, 1e-3]), 64).locate(paths * [1e4, 1e-3])
+    assert_array_equal(scenario_tree(x, 64).locate(paths * [1e11, 1e-3]), milder)
+
+
+def test_one_column_may_be_one_path_or_several():
+    tree, values = scenario_tree(AR, 64), np.array([[2.0], [-2.0]])
+    with pytest.warns(UserWarning, match="first 2 values of one path"):
+        assert tree.locate(values) == tree.locate(values[:, 0])
+    assert tree.locate(values[..., None]).tolist() == [48, 0]
