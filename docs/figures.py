@@ -1,7 +1,8 @@
 """A Sphinx extension that shows what the examples of a page draw.
 
 A page asks for a figure with the comment ``<!-- figure: its description -->`` after an example. The
-page's examples run in order, and the figure that is open at the comment takes its place.
+page's examples run in order, and the figure that is open at the comment takes its place, with
+that description as its caption.
 """
 
 import contextlib
@@ -37,7 +38,7 @@ def with_figures(text: str, page: str, docs: Path) -> str:
         (docs / _FOLDER).mkdir(exist_ok=True)
         plt.savefig(docs / drawn[-1], dpi=110)
         plt.close("all")
-        return f"![{description}]({drawn[-1]})"
+        return f"```{{figure}} {drawn[-1]}\n:alt: {description}\n\n{description}\n```"
 
     if "\n<!-- figure: " not in text:
         return text

@@ -33,7 +33,7 @@ PRINTED = {
         "different_days: adapted leads classical by -0.3",
         "one_day: adapted leads classical by 0.03",
     ],
-    "18": ["status=CERTIFIED", "our tree               9.8         9.8"],
+    "18": ["status=CERTIFIED", "ours, by locate             9.8         9.8"],
 }
 
 

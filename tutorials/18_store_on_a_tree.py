@@ -4,9 +4,9 @@ From fitted models to a decision: storage on a scenario tree
 
 A trader can store two units of copper, and buys or sells up to one a year. Three models of its
 price are averaged, the barycenter becomes a scenario tree, and a linear programme finds the best
-policy on that tree. Two usual ways to get scenarios are tried beside it. The prices are in constant
-dollars for 1951 to 1975, from statsmodels' ``copper`` data, which it credits to Jeff Gill's
-*Generalized Linear Models: A Unified Approach*.
+policy on that tree. Three usual ways to get scenarios are tried beside it. The prices are in
+constant dollars for 1951 to 1975, from statsmodels' ``copper`` data, which it credits to Jeff
+Gill's *Generalized Linear Models: A Unified Approach*.
 """
 
 # %%
@@ -61,15 +61,16 @@ def profit(stocks, paths):
 
 new = x.sample(20_000, rng)[..., 0]
 promised, stock = solve(tree.paths[..., 0], tree.probabilities, tree.nodes)
-rows = [("our tree", promised, profit(stock[tree.nodes[tree.locate(new)]], new))]
+rows = [("ours, by locate", promised, profit(stock[tree.nodes[tree.locate(new)]], new))]
 
 
 # %%
-# Two rivals with as many leaves
-# ------------------------------
-# A random tree has our branching, but draws the noise of each node. A fan is a set of sampled
-# paths, so it branches only in the first year. A new path goes down either one by taking, each
-# year, the child whose price is nearest. Both are drawn 20 times.
+# Three rivals with as many leaves
+# --------------------------------
+# A binomial tree has our branching, and moves each noise by plus or minus 1, which keeps the
+# variance. A random tree draws the noise of each node. A fan is a set of sampled paths, so it
+# branches only in the first year. The last two are drawn 20 times. A new path goes down a rival by
+# taking, each year, the child whose price is nearest. Our tree is tried with that rule too.
 def sampled_tree(branching):
     """Return the paths and the nodes of a tree whose nodes draw their own noise."""
     sizes = np.cumprod(branching)
@@ -87,6 +88,12 @@ def nearest_leaves(paths, branching):
     return leaves
 
 
+binomial = x.mean[:, 0] + (tree.paths - x.mean)[..., 0] / np.sqrt(2 / np.pi)
+for name, paths in {"ours, by nearest price": tree.paths[..., 0], "binomial": binomial}.items():
+    promised, stock = solve(paths, tree.probabilities, tree.nodes)
+    stocks = stock[tree.nodes[nearest_leaves(paths, tree.branching)]]
+    rows.append((name, promised, profit(stocks, new)))
+
 n_leaves = len(tree.paths)
 for name, branching in {"random tree": tree.branching, "fan": [n_leaves] + [1] * (T - 1)}.items():
     for _ in range(20):
@@ -99,7 +106,7 @@ promised, stock = solve(fine.paths[..., 0], fine.probabilities, fine.nodes)
 rows.append(("ours, 4000 leaves", promised, profit(stock[fine.nodes[fine.locate(new)]], new)))
 
 results = pd.DataFrame(rows, columns=["scenarios", "promised", "earned"])
-print(results.groupby("scenarios", sort=False).agg(["mean", "std"]).round(1).fillna(""))
+print(results.groupby("scenarios", sort=False).agg(["mean", "std"]).round(1).to_string(na_rep=""))
 print(f"Bound on the error of our promise: {np.sqrt(T) * tree.distance:.0f}")
 
 _, ax = plt.subplots(layout="constrained")
@@ -112,11 +119,13 @@ ax.legend()
 # %%
 # Who wins
 # --------
-# Our tree earns the most of the three, and it earns what it promises. That is no accident: its
-# prices are the means of the paths that reach each leaf, and this profit is linear in the price. A
-# much finer tree shows how little is left to gain. The random tree promises far too much, because
-# its policy exploits the accidents of its few draws. The fan knows its whole future after the first
-# year, so it promises the profit of a prophet, and earns the least.
+# Our tree and the binomial one earn about the same, and much more than the sampled ones. Under
+# ``locate``, ours also earns just what it promises. That is no accident: its prices are the means
+# of the paths that reach each leaf, and this profit is linear in the price. The nearest price
+# has no such guarantee, but earns more here, nearly as much as a far finer tree. The binomial tree
+# promises a little too much. The random tree promises far too much, because its policy exploits the
+# accidents of its few draws. The fan knows its whole future after the first year, so it promises
+# the profit of a prophet, and earns the least.
 #
 # A purchase is at most one unit, so the profit is Lipschitz in the path with the constant
 # :math:`\sqrt T`. That times the distance bounds how far our promise is from the best possible
