@@ -112,7 +112,7 @@ def test_no_search_finds_a_nearer_tree(rng):
 
     bounds = [(-3, 3)] * 6 + [(0.05, 0.95)] * 3
     starts = [[rng.uniform(*each) for each in bounds] for _ in range(2)]
-    found = min(minimize(cost, start, bounds=bounds, method="SLSQP").fun for start in starts)
+    found = min(minimize(cost, start, bounds=bounds).fun for start in starts)
     assert tree.distance**2 - 1e-9 <= found < tree.distance**2 + 1e-3
 
 
