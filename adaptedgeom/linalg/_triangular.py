@@ -18,6 +18,11 @@ def shorten(rows: Array) -> Array:
     return transpose(np.asarray(np.linalg.qr(transpose(rows), mode="r")))
 
 
+def at_most_square(rows: Array) -> Array:
+    """Shorten rows ``(..., n, q)`` if ``q`` exceeds ``n``, and otherwise return them unchanged."""
+    return shorten(rows) if rows.shape[-1] > rows.shape[-2] else rows
+
+
 def row_basis(rows: Array, floors: Array | None = None) -> tuple[Array, Array]:
     """Orthonormalise the rows of an ``(n, q)`` matrix in their order.
 
@@ -89,5 +94,4 @@ def narrowed(rows: Array) -> Array:
         start = max(stop - WORTH_SHORTENING - root.shape[1], 0)
         root = fewest_columns(np.hstack([rows[:, start:stop], root]), ROUNDING, scales)
         stop = start
-    root = np.hstack([rows[:, :stop], root])
-    return shorten(root) if root.shape[1] > len(root) else root
+    return at_most_square(np.hstack([rows[:, :stop], root]))

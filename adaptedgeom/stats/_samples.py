@@ -37,6 +37,14 @@ def read_confidence(
     return level, count(n_resamples, "n_resamples", numbers_each, max(fewest, 1))
 
 
+def student_widening(level: float, degrees: float) -> float:
+    """Return how many times wider Student's confidence interval is than the normal one."""
+    from scipy.special import ndtri, stdtrit
+
+    tail = (1 + level) / 2
+    return float(stdtrit(degrees, tail) / ndtri(tail))
+
+
 def centered(gram: Array, weights: Array) -> Array:
     """Return the Gram matrix of the same vectors, less their weighted mean."""
     with_mean = gram @ weights

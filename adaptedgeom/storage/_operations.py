@@ -7,7 +7,7 @@ import numpy as np
 from adaptedgeom._arrays import Array, pad_to, transpose
 from adaptedgeom._limits import check_dense_size, check_memory, check_overflow
 from adaptedgeom.linalg._rank import ROUNDING
-from adaptedgeom.linalg._triangular import fewest_columns, shorten, triangularize
+from adaptedgeom.linalg._triangular import at_most_square, fewest_columns, triangularize
 from adaptedgeom.storage._base import Storage
 from adaptedgeom.storage._dense import DenseStorage
 from adaptedgeom.storage._state_space import StateSpaceStorage
@@ -185,7 +185,7 @@ def _state_root(terms: tuple[Term, ...], n_times: int) -> Array:
         """Return the roots of two spans together, given the later span's transition by term."""
         moved = [step @ part for step, part in zip(steps, np.split(earlier, stops[:-1], axis=1))]
         both = check_overflow(np.concatenate([np.concatenate(moved, axis=1), later], axis=2))
-        return shorten(both) if both.shape[2] > both.shape[1] else both
+        return at_most_square(both)
 
     with np.errstate(over="ignore", invalid="ignore"):
         while start < n_times:

@@ -13,7 +13,7 @@ import numpy as np
 from adaptedgeom._arrays import Array, pad_to
 from adaptedgeom._limits import check_memory
 from adaptedgeom.linalg._rank import NEGLIGIBLE_TAIL, SUM_ROUNDING
-from adaptedgeom.linalg._triangular import WORTH_SHORTENING, fewest_columns, shorten
+from adaptedgeom.linalg._triangular import WORTH_SHORTENING, at_most_square, fewest_columns, shorten
 from adaptedgeom.systems._responses import BLOCK_LEVELS, ExplicitResponse, Systems
 
 #: Up to this many states, a square root of their Gramian is always cheap, even at full rank.
@@ -142,7 +142,7 @@ class _GramianRoot:
                 root = fewest_columns(root, SUM_ROUNDING, self._scales)
             elif root.shape[1] > WORTH_SHORTENING:
                 root = shorten(root)
-        return shorten(root) if root.shape[1] > len(root) else root
+        return at_most_square(root)
 
     def _delayed(self, root: Array, level: int) -> Array:
         """Return the root of the lags that come ``2 ** level`` later."""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptedgeom._arrays import Array, pad_to, transpose
-from adaptedgeom.linalg._triangular import shorten
+from adaptedgeom.linalg._triangular import at_most_square, shorten
 
 
 class Spans(NamedTuple):
@@ -46,7 +46,7 @@ def joined(earlier: Spans, later: Spans) -> Spans:
     """Return each of the ``earlier`` spans followed by its ``later`` one."""
     step, noise, evidence = _given(earlier, later.evidence)
     noise = np.concatenate([later.step @ noise, later.noise], axis=2)
-    return Spans(later.step @ step, _at_most_square(noise), evidence)
+    return Spans(later.step @ step, at_most_square(noise), evidence)
 
 
 def condensed(spans: Spans, is_end: Array) -> Spans:
@@ -148,8 +148,3 @@ def _fewest_rows(evidence: Array) -> Array:
     # Householder's QR keeps the digits of weak rows only if the strong ones come first.
     order = np.argsort(-np.linalg.norm(evidence[..., :-1], axis=2), axis=1)
     return transpose(shorten(transpose(np.take_along_axis(evidence, order[..., None], axis=1))))
-
-
-def _at_most_square(roots: Array) -> Array:
-    """Return roots of the same matrices with no more columns than rows."""
-    return shorten(roots) if roots.shape[2] > roots.shape[1] else roots

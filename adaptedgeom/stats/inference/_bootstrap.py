@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
 
 from adaptedgeom._arrays import Array, Seed, frozen
 from adaptedgeom._checks import generator, option
@@ -24,7 +23,7 @@ from adaptedgeom.processes._factor import deviations, labels_of
 from adaptedgeom.processes._family import Family
 from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.stats._printing import Printed
-from adaptedgeom.stats._samples import check_size, read_confidence
+from adaptedgeom.stats._samples import check_size, read_confidence, student_widening
 
 #: Fewer models have too few distinct resamples for a quantile.
 _FEWEST_MODELS = 5
@@ -164,8 +163,7 @@ def bootstrap_barycenter(
     reweighting = Reweighting(estimate)
     found = _solved(reweighting, resamples * family.weights, n_jobs, progress)
 
-    tail = (1 + level) / 2
-    widening = math.sqrt(effective / (effective - 1)) * stdtrit(effective - 1, tail) / ndtri(tail)
+    widening = math.sqrt(effective / (effective - 1)) * student_widening(level, effective - 1)
 
     def half_width(errors: Array) -> Array:
         return widening * np.quantile(np.abs(errors), level, axis=0, method="weibull")

@@ -10,10 +10,11 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import stdtrit
 
 from adaptedgeom._arrays import Array
 from adaptedgeom.barycenters._signed import SignedMean
+from adaptedgeom.stats._samples import student_widening
 from adaptedgeom.stats.trends._design import Design, intercept_coefficients
 from adaptedgeom.stats.trends._linear_model import LinearModel
 
@@ -41,7 +42,7 @@ class PredictionError(NamedTuple):
         draws = normals[:, : len(self.parts)]
         squares = np.sum(draws @ (self.parts @ gram @ self.parts.T) * draws, axis=1)
         spread = math.sqrt(max(np.quantile(squares, level, method="weibull"), 0))
-        widening = self._student(level) / ndtri((1 + level) / 2)
+        widening = student_widening(level, self.degrees)
         return float(widening * spread + math.sqrt(max(self.bias @ gram @ self.bias, 0)))
 
     def half_width(
@@ -56,11 +57,8 @@ class PredictionError(NamedTuple):
             return feature_of(mean.aligned.process(mean.coefficients + step)) - value
 
         standard_error = math.hypot(*map(change, self.parts))
-        return self._student(level) * standard_error + abs(change(self.bias))
-
-    def _student(self, level: float) -> float:
-        """Return the number of standard errors in half a confidence interval for one number."""
-        return float(stdtrit(self.degrees, (1 + level) / 2))
+        quantile = float(stdtrit(self.degrees, (1 + level) / 2))
+        return quantile * standard_error + abs(change(self.bias))
 
 
 def prediction_error(

@@ -16,7 +16,7 @@ import numpy as np
 from adaptedgeom._arrays import Array
 from adaptedgeom._limits import check_overflow
 from adaptedgeom.linalg._rank import SUM_ROUNDING
-from adaptedgeom.linalg._triangular import shorten
+from adaptedgeom.linalg._triangular import at_most_square, shorten
 from adaptedgeom.storage.columns._backward_pass import FEWEST_BLOCK_ROWS, MOST_STATES_FOR_QR
 from adaptedgeom.storage.columns._chunk import Chunk
 from adaptedgeom.storage.columns._time_invariant import TimeInvariant
@@ -180,7 +180,7 @@ class LagWalk:
 
     def _steady_chunks(self) -> Iterator[Chunk]:
         """Yield the remaining early times, whose columns all have every lag that matters."""
-        root = shorten(self._root) if self._root.shape[1] > len(self._root) else self._root
+        root = at_most_square(self._root)
         lost = self._truncated_energy + self._ignored_energy
         steps_that_fit = max(1, self._entries // (self._n_noises * root.shape[1]))
         for part, all_equal in _split_into_runs(self._changes[: self._times_left], steps_that_fit):
