@@ -27,7 +27,7 @@ _CHEAP_STATES = 48
 #: Larger ones are skipped once the scores have peaked above this value. Below it, a peak may be
 #: noise. Akaike's order is tried in any case.
 _CLEAR_SIGNAL = 0.3
-#: A filter takes at most this fraction of a typical series to fill, since those values are lost.
+#: A filter's lags are at most this fraction of a typical length, since so many values are lost.
 _LONGEST_FILTER = 1 / 4
 
 
@@ -47,7 +47,7 @@ class Options(NamedTuple):
 
 
 class _Signal:
-    """The training set behind one filter, with its moments found once for all orders."""
+    """The training series after one filter, with their moments found once for all orders."""
 
     def __init__(self, series: list[Recording], taps: Array | None, most_lags: int) -> None:
         self.series = series if taps is None else apply_filter(series, taps)
@@ -65,7 +65,8 @@ class _Signal:
 
     def usual_order(self, unfiltered: int) -> int:
         """Return Akaike's order, but at least that of the unfiltered series."""
-        has_memory = self.taps is not None and len(self.taps) > 1  # Mixing changes no order.
+        # A filter without memory only mixes the channels, which leaves Akaike's order as it is.
+        has_memory = self.taps is not None and len(self.taps) > 1
         may_rise = has_memory and unfiltered < self.most_lags
         return max(unfiltered, self.akaike) if may_rise else unfiltered
 
@@ -101,6 +102,7 @@ def choose(
     raw, signals, usual = _signals(series, options, validation is not None)
 
     def best_at(order: int | None) -> _Candidate:
+        """Return the best candidate of this order or, for ``None``, of each signal's usual one."""
         candidates = (
             _Candidate(preparation, fits, validation.scores(fits) if validation else np.zeros(1))
             for signal in signals

@@ -41,13 +41,13 @@ class Validation:
 
         The evidence that is asked for grows with what there is to lose: none where the usual
         scores are those of guessing, and ``_CLEAR_ERRORS`` standard errors where they are perfect.
-        Without groups, the predictor that memorises least must gain too, since the others also
-        gain from recognising a subject.
+        Scores have a column for each predictor. Without groups, the first one, which memorises
+        least, must gain too, since the others also gain from recognising a subject.
         """
         gains = scores - usual
         margin = _CLEAR_ERRORS * max(usual.mean(), 0) * self._error(gains.mean(axis=1))
-        is_shared = self._has_groups or gains[:, 0].mean() > _TIE
-        return bool(gains.mean() > margin + _TIE and is_shared)
+        generalises = self._has_groups or gains[:, 0].mean() > _TIE
+        return bool(gains.mean() > margin + _TIE and generalises)
 
     def _error(self, gains: Array) -> float:
         """Return the standard error of the mean of the series' gains.

@@ -63,7 +63,7 @@ def predicted(
         "Ask for fewer times, or use a model with fewer states",
     )
 
-    # An exact value gets the least error that the filters tell from none.
+    # Evidence divides by the error, so an exact value gets one that is just above rounding.
     errors = np.maximum(deviations, DEPENDENCE_TOLERANCE * np.where(scales > 0, scales, 1.0))
     chain = _chain_of_nodes(storage, root, times, centered, errors, is_node)
     states = linear_scan(chain.step[:, :size, :size], chain.step[:, :size, size:])
@@ -92,7 +92,7 @@ def _chain_of_nodes(
     size = len(root)
     [observation] = stack(storage.terms)[2]
     length = max(_CHUNK_ENTRIES // size**2, _SHORTEST_CHUNK)
-    is_end = is_node.copy()
+    is_end = is_node.copy()  # A span ends at each node, and at each edge of a chunk.
     parts = []
     evidence = _as_evidence(observation, values[-1:], errors[-1:])
     for stop in range(len(times) - 1, 0, -length):
@@ -105,6 +105,7 @@ def _chain_of_nodes(
         spans = conditioned(condensed(steps, is_end[start + 1 : stop + 1]), evidence)
         evidence = spans.evidence[:1]
         parts.append(spans.without_evidence())
+    # One more span draws the first state. Then those that a chunk's edge has cut are joined again.
     is_end[0] = True
     first = Spans.without_values(np.zeros((1, size, size)), pad_to(root, size)[None])
     parts.append(conditioned(first, evidence).without_evidence())

@@ -50,7 +50,10 @@ def joined(earlier: Spans, later: Spans) -> Spans:
 
 
 def condensed(spans: Spans, is_end: Array) -> Spans:
-    """Join each run of spans into one. ``is_end`` marks the last of each, and the rest are left."""
+    """Join each run of spans into one.
+
+    ``is_end`` marks the last span of each run. Any spans after the last run are dropped.
+    """
     count = int(np.flatnonzero(is_end)[-1]) + 1
     spans, is_end = spans.take(slice(count)), is_end[:count]
     while not is_end.all():
@@ -120,9 +123,10 @@ def concatenated(parts: Sequence[Spans]) -> Spans:
 def _given(spans: Spans, evidence: Array) -> Spans:
     """Condition spans on ``evidence`` about the state at their end.
 
-    As equations about the state at the start, its rows have errors from two sources: the span's
-    noise and their own. A QR factorisation rotates both into what the rows show, and what they
-    leave free. The first part moves the step, and the second is the noise that remains.
+    This is the array form of Kalman's update. As equations about the state at the start, the rows
+    have errors from two sources: the span's noise and their own. A QR factorisation rotates all of
+    those into combinations that the equations determine, and combinations that are independent of
+    them. The first kind corrects the step, and the second is the noise that remains.
     """
     count, n_rows, _ = evidence.shape
     if not n_rows:
@@ -131,6 +135,7 @@ def _given(spans: Spans, evidence: Array) -> Spans:
     own_errors = np.broadcast_to(np.eye(n_rows), (count, n_rows, n_rows))
     errors = np.concatenate([transpose(evidence @ spans.noise), own_errors], axis=1)
     rotation = np.linalg.qr(errors, mode="complete")[0]
+    # This block of the rotation is the inverse of the triangular factor, which whitens the errors.
     whitened = transpose(rotation[:, width:, :n_rows]) @ evidence @ spans.step
     rotated = spans.noise @ rotation[:, :width]
     all_rows = np.concatenate([spans.evidence, whitened], axis=1)

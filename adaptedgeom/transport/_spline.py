@@ -17,8 +17,9 @@ from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several
 from adaptedgeom.processes._family import Family
 
-#: An extrapolation may be this many times as large as the processes, and as far from its end. A
-#: steady trend can then go on for twice as long as it was seen.
+#: An extrapolation gets a warning beyond this many times the largest standard deviation at a knot,
+#: or this many times the largest distance from its end to a knot. A steady trend can then go on for
+#: twice as long as it was seen.
 _FARTHEST = 2
 #: Squared distances from a Gram matrix are rounding below this fraction of the variance.
 _GRAM_ROUNDING = 1e-13
@@ -32,13 +33,12 @@ class Spline(Generic[P]):
     ) -> None:
         from scipy.interpolate import CubicSpline
 
-        dates, self._extrapolate = as_dates(knots, text=True), extrapolate
-        self._family, self._dated, knots = (
-            family,
-            dates is not None,
-            knots if dates is None else dates,
-        )
-        # Dates count from the first one by default, but durations from zero.
+        self._family = family
+        self._extrapolate = extrapolate
+        dates = as_dates(knots, text=True)
+        self._dated = dates is not None
+        knots = knots if dates is None else dates
+        # read_grid counts dates from the first one, but durations only if that is their origin.
         origin = dates[0] if self._dated and len(dates) and dates.dtype.kind == "m" else None
         self._grid, labels = read_grid(knots, "D" if self._dated else None, origin, "knots")
         if not len(self._grid) == len(family) >= 2:
@@ -99,9 +99,8 @@ class Spline(Generic[P]):
         identity = np.eye(len(coefficients))
         moves = np.vstack([identity, coefficients]) - identity[end]
         means = (self._family.means - self._family.means[end]).reshape(len(identity), -1)
-        squares = np.sum((moves @ self._gram) * moves, axis=1) + np.sum(
-            (moves @ means) ** 2, axis=1
-        )
+        squares = np.sum((moves @ self._gram) * moves, axis=1)
+        squares += np.sum((moves @ means) ** 2, axis=1)
         spread = max(squares[:-1].max(), _GRAM_ROUNDING * largest * np.sum(coefficients**2))
         if squares[-1] > _FARTHEST**2 * spread:
             ratio = np.sqrt(squares[-1] / spread)

@@ -168,7 +168,8 @@ def _is_by_variable(noise: Any, names: tuple[str, ...]) -> bool:
 def _by_row(noise: Any, index: Any, row_labels: Any, names: tuple[str, ...]) -> Any:
     """Put a table of variances in the order of the values, whose times are ``index``.
 
-    Where those came from a column, the variances may be another column, with its ``row_labels``.
+    ``row_labels`` is the index that the values' table came with. If its times were in a column, the
+    variances may be another column of that table, and are then matched by those labels.
     """
     if _is_by_variable(noise, names) or is_by_training_time(noise):
         return noise
@@ -176,10 +177,11 @@ def _by_row(noise: Any, index: Any, row_labels: Any, names: tuple[str, ...]) -> 
         noise = as_table(noise).rename_axis(index.name)
     if not is_table(noise):
         return noise
-    is_a_column = row_labels is not index and noise.index.name != index.name
-    if is_a_column and row_labels.isin(noise.index).all():
+    times_were_a_column = row_labels is not index
+    is_indexed_by_time = noise.index.name == index.name
+    if times_were_a_column and not is_indexed_by_time and row_labels.isin(noise.index).all():
         index = row_labels
-    elif is_default_index(noise.index, index):
+    elif is_default_index(noise.index, index):  # Without labels, they are matched by position.
         return noise
     if noise.index.equals(index):
         return noise
@@ -212,6 +214,7 @@ def _one_for_each_time(
     np.add.at(sums, where, weights * np.nan_to_num(rows))
     pooled = sums / np.where(totals > 0, totals, np.nan)
 
+    # Exact values are copied, since an average would round them. They must agree at each time.
     exact_rows, exact_columns = np.nonzero(variances == 0)
     entries = where[exact_rows], exact_columns
     pooled[entries] = rows[exact_rows, exact_columns]

@@ -30,7 +30,7 @@ def differencing_lags(model: Any) -> list[int]:
 
 def read_differences(results: Any) -> Differences:
     """Read the results of a SARIMAX or an ARIMA."""
-    model, past = results.model, results.filter_results
+    model, matrices = results.model, results.filter_results
     polynomial = differencing_polynomial(differencing_lags(model))
     # ARIMA lists its trend among the regressors.
     regressors = getattr(model, "_input_exog", model.exog)
@@ -41,9 +41,9 @@ def read_differences(results: Any) -> Differences:
     return Differences(
         -results.polynomial_reduced_ar[1:],
         results.polynomial_reduced_ma[1:],
-        float(np.sqrt(past.state_cov[0, 0, -1])),
+        float(np.sqrt(matrices.state_cov[0, 0, -1])),
         _mean(results, polynomial),
-        np.sqrt(past.obs_cov[0, 0, -1]) * errors,
+        np.sqrt(matrices.obs_cov[0, 0, -1]) * errors,
     )
 
 
@@ -62,5 +62,6 @@ def _mean(results: Any, polynomial: Array) -> float | None:
     powers = np.flatnonzero(model._spec_arima.trend_poly)
     if (powers > degree).any():
         return None
+    # Only the term ``slope t**degree`` is left, as a constant, which is evaluated at the time zero.
     slope = np.asarray(results.params)[: len(powers)] @ (powers == degree)
     return float(slope * (polynomial @ (-np.arange(len(polynomial))) ** degree))

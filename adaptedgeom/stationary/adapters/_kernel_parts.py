@@ -46,7 +46,7 @@ def processes_of(
     The kernel is multiplied by ``variance``, and its time runs at this ``speed``.
     """
     processes, white, lines = _product(_parts(kernel, speed), Parts([], 0.0, {0.0: variance}))
-    if any(lines):
+    if _oscillates(lines):
         raise ValueError(
             "kernel_or_regressor adds a periodic kernel by itself, which repeats one period for "
             "ever, so it has no noise. Multiply it by a Matern kernel, whose length_scale says how "
@@ -98,7 +98,7 @@ def _parts(kernel: Any, speed: float) -> Parts:
 def _product(a: Parts, b: Parts) -> Parts:
     """Multiply out two kernels, of which at most one has processes."""
     a, b = (b, a) if b.processes else (a, b)
-    if any(b.lines) and not all(each.continuous for each in a.processes):
+    if _oscillates(b.lines) and not all(each.continuous for each in a.processes):
         raise ValueError(
             "kernel_or_regressor multiplies a kernel in discrete time by a periodic one; use a "
             f"Matern kernel in its place, {_ON_A_GRID}."
@@ -132,12 +132,17 @@ def _power(kernel: Any, exponent: float, speed: float) -> Parts | None:
     base = _parts(kernel, speed)
     if exponent == 1:
         return base
-    if not (base.processes or base.white or any(base.lines)):
+    if not (base.processes or base.white or _oscillates(base.lines)):
         return Parts([], 0.0, {0.0: _variance(base) ** exponent})
     if isinstance(kernel, kernels.Product):
         a, b = (_power(factor, exponent, speed) for factor in (kernel.k1, kernel.k2))
         return _product(a, b) if a and b else None
     return None
+
+
+def _oscillates(lines: Lines) -> bool:
+    """Whether some line has a frequency other than zero."""
+    return any(frequency != 0 for frequency in lines)
 
 
 def _variance(parts: Parts) -> float:

@@ -25,7 +25,8 @@ _NEGLIGIBLE = 1e-12
 #: An unknown level has this many times the variance of the differences. The prior's pull on the
 #: results and the filter's rounding are then both near 1e-8.
 _DIFFUSE_VARIANCE = 1e8
-#: That variance is kept within this factor of a shock's, so that neither error exceeds 1e-6.
+#: The variance of the differences counts as within this factor of a shock's, so that neither of
+#: those errors exceeds 1e-6.
 _VARIANCE_RANGE = 100
 
 
@@ -216,8 +217,9 @@ def _initial_state(
 ) -> tuple[Array, Array]:
     """Return the first state's mean and covariance, with nearly unknown levels before the sample.
 
-    Those are centred and scaled by the data, so no unit or origin matters. After an early gap their
-    variance enters the likelihood, which is why models of the same data share it.
+    The prior of those levels is centred and scaled by the data, so no unit or origin matters. After
+    an early gap its variance enters the likelihood. Taking it from the data, and not from the
+    model, keeps the likelihoods of different models comparable.
     """
     _, loading, observation = process.state_space
     first_values = np.nan_to_num(endog[np.isnan(endog).argmin(axis=0), range(endog.shape[1])])

@@ -116,7 +116,7 @@ def _of_differences(results: Any) -> StationaryGaussian:
 
 def _of_levels(results: Any) -> StationaryGaussian:
     """Return the process of a fit, which knows all of its shocks."""
-    kind_of(results)
+    kind_of(results)  # This refuses anything but the results of a model that can be read.
     if lags := differencing_lags(results.model):
         raise ValueError(
             "results has a unit root, so the model is not stationary. Pass differenced=True for "

@@ -5,6 +5,8 @@ of the shocks and the rotation of the noise together make up the matrix ``W``. T
 is eliminated by least squares, as in variable projection. All sums over the lags are Gramians.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from adaptedgeom._arrays import Array
@@ -20,6 +22,18 @@ _DIVERGED = 1e9
 _MOST_SQUARINGS = 30
 
 
+class Cost(NamedTuple):
+    """How near the best model with a transition ``F`` and an input matrix ``B`` comes."""
+
+    #: Its squared distance, as a fraction of the variance of the process.
+    value: float
+    #: The gradients of that value in ``F`` and in ``B``.
+    by_transition: Array
+    by_input: Array
+    #: The best ``W``, in the units of the process. It is a root of the shocks' covariance.
+    shocks: Array
+
+
 class Target:
     """The process to approximate, divided by its root mean square ``size``."""
 
@@ -29,13 +43,10 @@ class Target:
         self._loading = loading / self.size
         self._powers = squarings(self._transition.copy())
 
-    def cost(
-        self, transition: Array, input_matrix: Array
-    ) -> tuple[float, Array, Array, Array] | None:
-        """Return the relative squared distance, its gradients in ``F`` and ``B``, and ``W``.
+    def cost(self, transition: Array, input_matrix: Array) -> Cost | None:
+        """Return the cost of ``F`` and ``B``, or ``None`` if ``F`` is unstable.
 
         ``F`` is ``(n, n)``, ``B`` is ``(n, d)``, and the model's output is its first ``d`` states.
-        ``W`` is in the units of the process. The result is ``None`` if ``F`` is unstable.
         """
         powers = decaying_squarings(transition, _DECAYED, _MOST_SQUARINGS, _DIVERGED)
         if powers is None:
@@ -59,4 +70,4 @@ class Target:
         )
         by_input = (observability @ loading - cross_observability @ self._loading) @ shocks.T
         squared_distance = 1 - float(np.vdot(overlap, shocks))
-        return squared_distance, 2 * by_transition, 2 * by_input, self.size * shocks
+        return Cost(squared_distance, 2 * by_transition, 2 * by_input, self.size * shocks)

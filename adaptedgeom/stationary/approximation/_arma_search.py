@@ -173,14 +173,13 @@ class Var:
         return (by_transition[:d, :width] @ self._whitener.T).ravel()
 
     def starts(self, rng: "np.random.Generator") -> Iterator[Array]:
-        size = len(self._first) * len(self._whitener)
+        d = len(self._first)
+        size = d * len(self._whitener)
         yield np.zeros(size)
         white_noise = -np.linalg.lstsq(self._whitener.T, self._first.T, rcond=None)[0].T.ravel()
         yield white_noise
         while True:
-            point = rng.uniform() * white_noise + _START_SPREAD * rng.normal(size=size) / len(
-                self._first
-            )
+            point = rng.uniform() * white_noise + _START_SPREAD * rng.normal(size=size) / d
             while not is_stable(self.system(point)[0], continuous=False):
                 point = (point + white_noise) / 2
             yield point

@@ -136,7 +136,8 @@ def closest_arma(
     coordinates = Arma(response, p, q, season) if d == 1 else Var(response, p)
     starts = list(itertools.islice(coordinates.starts(np.random.default_rng(0)), count))
 
-    # The search sees only half the digits of a small distance, and the first start may have all.
+    # The search minimises a squared distance, which leaves a small distance half of its digits. The
+    # first start comes from linear equations and may have them all, so it is a candidate itself.
     first = _result(s, target, coordinates, starts[0], Status.CONVERGED)
     if first and first.distance <= _EXACT * target.size:
         return first
@@ -200,7 +201,7 @@ def _result(
     if (found := target.cost(*coordinates.system(point))) is None:
         return None
     coefs, ma_coefs = coordinates.coefs(point)
-    root = triangularize(found[3])
+    root = triangularize(found.shocks)
     d = s.state_dim
     [transition], input_matrix, observation = companion(
         *(c.reshape(1, len(c), d, d) for c in (coefs, ma_coefs))

@@ -43,7 +43,7 @@ class Race:
         self._costs_after: dict[int, list[float]] = defaultdict(list)
 
     def run(self, start: Array) -> End:
-        """Descend from a start. A run that is dropped ends above one that went on."""
+        """Descend from a start. A run that is dropped has a higher cost than some earlier one."""
         from scipy.optimize import minimize
 
         value, point = self._cost(start)[0], start
@@ -71,7 +71,7 @@ class Race:
                 callback=after_each_step,
                 options=_OPTIONS | {"maxiter": self._max_iter - n_steps},
             )
-            n_steps = max(n_steps, steps_before + 1)
+            n_steps = max(n_steps, steps_before + 1)  # A descent without a step counts as one.
             # After a failed line search, ``end.fun`` can be the value of a rejected trial.
             end_value = self._cost(end.x)[0]
             gain = value - end_value
@@ -84,14 +84,14 @@ class Race:
     def _cost(self, point: Array) -> tuple[float, Array]:
         """Return the relative squared distance of a point's model, and its gradient."""
         if (found := self._target.cost(*self._coordinates.system(point))) is None:
-            # An unstable model counts as no model at all, so the line search turns back.
+            # An unstable model gets the cost of the zero process, so the line search turns back.
             return 1.0, np.zeros(len(point))
-        return found[0], self._coordinates.gradient(point, found[1], found[2])
+        return found.value, self._coordinates.gradient(point, found.by_transition, found.by_input)
 
     def _is_behind(self, n_steps: int, cost: float) -> bool:
         """Record the cost of a run if it is due for a comparison, and say whether it has lost."""
         multiple, rest = divmod(n_steps, _FIRST_COMPARISON)
-        if rest or multiple.bit_count() > 1:
+        if rest or multiple.bit_count() > 1:  # The multiple must be a power of two.
             return False
         costs = self._costs_after[n_steps]
         n_ahead = sum(other < cost - NO_GAIN for other in costs)

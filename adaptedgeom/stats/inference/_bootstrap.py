@@ -154,6 +154,7 @@ def bootstrap_barycenter(
     codes = np.unique(units.codes[sample.weights > 0], return_inverse=True)[1]
     totals = np.bincount(codes, family.weights)
     effective = _effective_number(totals, units.unit)
+    # A resample keeps each model's count and weight, and its barycenter's means and deviations.
     numbers_each = 2 * len(family) + 2 * family.means[0].size
     level, n_resamples = read_confidence(confidence_level, n_resamples, numbers_each)
     estimate = barycenter(KeyedList(sample.processes, sample.keys), sample.weights, kind)

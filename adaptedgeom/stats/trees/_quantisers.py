@@ -14,8 +14,8 @@ _NODES = 12
 _MOST_STEPS = 30
 #: It has converged when each point is this near to the mean of its cell.
 _CENTROID_TOLERANCE = 1e-12
-#: Beyond this many points, a budget is shared by an asymptotic error, which is within 0.1% of the
-#: exact one and costs nothing.
+#: Beyond this many points, the allocation uses an asymptotic formula for the error, which is within
+#: 0.1% of the exact one and costs nothing.
 _MOST_POINTS_SOLVED = 128
 #: For many points, the error is this over their number squared, by Panter and Dite's formula.
 _PANTER_DITE = math.pi * math.sqrt(3) / 2
@@ -39,7 +39,7 @@ def lloyd_max(count: int) -> Quantiser:
     """Return the best quantiser with ``count`` points, each of which is the mean of its cell.
 
     The normal density is log-concave, so no other quantiser meets that condition. Newton's method
-    solves it, from points with the density that is best for many.
+    solves it, starting from the quantiles of N(0, 3), which are best in the limit of many points.
     """
     from scipy.linalg import solve_banded
     from scipy.special import ndtri
@@ -61,12 +61,13 @@ def lloyd_max(count: int) -> Quantiser:
     raise ArithmeticError(f"no quantiser with {count} points was found; ask for fewer branches.")
 
 
-def share_budget(variances: Array, budget: int) -> list[int]:
-    """Return how many points each of some independent normal variables gets.
+def allocate_points(variances: Array, budget: int) -> list[int]:
+    """Return how many points each of some independent normal variables gets, as in bit allocation.
 
     The ``variances`` are positive and descending. The counts have the least total error among those
     whose product is within the budget, and the list ends before the first count of 1. A dynamic
-    programme finds them, since what a count leaves of a budget takes few values.
+    programme finds them, since the remainder ``budget // count`` takes only about
+    ``2 sqrt(budget)`` values.
     """
 
     @functools.cache
@@ -105,6 +106,7 @@ def least_error(variances: Array, count: int) -> float:
 def _error(count: int) -> float:
     """Return the error of the best quantiser, accurately enough to choose among counts."""
     solved = min(count, _MOST_POINTS_SOLVED)
+    # This is Panter and Dite's formula, with the count shifted so that it is exact at ``solved``.
     return _PANTER_DITE / (math.sqrt(_PANTER_DITE / lloyd_max(solved).error) + count - solved) ** 2
 
 

@@ -20,7 +20,7 @@ from adaptedgeom.processes._comparable import check_processes
 from adaptedgeom.processes._factor import apply_factor, column_grams, labels_of
 from adaptedgeom.processes._filtered import FilteredGaussian
 from adaptedgeom.stats._printing import Printed, printed
-from adaptedgeom.stats.trees._quantisers import Quantiser, least_error, lloyd_max, share_budget
+from adaptedgeom.stats.trees._quantisers import Quantiser, allocate_points, least_error, lloyd_max
 from adaptedgeom.transport._path_map import noise_behind
 
 #: A tree is certified if its squared distance exceeds the bound by at most this fraction.
@@ -177,8 +177,8 @@ def scenario_tree(
     counts: Array = np.ones(by_budget.shape, dtype=int)
     for k in np.flatnonzero(np.array(budgets) > 1):
         order = _by_importance(by_budget[k])
-        shares = share_budget(by_budget[k, order], budgets[k])
-        counts[k, order[: len(shares)]] = shares
+        allocated = allocate_points(by_budget[k, order], budgets[k])
+        counts[k, order[: len(allocated)]] = allocated
     counts = counts.reshape(variances.shape)
     return _grown(x, variances, counts, _splits(x, directions, counts))
 
@@ -208,7 +208,8 @@ def _check_size(x: FilteredGaussian, budgets: list[int]) -> None:
 def _principal_directions(x: FilteredGaussian) -> tuple[Array, Array]:
     """Return the variance ``(T, r)`` that each direction ``(T, r, r)`` of the noise gives the path.
 
-    They are the squared singular values of the block columns, descending, and rounding is zero.
+    The variances are the squared singular values of the block columns, in descending order. Those
+    that are only rounding are set to zero.
     """
     variances, directions = np.linalg.eigh(column_grams(x))
     floors = np.maximum(ROUNDING * variances[:, -1:], ROUNDING**2 * variances.max())
@@ -249,6 +250,7 @@ def _grown(
         probabilities = np.outer(probabilities, quantiser.probabilities).ravel()
     branching = counts.prod(axis=1)
     n_nodes = np.cumprod(branching)
+    # The nodes of a time divide the leaves evenly, and are numbered after those of earlier times.
     nodes = np.arange(len(paths))[:, None] // (len(paths) // n_nodes) + np.cumsum(n_nodes) - n_nodes
 
     errors = np.ones(counts.shape)
@@ -298,8 +300,10 @@ def _check_no_gaps(paths: Array, x: FilteredGaussian) -> None:
 def _noise_of_splits(x: FilteredGaussian, splits: tuple[_Split, ...], paths: Array) -> list[Array]:
     """Return the noise ``(n,)`` of each split behind some paths, from their innovations.
 
-    The innovations of a split's response are its covariances with them. If those of its own time
-    have length 1, then its noise is that combination of them.
+    A split's response is the covariance of the path with its noise. So the filter that turns a path
+    into standardised innovations turns that response into their covariances with the noise. Those
+    of the split's own time are the weights of the regression of the noise on the innovations. It is
+    exact if they have length 1, and otherwise the values hide a part of the noise.
     """
     if not splits:
         return []

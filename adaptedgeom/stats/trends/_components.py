@@ -153,7 +153,7 @@ class PrincipalComponents(Generic[P]):
         return printed(self, f"{len(self.scores)} models", variance_ratio=self.variance_ratio)
 
     def _most_moved(self, i: int) -> str:
-        """Return whether most of a component's variance is in the ``"mean"`` or the ``"std"``."""
+        """Return ``"mean"`` if most of a component's variance is in the means, else ``"std"``."""
         of_means = np.sum(self._aligned.combination(self._steps[i]).mean ** 2)
         return "mean" if 2 * of_means > self.variances[i] else "std"
 

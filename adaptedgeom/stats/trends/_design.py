@@ -102,9 +102,13 @@ class Design:
         return ((rows < seen.min(axis=0)) | (rows > seen.max(axis=0))).any(axis=1)
 
     def fewest_groups_in_a_category(self, position: int) -> float:
-        """Count the groups in a covariate's rarest category; infinite for over two numbers."""
+        """Count the groups in a covariate's rarest category.
+
+        A number with two values counts as two categories. For one with more, the count is infinite.
+        """
         used = self.weights > 0
-        values, which = np.unique(self.rows[used][:, self.owners == position], False, True, axis=0)
+        columns = self.rows[used][:, self.owners == position]
+        values, which = np.unique(columns, axis=0, return_inverse=True)
         if self.covariates[position].levels is None and len(values) > 2:
             return np.inf
         return min(len(set(self.groups[used][which.ravel() == i])) for i in range(len(values)))

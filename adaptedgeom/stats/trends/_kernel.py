@@ -127,7 +127,7 @@ class Kernel:
 
 
 def _in_days(width: Any) -> Any:
-    """Return a duration in days. Text that is none gives -1, which the caller refuses."""
+    """Return a duration in days, or a number as it is. Other text gives -1, which is refused."""
     import pandas
 
     if isinstance(width, str | datetime.timedelta | np.timedelta64):

@@ -25,8 +25,8 @@ from adaptedgeom.stats.trends._linear_model import LinearModel
 
 #: A test that cannot reach this customary level says so.
 _USUAL_LEVEL = 0.05
-#: A category of at most this many groups, with five times the spread of the others, is rejected in
-#: a fifth of the runs. At equal spread, a test of it has little power.
+#: A category of at most this many groups gets a warning. With five times the spread of the others,
+#: it is falsely rejected in a fifth of the runs. At equal spread, a test of it has little power.
 _RARE_COUNT = 3
 #: That holds if it has under this fraction of all groups. Otherwise the test is merely cautious.
 _RARE_FRACTION = 0.2
@@ -49,7 +49,9 @@ class Hypothesis:
     def __init__(self, aligned: Aligned[Any], design: Design, positions: Sequence[int]) -> None:
         self._design, self._positions, self._responses = design, positions, aligned.gram
         self._is_tested = np.isin(design.owners, positions)
-        self._ordinary = null, _, basis, residual_gram = self._fit(0.0)
+        #: The fit by ordinary least squares, without random intercepts.
+        self._ordinary = self._fit(variance_ratio=0.0)
+        null, _, basis, residual_gram = self._ordinary
         self._residual_degrees = len(null.used) - design.rows.shape[1] - 1
         if self._residual_degrees < 1:
             raise ValueError(
@@ -142,7 +144,7 @@ class Hypothesis:
                 f"{n_groups}, the p-value cannot fall below {least_pvalue:.3g}. It takes six.",
                 UserWarning,
             )
-        elif rarest == 1 or rarest <= _RARE_COUNT and rarest < _RARE_FRACTION * n_groups:
+        elif rarest == 1 or (rarest <= _RARE_COUNT and rarest < _RARE_FRACTION * n_groups):
             warn(
                 f"a category of {names} has only {rarest} of the {n_groups} {unit}s, too few to "
                 "show its spread, so the p-value may be far too small or too large. Merge rare "

@@ -6,15 +6,16 @@ from numpy.lib.stride_tricks import sliding_window_view
 from adaptedgeom._arrays import Array
 from adaptedgeom.linalg._rank import RANK_TOLERANCE
 
-#: A model is compared with this many on each side, whose steps give a stable local median.
+#: A model is compared with this many on each side, whose steps give a stable local median. A *step*
+#: is the distance from one model to the next.
 _NEIGHBOURS = 5
 #: A model with this many near neighbours is never an outlier, whatever ``min_size`` is.
 _ENOUGH_NEIGHBOURS = 3
 #: It is an outlier beyond this many typical steps. For Gaussian errors in one direction, that is
 #: nearly four standard deviations from its nearest neighbours.
 _FAR = 4.0
-#: Within this many root mean square steps of the other models, their changes included, it can hide
-#: none of those changes, and is kept.
+#: It is kept all the same within this many times the root mean square of the other models' steps.
+#: Those include their changes, so it is then too small to hide one.
 _HARMLESS = 2.0
 #: Outliers are at most this fraction of the models. More are the sequence's own pattern, as where
 #: each model is listed twice.
@@ -38,7 +39,8 @@ def lone_outliers(gram: Array, min_size: int) -> Array:
     sizes = norms[:, None] + norms[others]
     squares = np.where(exists, sizes - 2 * np.take_along_axis(gram, others, axis=1), np.nan)
     squares[squares <= RANK_TOLERANCE * sizes] = 0  # Equal models differ by rounding.
-    isolation = np.sort(squares, axis=1)[:, n_near]  # The nearest is the model itself.
+    # This is the squared distance to the n_near-th nearest neighbour, after the model itself.
+    isolation = np.sort(squares, axis=1)[:, n_near]
     steps = squares[:-1, _NEIGHBOURS + 1]
     local = np.nanmedian(_windows(steps, 2 * _NEIGHBOURS, _NEIGHBOURS), axis=1)
     is_far = isolation > _FAR**2 * np.maximum(local, np.median(steps))

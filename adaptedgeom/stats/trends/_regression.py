@@ -276,7 +276,11 @@ class Regression(Generic[P]):
         ]
 
     def _errors(self, rows: Array, keys: Any, groups: Array) -> Iterator[PredictionError | None]:
-        """Yield the error of the prediction at each row, and warn where it cannot be estimated."""
+        """Yield the error of the prediction at each row, and warn where it cannot be estimated.
+
+        Each can be as large as the Gram matrix, so they come one at a time. The warning comes only
+        if the caller exhausts them.
+        """
         is_local, unbounded = self.bandwidth is not None, []
         for k, (weights, _) in enumerate(self._weights_at(rows, keys)):
             yield (error := prediction_error(self._design, rows[k], weights, is_local, groups))

@@ -81,7 +81,7 @@ class Segment:
         return float(statistic), null
 
     def _residuals(self) -> Array:
-        """Return the coordinates around their mean, with each weighted by its local precision.
+        """Return the coordinates less a mean in which each counts by its local precision.
 
         Random signs give an exact test around the true mean. The plain mean is too far from it
         where a few models have a far wider spread.

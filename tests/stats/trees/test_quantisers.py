@@ -11,7 +11,7 @@ from scipy.stats import norm
 from sklearn.cluster import KMeans
 
 from adaptedgeom.stats.trees import _quantisers
-from adaptedgeom.stats.trees._quantisers import least_error, lloyd_max, share_budget
+from adaptedgeom.stats.trees._quantisers import allocate_points, least_error, lloyd_max
 
 
 def test_the_published_errors():
@@ -51,7 +51,7 @@ def test_a_budget_is_shared_as_enumeration_would(rng, budget, spread):
 
     choices = itertools.product(range(1, budget + 1), repeat=3)
     least = min(total(each) for each in choices if math.prod(each) <= budget)
-    counts = share_budget(variances, budget)
+    counts = allocate_points(variances, budget)
     assert math.prod(counts) <= budget and total(counts) == pytest.approx(least)
 
 
