@@ -240,9 +240,9 @@ def test_another_optimum_is_found_only_where_there_is_one(rng):
 def test_a_small_residual_that_no_longer_falls_ends_the_descent():
     progress, index = _Progress(4), np.arange(4)
     finished = [
-        progress.record(index, np.array([1e-10, 1e-7, 1e-7 / i, 1e-3])) for i in range(1, 33)
+        progress.record(index, np.array([1e-10, 1e-7, 1e-7 / i, 1e-3])) for i in range(1, 63)
     ]
-    assert list(np.sum(finished, axis=0)) == [32, 2, 0, 0]
+    assert list(np.sum(finished, axis=0)) == [62, 2, 0, 0]
 
 
 def test_a_single_problem_serves_any_index(rng):
