@@ -8,6 +8,8 @@ import pytest
 import adaptedgeom as ag
 from adaptedgeom import stats
 from adaptedgeom.inputs.labels._keys import KeyedList
+from adaptedgeom.stats.trends._outliers import lone_outliers
+from adaptedgeom.stats.trends._segment import Segment
 
 
 def at(means):
@@ -182,3 +184,22 @@ def test_the_plot_projects_on_the_direction_between_unequal_segments(rng):
     centred = means - means.mean(axis=0)
     direction = np.linalg.svd([part.mean(axis=0) for part in np.split(centred, [8, 38])])[2][0]
     np.testing.assert_allclose(abs(found._scores), abs(centred @ direction), atol=1e-6)
+
+
+def test_the_scan_is_the_largest_contrast_over_von_neumanns_variance(rng):
+    # Segments of different lengths compete by this statistic, so its scale matters.
+    values = rng.normal(size=12)
+    segment = Segment(np.outer(values, values), np.ones(12, dtype=bool), 0, 12, min_size=5)
+    contrasts = [
+        k * (12 - k) / 12 * (values[:k].mean() - values[k:].mean()) ** 2 for k in (5, 6, 7)
+    ]
+    variance = np.mean(np.diff(values) ** 2) / 2
+    assert segment.test(1, 9, rng)[0] == pytest.approx(max(contrasts) / variance)
+
+
+@pytest.mark.parametrize(("jump", "outliers"), [(3.0, []), (3.5, [10])])
+def test_a_lone_model_is_kept_within_twice_the_root_mean_square_step(jump, outliers):
+    # One of the other models' 38 steps is 10, so the limit is 2 * 10 / sqrt(38) = 3.24.
+    values = np.repeat([-5.0, 5.0], 20)
+    values[10] -= jump
+    assert np.flatnonzero(lone_outliers(np.outer(values, values), 5)).tolist() == outliers

@@ -236,3 +236,20 @@ def test_groups_that_differ_in_spelling_are_reported(table):
 def test_bad_input_is_named(table, call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call(table)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e9])
+def test_the_wild_statistic_is_the_squared_score_over_its_sandwich_in_any_units(rng, unit):
+    covariate, sigmas = rng.normal(size=12), rng.uniform(1, 2, 12)
+    fit = ag.stats.regress([ag.stationary.ar([], unit * sigma) for sigma in sigmas], covariate)
+    scores = (covariate - covariate.mean()) * (sigmas - sigmas.mean())
+    assert fit.test(rng=0).statistic == pytest.approx(scores.sum() ** 2 / np.sum(scores**2))
+
+
+def test_a_permutation_that_repeats_another_covariate_explains_nothing(rng):
+    # In a balanced two-by-two design of 8 models, 2 of the 70 arrangements do so.
+    covariates = np.column_stack([np.repeat([0.0, 1.0], 4), np.tile([0.0, 1.0], 4)])
+    fit = ag.stats.regress([ag.stationary.ar([], s) for s in rng.uniform(1, 2, 8)], covariates)
+    null = fit.test(1, n_resamples=4000, rng=0, method="permutation").null_distribution
+    assert np.isfinite(null).all()
+    assert np.mean(null == 0) == pytest.approx(2 / 70, abs=0.01)
