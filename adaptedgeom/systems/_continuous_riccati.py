@@ -81,7 +81,7 @@ def reduced_order(system: SystemMatrices, errors: Array) -> Reduced:
     noises = np.zeros((len(observation), loading.shape[1]))
     for i, row in enumerate(observation):
         size = np.abs(row)  # what the row would be without cancellation
-        while True:
+        for _ in range(len(transition) + 1):  # Each pass but the last eliminates a state.
             # Express the row in the states that are still hidden, and eliminate one of them.
             row, size = row @ lift, size @ np.abs(lift)
             row[np.abs(row) <= CANCELLATION_TOLERANCE * size] = 0
@@ -103,7 +103,9 @@ def reduced_order(system: SystemMatrices, errors: Array) -> Reduced:
             if (length := np.linalg.norm(noise)) > floor:
                 drifts[i], noises[i] = drift / length, noise / length
                 break
-            row = drift
+            # A row's scale is free. Left alone, that of a fast process would overflow.
+            scale = 2.0 ** np.frexp(size.max())[1]
+            row, size = drift / scale, size / scale
     lift = lift[:, hidden]
     return Reduced(hidden, lift, drifts @ lift, noises, np.reshape(known, (-1, len(hidden))))
 

@@ -42,7 +42,7 @@ class Spans(NamedTuple):
         return Spans(*(matrices[which] for matrices in self))
 
 
-def joined(earlier: Spans, later: Spans) -> Spans:
+def composed(earlier: Spans, later: Spans) -> Spans:
     """Return each of the ``earlier`` spans followed by its ``later`` one."""
     step, noise, evidence = _given(earlier, later.evidence)
     noise = np.concatenate([later.step @ noise, later.noise], axis=2)
@@ -64,7 +64,7 @@ def condensed(spans: Spans, is_end: Array) -> Spans:
         firsts = positions[within_run % 2 == 0]
         pairs, singles = firsts[~is_end[firsts]], firsts[is_end[firsts]]
         spans = concatenated(
-            [joined(spans.take(pairs), spans.take(pairs + 1)), spans.take(singles)]
+            [composed(spans.take(pairs), spans.take(pairs + 1)), spans.take(singles)]
         ).take(np.argsort(np.append(pairs, singles)))
         is_end = is_end[np.where(is_end[firsts], firsts, firsts + 1)]
     return spans
@@ -102,10 +102,10 @@ def repeated(span: Spans, counts: Array) -> Spans:
         np.tile(np.eye(size - 1), (len(counts), 1, 1)), np.zeros((len(counts), size - 1, 0))
     )
     for bit in range(int(counts.max()).bit_length()):
-        longer = joined(result, span.take(np.zeros(len(counts), dtype=int)))
+        longer = composed(result, span.take(np.zeros(len(counts), dtype=int)))
         has_bit = (counts >> bit) % 2
         result = concatenated([result, longer]).take(np.arange(len(counts)) + has_bit * len(counts))
-        span = joined(span, span)
+        span = composed(span, span)
     return result
 
 

@@ -38,7 +38,7 @@ class Parts(NamedTuple):
     lines: Lines
 
 
-def processes_of(
+def summands_of(
     kernel: Any, variance: float, speed: float
 ) -> tuple[list[StationaryGaussian], float]:
     """Return the independent processes and the white noise that add up to a kernel.

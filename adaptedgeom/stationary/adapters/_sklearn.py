@@ -64,17 +64,17 @@ def from_sklearn(kernel_or_regressor: Any) -> KernelModel:
     """
     from sklearn.gaussian_process.kernels import Kernel
 
-    from adaptedgeom.stationary.adapters._kernel_parts import processes_of
+    from adaptedgeom.stationary.adapters._kernel_parts import summands_of
 
     read = _Prior if isinstance(kernel_or_regressor, Kernel) else _read_regressor
     kernel, variance, mean, speed, noise = read(kernel_or_regressor)
-    processes, white = processes_of(kernel, variance, speed)
+    processes, white = summands_of(kernel, variance, speed)
     try:
         process = independent_sum(*processes).in_own_filtration()
     except ValueError as error:
         raise ValueError(
-            "kernel_or_regressor is too smooth over too long a time for its innovations to be "
-            "found in float64, as a season that lasts over 10,000 periods can be. Bound the "
+            "the innovations of kernel_or_regressor cannot be found in float64. That happens at "
+            "extreme time scales, as for a smooth season that lasts over 10,000 periods. Bound the "
             "length_scale of its Matern kernels, lower their nu, or add a rough one such as "
             "1e-6 * Matern(nu=0.5)."
         ) from error

@@ -14,6 +14,8 @@ from adaptedgeom.systems._stability import is_stable
 _MARGIN = 1e-7
 #: Random starts of a VAR lie this far from the first, in coordinates where the target has size 1.
 _START_SPREAD = 0.7
+#: This many halvings take a start to white noise, up to rounding.
+_MOST_HALVINGS = 53
 
 
 class Coordinates(Protocol):
@@ -180,7 +182,10 @@ class Var:
         yield white_noise
         while True:
             point = rng.uniform() * white_noise + _START_SPREAD * rng.normal(size=size) / d
-            while not is_stable(self.system(point)[0], continuous=False):
+            # The cost rejects a start that even all these halvings leave unstable.
+            for _ in range(_MOST_HALVINGS):
+                if is_stable(self.system(point)[0], continuous=False):
+                    break
                 point = (point + white_noise) / 2
             yield point
 

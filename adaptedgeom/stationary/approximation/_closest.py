@@ -149,10 +149,13 @@ def closest_arma(
             ConvergenceWarning,
         )
     status = Status.CONVERGED if best.converged else Status.MAX_ITER
-    found = (first, _result(s, target, coordinates, best.point, status))
-    return replace(
-        min((each for each in found if each), key=lambda each: each.distance), status=status
-    )
+    found = [each for each in (first, _result(s, target, coordinates, best.point, status)) if each]
+    if not found:
+        raise ValueError(
+            f"none of the n_init={count} starts led to a stable model, as s is near a unit root; "
+            "raise n_init."
+        )
+    return replace(min(found, key=lambda each: each.distance), status=status)
 
 
 def _checked_season(seasonal: Any) -> Season:

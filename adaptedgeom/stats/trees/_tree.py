@@ -275,7 +275,7 @@ def _grown(
 
 def _warn_of_one_column(paths: Any, x: FilteredGaussian) -> None:
     """Warn of an array that may be the start of one path, or the first values of several."""
-    shape = () if holds_tables(paths) else np.shape(paths)
+    shape: tuple[int, ...] = () if holds_tables(paths) else np.shape(paths)
     if len(shape) == 2 and shape[1] == 1 and 1 < shape[0] < x.n_times:
         warn(
             f"paths has shape {shape}, which is read as the first {shape[0]} values of one path. "

@@ -104,3 +104,10 @@ def test_a_season_that_never_changes_gets_a_remedy_that_works():
         stationary.from_sklearn(kernel)
     read = stationary.from_sklearn(kernel + 1e-6 * Matern(nu=0.5))
     assert_allclose(read.process.autocovariance(LAGS).ravel(), kernel(LAGS[:, None])[0], atol=2e-6)
+
+
+@pytest.mark.parametrize("length_scale", [1e-200, 1e-120, 1e-80, 1e80])
+def test_any_unit_of_time_is_read(length_scale):
+    s = stationary.from_sklearn(Matern(length_scale, nu=2.5)).process
+    expected = Matern(1.0, nu=2.5)([[0.0]], [[0.0], [1.0]])[0]
+    assert_allclose(s.autocovariance([0, length_scale]).ravel(), expected)

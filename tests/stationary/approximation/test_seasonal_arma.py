@@ -113,3 +113,9 @@ def test_refusals(seasonal, message):
 def test_a_var_has_no_seasonal_factors():
     with pytest.raises(ValueError, match=r"seasonal is \(1, 0, 4\), but s has 2 variables"):
         stationary.closest_arma(stationary.var(0.5 * np.eye(2), np.eye(2)), 1, seasonal=(1, 0, 4))
+
+
+def test_a_single_start_that_is_unstable():
+    s = stationary.var([1.998 * np.eye(2), -(0.999**2) * np.eye(2)], np.eye(2))
+    with pytest.raises(ValueError, match="none of the n_init=1 starts led to a stable model"):
+        stationary.closest_arma(s, 1, n_init=1)
