@@ -27,6 +27,7 @@ NOISE = 0.03
 
 def regression(report: Report, seed: int) -> None:
     """a trend and a season of 30 states: read the kernel, and predict 60 months with deviations"""
+    _ours(seed, 500)()  # which may compile a kernel
     for count in 500, 1000, 2000, 4000:
         ours, theirs = race(_ours(seed, count), partial(_sklearn, *_weekly(seed, count)))
         for a, b in zip(ours.result, theirs.result):
