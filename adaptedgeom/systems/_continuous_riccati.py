@@ -104,7 +104,7 @@ def reduced_order(system: SystemMatrices, errors: Array) -> Reduced:
                 drifts[i], noises[i] = drift / length, noise / length
                 break
             # A row's scale is free. Left alone, that of a fast process would overflow.
-            scale = 2.0 ** np.frexp(size.max())[1]
+            scale = 2.0 ** (np.frexp(size.max())[1] - 1)  # A power of two divides exactly.
             row, size = drift / scale, size / scale
     lift = lift[:, hidden]
     return Reduced(hidden, lift, drifts @ lift, noises, np.reshape(known, (-1, len(hidden))))
