@@ -75,7 +75,9 @@ def test_bad_n_jobs(n_jobs):
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 @pytest.mark.parametrize("n_jobs", [1, 2])
 @pytest.mark.parametrize("call", ["barycenter(xs[:20], kind='restricted'", "pairwise_distances(xs"])
-def test_ctrl_c_stops_a_long_job(call, n_jobs):
+def test_ctrl_c_stops_a_long_job(call, n_jobs, monkeypatch):
+    # Python drops an interrupt that lands in a callback of numba's, while that loads a kernel.
+    monkeypatch.setenv("ADAPTEDGEOM_KERNELS", "numpy")
     script = f"""
 import signal
 import adaptedgeom as ag
