@@ -96,3 +96,9 @@ def test_the_random_starts_of_a_var_scatter_around_the_way_to_white_noise(monkey
     assert_allclose(np.mean(others, axis=0), white / 2, atol=0.07)
     across = np.array(others) - np.outer(others @ white, white) / (white @ white)
     assert 0.5 < np.linalg.norm(across, axis=1).mean() < 1.5
+
+
+def test_a_start_that_stays_unstable_is_not_halved_for_ever(monkeypatch):
+    verdicts = iter([False] * 1000)
+    monkeypatch.setattr(_arma_search, "is_stable", lambda *_, **__: next(verdicts))
+    assert len(starts(var(), 3)) == 3
