@@ -269,3 +269,10 @@ def test_an_array_of_noise_beside_a_table_of_values(method):
     assert_allclose(call(later, [4.0, 0.01]), call(later, pd.Series([4.0, 0.01], later.index)))
     with pytest.warns(UserWarning, match="the table of values has another order"):
         call(later.set_axis(WANTED[1::-1]), [4.0, 0.01])
+
+
+@pytest.mark.parametrize("dtype", ["Int64", "int64", "float32", "Float32", object])
+def test_an_array_of_noise_does_not_take_the_type_of_the_values(dtype):
+    values, noise = pd.Series([3, 0], WANTED[:2]), [0.1, 0.7]
+    expected = S.at(WANTED).logpdf(values.to_numpy(), noise)
+    assert S.at(WANTED).logpdf(values.astype(dtype), noise) == expected

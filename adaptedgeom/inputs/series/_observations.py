@@ -34,6 +34,11 @@ def read_path(values: Any, name: str, labels: Labels, shape: tuple[int, ...]) ->
     if isinstance(values, Mapping):
         import pandas
 
+        if any(is_table(each) and each.ndim == 2 for each in values.values()):
+            raise TypeError(
+                f"{name} is a dict that holds a frame, but a dict is one path, by time or by "
+                "variable. Give one frame for one path, or a list of frames for several."
+            )
         nested = any(np.ndim(each) or isinstance(each, Mapping) for each in values.values())
         columns = {
             key: pandas.Series(as_table(each) if isinstance(each, Mapping) else each, dtype=float)
@@ -135,7 +140,9 @@ def _by_rows_of(values: Any, noise: Any, labels: Labels, shape: tuple[int, ...])
     if values.size != np.size(noise) or values.index.nlevels > 1:
         return None
     # The entries that are not observed stay empty, so the table is read as the values were.
-    table = values.mask(values.notna(), np.reshape(noise, values.shape))
+    observed = values.notna()
+    variances = real_array(noise, "noise", gaps=True).reshape(values.shape)
+    table = observed.astype(float).where(observed) * variances
     return read_path(table, "noise", labels, shape)
 
 

@@ -239,3 +239,9 @@ def test_one_column_may_be_one_path_or_several():
     with pytest.warns(UserWarning, match="first 2 values of one path"):
         assert tree.locate(values) == tree.locate(values[:, 0])
     assert tree.locate(values[..., None]).tolist() == [48, 0]
+
+
+def test_a_dict_of_frames_is_refused_with_the_remedy():
+    frame = pd.DataFrame(np.ones((3, 2)), MONTHS, VAR.names)
+    with pytest.raises(TypeError, match="paths is a dict that holds a frame"):
+        scenario_tree(VAR, 8).locate({"a": frame, "b": frame})
