@@ -95,16 +95,21 @@ def _law_of_the_gaps(
     pairs = pairs[: min(supported, max(order, 1)) + 1 if aliasing else supported + 1]
     least_order = min(max(order, 1), len(pairs) - 1)
     outcome = expectation_maximization(values, pairs, least_order, n_times, stationary=False)
-    if problem := aliasing or _problem_with(outcome, name, channels):
-        warn(problem, ConvergenceWarning)
-    elif order > supported and missing_fraction(values) > _HARMLESS_FRACTION:
-        warn(
+    problem = aliasing or _problem_with(outcome, name, channels)
+    if not problem and order > supported and missing_fraction(values) > _HARMLESS_FRACTION:
+        problem = (
             f"{name} has too few values for a model of order {order} to fill its gaps, so one of "
-            f"order {supported} did, and the later lags may be biased; use a lower order.",
-            ConvergenceWarning,
+            f"order {supported} did, and the later lags may be biased; use a lower order."
         )
     if outcome.stop is Stop.RAN_AWAY:
         outcome = expectation_maximization(values, pairs, least_order, n_times, stationary=True)
+        if outcome.stop is not Stop.CONVERGED:
+            problem = (
+                f"{problem} A stationary model of the gaps did not settle either, so they hold "
+                "only rough guesses."
+            )
+    if problem:
+        warn(problem, ConvergenceWarning)
     return outcome.law
 
 

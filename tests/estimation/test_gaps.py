@@ -160,7 +160,7 @@ def test_an_explosive_model_gives_way_to_a_stationary_one(rng):
     series = rng.normal(size=(160, 2))
     series[:, 1] += 1.1 ** np.arange(160)
     series[80:, 1] = np.nan
-    with pytest.warns(ag.ConvergenceWarning, match="rests on extrapolation"):
+    with pytest.warns(ag.ConvergenceWarning, match="rests on extrapolation.*that it lacks.$"):
         found = stationary.fit_var(series, 1)
     # The explosive model would give millions of times the observed variance.
     assert 1 < found.autocovariance(0)[1, 1] / np.nanvar(series[:, 1]) < 5
@@ -169,7 +169,7 @@ def test_an_explosive_model_gives_way_to_a_stationary_one(rng):
 def test_guesses_that_run_away_at_once_become_white_noise(rng, monkeypatch):
     monkeypatch.setattr(_em, "_MOST_VARIANCE_GROWTH", 0.1)
     series = with_gaps(MODEL, 400, 0.3, rng)
-    with pytest.warns(ag.ConvergenceWarning, match="rests on extrapolation"):
+    with pytest.warns(ag.ConvergenceWarning, match="extrapolation.*did not settle either"):
         paths = _gaps.impute_gaps(series, 1, "series", "ab").paths
     gaps = paths[:, np.isnan(series[:, 0]), 0]
     assert_allclose(gaps.mean(axis=0), np.nanmean(series[:, 0]))
