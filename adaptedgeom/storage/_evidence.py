@@ -28,7 +28,7 @@ def given_values(
     check_memory("the conditional transitions", (2, n_times, size, size), remedy)
     system = stack(own.terms)
     part = slice(first, stop)
-    # The filter updates these in place. The steps' last column is minus the state's drift.
+    # The filter updates these in place. The steps' last column is the state's drift.
     steps = np.zeros((n_times, size, size + 1))
     steps[..., :size] = system[0]
     loading = np.zeros((n_times, size, own.noise_dim))
@@ -37,7 +37,7 @@ def given_values(
     evidence = centered[:stop], deviations[:stop], first
     run_filter("backward", stop - first, *system, *evidence, steps[part], loading[part])
     transition = steps[..., :size].copy()
-    drifts = -steps[..., size]
+    drifts = steps[..., size].copy()
     with np.errstate(over="ignore", invalid="ignore"):
         mean = (system[2] @ linear_scan(transition, drifts[:, :, None]))[:, :, 0]
     # A value that is known exactly gets no variance at all, rather than rounding errors.

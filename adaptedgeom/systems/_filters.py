@@ -95,13 +95,13 @@ def backward(
 
     The values have NaN for gaps, and measurement errors with the standard ``deviations``
     ``(T, d)``. Given them, the state is again a linear system. For the times from ``first`` on,
-    ``steps`` receives its transitions ``(n, n + 1)``, with minus its intercepts as the last column,
+    ``steps`` receives its transitions ``(n, n + 1)``, with its intercepts as the last column,
     and ``noises`` receives its loadings.
 
     All that the values from some time on say about the state ``s`` at that time is kept as
-    *evidence*. That is a matrix of rows ``[c, z]``, each an equation ``z = c s + error``. The
-    errors are independent, and ``errors`` lists their standard deviations, with zero for an exact
-    equation.
+    *evidence*. That is a matrix of rows ``[c, -z]``, each an equation ``c s - z = error``, which
+    acts on the state with a 1 appended. The errors are independent, and ``errors`` lists their
+    standard deviations, with zero for an exact equation.
     """
     size = transition.shape[-1]
     evidence = np.zeros((0, size + 1))
@@ -141,7 +141,7 @@ def _with_values(
 ) -> tuple[Array, Array]:
     """Return the evidence and its errors, with a new first row for each value that is not NaN."""
     is_observed = ~np.isnan(values)
-    new = rows_where(side_by_side(output, values.reshape(-1, 1)), is_observed)
+    new = rows_where(side_by_side(output, -values.reshape(-1, 1)), is_observed)
     seen = rows_where(deviations.reshape(-1, 1), is_observed)
     return _stacked(new, evidence), _stacked(seen, errors)
 
@@ -167,7 +167,7 @@ def _one_step_back(
     basis = basis_of(root, floors)
     triangle = product_transposed(root, basis)
 
-    # Divide [c F, z] by the triangle, by forward substitution. A zero pivot leaves an exact row.
+    # Divide [c F, -z] by the triangle, by forward substitution. A zero pivot leaves an exact row.
     # Here c F is formed as 0 - (-c) F, which gives exact zeros where its terms cancel.
     earlier = side_by_side(less_product(np.zeros(rows.shape), -rows, step), evidence[:, -1:].copy())
     for i in range(len(earlier)):

@@ -69,7 +69,7 @@ def test_the_backward_filter_conditions_the_states(rng, deviation, unit):
     gain = np.linalg.solve(covariance, outputs @ states.T).T
     mean = np.zeros(3)
     for step, expected in zip(steps, (gain @ values[seen]).reshape(7, 3)):
-        mean = step[:, :3] @ mean - step[:, 3] / unit
+        mean = step[:, :3] @ mean + step[:, 3] / unit
         assert_allclose(mean, expected, atol=1e-10)
     root = np.vstack(state_maps(steps[..., :3], noises / unit, np.zeros((3, 0))))
     assert_allclose(root @ root.T, (states - gain @ outputs) @ states.T, atol=1e-10)
