@@ -28,7 +28,7 @@ from adaptedgeom.solvers._quasi_newton import QuasiNewton
 #: A center has converged once its residual is below this fraction of the inputs' size.
 _TOLERANCE = 1e-9
 #: Where directions have collapsed, the rounding of the cost can end all progress sooner. A residual
-#: below this is then accepted.
+#: below this is then accepted, and so it is when the evaluations run out.
 _STALLED_TOLERANCE = 1e-6
 #: Slow progress is uneven, so a problem counts as stuck only after this many rounds without any.
 _STUCK_ROUNDS = 30

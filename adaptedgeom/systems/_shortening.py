@@ -39,7 +39,7 @@ def short_responses(
     shape = (n_rows, 2 * cut.block * batches[0].shape[-1])
     check_memory("the impulse responses", shape, "Use fewer models at a time")
     rows = [batch.head(cut.block) for batch in batches]
-    if not cut.is_exact:
+    if not cut.keeps_tails:
         return rows, cut.tails
 
     # The tails of the systems are appended in compressed form, so they lose nothing.
@@ -58,8 +58,8 @@ class _Cut(NamedTuple):
     """The block of lags from which on the responses are no longer written out."""
 
     block: int
-    #: Whether so few states remain that a root of their Gramian replaces the tails.
-    is_exact: bool
+    #: Whether the tails are kept, as a root of their Gramian. That takes few remaining states.
+    keeps_tails: bool
     #: For each batch, bounds ``(k,)`` on the norms of the tails.
     tails: list[Array]
     #: For each batch, a mask ``(k,)`` of the tails that are above rounding.
@@ -77,17 +77,17 @@ def _find_cut(
         masks = [batch.significant(n_blocks) for batch in batches]
         n_states = np.sum([b.states_in_use(mask) for b, mask in zip(batches, masks)], axis=0)
         affordable = np.arange(n_blocks) * entries_per_block / _ENTRIES_PER_STATE
-        is_exact = n_states <= np.maximum(affordable, _MOST_STATES_FOR_A_CHEAP_ROOT)
-        can_stop = is_exact
+        keeps_tails = n_states <= np.maximum(affordable, _MOST_STATES_FOR_A_CHEAP_ROOT)
+        can_stop = keeps_tails
         if weights is not None:
-            can_stop = is_exact | (sum(w @ tail**2 for w, tail in zip(weights, tails)) <= budget)
+            can_stop = keeps_tails | (sum(w @ tail**2 for w, tail in zip(weights, tails)) <= budget)
         if can_stop.any():
             break
         n_blocks *= 2
     block = max(int(can_stop.argmax()), 1)
     return _Cut(
         block,
-        bool(is_exact[block]),
+        bool(keeps_tails[block]),
         [tail[:, block] for tail in tails],
         [mask[:, block] for mask in masks],
     )

@@ -192,6 +192,7 @@ class LagWalk:
         """Do as :meth:`TimeInvariant.apply_loadings`, unless the roots have absorbed them."""
         if self._row_of_noise is None:
             return self._system.apply_loadings(roots, times, absolute)
+        # If no two noises share a row, the rows are in the noises' order and need no copy.
         rows = roots if self._n_noises == roots.shape[1] else roots[:, self._row_of_noise]
         columns = rows.reshape(len(roots), 1, self._system.count, self._system.noise_dim, -1)
         return columns if times.shape[1] == 1 else columns.repeat(times.shape[1], axis=1)
