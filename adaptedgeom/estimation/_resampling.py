@@ -29,8 +29,8 @@ class ResidualBootstrap:
         paths = [complete_series([each])[0][0] for each in recordings]
         states = [_states((x - x.mean(axis=0)) @ to_state.T, max(order, 1)) for x in paths]
         shocks = np.vstack([x[1:, :d] - x[:-1] @ transition[:d].T for x in states])
-        #: The largest modulus of the fit's roots.
-        self.root = float(np.abs(np.linalg.eigvals(transition)).max())
+        #: The largest modulus of the eigenvalues of the fit's transition.
+        self.spectral_radius = float(np.abs(np.linalg.eigvals(transition)).max())
         #: The residuals ``(n, d)`` in the order of time, as uncorrelated noises of variance one.
         self.residuals = standardised(shocks @ np.linalg.pinv(loading[:d], _ROUNDING).T)
         self._starts = np.vstack(states)

@@ -31,7 +31,7 @@ def test_the_residuals_and_the_root_are_those_of_the_fit():
     shocks = x[2:] - a * x[1:-1] - b * x[:-2]
     fit = ResidualBootstrap([x], 2)
     assert_allclose(fit.residuals, (shocks - shocks.mean()) / shocks.std(), atol=1e-8)
-    assert fit.root == pytest.approx(np.abs(np.roots([1, -a, -b])).max())
+    assert fit.spectral_radius == pytest.approx(np.abs(np.roots([1, -a, -b])).max())
 
 
 def test_pooled_residuals_leave_out_the_levels_and_the_seam():

@@ -59,7 +59,11 @@ def distance_interval(distance: float, errors: Errors, level: float) -> tuple[fl
 
 
 def _boundary(holds: Callable[[float], bool], inside: float, outside: float) -> float:
-    """Find by bisection the last point on the way from ``inside`` at which a condition holds."""
+    """Find by bisection the last point on the way from ``inside`` at which a condition holds.
+
+    The condition must change once. A p-value from resamples falls away from the estimate, except
+    for single resamples, so another crossing lies within the error of the resampling.
+    """
     for _ in range(_HALVINGS):
         middle = (inside + outside) / 2
         inside, outside = (middle, outside) if holds(middle) else (inside, middle)

@@ -19,11 +19,9 @@ from adaptedgeom.inputs.series._recordings import as_recording
 from adaptedgeom.inputs.times._default_index import is_default_index
 from adaptedgeom.inputs.times._spacing import sampling_step
 from adaptedgeom.processes._stationary import StationaryGaussian
-from adaptedgeom.stationary._fitted import (
-    fit_recording,
-    read_for_fit,
-)
+from adaptedgeom.stationary._fitted import fit_recording, read_for_fit
 from adaptedgeom.stats._permutations import pvalue
+from adaptedgeom.stats._printing import printed
 from adaptedgeom.stats._samples import read_confidence
 from adaptedgeom.stats.inference._common_order import common_order
 from adaptedgeom.stats.inference._distance_interval import Errors, distance_interval
@@ -60,11 +58,12 @@ class RecordingComparison:
 
     def __repr__(self) -> str:
         low, high = self.interval
-        return (
-            f"RecordingComparison(distance {self.distance:.3g} at order {self.order}, "
-            f"{math.sqrt(max(self.squared, 0)):.3g} without bias, "
-            f"{100 * self.confidence_level:g}% interval {low:.3g} to {high:.3g}, "
-            f"p={self.pvalue:.3g})"
+        return printed(
+            self,
+            f"distance {self.distance:.3g} at order {self.order}",
+            f"{math.sqrt(max(self.squared, 0)):.3g} without bias",
+            f"{100 * self.confidence_level:g}% interval {low:.3g} to {high:.3g}",
+            p=self.pvalue,
         )
 
 

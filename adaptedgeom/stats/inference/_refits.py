@@ -83,6 +83,9 @@ def _points(*batches: Sequence[StationaryGaussian]) -> list[Point]:
 
 
 def _logarithms(bases: Point, ends: Point) -> Array:
-    """Return the vector from each base to its end, once the end is aligned to it, as a row."""
+    """Return the vector from each base to its end, once the end is aligned to it, as a row.
+
+    ``Aligned.logarithms`` has one base for a whole family. Here each end may have its own.
+    """
     columns = ends.aligned_to(bases).columns[0] - bases.columns[0]
     return np.hstack([ends.mean - bases.mean, columns.reshape(len(columns), -1)])

@@ -14,9 +14,9 @@ from adaptedgeom.estimation._yule_walker import Recording, Sample, complete_seri
 from adaptedgeom.linalg._rank import FEW_ROUNDINGS
 from adaptedgeom.stats.inference._common_order import TIMES_PER_PARAMETER, has_slow_component
 
-#: A root ``r`` forgets in ``1 / (1 - r)`` steps. In a recording of fewer such spans than this, the
-#: fit is so much less persistent than the process that its resamples vary too little.
-_FEWEST_SPANS = 15
+#: A root ``r`` has the time constant ``1 / (1 - r)``. In a recording of fewer time constants than
+#: this, the fit is so much less persistent than the process that its resamples vary too little.
+_FEWEST_TIME_CONSTANTS = 15
 #: The residuals are tested up to this many lags beyond the order, as is usual for Ljung and Box.
 _FURTHER_LAGS = 10
 #: Single lags are tested up to this one, which reaches a year of days.
@@ -76,10 +76,10 @@ def _reasons(name: str, fit: ResidualBootstrap, n_times: int, order: int) -> Ite
             f"{name} has only {n_times} times for {n_parameters} parameters a channel; use a "
             "lower order, fewer channels or a longer recording."
         )
-    elif n_times * (1 - fit.root) < _FEWEST_SPANS:
+    elif n_times * (1 - fit.spectral_radius) < _FEWEST_TIME_CONSTANTS:
         yield (
-            f"{name} has a root of {fit.root:.3g}, too persistent for its {n_times} times; "
-            "compare differences, remove a trend or a season, or use a longer recording."
+            f"{name} has a root of {fit.spectral_radius:.3g}, too persistent for its {n_times} "
+            "times; compare differences, remove a trend or a season, or use a longer recording."
         )
     informative = min(n_times / len(fit.residuals), 1)
     if _portmanteau(fit.residuals, order, informative) < _FALSE_ALARMS:
