@@ -27,6 +27,7 @@ figure, axes = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
 curves = {"no regularisation": ag.barycenter(xs).process}
 curves |= {f"epsilon = {e}": entropic.barycenter(xs, epsilon=e).process for e in (0.5, 2, 4, 5.5)}
 plotting.plot_variance(curves, ax=axes[0]).set_title("The variance shrinks")
+axes[0].legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=3)
 
 epsilons = np.linspace(1e-6, 0.999, 30) * limit
 results = [entropic.barycenter(xs, epsilon=epsilon) for epsilon in epsilons]
