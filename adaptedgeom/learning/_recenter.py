@@ -18,7 +18,7 @@ from adaptedgeom.inputs.series._collections import is_panel, read_recordings
 from adaptedgeom.inputs.series._recordings import as_recording
 from adaptedgeom.inputs.tables._blanks import without_blanks
 from adaptedgeom.inputs.tables._panels import split_panel
-from adaptedgeom.inputs.tables._polars import from_polars
+from adaptedgeom.inputs.tables._polars import from_polars, values_from_polars
 from adaptedgeom.inputs.tables._roles import key_columns
 from adaptedgeom.inputs.times._order import time_order
 from adaptedgeom.learning._targets import groups_of
@@ -79,7 +79,7 @@ def recenter(
     maps = [changes[code] for code in codes]
 
     def moved(k: int, recording: Any) -> Any:
-        if not is_table(recording):
+        if not is_table(recording := values_from_polars(recording)):
             values = real_array(recording, names[k], copy=False, gaps=True)
             turned = channels_first and values.ndim == 2
             return maps[k](values.T).T if turned else maps[k](values)

@@ -19,6 +19,7 @@ from adaptedgeom.inputs.labels._matching import (
 )
 from adaptedgeom.inputs.series._training_noise import at_observed_times, is_by_training_time
 from adaptedgeom.inputs.tables._blanks import without_blanks
+from adaptedgeom.inputs.tables._polars import values_from_polars
 from adaptedgeom.inputs.tables._roles import by_path, variable_then_time
 from adaptedgeom.inputs.times._default_index import (
     as_table,
@@ -31,6 +32,7 @@ from adaptedgeom.inputs.times._spacing import first_skip
 
 def read_path(values: Any, name: str, labels: Labels, shape: tuple[int, ...]) -> Array:
     """Read one path ``(T, d)``, from an array of its first times or a table of any entries."""
+    values = values_from_polars(values)
     if isinstance(values, Mapping):
         import pandas
 
@@ -65,7 +67,7 @@ def read_path(values: Any, name: str, labels: Labels, shape: tuple[int, ...]) ->
 
 def read_observed_paths(paths: Any, labels: Labels, shape: tuple[int, ...]) -> tuple[Array, bool]:
     """Return paths ``(n, T, d)``, and whether a single one was given."""
-    n_times, d = shape
+    (n_times, d), paths = shape, values_from_polars(paths)
     if is_table(paths) and paths.ndim == 2:
         paths = without_blanks(paths, keep_rows=True, keep_columns=True)
         if paths.index.nlevels == 2:
@@ -92,6 +94,7 @@ def read_observed_paths(paths: Any, labels: Labels, shape: tuple[int, ...]) -> t
 
 def holds_tables(paths: Any) -> bool:
     """Whether paths are read by their labels."""
+    paths = values_from_polars(paths)
     listed = isinstance(paths, list | tuple) and any(map(is_table, paths))
     return listed or is_table(paths) or isinstance(paths, Mapping)
 

@@ -13,11 +13,13 @@ from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.inputs.labels._matching import is_table
 from adaptedgeom.inputs.tables._blanks import without_blanks
 from adaptedgeom.inputs.tables._frames import read_frame, read_tables
+from adaptedgeom.inputs.tables._polars import values_from_polars
 from adaptedgeom.linalg._triangular import triangularize
 
 
 def read_paths(paths: Any, path: Hashable | None, time: Hashable | None) -> tuple[Array, Labels]:
     """Return an array ``(n, T, d)`` of at least two paths, and its labels."""
+    paths = values_from_polars(paths)
     if is_table(paths):
         array, labels = read_frame(paths, path, time)
     elif path is not None or time is not None:

@@ -12,6 +12,7 @@ from adaptedgeom.inputs.labels._axes import Axes
 from adaptedgeom.inputs.labels._matching import is_default, is_table
 from adaptedgeom.inputs.tables._blanks import without_blanks
 from adaptedgeom.inputs.tables._frames import saved_index
+from adaptedgeom.inputs.tables._polars import values_from_polars
 from adaptedgeom.inputs.tables._roles import time_column
 from adaptedgeom.inputs.times._default_index import is_default_index
 from adaptedgeom.inputs.times._order import is_dated, row_order, without_categories
@@ -44,7 +45,7 @@ def read_recording(series: Any, name: str, axes: Axes) -> Array:
 
     Missing values are NaN, and so are the times that a table's index leaves out.
     """
-    index = None
+    series, index = values_from_polars(series), None
     if is_table(series):
         series = as_recording(series)
         for column, dtype in series.dtypes.items():

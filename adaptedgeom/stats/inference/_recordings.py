@@ -16,6 +16,7 @@ from adaptedgeom.inputs.labels._axes import Axes
 from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.inputs.labels._matching import is_table
 from adaptedgeom.inputs.series._recordings import as_recording
+from adaptedgeom.inputs.tables._polars import from_polars
 from adaptedgeom.inputs.times._default_index import is_default_index
 from adaptedgeom.inputs.times._spacing import sampling_step
 from adaptedgeom.processes._stationary import StationaryGaussian
@@ -175,7 +176,7 @@ def _fit_both(x: Any, y: Any, order: Any) -> tuple[list[Recording], int, list[St
 
 def _check_rates(x: Any, y: Any) -> None:
     """Refuse two tables whose times show different steps. Numbers say nothing beside dates."""
-    indices = [as_recording(each).index for each in (x, y) if is_table(each)]
+    indices = [as_recording(each).index for each in map(from_polars, (x, y)) if is_table(each)]
     steps = [sampling_step(index) for index in indices if not is_default_index(index)]
     if len(steps) < 2 or None in steps or type(steps[0]) is not type(steps[1]):
         return
