@@ -10,6 +10,8 @@ from adaptedgeom._arrays import Array
 from adaptedgeom._checks import real_array
 from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.inputs.labels._matching import (
+    RowNumbers,
+    is_ambiguous,
     is_default,
     is_table,
     locate_times,
@@ -30,6 +32,8 @@ class Axes:
         self.names, self.times = labels or Labels()
         #: These label the values of a stacked path, where labels tell neither time nor variable.
         self._entries: Any = None
+        #: Whether an earlier argument had the default labels 0, 1, 2, ... for its variables.
+        self._has_seen_numbers = False
 
     @property
     def labels(self) -> Labels:
@@ -37,7 +41,12 @@ class Axes:
 
     def variables(self, index: Any, name: str) -> Array:
         """The position in ``index`` of each variable."""
-        if self.names is None and not is_default(index) and not index.has_duplicates:
+        if self.names is None and is_default(index):
+            self._has_seen_numbers = True
+        elif self.names is None and not index.has_duplicates:
+            numbers = RowNumbers(range(len(index)))
+            if self._has_seen_numbers and is_ambiguous(index, numbers):
+                return match(index, numbers, name, "variables")
             self.names = tuple(map(str, index))
         return match_names(index, self.names, name)
 

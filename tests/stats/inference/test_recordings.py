@@ -133,6 +133,13 @@ def test_different_rates_are_refused(first, second, steps):
         compare(x, y)
 
 
+def test_numbered_channels_are_matched_whichever_recording_has_them_in_order():
+    plain, swapped = pd.DataFrame(X), pd.DataFrame(Y)[[1, 0]]
+    for pair in (plain, swapped), (swapped, plain):
+        with pytest.warns(UserWarning, match="matched by label"):
+            assert compare(*pair, 1).distance == pytest.approx(compare(X, Y, 1).distance)
+
+
 def test_the_rate_is_also_read_from_a_column_of_dates():
     x, y = (pd.DataFrame({"date": dates(freq), "u": X[:, 0]}) for freq in ("D", "60min"))
     with pytest.raises(ValueError, match="different rates"):
