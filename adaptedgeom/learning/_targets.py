@@ -5,9 +5,12 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+from scipy.sparse import issparse
+from sklearn import get_config
 from sklearn.utils.validation import check_consistent_length, column_or_1d
 
 from adaptedgeom._arrays import Array
+from adaptedgeom._exceptions import warn
 from adaptedgeom.inputs.labels._keys import KeyedList, are_chosen, item_names, read_collection
 from adaptedgeom.inputs.labels._matching import (
     is_ambiguous,
@@ -15,6 +18,7 @@ from adaptedgeom.inputs.labels._matching import (
     keys_and_values,
     keys_of,
     match,
+    may_be_row_numbers,
     warn_of_ambiguity,
 )
 from adaptedgeom.inputs.tables._cells import is_number
@@ -52,6 +56,7 @@ def read_targets(y: Any, X: Any, count: int, *, several_columns: bool = False) -
     import pandas
 
     y = by_position(y if _targets_are_permuted() else in_order(y, X, "y"))
+    y = y.toarray() if issparse(y) else y
     check_consistent_length(range(count), y)
     is_wide = several_columns and np.ndim(y) > 1 and np.shape(y)[1] > 1
     targets = np.asarray(y) if is_wide else column_or_1d(y, warn=True)
@@ -60,7 +65,10 @@ def read_targets(y: Any, X: Any, count: int, *, several_columns: bool = False) -
         raise ValueError(f"y has no value for {sample}; fill it in, or leave that sample out.")
     if targets.dtype.kind == "O" and all(map(is_number, targets.flat)):
         is_whole = all(isinstance(value, int | np.integer) for value in targets.flat)
-        return targets.astype(int if is_whole else float)
+        targets = targets.astype(int if is_whole else float)
+    if targets.dtype.kind == "f" and (infinite := np.argwhere(np.isinf(targets))).size:
+        sample = item_names("X", _sample_keys(X), count)[infinite[0, 0]]
+        raise ValueError(f"y is infinite for {sample}; give a finite value, or leave it out.")
     return targets
 
 
@@ -68,19 +76,48 @@ def groups_of(groups: Any, series: KeyedList) -> Groups:
     """The groups of recordings, which go by position wherever their targets would."""
     keys, count = series.labels, len(series)
     is_column = hasattr(groups, "__len__") and not isinstance(groups, str)
-    if not is_column or (len(groups) != count and _labels_of(groups) is None):
+    if not is_column or (len(groups) != count and not _may_have_further_keys(groups)):
         raise ValueError(
             f"groups must name the group of each of the {count} recordings of X; for a single "
-            f"group, pass {count} * [0]."
+            f"group, pass {count} * [0]. From a long frame, take one row for each recording, as "
+            "groupby(...).first() does. With further keys, give the index a name."
         )
-    if _goes_by_position(groups, series, "groups") or not are_chosen(keys):
+    is_positional = _goes_by_position(groups, series, "groups") or not are_chosen(keys)
+    # A dict of another length is one of columns.
+    if is_positional and not (isinstance(groups, Mapping) and len(groups) != count):
         groups = by_position(groups)
     return read_groups(groups, keys, count, several_columns=True)
+
+
+def as_routed(groups: Any, keys: Any) -> Any:
+    """Drop labels that are not the keys from a series of groups which scikit-learn has routed.
+
+    Its splitters take groups by position, and a fold's part of a default index looks like labels.
+    """
+    is_routed = get_config().get("enable_metadata_routing") and are_chosen(keys)
+    if not (is_routed and is_table(groups) and groups.ndim == 1 and len(groups) == len(keys)):
+        return groups
+    if set(groups.index) == set(keys):
+        return groups
+    if not may_be_row_numbers(groups.index):
+        warn(
+            "the labels of groups are not the keys of X, so it goes by position, as in "
+            "scikit-learn's splitters. Index it by the keys, or pass to_numpy().",
+            UserWarning,
+        )
+    return groups.to_numpy()
 
 
 def by_position(y: Any) -> Any:
     """The targets without their keys."""
     return list(y.values()) if isinstance(y, Mapping) else y.to_numpy() if is_table(y) else y
+
+
+def _may_have_further_keys(groups: Any) -> bool:
+    """Whether the labels are keys, and not the row numbers of a column of a long frame."""
+    if is_table(groups) and groups.ndim == 1:
+        return not may_be_row_numbers(groups.index)
+    return _labels_of(groups) is not None
 
 
 def _goes_by_position(values: Any, X: Any, name: str) -> bool:

@@ -17,11 +17,13 @@ from adaptedgeom.inputs.labels._axes import Axes
 from adaptedgeom.inputs.labels._keys import KeyedList, item_names, keyed_frame, listed_keys
 from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.inputs.series._collections import read_recordings
+from adaptedgeom.inputs.tables._covariates import check_one_order
 from adaptedgeom.learning._base import ObjectEstimator, read_family
 from adaptedgeom.learning._preparation import Fits
 from adaptedgeom.learning._search import Options, choose
 from adaptedgeom.learning._separation import Targets, radius
 from adaptedgeom.learning._targets import (
+    as_routed,
     by_position,
     check_same_order,
     groups_of,
@@ -128,12 +130,15 @@ class VARModels(TransformerMixin, ObjectEstimator, auto_wrap_output_keys=None): 
         Without ``y`` nothing is judged, so the groups have no effect. Under scikit-learn's metadata
         routing they are requested by default, and ``set_fit_request(groups=False)`` declines them.
         """
-        self._fit(self._read(X, axes := Axes(), None), axes, y, groups)
+        series = self._read(X, axes := Axes(), None)
+        check_one_order(series.labels, "X", y=y, groups=groups)
+        self._fit(series, axes, y, groups)
         return self
 
     def fit_transform(self, X: Any, y: Any = None, groups: Any = None) -> Any:
         """``fit``, then ``transform``. If ``X`` and ``y`` have keys, their order must agree."""
         series = self._read(X, axes := Axes(), None)
+        check_one_order(series.labels, "X", y=y, groups=groups)
         check_same_order(series, y)
         return self._output(self._fit(series, axes, by_position(y), groups), series.labels)
 
@@ -249,7 +254,9 @@ class VARModels(TransformerMixin, ObjectEstimator, auto_wrap_output_keys=None): 
             _settings("scale", self.scale, d > 1, labelled and d > 1),
             _settings("log_size", self.log_size, False, labelled),
         )
-        codes = None if groups is None else groups_of(groups, series).codes
+        codes = (
+            None if groups is None else groups_of(as_routed(groups, series.labels), series).codes
+        )
         some, codes = compared_series(series, targets, codes)
         validation = None
         if targets is not None and options.has_choice:

@@ -342,3 +342,53 @@ def test_an_index_of_keys_wins_over_a_column_of_them():
 def test_too_few_rows_without_keys_are_counted():
     with pytest.raises(ValueError, match="has 11 rows for 12 processes"):
         read_covariates(TABLE[1:].rename(str.upper), KEYS, 12)
+
+
+def shuffled_study(ids):
+    """Models by key, and their table in another order, with the keys in the column ``id``."""
+    table = pd.DataFrame({"id": ids, "subject": np.arange(12) // 2, "visit": np.arange(12) % 2})
+    xs = {key: ag.stationary.ar(0.5, 1.0, mean=k) for k, key in enumerate(ids)}
+    return xs, table.assign(weight=1.0 + table.subject).sort_values("visit", ignore_index=True)
+
+
+@pytest.mark.parametrize("ids", [KEYS, range(1, 13)])
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+def test_a_column_cannot_stay_behind_when_its_table_is_reordered(ids, frame):
+    xs, table = shuffled_study(ids)
+    table = frame(table.to_dict("list"))
+    with pytest.raises(ValueError, match="rows of covariates .* groups has no keys"):
+        stats.regress(xs, table[["id", "visit"]], groups=table["subject"])
+    with pytest.raises(ValueError, match="rows of groups .* covariates has no keys"):
+        stats.regress(xs, table[["visit"]], groups=table[["id", "subject"]])
+    with pytest.warns(UserWarning, match="weights has no keys and goes by position"):
+        stats.regress(xs, table[["id", "visit"]], table["weight"])
+
+
+def test_the_parts_of_a_table_that_stay_together_are_accepted():
+    xs, table = shuffled_study(KEYS)
+    indexed = table.set_index("id")
+    in_order = indexed.loc[KEYS].reset_index()
+    for covariates, groups in [
+        (indexed[["visit"]], indexed.subject),
+        (table[["id", "visit"]], table[["id", "subject"]]),
+        (table[["id", "visit"]], in_order.subject.to_numpy()),
+        (in_order[["id", "visit"]], in_order.subject),
+    ]:
+        found = stats.regress(xs, covariates, groups=groups).to_frame()
+        assert list(found.group) == list(in_order.subject)
+
+
+def test_a_rank_that_looks_like_the_keys_reorders_nothing():
+    xs, table = shuffled_study(range(1, 13))
+    covariates = table[["id", "visit"]].rename(columns={"id": "rank"})
+    with pytest.warns(UserWarning, match="matched by position"):
+        stats.regress(xs, covariates, groups=table.subject)
+
+
+def test_keys_that_are_looked_up_among_the_row_numbers_of_a_long_table_give_a_warning():
+    ages = pd.Series(np.arange(30.0)).iloc[::-1]
+    with pytest.warns(UserWarning, match="30 rows for 3 models, and its index has no name"):
+        read_covariates(ages, [1, 2, 3], 3)
+    for chosen in ages.rename_axis("id"), ages.to_dict(), ages.loc[4:]:
+        assert list(read_covariates(chosen, [1, 2, 3], 3).iloc[:, 0]) == [1, 2, 3]
+    read_covariates(ages.set_axis(range(2000, 2030)), [2001, 2002], 2)

@@ -32,6 +32,11 @@ def is_default(labels: Any) -> bool:
     )
 
 
+def may_be_row_numbers(index: Any) -> bool:
+    """Whether an index could be what sorting or selecting rows leaves of pandas' default."""
+    return bool(index.names == [None] and index.dtype.kind in "iu")
+
+
 def keys_and_values(items: Iterable[Any]) -> tuple[list[Any] | None, Any]:
     """The keys of a dict or a series, or ``None``, and the values."""
     if isinstance(items, Mapping):

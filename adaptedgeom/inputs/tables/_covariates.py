@@ -12,7 +12,13 @@ from adaptedgeom.inputs.labels._matching import is_default, is_table
 from adaptedgeom.inputs.tables._blanks import empty_cells, without_blanks
 from adaptedgeom.inputs.tables._frames import saved_index
 from adaptedgeom.inputs.tables._polars import from_polars
-from adaptedgeom.inputs.tables._rows_by_key import rows_by_key, with_key_columns_as_index
+from adaptedgeom.inputs.tables._rows_by_key import (
+    goes_by_position,
+    is_reordered_by_columns,
+    rows_by_key,
+    warn_if_long,
+    with_key_columns_as_index,
+)
 
 
 def read_covariates(covariates: Any, keys: Any, count: int, name: str = "covariates") -> Any:
@@ -28,7 +34,9 @@ def read_covariates(covariates: Any, keys: Any, count: int, name: str = "covaria
     frame = frame.drop(columns=saved_index(frame))
     has_labels = is_table(covariates) or isinstance(covariates, Mapping) or are_chosen(frame.index)
     if keys is not None and has_labels:
-        frame = rows_by_key(frame, keys, name)
+        given, frame = frame, rows_by_key(frame, keys, name)
+        if is_table(covariates) and len(frame) < len(given):
+            warn_if_long(given, keys, name)
     if len(frame) != count:
         raise ValueError(
             f"{name} has {len(frame)} rows for {count} processes; give one row for each, or "
@@ -50,13 +58,20 @@ def read_column(values: Any, keys: Any, count: int, name: str) -> Any:
     return table.iloc[:, 0]
 
 
-def check_one_order(keys: Any, **arguments: Any) -> None:
-    """Refuse arguments that list the same labels in different orders, if the models have no keys.
+def check_one_order(keys: Any, owner: str, /, **arguments: Any) -> None:
+    """Check that those arguments which go by position can be in the order of ``owner``."""
+    given = {name: from_polars(value) for name, value in arguments.items()}
+    if keys is None:
+        _check_labels_agree(owner, given)
+    elif are_chosen(keys):
+        _check_rows_stay_together(keys, owner, given)
+
+
+def _check_labels_agree(owner: str, arguments: dict[str, Any]) -> None:
+    """Refuse arguments that list the same labels in different orders, beside models without keys.
 
     Each of them then goes by position, so at most one can be in the order of the models.
     """
-    if keys is not None:
-        return
     labelled = {
         name: list(value.index if is_table(value) else value)
         for name, value in arguments.items()
@@ -65,9 +80,30 @@ def check_one_order(keys: Any, **arguments: Any) -> None:
     for (name, labels), (other, others) in itertools.combinations(labelled.items(), 2):
         if labels != others and set(labels) == set(others):
             raise ValueError(
-                f"{name} and {other} have the same labels in different orders, and xs has no keys "
-                "to match them to; give xs as a dict or a series, or put all in one order."
+                f"{name} and {other} have the same labels in different orders, and {owner} has no "
+                f"keys to match them to; give {owner} as a dict or a series, or put all in one "
+                "order."
             )
+
+
+def _check_rows_stay_together(keys: Any, owner: str, arguments: dict[str, Any]) -> None:
+    """Object if one part of a table is reordered by its column of keys, and another is not.
+
+    The parts could also come from different tables. Weights then work as they are, so they only
+    get a warning. Wrong groups would ruin a test, so they are refused.
+    """
+    tables = {name: x for name, x in arguments.items() if is_table(x) and len(x) == len(keys)}
+    for (name, table), (other, rest) in itertools.permutations(tables.items(), 2):
+        if goes_by_position(rest, keys) and is_reordered_by_columns(table, keys):
+            message = (
+                f"the rows of {name} are matched to {owner} by a column of keys, which reorders "
+                f"them, but {other} has no keys and goes by position. If both come from one "
+                "table, index it by that column with set_index or, in polars, sort it like "
+                f"{owner}. If {other} is in the order of {owner}, pass to_numpy()."
+            )
+            if "groups" in (name, other):
+                raise ValueError(message)
+            warn(message, UserWarning)
 
 
 def read_new_covariates(covariates: Any, names: Sequence[Any], keys: Any) -> Any:

@@ -5,10 +5,13 @@ from typing import Any
 
 from adaptedgeom._exceptions import warn
 from adaptedgeom.inputs.labels._keys import are_chosen, key_index, listed_keys
-from adaptedgeom.inputs.labels._matching import is_default, match
+from adaptedgeom.inputs.labels._matching import is_default, match, may_be_row_numbers
 from adaptedgeom.inputs.tables._cells import DATES, is_number
 from adaptedgeom.inputs.tables._roles import names_a_path, names_a_time
 from adaptedgeom.inputs.times._order import as_times, is_dated
+
+#: A table with this many rows for each key may have several for each model, as a long frame has.
+_ROWS_OF_A_LONG_TABLE = 2
 
 
 def rows_by_key(frame: Any, keys: Any, name: str) -> Any:
@@ -36,9 +39,7 @@ def with_key_columns_as_index(frame: Any, keys: Any, name: str) -> Any:
     wanted, given = _comparable_labels(index, frame.index)
     if are_chosen(frame.index) and set(wanted) <= set(given):
         return frame.drop(columns=[c for c in frame if _repeats_the_index(frame, c)])
-    levels = [index.get_level_values(i) for i in range(index.nlevels)]
-    columns = [_column_holding(frame, level, len(levels) > 1) for level in levels]
-    if any(column is None for column in columns) or len(set(columns)) < len(columns):
+    if (columns := _key_columns(frame, index)) is None:
         _warn_of_unmatched_names(frame, keys, name)
         return frame
     indexed = frame.set_index(columns, drop=False)
@@ -49,11 +50,8 @@ def with_key_columns_as_index(frame: Any, keys: Any, name: str) -> Any:
         return indexed
     if names_a_path(column) or not all(map(is_number, frame[column])):
         return indexed.drop(columns=column) if frame.shape[1] > 1 else indexed
-    # A rank or a dose may take the values 1, 2, 3, ... by chance, but hardly those of other keys.
-    counts = sorted(frame[column])
-    is_a_count = counts in (list(range(len(counts))), list(range(1, len(counts) + 1)))
     is_reordered = wanted != _comparable_labels(index, frame[column])[1]
-    by_position = is_a_count and is_reordered and column != index.name
+    by_position = is_reordered and _may_be_a_rank(frame[column], index)
     if by_position or frame.shape[1] > 1:
         warn(
             f"the column {column!r} of {name} holds the keys of the processes. It counts as a "
@@ -63,6 +61,61 @@ def with_key_columns_as_index(frame: Any, keys: Any, name: str) -> Any:
             UserWarning,
         )
     return frame if by_position else indexed
+
+
+def goes_by_position(table: Any, keys: Any) -> bool:
+    """Whether a series or a frame has neither an index nor columns to match to the keys."""
+    return not are_chosen(table.index) and _keys_in_columns(table, keys) is None
+
+
+def is_reordered_by_columns(table: Any, keys: Any) -> bool:
+    """Whether a table has the default index, and columns that put its rows in another order."""
+    if are_chosen(table.index) or (own := _keys_in_columns(table, keys)) is None:
+        return False
+    wanted, given = _comparable_labels(keys, own)
+    return wanted != given
+
+
+def warn_if_long(table: Any, keys: Any, name: str) -> None:
+    """Warn if the keys were looked up among what may be the row numbers of a long frame."""
+    index = table.index
+    is_long = len(index) >= _ROWS_OF_A_LONG_TABLE * len(keys)
+    # Years and other keys lie far above the number of rows.
+    if is_long and may_be_row_numbers(index) and index.min() < len(index):
+        warn(
+            f"{name} has {len(index)} rows for {len(keys)} models, and its index has no name, so "
+            "it may hold row numbers. It is taken for the keys. If that is right, name it with "
+            "rename_axis; if not, give one row for each key, as groupby(...).first() does.",
+            UserWarning,
+        )
+
+
+def _keys_in_columns(table: Any, keys: Any) -> Any:
+    """Return the keys that a table's rows have in its columns, or ``None``."""
+    index = key_index(keys, len(keys))
+    if table.ndim == 1 or (columns := _key_columns(table, index)) is None:
+        return None
+    is_a_rank = len(columns) == 1 and _may_be_a_rank(table[columns[0]], index)
+    return None if is_a_rank else table.set_index(columns).index
+
+
+def _key_columns(frame: Any, index: Any) -> list[Any] | None:
+    """Return the name of a column for each level of the keys, or ``None`` if one has none."""
+    levels = [index.get_level_values(i) for i in range(index.nlevels)]
+    columns = [_column_holding(frame, level, len(levels) > 1) for level in levels]
+    is_complete = all(column is not None for column in columns)
+    return columns if is_complete and len(set(columns)) == len(columns) else None
+
+
+def _may_be_a_rank(cells: Any, index: Any) -> bool:
+    """Whether a column may hold the keys by chance.
+
+    A rank or a dose may take the values 1, 2, 3, ..., but hardly those of other keys.
+    """
+    is_named = cells.name == index.name or names_a_path(cells.name) or names_a_time(cells.name)
+    if is_named or not all(map(is_number, cells)):
+        return False
+    return sorted(cells) in (list(range(len(cells))), list(range(1, len(cells) + 1)))
 
 
 def _looked_up(frame: Any, keys: Any, name: str) -> Any:

@@ -148,7 +148,7 @@ def bootstrap_barycenter(
     (0.2, (4, 1))
     """
     sample = Family.checked(xs, weights, Process)
-    check_one_order(sample.keys, weights=weights, groups=groups)
+    check_one_order(sample.keys, "xs", weights=weights, groups=groups)
     family, units = sample.support(), read_groups(groups, sample.keys, len(sample))
     check_size(family.processes, "xs", _FEWEST_MODELS, "a bootstrap")
     codes = np.unique(units.codes[sample.weights > 0], return_inverse=True)[1]

@@ -364,7 +364,7 @@ def regress(
     """
     family = Family.checked(xs, weights, Process)
     check_size(family.support().processes, "xs", 2, "a regression")
-    check_one_order(family.keys, covariates=covariates, weights=weights, groups=groups)
+    check_one_order(family.keys, "xs", covariates=covariates, weights=weights, groups=groups)
     table = read_covariates(covariates, family.keys, len(family))
     design = Design(table, family.weights, read_groups(groups, family.keys, len(family)))
     if bandwidth is not None and not design.smooth.any():
