@@ -12,6 +12,9 @@ from adaptedgeom.learning._separation import Targets
 
 #: Settings are compared on at most this many series, since that costs the cube of their number.
 _MOST_COMPARED = 300
+#: Where classes are many, some are left out, so that those compared keep about this many series.
+#: With fewer, a class has too little left to be recognised by once one of its series is left out.
+_SERIES_PER_CLASS = 4
 #: No more standard errors than this are asked of a gain. Chance gives them one time in forty.
 _CLEAR_ERRORS = 2
 #: The standard deviation of an accuracy is at most this for one series. It is the least that is
@@ -76,10 +79,39 @@ def compared_series(
     elif targets is not None and targets.classes is not None:
         strata.insert(0, _renumbered(targets.classes, keys))
     rows = np.column_stack(strata).tolist()
-    order = sorted(range(len(series)), key=lambda k: (rows[k], keys[k]))
-    steps = np.linspace(0, len(series) - 1, min(len(series), _MOST_COMPARED))
-    index = np.array(order)[steps.round().astype(int)]
+    order = np.array(sorted(range(len(series)), key=lambda k: (rows[k], keys[k])))
+    if len(order) > _MOST_COMPARED and targets is not None and targets.classes is not None:
+        order = order[_of_few_classes(targets.classes[order])]
+    index = order[_evenly(codes[order].astype(int))]
     return index, None if groups is None else codes[index]
+
+
+def _of_few_classes(classes: Array) -> Array:
+    """Mark the series of as many of the sorted ``classes`` as the comparison has room for."""
+    ranks = np.cumsum(np.diff(classes, prepend=classes[0]) != 0)
+    n_classes = ranks[-1] + 1
+    room = int(_MOST_COMPARED / min(len(classes) / n_classes, _SERIES_PER_CLASS))
+    kept = np.linspace(0, n_classes - 1, min(room, n_classes)).round()
+    return np.isin(ranks, kept)
+
+
+def _evenly(groups: Array) -> Array:
+    """Return the positions of a systematic sample that takes the ``groups`` in proportion.
+
+    Evenly spaced positions alone would alias with groups that recur in step with them. So each
+    moves, within its own stretch, to the group of which the least part has been taken.
+    """
+    if len(groups) <= _MOST_COMPARED:
+        return np.arange(len(groups))
+    middles = np.linspace(0, len(groups) - 1, _MOST_COMPARED)
+    starts = np.ceil((middles[:-1] + middles[1:]) / 2).astype(int)
+    sizes, chosen = np.bincount(groups), []
+    taken = np.zeros(len(sizes))
+    for middle, stretch in zip(middles, np.split(np.arange(len(groups)), starts)):
+        own = groups[stretch]
+        chosen.append(stretch[np.lexsort([np.abs(stretch - middle), taken[own] / sizes[own]])[0]])
+        taken[groups[chosen[-1]]] += 1
+    return np.array(chosen)
 
 
 def _renumbered(codes: Array, keys: list[tuple[float, bytes]]) -> Array:

@@ -6,16 +6,19 @@ import pytest
 import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
+from scipy.sparse import csr_matrix
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GroupKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 
 import adaptedgeom as ag
 from adaptedgeom.estimation._yule_walker import Sample
+from adaptedgeom.inputs.labels._keys import KeyedList
 from adaptedgeom.inputs.tables._groups import read_groups
 from adaptedgeom.learning import TangentSpace, VARModels, _search, _separation
 from adaptedgeom.learning._preparation import Fits
 from adaptedgeom.learning._separation import Targets
+from adaptedgeom.learning._targets import as_routed, groups_of
 from adaptedgeom.learning._validation import Validation, compared_series
 from tests.simulated import band_passed
 
@@ -158,6 +161,24 @@ def test_the_compared_series_hold_each_class_and_group_in_its_share(rng):
     assert_array_equal(compared_series(moved, Targets.of(y), people)[0], index)
 
 
+@pytest.mark.parametrize(("n_people", "n_values"), [(3, 300), (2, 300), (20, 60), (4, 225)])
+def test_each_group_spans_the_targets_of_a_crossed_design(n_people, n_values, rng):
+    people, y = np.divmod(np.arange(n_people * n_values), n_values)
+    index, _ = compared_series(list(rng.normal(size=(len(y), 5, 1))), Targets.of(y), people)
+    assert len(set(index)) == 300
+    thirds = np.bincount(3 * people[index] + 3 * y[index] // n_values)
+    assert_allclose(thirds, 100 / n_people, atol=1.5)
+
+
+@pytest.mark.parametrize(("n_classes", "n_sessions", "kept"), [(300, 2, 2), (200, 8, 4)])
+def test_each_of_many_classes_keeps_several_series(n_classes, n_sessions, kept, rng):
+    y, sessions = np.divmod(np.arange(n_classes * n_sessions), n_sessions)
+    targets = Targets.of(y.astype(str))
+    index, groups = compared_series(list(rng.normal(size=(len(y), 5, 1))), targets, sessions)
+    assert_allclose(np.unique(y[index], return_counts=True)[1], kept, atol=kept // 4)
+    Validation(targets, index, groups)  # It would warn if no class were in several groups.
+
+
 def test_the_compared_series_depend_on_no_name_and_no_position(rng):
     X, y, people = (
         rng.normal(size=(457, 20, 2)),
@@ -216,6 +237,63 @@ def test_groups_are_matched_by_key_and_routed(monkeypatch):
         cross_val_score(pipeline, X, y, cv=GroupKFold(2), params={"groups": people})
     assert [len(set(groups)) for _, groups in seen[:5]] == [3, 2, 2, 2, 3]
     assert [groups for _, groups in seen[5:]] == [None, None]
+
+
+@pytest.mark.parametrize("keys", [[f"take {k}" for k in range(42)], range(1, 43)])
+def test_routed_groups_may_have_a_default_index_beside_keyed_recordings(keys):
+    pytest.importorskip("sklearn", minversion="1.4", reason="Earlier pipelines route nothing.")
+    X, y, people = subjects(3, 0)
+    pipeline = make_pipeline(VARModels(1), TangentSpace(), LogisticRegression())
+
+    def scores(groups):
+        keyed = pd.Series(list(X), keys)
+        return cross_val_score(pipeline, keyed, y, cv=GroupKFold(3), params={"groups": groups})
+
+    with sklearn.config_context(enable_metadata_routing=True):
+        assert_array_equal(scores(pd.Series(people)), scores(people))
+        with pytest.warns(UserWarning, match="not the keys of X, so it goes by position"):
+            scores(pd.Series(people, [f"row {k}" for k in range(42)]))
+    with pytest.raises(ValueError, match="groups"):
+        VARModels(1).fit(pd.Series(list(X), keys), y, pd.Series(people, range(100, 142)))
+
+
+def test_routed_groups_are_still_matched_by_key():
+    keys = list("abc")
+    groups = pd.Series([1, 2, 3], keys[::-1])
+    with sklearn.config_context(enable_metadata_routing=True):
+        assert as_routed(groups, keys) is groups
+
+
+@pytest.mark.parametrize("use", [ag.learning.recenter, lambda X, g: VARModels().fit(X, None, g)])
+def test_a_column_of_a_long_frame_is_not_looked_up_by_its_row_numbers(use, rng):
+    ids, times = np.divmod(np.arange(240), 30)
+    long = pd.DataFrame({"id": ids + 1, "time": times, "value": rng.normal(size=240)})
+    long = long.assign(subject=ids // 2).sample(frac=1, random_state=0)
+    X = long.drop(columns="subject")
+    with pytest.raises(ValueError, match="From a long frame, take one row for each"):
+        use(X, long.subject)
+    use(X[X.id > 2], long.groupby("id").subject.first())
+
+
+def test_a_dict_of_columns_names_the_groups_together():
+    found = groups_of({"subject": [1, 1, 2, 2, 1], "day": list("abaaa")}, KeyedList(range(5)))
+    assert_array_equal(found.codes, [0, 1, 2, 2, 0])
+
+
+@pytest.mark.parametrize("method", ["fit", "fit_transform"])
+def test_targets_and_groups_in_different_orders_are_refused(method):
+    X, y, people = subjects(2, 0)
+    with pytest.raises(ValueError, match="y and groups have the same labels .* X has no keys"):
+        getattr(VARModels(), method)(X, pd.Series(y), pd.Series(people)[::-1])
+
+
+def test_sparse_targets_are_read_and_infinite_ones_refused():
+    X, y, people = subjects(2, 0)
+    labels = np.column_stack([y, people])
+    fits = [VARModels().fit(X, each) for each in (labels, csr_matrix(labels))]
+    assert ag.distance(*(fit.transform(X[:1])[0] for fit in fits)) < 1e-9
+    with pytest.raises(ValueError, match=r"y is infinite for X\[27\]"):
+        VARModels().fit(X, [*y[1:], np.inf])
 
 
 @pytest.mark.parametrize("settings", [{"whiten": False, "scale": True}, {"whiten": True}])
