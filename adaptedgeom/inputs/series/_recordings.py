@@ -15,7 +15,12 @@ from adaptedgeom.inputs.tables._frames import saved_index
 from adaptedgeom.inputs.tables._polars import values_from_polars
 from adaptedgeom.inputs.tables._roles import time_column
 from adaptedgeom.inputs.times._default_index import is_default_index
-from adaptedgeom.inputs.times._order import is_dated, row_order, without_categories
+from adaptedgeom.inputs.times._order import (
+    is_dated,
+    row_order,
+    without_categories,
+    without_constant_levels,
+)
 from adaptedgeom.inputs.times._spacing import GAP_RATIO, frequency_of, lattice_positions
 
 #: A gap in the index counts for at most this many times the rows given, which bounds the memory.
@@ -48,6 +53,7 @@ def read_recording(series: Any, name: str, axes: Axes) -> Array:
     series, index = values_from_polars(series), None
     if is_table(series):
         series = as_recording(series)
+        series = series.set_axis(without_constant_levels(series.index))
         for column, dtype in series.dtypes.items():
             if dtype.kind not in "fiub":
                 raise ValueError(

@@ -25,6 +25,17 @@ def without_categories(index: Any) -> Any:
     return index
 
 
+def without_constant_levels(index: Any) -> Any:
+    """Return the one level of an index, or its dates if the other levels only name the series."""
+    if not hasattr(index, "levels"):
+        return index
+    levels = [index.get_level_values(i) for i in range(index.nlevels)]
+    if len(levels) == 1:
+        return levels[0]
+    varying = [level for level in levels if level.nunique() > 1]
+    return varying[0] if len(varying) == 1 and is_dated(varying[0]) else index
+
+
 def is_dated(index: Any) -> bool:
     """Whether the labels are dates or periods."""
     return without_categories(index).inferred_type in ("datetime64", "datetime", "date", "period")

@@ -18,6 +18,7 @@ from adaptedgeom.inputs.labels._matching import is_table
 from adaptedgeom.inputs.series._recordings import as_recording
 from adaptedgeom.inputs.tables._polars import from_polars
 from adaptedgeom.inputs.times._default_index import is_default_index
+from adaptedgeom.inputs.times._order import without_constant_levels
 from adaptedgeom.inputs.times._spacing import sampling_step
 from adaptedgeom.processes._stationary import StationaryGaussian
 from adaptedgeom.stationary._fitted import fit_recording, read_for_fit
@@ -177,6 +178,7 @@ def _fit_both(x: Any, y: Any, order: Any) -> tuple[list[Recording], int, list[St
 def _check_rates(x: Any, y: Any) -> None:
     """Refuse two tables whose times show different steps. Numbers say nothing beside dates."""
     indices = [as_recording(each).index for each in map(from_polars, (x, y)) if is_table(each)]
+    indices = [without_constant_levels(index) for index in indices]
     steps = [sampling_step(index) for index in indices if not is_default_index(index)]
     if len(steps) < 2 or None in steps or type(steps[0]) is not type(steps[1]):
         return

@@ -14,7 +14,15 @@ from adaptedgeom._exceptions import warn
 from adaptedgeom._limits import count
 from adaptedgeom.barycenters._aligned import aligned_to_barycenter
 from adaptedgeom.inputs.labels._keys import key_index, listed_keys
-from adaptedgeom.inputs.times._order import as_times, is_dated, row_order, time_order
+from adaptedgeom.inputs.times._calendar import from_calendar_codes
+from adaptedgeom.inputs.times._order import (
+    as_times,
+    is_dated,
+    row_order,
+    time_order,
+    without_categories,
+    without_constant_levels,
+)
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several, check_lists
 from adaptedgeom.processes._family import Family
@@ -165,7 +173,14 @@ def _time_order(index: Any, is_list: bool) -> Array:
 
     Dates and numbers set that order. A list states its own, which other keys do not overrule.
     """
-    if index.dtype.kind in "fiu" and index.is_unique:
+    index = without_categories(without_constant_levels(index))
+    if index.nlevels > 1:
+        # Such keys are times only if they are a year and a part of it.
+        order = np.asarray(index.argsort()) if _are_whole_numbers(index) else np.arange(len(index))
+        return order if is_dated(from_calendar_codes(index[order])) else np.arange(len(index))
+    if index.has_duplicates:
+        return _order_with_repeats(as_times(index))
+    if index.dtype.kind in "fiu":
         if np.count_nonzero(np.diff(index.to_numpy(float)) < 0) == 1 and index[-1] < index[0]:
             warn(
                 f"the keys of xs rise from {index[0]}, fall once, and end at {index[-1]}, as weeks "
@@ -177,6 +192,24 @@ def _time_order(index: Any, is_list: bool) -> Array:
     if is_list and not is_dated(as_times(index)):
         return np.arange(len(index))
     return row_order(index, "xs")
+
+
+def _are_whole_numbers(index: Any) -> bool:
+    return all(level.dtype.kind in "iu" for level in index.levels)
+
+
+def _order_with_repeats(index: Any) -> Array:
+    """Sort dates, and keep the models of one date as listed. Numbers may have come round."""
+    if is_dated(index):
+        return np.asarray(index.argsort(kind="stable"))
+    if index.dtype.kind in "fiu" and not index.is_monotonic_increasing:
+        warn(
+            f"xs repeats the key {index[index.duplicated()][0]}, as weeks or hours that come round "
+            "do, so its models are taken as listed. If the keys are times, sort the models by "
+            "them; if not, give a plain list.",
+            UserWarning,
+        )
+    return np.arange(len(index))
 
 
 def _gram(family: Family[P]) -> Array:

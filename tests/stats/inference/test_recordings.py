@@ -140,6 +140,16 @@ def test_numbered_channels_are_matched_whichever_recording_has_them_in_order():
             assert compare(*pair, 1).distance == pytest.approx(compare(X, Y, 1).distance)
 
 
+def test_dates_beside_the_name_of_a_subject_are_times():
+    def of_subject(values, freq):
+        dates = pd.date_range("2020", periods=200, freq=freq)
+        return pd.concat({"A": pd.DataFrame(values, dates)})
+
+    assert_allclose(figures(compare(of_subject(X, "D")[::-1], Y)), figures(compare(X, Y)))
+    with pytest.raises(ValueError, match="different rates"):
+        compare(of_subject(X, "D"), of_subject(Y, "W"))
+
+
 def test_the_rate_is_also_read_from_a_column_of_dates():
     x, y = (pd.DataFrame({"date": dates(freq), "u": X[:, 0]}) for freq in ("D", "60min"))
     with pytest.raises(ValueError, match="different rates"):

@@ -105,6 +105,33 @@ def test_a_plain_change_within_too_few_blocks_is_reported(rng):
         assert not len(stats.change_points(xs, block=10, n_resamples=199, rng=0).positions)
 
 
+MONTHS = pd.date_range("2019", periods=30, freq="MS")
+YEARS = np.arange(1990, 2020)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        MONTHS[[0, 0, *range(2, 30)]],
+        pd.MultiIndex.from_arrays([MONTHS.year, MONTHS.month]),
+        pd.MultiIndex.from_arrays([["Oslo"] * 30, MONTHS]),
+        pd.MultiIndex.from_arrays([YEARS]),
+        pd.CategoricalIndex(YEARS),
+    ],
+)
+def test_times_in_other_forms_are_sorted_too(keys, rng):
+    xs = pd.Series(at(np.repeat([0.0, 3.0], [12, 18])), keys).sample(frac=1, random_state=0)
+    assert stats.change_points(xs, rng=0).keys == [keys[12]]
+
+
+def test_numbers_that_repeat_out_of_order_are_reported_and_other_pairs_stay():
+    xs = pd.Series(at(np.repeat([0.0, 3.0], [12, 18])), np.arange(30) % 10)
+    with pytest.warns(UserWarning, match="repeats the key 0, .* taken as listed"):
+        assert list(stats.change_points(xs, rng=0).positions) == [12]
+    for keys in np.arange(30) // 2, [np.arange(30) % 2, np.arange(30) // 2]:
+        assert list(stats.change_points(xs.set_axis(keys), rng=0).positions) == [12]
+
+
 def test_keys_that_come_round_are_reported():
     weeks = dict(zip([*range(41, 53), *range(1, 9)], at([0.0] * 20)))
     with pytest.warns(UserWarning, match="rise from 41, fall once, and end at 8"):
