@@ -103,8 +103,11 @@ def _key_columns(frame: Any, index: Any) -> list[Any] | None:
     """Return the name of a column for each level of the keys, or ``None`` if one has none."""
     levels = [index.get_level_values(i) for i in range(index.nlevels)]
     columns = [_column_holding(frame, level, len(levels) > 1) for level in levels]
-    is_complete = all(column is not None for column in columns)
-    return columns if is_complete and len(set(columns)) == len(columns) else None
+    if any(column is None for column in columns) or len(set(columns)) < len(columns):
+        return None
+    # Where the keys number the rows, the numbers of subjects with several rows only resemble them.
+    has_row_numbers = len(frame) == len(index) and is_default(index) and is_default(frame.index)
+    return None if has_row_numbers and not frame[columns[0]].is_unique else columns
 
 
 def _may_be_a_rank(cells: Any, index: Any) -> bool:
