@@ -14,13 +14,14 @@ from scipy.special import stdtrit
 
 from adaptedgeom._arrays import Array
 from adaptedgeom.barycenters._signed import SignedMean
+from adaptedgeom.linalg._rank import TINY
 from adaptedgeom.stats._samples import student_widening
 from adaptedgeom.stats.trends._design import Design, intercept_coefficients
 from adaptedgeom.stats.trends._linear_model import LinearModel
 
-#: A feature is computed once for each group at each point. With this many, its standard error is
-#: known to about a sixth.
-_MERGED_GROUPS = 20
+#: A feature is computed for this many steps from each prediction, and once more. What they estimate
+#: of its variance is known to about a third, and is usually a small part of it.
+_MOST_STEPS = 20
 
 
 class PredictionError(NamedTuple):
@@ -46,23 +47,48 @@ class PredictionError(NamedTuple):
         return float(widening * spread + math.sqrt(max(self.bias @ gram @ self.bias, 0)))
 
     def half_width(
-        self, feature_of: Callable[[Any], float], mean: SignedMean, value: float, level: float
+        self,
+        feature_of: Callable[[Any], float],
+        features: Array,
+        mean: SignedMean,
+        value: float,
+        level: float,
     ) -> float:
         """Return half a confidence interval for a feature, which has this value at the prediction.
 
         Each part of the error moves the prediction, and so shows its part of the feature's error.
+        ``features`` ``(K,)`` are those of the models.
         """
 
         def change(step: Array) -> float:
             return feature_of(mean.aligned.process(mean.coefficients + step)) - value
 
-        standard_error = math.hypot(*map(change, self.parts))
+        if len(self.parts) <= _MOST_STEPS:
+            standard_error = math.hypot(*map(change, self.parts))
+        else:
+            standard_error = self._sketched_error(change, features)
         quantile = float(stdtrit(self.degrees, (1 + level) / 2))
         return quantile * standard_error + abs(change(self.bias))
 
+    def _sketched_error(self, change: Callable[[Array], float], features: Array) -> float:
+        """Estimate the norm of the changes that the parts make, from a few combinations of them.
+
+        If the feature were linear in the models, those changes would be ``parts @ features``. So
+        one step finds their component along that vector, and random signs estimate the rest.
+        """
+        guesses = self.parts @ features
+        order = np.argsort(guesses)  # The signs then do not depend on the order of the rows.
+        parts, direction = self.parts[order], guesses[order] / (np.linalg.norm(guesses) + TINY)
+        main = direction @ parts
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (_MOST_STEPS, len(parts)))
+        rest = signs @ (parts - np.outer(direction, main))
+        # Steps of a whole standard error would also measure the feature's curvature.
+        scale = math.sqrt(_MOST_STEPS)
+        return math.hypot(scale * change(main / scale), *map(change, rest / scale))
+
 
 def prediction_error(
-    design: Design, row: Array, weights: Array, is_local: bool, groups: Array
+    design: Design, row: Array, weights: Array, is_local: bool
 ) -> PredictionError | None:
     """Split the error of the prediction at a standardised row, from a fit with these weights.
 
@@ -77,7 +103,7 @@ def prediction_error(
         if (parabola := intercept_coefficients(curved, weights)) is not None:
             columns, coefficients = curved, parabola
     assert line is not None and coefficients is not None  # The caller has predicted at this row.
-    model = LinearModel(columns, weights, groups)
+    model = LinearModel(columns, weights, design.groups)
     contrast = (coefficients[model.used] / model.roots)[:, None]
     if model.rests_on_one_group(contrast):
         return None
@@ -88,18 +114,6 @@ def prediction_error(
     parts = np.zeros((model.n_groups, len(weights)))
     parts[:, model.used] = of_weighted * model.roots
     return PredictionError(parts, line - coefficients, _degrees_of_freedom(parts))
-
-
-def merged_groups(design: Design, position: int) -> Array:
-    """Merge the groups into a few, each of which spans the range of one covariate.
-
-    Unions of independent groups are independent, so the jackknife stays valid.
-    """
-    ranks = np.argsort(np.lexsort(design.rows[:, design.owners == position].T))
-    middles = np.bincount(design.groups, ranks) / np.bincount(design.groups)
-    # Groups without weight come last, so that they take no turn from the others.
-    order = np.lexsort([middles, np.bincount(design.groups, design.weights) == 0])
-    return np.argsort(order)[design.groups] % _MERGED_GROUPS
 
 
 def _degrees_of_freedom(parts: Array) -> float:

@@ -101,33 +101,18 @@ class Design:
         seen = self.rows[self.weights > 0]
         return ((rows < seen.min(axis=0)) | (rows > seen.max(axis=0))).any(axis=1)
 
-    def fewest_groups_in_a_category(self, position: int) -> float:
+    def fewest_groups_in_a_category(self, position: int) -> int:
         """Count the groups in a covariate's rarest category.
 
-        A number with two values counts as two categories. For one with more, the count is infinite.
+        A number with two values has two categories. With more, the count is of the groups in which
+        it leaves its commonest value, as a dose leaves zero.
         """
         used = self.weights > 0
         columns = self.rows[used][:, self.owners == position]
-        values, which = np.unique(columns, axis=0, return_inverse=True)
-        if self.covariates[position].levels is None and len(values) > 2:
-            return np.inf
-        return min(len(set(self.groups[used][which.ravel() == i])) for i in range(len(values)))
-
-    def effects(self, gram: Array) -> list[float]:
-        """Return how far each covariate moves a linear fit to responses with this Gram matrix.
-
-        That is for one unit of a number, for one day, or between the two furthest categories.
-        """
-        roots = np.sqrt(self.weights)
-        slopes = np.linalg.pinv(roots[:, None] * self.rows) * roots / self.scales[:, None]
-        effects = []
-        for j in range(len(self.covariates)):
-            # The first category, like the value zero of a number, has no column.
-            points = np.vstack([np.zeros(len(gram)), slopes[self.owners == j]])
-            products = points @ gram @ points.T
-            squares = np.add.outer(np.diagonal(products), np.diagonal(products)) - 2 * products
-            effects.append(float(np.sqrt(squares.max())))
-        return effects
+        which = np.unique(columns, axis=0, return_inverse=True)[1].ravel()
+        if self.covariates[position].levels is None and which.max() > 1:
+            return len(set(self.groups[used][which != np.bincount(which).argmax()]))
+        return min(len(set(self.groups[used][which == i])) for i in range(which.max() + 1))
 
     def _parsed(self, table: Any) -> Any:
         parsed = table.copy()

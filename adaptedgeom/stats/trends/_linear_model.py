@@ -51,11 +51,22 @@ class LinearModel:
             rows -= self._demeaning[:, None] * self._group_means(rows)
         return rows
 
-    def estimated_variance_ratio(self, residual_gram: Array) -> float:
-        """Estimate ``variance_ratio`` from this fit's residuals, by the analysis of variance."""
+    def estimated_variance_ratio(self, residual_gram: Array, *, refit: bool = False) -> float:
+        """Estimate ``variance_ratio`` from this fit's residuals, by the analysis of variance.
+
+        Slopes that are wrong within the groups pass for variance there. With ``refit``, they are
+        first fitted within the groups alone, as in Henderson's third method.
+        """
         size = len(self.used) / self.n_groups
         between = np.trace(self._group_means(residual_gram))
-        within = max(np.trace(residual_gram) - between, _LEAST_WITHIN * between)
+        within = np.trace(residual_gram) - between
+        if refit:
+            left, values, _ = np.linalg.svd(self.basis - self._group_means(self.basis), False)
+            basis, degrees = left[:, values > RANK_TOLERANCE], len(self.used) - self.n_groups
+            if degrees > basis.shape[1]:
+                within -= np.sum(basis * (residual_gram @ basis))
+                within *= degrees / (degrees - basis.shape[1])
+        within = max(within, _LEAST_WITHIN * between)
         if size == 1 or within <= 0:
             return 0.0
         return float(max(between * (size - 1) / within - 1, 0) / size)

@@ -4,6 +4,7 @@ Both tests need only the Gram matrix of the responses, which are the models' tan
 their barycenter.
 """
 
+import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -30,6 +31,11 @@ _USUAL_LEVEL = 0.05
 _RARE_COUNT = 3
 #: That holds if it has under this fraction of all groups. Otherwise the test is merely cautious.
 _RARE_FRACTION = 0.2
+#: The predictions tell another story than a test if their slope is off by this fraction of its own.
+_OTHER_SLOPE = 0.5
+#: Weights may make the observed statistic this many times its permuted ones, on average. Models of
+#: many dimensions are rejected falsely in a fifth of the runs at 1.25.
+_LARGEST_INFLATION = 1.1
 
 
 class _NullFit(NamedTuple):
@@ -104,6 +110,7 @@ class Hypothesis:
         """Run Smith's test, which permutes the tested part. The statistic is the F ratio."""
         if self._is_rounding:
             return _no_effect(n_resamples)
+        self._check_weights()
         null, tested, _, gram = self._ordinary
         roots, total = null.roots[:, None], np.trace(gram)
         tested = tested / roots  # Each weight stays with its model.
@@ -122,12 +129,64 @@ class Hypothesis:
         draws = null_distribution(f_ratios, len(tested), n_resamples, rng, entries_each=tested.size)
         return PermutationTestResult(float(statistic), pvalue(statistic, draws), frozen(draws))
 
+    def effect(self) -> float:
+        """Return how far one tested covariate moves the fit with random intercepts."""
+        return self._largest_move(self._mixed_slopes)
+
+    def warn_if_predictions_differ(self, pvalue: float) -> None:
+        """Warn of a significant effect that the fit without random intercepts does not show."""
+        difference = self._slopes(self._ordinary) - self._mixed_slopes
+        if pvalue <= _USUAL_LEVEL and self._largest_move(difference) > _OTHER_SLOPE * self.effect():
+            warn(
+                f"the effect of {self._design.names[self._positions[0]]!r} within the groups "
+                "differs from that across them, as when subjects drop out. The summary and the "
+                "test allow for each group's level, but predictions and plots do not, and may "
+                "even show the opposite trend. For those, keep only complete groups, or add the "
+                "groups as a categorical covariate.",
+                UserWarning,
+            )
+
+    def _slopes(self, fit: _NullFit) -> Array:
+        """Return each tested column's slope, in its own units, as a combination of the models."""
+        weighting = fit.model.weighted(np.eye(len(self._responses)))
+        return np.linalg.pinv(fit.tested) @ weighting / self._design.scales[self._is_tested, None]
+
+    def _largest_move(self, slopes: Array) -> float:
+        """Return the length of a number's slope, or the largest distance between two categories."""
+        # The first category, like the value zero of a number, has no column.
+        points = np.vstack([np.zeros(slopes.shape[1]), slopes])
+        products = points @ self._responses @ points.T
+        squares = np.add.outer(np.diagonal(products), np.diagonal(products)) - 2 * products
+        return float(np.sqrt(squares.max()))
+
+    @functools.cached_property
+    def _mixed_slopes(self) -> Array:
+        """The slopes given random intercepts, whose variance is estimated with all covariates."""
+        full = LinearModel(self._design.rows, self._design.weights, self._design.groups)
+        gram = full.residual_gram(full.weighted_gram(self._responses))
+        ratio = full.estimated_variance_ratio(gram, refit=True)
+        return self._slopes(self._fit(ratio) if ratio else self._ordinary)
+
     def _fit(self, variance_ratio: float) -> _NullFit:
         rows, weights, groups = self._design.rows, self._design.weights, self._design.groups
         null = LinearModel(rows[:, ~self._is_tested], weights, groups, variance_ratio)
         tested = null.residuals(null.weighted(rows[:, self._is_tested]))
         gram = null.residual_gram(null.weighted_gram(self._responses))
         return _NullFit(null, tested, np.linalg.qr(tested)[0], gram)
+
+    def _check_weights(self) -> None:
+        """Warn if the heavy models lie at extreme covariates, which a permutation would undo.
+
+        At equal spread, the expected statistic is the mean weight, counted by leverage.
+        """
+        null, _, basis, _ = self._ordinary
+        weights, leverages = null.roots**2, np.sum(basis**2, axis=1)
+        if np.average(weights, weights=leverages) > _LARGEST_INFLATION * (weights @ weights):
+            warn(
+                "weights are larger where the tested covariates are extreme, which permutations "
+                "do not keep, so the p-value may be too small; use method='wild'.",
+                UserWarning,
+            )
 
     def _check_groups(self) -> float:
         """Warn if the groups are too few for a test, and return the least possible p-value."""

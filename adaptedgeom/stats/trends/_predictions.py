@@ -68,7 +68,8 @@ def beside(covariates: Any, **findings: Any) -> Any:
     """Return the covariates with further columns, whose names give way to theirs."""
     table = covariates.copy()
     for name, values in findings.items():
-        while name in table.columns:
+        while name in list(table.columns.get_level_values(0)):
             name += "_"
-        table[name] = values
+        lower_levels = ("",) * (table.columns.nlevels - 1)
+        table[(name, *lower_levels) if lower_levels else name] = values
     return table

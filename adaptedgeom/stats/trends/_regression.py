@@ -26,7 +26,7 @@ from adaptedgeom.processes._family import Family
 from adaptedgeom.stats._printing import printed
 from adaptedgeom.stats._samples import check_size, read_confidence
 from adaptedgeom.stats.inference._permutation import PermutationTestResult
-from adaptedgeom.stats.trends._confidence import PredictionError, merged_groups, prediction_error
+from adaptedgeom.stats.trends._confidence import PredictionError, prediction_error
 from adaptedgeom.stats.trends._design import Design
 from adaptedgeom.stats.trends._features import read_feature
 from adaptedgeom.stats.trends._kernel import Kernel
@@ -115,7 +115,8 @@ class Regression(Generic[P]):
             the wild bootstrap. It allows for unequal spread and for ``groups``, of which it needs
             six to reach 5%. Its statistic is about 1 where there is no effect. ``"permutation"``
             permutes the part of the covariates that the others do not explain, and its statistic is
-            the F ratio. It is valid only at equal spread, and without ``groups``.
+            the F ratio. It is valid only at equal spread, without ``groups``, and for weights that
+            are unrelated to the covariates.
         """
         n_resamples, random = count(n_resamples, "n_resamples", 1), generator(rng)
         permutes = option(method, "method", ["wild", "permutation"]) == "permutation"
@@ -134,22 +135,30 @@ class Regression(Generic[P]):
         ``effect`` is the distance that the average model moves for one unit of a number, for one
         day, or between the two categories that are furthest apart. ``share`` is the fraction of
         the Fréchet variance that only this covariate explains, and ``pvalue`` is that of
-        :meth:`test`. All three are of the linear model that it tests. An effect is a length, so
-        sampling error makes it positive even where the true one is zero.
+        :meth:`test`. An effect is a length, so sampling error makes it positive even where the true
+        one is zero.
+
+        The effect is that of the linear model that is tested, which has a random intercept for each
+        of any ``groups``. The share and the predictions have none. Where a significant effect is
+        far from that of the predictions, as when subjects drop out, there is a warning.
         """
         import pandas
 
         n_resamples, random = count(n_resamples, "n_resamples", 1), generator(rng)
         design = self._design
         hypotheses = [Hypothesis(self._aligned, design, [j]) for j in design.positions(None)]
+        start, pvalues = random.bit_generator.state, []
+        for hypothesis in hypotheses:
+            random.bit_generator.state = start  # Each row then has the p-value of its own test.
+            pvalues.append(hypothesis.wild_bootstrap(n_resamples, random).pvalue)
+            hypothesis.warn_if_predictions_differ(pvalues[-1])
         columns = {
-            "effect": design.effects(self._aligned.gram),
+            "effect": [each.effect() for each in hypotheses],
             "share": [each.share for each in hypotheses],
-            "pvalue": [each.wild_bootstrap(n_resamples, random).pvalue for each in hypotheses],
+            "pvalue": pvalues,
         }
-        return pandas.DataFrame(
-            columns, pandas.Index(design.names, name="covariate", tupleize_cols=False)
-        )
+        names = design.table.columns
+        return pandas.DataFrame(columns, names if names.nlevels > 1 else names.rename("covariate"))
 
     def confidence_radius(
         self,
@@ -169,7 +178,7 @@ class Regression(Generic[P]):
         level, n_resamples = read_confidence(confidence_level, n_resamples, len(design.rows))
         table, rows = design.read(covariates)
         normals = generator(rng).standard_normal((n_resamples, design.groups.max() + 1))
-        errors = self._errors(rows, table.index, design.groups)
+        errors = self._errors(rows, table.index)
         gram = self._aligned.gram
         return np.array([np.inf if e is None else e.radius(gram, level, normals) for e in errors])
 
@@ -179,6 +188,8 @@ class Regression(Generic[P]):
         Where a covariate has one of those names, the fit's column ends in an underscore.
         """
         table = self._design.table.set_axis(key_index(self._keys, len(self.residuals)))
+        # pandas cannot group or sort by a name that is both a column and a level of the index.
+        table = table.rename_axis([None if n in list(table) else n for n in table.index.names])
         statuses = [status.value for status in self._fitted[1]]
         findings = {"weight": self._design.weights, "residual": self.residuals, "status": statuses}
         labels = self._design.group_labels
@@ -233,17 +244,17 @@ class Regression(Generic[P]):
         level = number(confidence_level, "confidence_level", 0, 1, strict=True)
         feature_of, label, bounds = read_feature(feature, variable, family.labels, family.state_dim)
         position = design.position(covariate)
-        points = [feature_of(x) for x in family.processes]
+        points = np.array([feature_of(x) for x in family.processes])
         grid = design.along(position, _LINE_POINTS if self.bandwidth is None else _CURVE_POINTS)
         table, rows = design.read(grid)
         means = [signed_mean(self._aligned, c) for _, c in self._weights_at(rows, table.index)]
         fit = [feature_of(x) for x in reported(means, table, design.is_outside(rows))]
-        errors = self._errors(rows, table.index, merged_groups(design, position))
+        errors = self._errors(rows, table.index)
         widths = [
-            np.inf if error is None else error.half_width(feature_of, mean, value, level)
+            np.inf if error is None else error.half_width(feature_of, points, mean, value, level)
             for error, mean, value in zip(errors, means, fit)
         ]
-        data = design.table.iloc[:, position], np.array(points)
+        data = design.table.iloc[:, position], points
         # Where the error has no bound, the band is left out.
         offsets = np.outer([-1, 1], np.where(np.isfinite(widths), widths, np.nan))
         curve = table.iloc[:, position], np.array(fit), np.clip(fit + offsets, *bounds)
@@ -275,7 +286,7 @@ class Regression(Generic[P]):
             for row, k in zip(rows, range(len(rows)) if positions is None else positions)
         ]
 
-    def _errors(self, rows: Array, keys: Any, groups: Array) -> Iterator[PredictionError | None]:
+    def _errors(self, rows: Array, keys: Any) -> Iterator[PredictionError | None]:
         """Yield the error of the prediction at each row, and warn where it cannot be estimated.
 
         Each can be as large as the Gram matrix, so they come one at a time. The warning comes only
@@ -283,7 +294,7 @@ class Regression(Generic[P]):
         """
         is_local, unbounded = self.bandwidth is not None, []
         for k, (weights, _) in enumerate(self._weights_at(rows, keys)):
-            yield (error := prediction_error(self._design, rows[k], weights, is_local, groups))
+            yield (error := prediction_error(self._design, rows[k], weights, is_local))
             unbounded += [k] * (error is None)
         if unbounded:
             warn(

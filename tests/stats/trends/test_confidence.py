@@ -94,13 +94,26 @@ def test_equal_models_have_no_error():
     assert stats.regress(at([3.0] * 6), range(6)).confidence_radius([1, 9], rng=0).max() < 1e-12
 
 
-def test_merged_groups_give_about_the_band_of_all(rng):
+def test_many_models_have_the_jackknifes_band(rng):
     z, y = rng.uniform(size=120), rng.normal(size=120)
     weights = 1.0 * (np.arange(120) % 6 > 0)
     ax = stats.regress(at(y), z, weights).plot_effect(0, "mean")
     low, high = band_of(ax)
     expected = [half_width(z - u, y, weights, np.arange(120)) for u in ax.lines[0].get_xdata()]
-    assert_allclose((high - low) / 2, expected, 0.35)
+    assert_allclose((high - low) / 2, expected, 1e-6)
+
+
+def test_the_band_of_a_curved_feature_is_near_that_of_all_parts_in_any_order(rng, monkeypatch):
+    z, y = rng.uniform(size=90), 0.5 + rng.normal(size=90)
+
+    def widths(rows):
+        ax = stats.regress(at(y[rows]), z[rows]).plot_effect(0, lambda x: x.mean.item() ** 2)
+        return np.ptp(band_of(ax), axis=0)
+
+    found = widths(np.arange(90))
+    assert_allclose(widths(rng.permutation(90)), found, 1e-6)
+    monkeypatch.setattr("adaptedgeom.stats.trends._confidence._MOST_STEPS", 90)
+    assert_allclose(found, widths(np.arange(90)), 0.25)
 
 
 @pytest.mark.parametrize("horizon", [None, 5])

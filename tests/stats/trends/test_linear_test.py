@@ -1,6 +1,7 @@
 """Tests and summaries of a regression. Flat models make it an ordinary linear model."""
 
 import itertools
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -85,6 +86,56 @@ def test_subjects_who_drop_out_cost_little_power(rng):
         return stats.regress(at(y), after, groups=subjects).test(None, 199, rng).pvalue
 
     assert max(pvalue() for _ in range(8)) <= 0.05
+
+
+def test_the_effect_is_the_mixed_models_where_subjects_drop_out(rng):
+    visits = [(s, t) for s in range(20) for t in (0, 1) if t == 0 or s < 10]
+    table = pd.DataFrame(visits, columns=["subject", "visit"])
+    table["y"] = 0.3 * table.subject + table.visit + 0.1 * rng.normal(size=30)
+    assert smf.ols("y ~ visit", table).fit().params.visit < 0
+    mixed = smf.mixedlm("y ~ visit", table, groups=table.subject).fit()
+    with pytest.warns(UserWarning, match="'visit' within the groups differs from that across"):
+        found = fit_to(table, ["visit"], groups=table.subject).summary(rng=0)
+    assert found.effect.visit == pytest.approx(mixed.params.visit, rel=0.01)
+
+    # The remedies make the predictions show that change.
+    complete = table[table.subject < 10]
+    for rows, columns in (complete, ["visit"]), (table, ["visit", "person"]):
+        rows = rows.assign(person=rows.subject.astype("category"))
+        fit = fit_to(rows, columns, groups=rows.subject)
+        before, after = fit.predict(rows.iloc[:2])
+        assert (after.mean - before.mean).item() == pytest.approx(mixed.params.visit, rel=0.05)
+
+
+def test_each_row_of_a_summary_has_the_pvalue_of_its_test(table):
+    fit = fit_to(table, ["age", "arm", "dose"])
+    assert list(fit.summary(rng=0).pvalue) == [fit.test(j, rng=0).pvalue for j in range(3)]
+
+
+def test_permutations_warn_of_weights_that_follow_the_covariate(rng):
+    z, xs = np.linspace(-1, 1, 40), at(rng.normal(size=40))
+    with pytest.warns(UserWarning, match="weights are larger where the tested covariates"):
+        stats.regress(xs, z, 1 + 4 * z**2).test(n_resamples=9, rng=0, method="permutation")
+    for weights in 1 + np.arange(40) % 3, 5 - 4 * z**2:
+        stats.regress(xs, z, weights).test(n_resamples=9, rng=0, method="permutation")
+
+
+def test_a_dose_that_varies_in_one_group_is_reported(rng):
+    doses = np.append(np.zeros(36), [1, 2, 3, 4])
+    fit = stats.regress(at(rng.normal(size=40)), doses, groups=np.arange(40) // 4)
+    with pytest.warns(UserWarning, match="has only 1 of the 10 groups"):
+        fit.test(rng=0)
+
+
+def test_the_tables_of_a_fit_can_be_grouped_and_indexed(table):
+    table = table.set_index("arm", append=True, drop=False)
+    xs = pd.Series(at(table.y), table.index)
+    assert list(stats.regress(xs, table[["arm"]]).to_frame().groupby("arm").size()) == [10] * 3
+    fit = stats.regress(xs, pd.concat({"study": table[["age", "dose"]]}, axis=1))
+    assert fit.summary(rng=0).loc[("study", "dose")].pvalue == fit.test(1, rng=0).pvalue
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert_allclose(fit.to_frame()["residual"], fit.residuals)
 
 
 def test_groups_of_copies_count_as_single_models(rng):
