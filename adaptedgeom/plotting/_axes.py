@@ -1,12 +1,13 @@
 """Axes, and the labels of time and variables on them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, ValuesView
 from typing import Any
 
 import matplotlib.dates as dates
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.cbook import normalize_kwargs
 from matplotlib.cm import ScalarMappable
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
@@ -42,25 +43,26 @@ def row_of_axes(axes: Any, default: int, most: int) -> Array:
 
         size = (_PANEL_INCHES[0] * default, _PANEL_INCHES[1])
         return plt.subplots(1, default, figsize=size, squeeze=False, layout="constrained")[1][0]
-    row = np.array(axes, dtype=object).ravel()
+    row = np.array(list(axes) if isinstance(axes, ValuesView) else axes, dtype=object).ravel()
     if not 0 < len(row) <= most or not all(isinstance(ax, Axes) for ax in row):
         raise ValueError(f"ax must hold between 1 and {most} matplotlib Axes, got {axes!r}.")
     return row
 
 
-def colour_scale(ax: Axes, values: Any, title: str, cmap: Any, norm: Any = None) -> Array:
-    """Return a colour for each number, date or duration, and draw their colour bar."""
+def colour_numbers(values: Any) -> Array:
+    """Return numbers, dates or durations as numbers for a colour scale, the last two in days."""
+    array = np.asarray(values)
+    if array.dtype.kind == "m":
+        return array / np.timedelta64(1, "D")
+    return array if array.dtype.kind in "fiu" else np.asarray(dates.date2num(values))
+
+
+def colour_bar(ax: Axes, colours: ScalarMappable, values: Any, title: str) -> None:
+    """Draw the colour bar of a scale for the :func:`colour_numbers` of these values."""
     kind = np.asarray(values).dtype.kind
-    dated = kind not in "fium"
-    numbers = dates.date2num(values) if dated else np.asarray(values)
-    if kind == "m":
-        numbers, title = numbers / np.timedelta64(1, "D"), f"{title} (days)"
-    colours = ScalarMappable(norm, cmap)
-    colours.norm.autoscale_None(numbers)
-    bar = ax.figure.colorbar(colours, ax=ax, label=title)
-    if dated:
+    bar = ax.figure.colorbar(colours, ax=ax, label=title + " (days)" * (kind == "m"))
+    if kind not in "fium":
         _show_dates(bar.ax.yaxis, values)
-    return colours.to_rgba(numbers)
 
 
 def _show_dates(axis: Axis, values: Any, **ticks: Any) -> None:
@@ -96,9 +98,24 @@ def positions(ax: Axes, index: Any) -> Array:
         return np.asarray(index.to_timestamp() if hasattr(index, "to_timestamp") else index)
     stamps = index.to_timestamp() if hasattr(index, "to_timestamp") else index.tz_localize(None)
     ordinals = np.asarray(ax.xaxis.convert_units(stamps), dtype=float)
-    # Times that are finer than the axis's periods share them evenly.
-    _, firsts, which, counts = np.unique(ordinals, True, True, True)
-    return ordinals + (np.arange(len(index)) - firsts[which]) / counts[which]
+    # Distinct times that are finer than the axis's periods share them evenly, in their order.
+    _, distinct, of_time = np.unique(np.asarray(stamps), True, True)
+    _, firsts, which, counts = np.unique(ordinals[distinct], True, True, True)
+    return ordinals + ((np.arange(len(distinct)) - firsts[which]) / counts[which])[of_time]
+
+
+def category_axis(ax: Axes, names: Sequence[str]) -> Array:
+    """Return the position of each name on the horizontal axis, where any earlier ones stay."""
+    ax.xaxis.update_units(list(names))
+    found = np.asarray(ax.xaxis.convert_units(list(names)), dtype=float)
+    ax.update_datalim([(found.min() - 0.5, 0), (found.max() + 0.5, 0)], updatey=False)
+    ax.autoscale_view()
+    return found
+
+
+def line_style(style: dict[str, Any], **defaults: Any) -> dict[str, Any]:
+    """Return a user's style for lines over some defaults. It may use aliases, such as ``ls``."""
+    return {**defaults, **normalize_kwargs(style, Line2D)}
 
 
 def _counts_periods(ax: Axes) -> bool:

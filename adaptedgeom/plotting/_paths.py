@@ -3,11 +3,12 @@
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 
 from adaptedgeom._checks import option
 from adaptedgeom._limits import count
 from adaptedgeom.inputs.times._grid import evenly_between
-from adaptedgeom.plotting._axes import colour_scale
+from adaptedgeom.plotting._axes import colour_bar, colour_numbers, line_style
 from adaptedgeom.plotting._curves import covariance_with_start, plot_each, std
 from adaptedgeom.plotting._dynamics import STATIONARY_CURVES, plot_by_lag, plot_spectrum
 from adaptedgeom.processes._stationary import StationaryGaussian
@@ -55,7 +56,10 @@ def plot_series(
     ax: Axes | None,
     style: dict[str, Any],
 ) -> Axes:
-    """A curve for each process, coloured by its number or date, or named by its text."""
+    """A curve for each process, coloured by its number or date, or named by its text.
+
+    A colour in the ``style`` replaces the scale.
+    """
     cmap = style.pop("cmap", "viridis")
     if not isinstance(xs[0], StationaryGaussian):
         ax = plot_each(xs, *_CURVES[option(show, "show", _CURVES)], variable, ax, style)
@@ -66,6 +70,11 @@ def plot_series(
     if all(isinstance(value, str) for value in values):
         ax.legend(ax.lines[-len(xs) :], values, title=title)
         return ax
-    for line, colour in zip(ax.lines[-len(xs) :], colour_scale(ax, values, title, cmap)):
+    if "color" in line_style(style):
+        return ax
+    colours, numbers = ScalarMappable(cmap=cmap), colour_numbers(values)
+    colours.norm.autoscale(numbers)
+    colour_bar(ax, colours, values, title)
+    for line, colour in zip(ax.lines[-len(xs) :], colours.to_rgba(numbers)):
         line.set_color(colour)
     return ax

@@ -8,7 +8,14 @@ from matplotlib.ticker import MaxNLocator
 
 from adaptedgeom._arrays import Array
 from adaptedgeom.barycenters._result import BarycenterResult
-from adaptedgeom.plotting._axes import axes_or_new, chosen_variable, time_axis
+from adaptedgeom.plotting._axes import (
+    axes_or_new,
+    category_axis,
+    chosen_variable,
+    line_style,
+    time_axis,
+)
+from adaptedgeom.plotting._samples import plot_bars
 from adaptedgeom.processes._base import Process
 from adaptedgeom.processes._factor import labels_of
 from adaptedgeom.processes._family import Family
@@ -17,7 +24,7 @@ from adaptedgeom.processes._family import Family
 def plot_convergence(result: BarycenterResult, *, ax: Axes | None = None, **style: Any) -> Axes:
     """The best value after each iteration, above the proved lower bound as a dashed line."""
     ax = _checked(result, ax)
-    style = {"marker": ".", "label": result.kind, **style}
+    style = line_style(style, marker=".", label=result.kind)
     [line] = ax.plot(result.history, **style)
     ax.axhline(result.lower_bound, color=line.get_color(), linestyle="--", linewidth=1)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -61,8 +68,8 @@ def plot_band(
     shown = slice(None) if variable is None else slice(position, position + 1)
     errors = np.array([values - low, high - values])[:, shown]
     names = labels.variable_names(center.state_dim)[shown]
-    ax.errorbar(names, values[shown], errors, **{"fmt": "o", "capsize": 4, **style})
-    ax.set(ylabel=title, xlim=(-0.5, len(names) - 0.5))
+    plot_bars(ax, category_axis(ax, names), values[shown], errors, style)
+    ax.set_ylabel(title)
     return ax
 
 
@@ -76,7 +83,7 @@ def _by_time(
     ax: Axes, result: BarycenterResult, values: Array, title: str, style: dict[str, Any]
 ) -> Axes:
     times = time_axis(ax, Family(result.coupling.processes).labels, len(values))
-    style = {"marker": ".", "drawstyle": "steps-mid", **style}
+    style = line_style(style, marker=".", drawstyle="steps-mid")
     ax.plot(times, values, **style)
     ax.update_datalim([(0, 0)], updatex=False)
     ax.autoscale_view()

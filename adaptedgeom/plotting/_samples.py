@@ -7,12 +7,18 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
 
 from adaptedgeom._arrays import Array
 from adaptedgeom.inputs.labels._labels import Labels
 from adaptedgeom.inputs.times._grid import as_dates
-from adaptedgeom.plotting._axes import axes_or_new, colour_scale, time_axis
+from adaptedgeom.plotting._axes import (
+    axes_or_new,
+    category_axis,
+    colour_bar,
+    colour_numbers,
+    line_style,
+    time_axis,
+)
 
 #: So many models are named, since more labels would overlap.
 _NAMED = 5
@@ -68,9 +74,8 @@ def _scatter_by(ax: Axes, points: Array, values: Any, levels: Any, style: dict[s
     if levels is None:
         if (dates := as_dates(values)) is not None:
             values = dates.to_timestamp() if hasattr(dates, "to_timestamp") else dates
-        norm = style.pop("norm", Normalize(style.pop("vmin", None), style.pop("vmax", None)))
-        colours = colour_scale(ax, values, title, cmap, norm)
-        ax.scatter(points[:, 0], points[:, 1], c=colours, **style)
+        dots = ax.scatter(points[:, 0], points[:, 1], c=colour_numbers(values), cmap=cmap, **style)
+        colour_bar(ax, dots, values, title)
         return
     palette = plt.rcParams["axes.prop_cycle"].by_key().get("color", [])
     if cmap is not None or len(levels) > len(palette):
@@ -87,7 +92,7 @@ def _scatter_by(ax: Axes, points: Array, values: Any, levels: Any, style: dict[s
 def plot_sorted(distances: Array, keys: Any, ax: Axes | None, style: dict[str, Any]) -> Axes:
     """Plot distances in increasing order, on a log scale if the largest would flatten the rest."""
     ax, order = axes_or_new(ax), np.argsort(distances)
-    ax.plot(distances[order], **{"marker": ".", "linestyle": "", **style})
+    ax.plot(distances[order], **line_style(style, marker=".", linestyle=""))
     typical = float(np.median(distances))
     if distances.max() > _FAR * typical > 0:
         ax.set_yscale("symlog", linthresh=typical)
@@ -116,16 +121,20 @@ def plot_trend(
         [line] = ax.plot(along, fit, **style)
         ax.fill_between(along, low, high, color=line.get_color(), alpha=0.2, lw=0)
     else:
-        where, along = np.array([levels.index(each) for each in covariate]), np.arange(len(levels))
+        along = category_axis(ax, names := [str(level) for level in levels])
+        where = along[[levels.index(each) for each in covariate]]
         # Beside the points, the bars do not hide them.
-        errors = np.abs([fit - low, high - fit])
-        ax.errorbar(along + _BESIDE, fit, errors, **{"fmt": "o", "capsize": 4, **style})
-        names = [str(level) for level in levels]
-        ax.set_xticks(along, names, rotation=90 * (len("".join(names)) > _LETTERS_IN_A_ROW))
-        ax.set_xlim(-0.5, len(levels) - 0.5)
+        plot_bars(ax, along + _BESIDE, fit, np.abs([fit - low, high - fit]), style)
+        if len("".join(names)) > _LETTERS_IN_A_ROW:
+            ax.tick_params("x", labelrotation=90)
     ax.scatter(where, values, s=10, color="0.4", alpha=0.6, linewidths=0, zorder=1)
     ax.set(xlabel=titles[0] + " (days)" * (covariate.dtype.kind == "m"), ylabel=titles[1])
     return ax
+
+
+def plot_bars(ax: Axes, where: Array, values: Array, errors: Array, style: dict[str, Any]) -> None:
+    """Plot unconnected values with error bars ``(2, n)``."""
+    ax.errorbar(where, values, errors, **line_style(style, marker="o", linestyle="", capsize=4))
 
 
 def _on_axis(ax: Axes, values: Any) -> Array:
@@ -149,7 +158,7 @@ def plot_segments(
     ax = axes_or_new(ax)
     times = time_axis(ax, Labels(times=index), len(scores))
     scores = np.ma.masked_array(scores, np.isin(range(len(scores)), outliers))
-    ax.plot(times, scores, **{"marker": ".", "linestyle": "", **style})
+    ax.plot(times, scores, **line_style(style, marker=".", linestyle=""))
     for start, stop in itertools.pairwise([0, *changes, len(scores)]):
         ax.plot(times[[start, stop - 1]], [scores[start:stop].mean()] * 2, color="k")
     for change in changes:

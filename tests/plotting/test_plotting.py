@@ -271,6 +271,13 @@ def test_months_share_the_quarters_of_an_axis_that_stays_that_of_pandas():
     assert ax.get_xlabel() == "quarter"
 
 
+def test_an_alias_overrides_a_default_of_the_style():
+    assert plotting.plot_gaps(RESULT, ds="default").lines[0].get_drawstyle() == "default"
+    models = [ag.stationary.ar(a, 1.0) for a in [0.1] * 6 + [0.7] * 6]
+    for result in ag.stats.change_points(models, rng=0), ag.stats.median(models):
+        assert result.plot(ls=":").lines[0].get_linestyle() == ":"
+
+
 def test_paths_share_one_style_and_one_entry_of_the_legend():
     ax = plotting.plot_paths(X, 3, rng=0, color="red", linewidth=3, label="ours")
     assert {(line.get_color(), line.get_linewidth()) for line in ax.lines} == {("red", 3)}

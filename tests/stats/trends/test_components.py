@@ -75,10 +75,17 @@ def test_each_mode_is_drawn_by_what_it_moves():
     assert (
         given is own and given.lines[0].get_linestyle() == ":" and "deviation" in own.get_ylabel()
     )
+    panels = pca.plot_modes(ax=plt.subplot_mosaic("ab")[1].values(), c="red")
+    assert {line.get_color() for panel in panels for line in panel.lines} == {"red"}
     for axes in plt.subplots(1, 3)[1], "left":
         with pytest.raises(ValueError, match="between 1 and 2 matplotlib Axes"):
             pca.plot_modes(ax=axes)
     plt.close("all")
+
+
+def drawn_colours(ax):
+    ax.figure.draw_without_rendering()
+    return ax.collections[0].get_facecolors()
 
 
 def test_scores_are_coloured_by_key(rng):
@@ -94,7 +101,7 @@ def test_scores_are_coloured_by_key(rng):
         days.tz_localize("UTC"),
     ):
         ax = pca.plot(pd.Series(values, keys, name="age")[::-1], cmap="magma")
-        assert_allclose(ax.collections[0].get_facecolors(), expected)
+        assert_allclose(drawn_colours(ax), expected)
         assert ax.figure.axes[1].get_ylabel() == "age"
     for style in {}, {"cmap": "magma"}:
         ax = pca.plot(dict(zip(keys[::-1], "xyyxyy")), **style)
@@ -106,8 +113,10 @@ def test_scores_are_coloured_by_key(rng):
     with pytest.raises(ValueError, match="leave out color"):
         pca.plot(ages, color="k")
     for limits in {"vmin": 0, "vmax": 16}, {"norm": plt.Normalize(0, 16)}:
-        colours = pca.plot(ages, cmap="magma", **limits).collections[0].get_facecolors()
+        colours = drawn_colours(pca.plot(ages, cmap="magma", **limits))
         assert_allclose(colours, plt.get_cmap("magma")(ages / 16))
+    (ax := pca.plot(ages)).collections[0].set_clim(0, 16)
+    assert ax.figure.axes[1].get_ylim() == (0, 16)
     assert pca.plot(list("xyyxyy"), s=ages).collections[0].get_sizes().tolist() == [3, 1]
     plt.close("all")
 

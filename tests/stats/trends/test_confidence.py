@@ -202,3 +202,21 @@ def test_every_kind_of_process(rng, kind):
 def test_bad_input_is_named(call, message):
     with pytest.raises(ValueError, match=message):
         call(stats.regress(at([1.0, 2.0, 4.0, 3.0]), range(4)))
+
+
+def test_repeated_and_unsorted_dates_keep_their_place_on_the_axes_of_pandas(rng):
+    months = pd.date_range("2020", periods=12, freq="MS")
+    ax, rows = pd.Series(0.0, months).plot(ax=plt.subplots()[1]), rng.permutation(24) % 12
+    stats.regress(at(rng.normal(size=24)), months[rows]).plot_effect(0, "mean", ax=ax)
+    assert_allclose(ax.collections[-1].get_offsets()[:, 0], months.to_period("M").asi8[rows])
+
+
+def test_categories_keep_the_places_that_they_have_on_the_axes(rng):
+    _, ax = plt.subplots()
+    ax.bar(["low", "middle", "high"], [1, 2, 3])
+    arms = ["high", "none", "low"] * 3
+    stats.regress(at(rng.normal(size=9)), arms).plot_effect(0, "mean", ax=ax, marker="s", ls=":")
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["low", "middle", "high", "none"]
+    assert_allclose(ax.collections[-1].get_offsets()[:, 0], [2, 3, 0] * 3)
+    assert ax.get_xlim()[0] < 0 and ax.get_xlim()[1] > 3
+    assert (ax.lines[0].get_marker(), ax.lines[0].get_linestyle()) == ("s", ":")
