@@ -8,9 +8,9 @@ from adaptedgeom._arrays import Array
 
 #: A batch of permutations works on about this many numbers, which is 8 MiB.
 _BATCH_ENTRIES = 2**20
-#: Statistics that differ by this fraction of their typical size are a tie, which rounding must not
-#: break. It is far above their rounding errors, and far below any gap that changes a p-value.
-_TIE_TOLERANCE = 1e-9
+#: Ratios that differ by this fraction are a tie, which rounding must not break. It is far above
+#: their rounding errors, and far below any gap that changes a p-value.
+_TIE_OF_RATIOS = 1e-9
 
 
 def random_orders(count: int, size: int, rng: "np.random.Generator") -> Array:
@@ -47,10 +47,12 @@ def null_distribution(
     return np.concatenate([statistics_of(draw(count, size, rng)) for count in counts])
 
 
-def pvalue(statistic: float, null: Array) -> float:
+def pvalue(statistic: float, null: Array, tolerance: float | None = None) -> float:
     """Return the fraction of the resamples, the observed one included, that are at least as large.
 
-    A statistic of zero has no size, so the null distribution also sets the scale of ties.
+    Statistics within the ``tolerance`` are a tie. Only the caller knows the rounding of one that
+    has units. The default is for a ratio, which is about 1 where there is no effect.
     """
-    tolerance = _TIE_TOLERANCE * max(abs(statistic), float(np.median(np.abs(null))))
+    if tolerance is None:
+        tolerance = _TIE_OF_RATIOS * max(abs(statistic), 1)
     return (1 + int(np.count_nonzero(null >= statistic - tolerance))) / (1 + len(null))

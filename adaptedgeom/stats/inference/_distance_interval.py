@@ -49,10 +49,11 @@ def distance_interval(distance: float, errors: Errors, level: float) -> tuple[fl
 
     def is_kept(delta: float) -> bool:
         misses = np.abs(estimates(delta) - delta)
-        return pvalue(misses[0], misses[1:]) > significance
+        return pvalue(misses[0], misses[1:], tolerance=0) > significance
 
     center = _boundary(lambda delta: estimates(delta)[0] > delta, 0.0, distance)
-    low = 0.0 if pvalue(distance, null) > significance else _boundary(is_kept, center, 0.0)
+    may_be_equal = pvalue(distance, null, tolerance=0) > significance
+    low = 0.0 if may_be_equal else _boundary(is_kept, center, 0.0)
     return low, _boundary(
         is_kept, center, distance + _MOST_ERRORS_BEYOND * float(errors.lengths.max())
     )

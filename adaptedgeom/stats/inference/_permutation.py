@@ -14,6 +14,10 @@ from adaptedgeom.stats._printing import Printed
 from adaptedgeom.stats._samples import check_size
 from adaptedgeom.transport._pairwise import pairwise_distances
 
+#: The statistic is a difference of sums, and errs by less than this fraction of the largest. One
+#: far model enlarges them all alike, so a wider margin would make ties of real differences.
+_ROUNDING_OF_TERMS = 1e-12
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PermutationTestResult(Printed):
@@ -80,7 +84,8 @@ def permutation_test(
     null = null_distribution(
         statistics_of, len(labels), n_resamples, random, entries_each=len(labels)
     )
-    return PermutationTestResult(float(statistic), pvalue(statistic, null), frozen(null))
+    tolerance = _ROUNDING_OF_TERMS * distances.sum() / len(distances)
+    return PermutationTestResult(float(statistic), pvalue(statistic, null, tolerance), frozen(null))
 
 
 def _energy_between_groups(distances: Array, labellings: Array) -> Array:

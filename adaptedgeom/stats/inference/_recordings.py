@@ -147,7 +147,7 @@ def compare_recordings(
         observed,
         observed**2 - float(np.mean(errors.lengths**2)),
         distance_interval(observed, errors, level),
-        pvalue(observed, errors.null),
+        pvalue(observed, errors.null, tolerance=0),
         level,
         lags,
         (first, second),

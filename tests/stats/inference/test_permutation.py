@@ -36,6 +36,26 @@ def test_identical_models_never_differ(rng):
     assert ag.stats.permutation_test(xs, xs).pvalue == 1
 
 
+def test_identical_groups_tie_although_most_statistics_are_rounding():
+    group = [ag.stationary.ar(0.5, 1.0)] * 19 + [ag.stationary.ar(0.1, 1.0)]
+    for seed in range(4):
+        assert ag.stats.permutation_test(group, group, rng=seed).pvalue == 1
+        fit = ag.stats.regress(2 * group, [0] * 20 + [1] * 20)
+        assert fit.test(rng=seed, method="permutation").pvalue == 1
+
+
+def test_one_very_far_model_makes_no_ties_of_real_differences():
+    def pvalue(far):
+        xs, ys = (
+            [ag.FilteredGaussian([[1.0]], mean) for mean in means]
+            for means in (np.linspace(0, 1, 10), [*np.linspace(3, 4, 9), far])
+        )
+        return ag.stats.permutation_test(xs, ys, rng=0).pvalue
+
+    # Beyond the others, moving that model adds the same to the statistic of every relabelling.
+    assert pvalue(1e11) == pvalue(10.0) < 0.01
+
+
 def test_bad_input(rng):
     xs = random_ar1(rng, 3)
     with pytest.raises(ValueError, match="ys has 1 model, too few"):

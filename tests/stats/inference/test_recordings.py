@@ -218,7 +218,7 @@ def test_equal_and_constant_recordings():
 
 def test_every_resample_is_new_and_workers_change_nothing(monkeypatch):
     seen = []
-    monkeypatch.setattr(_recordings, "pvalue", lambda _, null: seen.append(null) or 1.0)
+    monkeypatch.setattr(_recordings, "pvalue", lambda _, null, **__: seen.append(null) or 1.0)
     monkeypatch.setattr(_recordings, "_ENTRIES_PER_TASK", 4000)
     with joblib.parallel_config("threading"):
         assert figures(compare(X, Y, n_jobs=2)) == figures(compare(X, Y))
