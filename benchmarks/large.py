@@ -31,6 +31,12 @@ def recordings(report: Report, seed: int) -> None:
     note = f"{scaled / distances.seconds:.0f}x, with SciPy's time scaled from 4 models"
     report.row("distances of 40", note, ours=distances.seconds, SciPy=scaled)
     report.figure("recordings.speed", scaled / distances.seconds, least=0)
+    system = fit.transform(epochs[:1])[0].state_space
+    built, roots = race(
+        lambda: ag.StationaryGaussian(*system), lambda: np.linalg.eigvals(system[0])
+    )
+    report.row("check and build one", ours=built.seconds, eigenvalues=roots.seconds)
+    report.figure("recordings.build", roots.seconds / built.seconds, least=2)
     [mean] = race(lambda: ag.barycenter(fit.transform(epochs[:20])))
     require(mean.result.certified, "not certified")
     report.row("barycenter of 20", ours=mean.seconds)

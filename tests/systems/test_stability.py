@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from adaptedgeom.systems._stability import check_stable, is_stable
+from adaptedgeom.systems._stability import _has_contracting_power, check_stable, is_stable
 
 
 def test_the_margin_in_discrete_time():
@@ -29,3 +29,24 @@ def test_the_margin_in_continuous_time_is_relative_to_each_matrix(speed):
 def test_a_refusal_names_the_root(roots, continuous, message):
     with pytest.raises(ValueError, match=message):
         check_stable(np.diag(roots), continuous, "F")
+
+
+@pytest.mark.parametrize("radius", [1.0, -1.0, 1.001, 1e200])
+def test_no_unit_or_explosive_root_has_a_contracting_power(rng, radius):
+    for _ in range(300):
+        # Some are far from normal, and some have one repeated root.
+        size = rng.integers(1, 7)
+        roots = radius * np.append(1, rng.uniform(-1, 1, size - 1) if rng.random() < 0.5 else [])
+        triangle = np.triu(rng.normal(size=(size, size)), 1) * 10 ** rng.uniform(-2, 4)
+        rotation = np.linalg.qr(rng.normal(size=(size, size)))[0]
+        triangle += np.diag(np.broadcast_to(roots, size))
+        assert not _has_contracting_power(rotation @ triangle @ rotation.T)
+
+
+def test_a_large_model_needs_eigenvalues_only_near_the_boundary(monkeypatch):
+    check_stable(0.9999 * np.eye(40), False, "F")
+    for transition, continuous in (np.eye(40), False), (0.01 * np.eye(40), True):
+        with pytest.raises(ValueError, match="not stationary"):
+            check_stable(transition, continuous, "F")
+    monkeypatch.delattr(np.linalg, "eigvals")
+    check_stable(0.9 * np.eye(40), False, "F")
