@@ -138,8 +138,8 @@ class Regression(Generic[P]):
         :meth:`test`. An effect is a length, so sampling error makes it positive even where the true
         one is zero.
 
-        The effect is that of the linear model that is tested, which has a random intercept for each
-        of any ``groups``. The share and the predictions have none. Where a significant effect is
+        With ``groups``, the effect is that of a linear mixed model with a random intercept for each
+        group. The share and the predictions have no such intercepts. Where a significant effect is
         far from that of the predictions, as when subjects drop out, there is a warning.
         """
         import pandas
