@@ -93,6 +93,12 @@ def change_points(report: Report, seed: int) -> None:
     for name, case in cases.items():
         report.row(name, f"right in {_rate(is_right, *case)}")
 
+    def finds_any(coefs: np.ndarray) -> bool:
+        found = stats.change_points(scattered(coefs), n_resamples=_RESAMPLES, rng=rng)
+        return len(found.positions) > 0
+
+    report.row("a faint step", f"found in {_rate(finds_any, np.repeat([0.2, 0.23], 20))}")
+
 
 def coverage(report: Report, seed: int) -> None:
     """coverage at 90% for the prediction at the largest covariate, and for the barycenter"""

@@ -26,6 +26,11 @@ _STEPS_FOR_A_SPREAD = 7
 #: This many times the overall variance is added to it. With less, a short episode has no weight
 #: and is seldom found. With more, a change of spread raises false alarms.
 _ADDED_SPREAD = 2.0
+#: Steps and episodes are balanced at this quantile, where tests at the usual level are decided.
+_UPPER_QUANTILE = 0.95
+#: Noise alone calls for about this scale in a few hundred models, and more in fewer. A smaller one
+#: comes from a real episode among the resampled models, which should not count against itself.
+_LEAST_SCALE = 0.6
 
 
 class Segment:
@@ -60,6 +65,7 @@ class Segment:
         if not self._coordinates.any() or blocks[-1] == 0:
             return 0.0, np.zeros(n_resamples)
         starts, stops = self._intervals()
+        is_step = starts == 0
         firsts = np.searchsorted(blocks, range(blocks[-1] + 1))
         roots = np.sqrt(np.add.reduceat(self._kept.astype(int), firsts))[:, None]
 
@@ -70,15 +76,17 @@ class Segment:
             series -= self._kept[:, None] * series.sum(axis=1, keepdims=True) / self._counts[-1]
             steps = np.diff(np.add.reduceat(series, firsts, axis=1) / roots, axis=1)
             variances = np.sum(steps**2, axis=(1, 2)) / (2 * blocks[-1])
-            largest = self._between(series, starts, stops).max(axis=1)
-            return largest / np.maximum(variances, RANK_TOLERANCE)
+            between = self._between(series, starts, stops)
+            largest = [between[:, kind].max(axis=1, initial=0) for kind in (is_step, ~is_step)]
+            return np.transpose(largest / np.maximum(variances, RANK_TOLERANCE))
 
-        [statistic] = statistics(np.ones((1, len(firsts))))
+        observed = statistics(np.ones((1, len(firsts))))
         entries = len(starts) * self._coordinates.shape[1]
         null = null_distribution(
             statistics, len(firsts), n_resamples, rng, entries_each=entries, draw=random_signs
         )
-        return float(statistic), null
+        combined = _with_equal_chances(np.concatenate([observed, null]))
+        return float(combined[0]), combined[1:]
 
     def _residuals(self) -> Array:
         """Return the coordinates less a mean in which each counts by its local precision.
@@ -114,6 +122,17 @@ class Segment:
         differences = sums[:, stops] - sums[:, starts]
         squares = np.einsum("bim,bim->bi", differences, differences)
         return squares * total / np.maximum(inside * (total - inside), 1)
+
+
+def _with_equal_chances(statistics: Array) -> Array:
+    """Combine the statistics of the best step and the best episode, ``(draws, 2)``, into one.
+
+    There are far more episodes than steps, so chance favours the best episode. It is scaled down
+    until both reach the same upper quantile. All draws count alike, which keeps the test's level.
+    """
+    of_steps, of_episodes = np.quantile(statistics, _UPPER_QUANTILE, axis=0)
+    scale = of_steps / of_episodes if of_episodes > of_steps else 1.0
+    return np.maximum(statistics[:, 0], max(scale, _LEAST_SCALE) * statistics[:, 1])
 
 
 def _coordinates(gram: Array, kept: Array) -> Array:

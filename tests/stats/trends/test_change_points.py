@@ -166,7 +166,9 @@ def test_the_pvalue_is_that_of_all_signs(rng, size, block):
     means = rng.normal(size=(size, 2)) * (1 + 4 * later) + 2 * later
     intervals = [(i, j) for i in [0, *range(3, size)] for j in range(i + 3, size - 2)]
 
-    def statistic(values):
+    is_step = np.array([i == 0 for i, _ in intervals])
+
+    def statistics(values):
         values = values - values.mean(axis=0)
         contrasts = [
             values[i:j].mean(0) - np.delete(values, range(i, j), 0).mean(0) for i, j in intervals
@@ -174,7 +176,8 @@ def test_the_pvalue_is_that_of_all_signs(rng, size, block):
         variances = [1 / (j - i) + 1 / (size - j + i) for i, j in intervals]
         blocks = np.split(values, range(block, size, block))
         steps = np.diff([each.sum(axis=0) / len(each) ** 0.5 for each in blocks], axis=0)
-        return np.max(np.sum(np.square(contrasts), axis=1) / variances) / np.sum(steps**2)
+        ratios = np.sum(np.square(contrasts), axis=1) / variances / np.sum(steps**2)
+        return ratios[is_step].max(), ratios[~is_step].max()
 
     # The signs turn the residuals around a mean that gives less weight to widely spread models.
     steps = np.sum(np.diff(means, axis=0) ** 2, axis=1)
@@ -182,7 +185,12 @@ def test_the_pvalue_is_that_of_all_signs(rng, size, block):
     spreads = np.convolve(padded, np.ones(7) / 7, "valid") + 2 * steps.mean()
     centred = means - np.average(means, 0, 1 / spreads)
     signs = np.repeat([(1, *s) for s in product([1, -1], repeat=8)], block, axis=1)[:, :size]
-    exact = np.mean([statistic(s[:, None] * centred) >= statistic(means) - 1e-12 for s in signs])
+    null = np.array([statistics(s[:, None] * centred) for s in signs])
+    # Episodes are scaled down until chance takes them as far as it takes steps.
+    scales = [1, np.clip(np.divide(*np.quantile(null, 0.95, 0, method="inverted_cdf")), 0.6, 1)]
+    exact = np.mean(
+        (scales * null).max(axis=1) >= (scales * np.array(statistics(means))).max() - 1e-12
+    )
     xs = [ag.FilteredGaussian(np.eye(2), mean) for mean in means]
     found = stats.change_points(xs, 0.004, 3, block, 39999, 0)
     assert found.next_pvalue == pytest.approx(exact, abs=0.007)

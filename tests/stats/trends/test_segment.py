@@ -1,0 +1,25 @@
+import numpy as np
+
+from adaptedgeom.stats._permutations import pvalue
+from adaptedgeom.stats.trends._segment import Segment
+
+
+def rejection_rate(means, rng, runs=600):
+    def rejects():
+        values = means + rng.normal(size=len(means))
+        segment = Segment(np.outer(values, values), np.ones(len(means), bool), 0, len(means), 5)
+        return pvalue(*segment.test(1, 99, rng)) <= 0.05
+
+    return np.mean([rejects() for _ in range(runs)])
+
+
+def test_the_level_holds_with_steps_and_episodes_balanced(rng):
+    assert 0.02 < rejection_rate(np.zeros(60), rng) < 0.075
+
+
+def test_the_many_episodes_do_not_drown_a_faint_step(rng):
+    assert rejection_rate(np.repeat([0, 0.7], 50), rng) > 0.68
+
+
+def test_a_short_episode_does_not_count_against_itself(rng):
+    assert rejection_rate(np.repeat([0, 10, 0], [40, 5, 40]), rng) > 0.825
