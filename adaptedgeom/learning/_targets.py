@@ -76,14 +76,15 @@ def groups_of(groups: Any, series: KeyedList) -> Groups:
     """The groups of recordings, which go by position wherever their targets would."""
     keys, count = series.labels, len(series)
     is_column = hasattr(groups, "__len__") and not isinstance(groups, str)
-    if not is_column or (len(groups) != count and not _may_have_further_keys(groups)):
+    if not is_column or (len(groups) != count and not _can_be_looked_up(groups)):
         raise ValueError(
             f"groups must name the group of each of the {count} recordings of X; for a single "
             f"group, pass {count} * [0]. From a long frame, take one row for each recording, as "
-            "groupby(...).first() does. With further keys, give the index a name."
+            "groupby(...).first() does. If its index holds the keys of X among others, name it "
+            "with rename_axis."
         )
     is_positional = _goes_by_position(groups, series, "groups") or not are_chosen(keys)
-    # A dict of another length is one of columns.
+    # A dict without one entry for each recording holds columns, which are read as a table.
     if is_positional and not (isinstance(groups, Mapping) and len(groups) != count):
         groups = by_position(groups)
     return read_groups(groups, keys, count, several_columns=True)
@@ -97,9 +98,13 @@ def as_routed(groups: Any, keys: Any) -> Any:
     is_routed = get_config().get("enable_metadata_routing") and are_chosen(keys)
     if not (is_routed and is_table(groups) and groups.ndim == 1 and len(groups) == len(keys)):
         return groups
-    if set(groups.index) == set(keys):
+    if set(index := groups.index) == set(keys):
         return groups
-    if not may_be_row_numbers(groups.index):
+    # A training fold keeps its rows in order, and has at least half of them.
+    is_a_fold = (
+        may_be_row_numbers(index) and index.is_monotonic_increasing and index[0] <= len(index) + 1
+    )
+    if not is_a_fold:
         warn(
             "the labels of groups are not the keys of X, so it goes by position, as in "
             "scikit-learn's splitters. Index it by the keys, or pass to_numpy().",
@@ -113,7 +118,7 @@ def by_position(y: Any) -> Any:
     return list(y.values()) if isinstance(y, Mapping) else y.to_numpy() if is_table(y) else y
 
 
-def _may_have_further_keys(groups: Any) -> bool:
+def _can_be_looked_up(groups: Any) -> bool:
     """Whether the labels are keys, and not the row numbers of a column of a long frame."""
     if is_table(groups) and groups.ndim == 1:
         return not may_be_row_numbers(groups.index)

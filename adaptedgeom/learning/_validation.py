@@ -87,12 +87,16 @@ def compared_series(
 
 
 def _of_few_classes(classes: Array) -> Array:
-    """Mark the series of as many of the sorted ``classes`` as the comparison has room for."""
+    """Mark the series of as many of the sorted ``classes`` as the comparison has room for.
+
+    A class stays in any case if its proportion gives it enough series.
+    """
     ranks = np.cumsum(np.diff(classes, prepend=classes[0]) != 0)
     n_classes = ranks[-1] + 1
     room = int(_MOST_COMPARED / min(len(classes) / n_classes, _SERIES_PER_CLASS))
     kept = np.linspace(0, n_classes - 1, min(room, n_classes)).round()
-    return np.isin(ranks, kept)
+    is_large = _MOST_COMPARED * np.bincount(ranks) / len(classes) >= _SERIES_PER_CLASS
+    return np.isin(ranks, kept) | is_large[ranks]
 
 
 def _evenly(groups: Array) -> Array:
@@ -125,7 +129,7 @@ def _renumbered(codes: Array, keys: list[tuple[float, bytes]]) -> Array:
 def _check_groups(targets: Targets, index: Array, groups: Array) -> bool:
     """Return whether a group's targets can be learnt from the other groups, and warn if not."""
     if (groups == groups[0]).all():
-        cause, remedy = "puts the series in one group", "name at least two groups"
+        cause, remedy = "puts the series in one group", "train on at least two groups"
     elif targets.quantities is None and _n_shared(np.asarray(targets.classes)[index], groups) < 2:
         cause = "puts each class of y, or all but one, in a single group"
         remedy = "name groups that share their classes"

@@ -179,6 +179,14 @@ def test_each_of_many_classes_keeps_several_series(n_classes, n_sessions, kept, 
     Validation(targets, index, groups)  # It would warn if no class were in several groups.
 
 
+def test_large_classes_stay_among_many_small_ones(rng):
+    y = np.repeat(np.arange(156), [170] * 6 + [2] * 150)
+    index, _ = compared_series(
+        list(rng.normal(size=(len(y), 5, 1))), Targets.of(y.astype(str)), None
+    )
+    assert np.bincount(y[index])[:6].min() >= 300 * 170 // len(y)
+
+
 def test_the_compared_series_depend_on_no_name_and_no_position(rng):
     X, y, people = (
         rng.normal(size=(457, 20, 2)),
@@ -255,6 +263,15 @@ def test_routed_groups_may_have_a_default_index_beside_keyed_recordings(keys):
             scores(pd.Series(people, [f"row {k}" for k in range(42)]))
     with pytest.raises(ValueError, match="groups"):
         VARModels(1).fit(pd.Series(list(X), keys), y, pd.Series(people, range(100, 142)))
+
+
+@pytest.mark.parametrize("labels", [[101, 102, 104], [4, 2, 1]])
+def test_routed_groups_with_other_numbers_than_the_keys_are_reported(labels):
+    with (
+        sklearn.config_context(enable_metadata_routing=True),
+        pytest.warns(UserWarning, match="not the keys of X, so it goes by position"),
+    ):
+        as_routed(pd.Series([1, 2, 3], labels), [101, 102, 103])
 
 
 def test_routed_groups_are_still_matched_by_key():
