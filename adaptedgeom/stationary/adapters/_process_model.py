@@ -41,12 +41,13 @@ class ProcessModel(MLEModel):
     If it models differences, the state also holds the latest levels, newest first.
     """
 
+    # A pickled model may lack these attributes, so each has a default.
     #: The lag of each difference.
     differences: tuple[int, ...] = ()
     #: The column of each variable in the first data, which later arrays are taken to share.
-    given_columns: Array | None
+    given_columns: Array | None = None
     #: Whether there is a shock for each variable, which moves that variable alone at first.
-    shocks_by_variable: bool
+    shocks_by_variable: bool = False
 
     def __init__(
         self,

@@ -24,5 +24,9 @@ def test_a_kernel_opens_under_its_released_name():
 
 def test_a_result_of_statsmodels_opens_under_its_released_name():
     result = stationary.to_statsmodels(stationary.ar(0.5, 1.0), np.arange(5.0))
+    for attribute in "differences", "given_columns", "shocks_by_variable":  # It had none of them.
+        delattr(result.model, attribute)
     opened = reloaded(result, "ProcessModel", "adapters._process_model", "_statsmodels")
     assert_allclose(opened.forecast(2), [2, 1])
+    for continued in opened.append, opened.extend, opened.apply:
+        assert_allclose(continued(np.array([1.0, 8.0])).forecast(2), [4, 2])
