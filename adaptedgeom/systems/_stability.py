@@ -42,7 +42,10 @@ def check_stable(transition: Array, continuous: bool, name: str) -> None:
 
 
 def _has_contracting_power(matrix: Array) -> bool:
-    """Whether repeated squaring proves stability, since a norm bounds the spectral radius."""
+    """Whether repeated squaring proves stability, since a norm bounds the spectral radius.
+
+    A proof needs a bound on the rounding, which the squarings of the doubling sums do not keep.
+    """
     error = 0.0  # This bounds the rounding in the current power.
     for _ in range(_MOST_SQUARINGS):
         with np.errstate(over="ignore"):

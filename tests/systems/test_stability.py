@@ -43,6 +43,12 @@ def test_no_unit_or_explosive_root_has_a_contracting_power(rng, radius):
         assert not _has_contracting_power(rotation @ triangle @ rotation.T)
 
 
+def test_powers_that_vanish_only_by_rounding_prove_nothing():
+    # In exact arithmetic the determinant is 0, so the trace of 1 + 2^-10 is an eigenvalue.
+    matrix = np.array([[129883.7158203125, 524800.0], [-32144.91163250059, -129882.71484375]])
+    assert not _has_contracting_power(matrix)
+
+
 def test_a_large_model_needs_eigenvalues_only_near_the_boundary(monkeypatch):
     check_stable(0.9999 * np.eye(40), False, "F")
     for transition, continuous in (np.eye(40), False), (0.01 * np.eye(40), True):
