@@ -52,6 +52,22 @@ def test_recorded_values_are_read_by_their_labels(call, frame):
     assert_allclose(call(frame), call(pd.DataFrame), atol=1e-12)
 
 
+@pytest.mark.parametrize("dtype", [pl.Int16, pl.UInt8, pl.Float32, pl.Decimal(9, 2)])
+@pytest.mark.filterwarnings("ignore:.* are missing")
+@pytest.mark.parametrize("gap", [3, None])
+def test_every_kind_of_number_is_a_channel(dtype, gap):
+    cells = [1, 4, 2, gap, *np.random.default_rng(0).integers(9, size=200).tolist()]
+    found = stationary.fit_var(pl.DataFrame({"a": cells}).cast(dtype), 1)
+    assert ag.distance(found, stationary.fit_var(pd.DataFrame({"a": cells}), 1)) < 1e-7
+
+
+def test_a_column_of_recordings_is_a_sequence_of_them():
+    fit = learning.VARModels(0).fit_transform
+    recordings = VALUES.reshape(3, -1)
+    for found, expected in zip(fit(pl.Series(recordings.tolist())), fit(recordings), strict=True):
+        assert ag.distance(found, expected) < 1e-7
+
+
 def test_different_rates_are_refused():
     with pytest.raises(ValueError, match="different rates"):
         compared(pl.DataFrame(dated()), pl.DataFrame(dated(step=7)))
