@@ -134,7 +134,8 @@ def plot_trend(
 
 def plot_bars(ax: Axes, where: Array, values: Array, errors: Array, style: dict[str, Any]) -> None:
     """Plot unconnected values with error bars ``(2, n)``."""
-    ax.errorbar(where, values, errors, **line_style(style, marker="o", linestyle="", capsize=4))
+    marks = {} if "fmt" in style else {"marker": "o", "linestyle": ""}
+    ax.errorbar(where, values, errors, **line_style(style, **marks, capsize=4))
 
 
 def _on_axis(ax: Axes, values: Any) -> Array:

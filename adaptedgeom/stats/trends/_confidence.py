@@ -19,8 +19,8 @@ from adaptedgeom.stats._samples import student_widening
 from adaptedgeom.stats.trends._design import Design, intercept_coefficients
 from adaptedgeom.stats.trends._linear_model import LinearModel
 
-#: A feature is computed for this many steps from each prediction, and once more. What they estimate
-#: of its variance is known to about a third, and is usually a small part of it.
+#: Beyond this many groups, the nonlinear part of a feature's variance is estimated from this many
+#: random steps. That estimate errs by about a third, but the part is usually small.
 _MOST_STEPS = 20
 
 

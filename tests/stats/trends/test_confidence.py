@@ -220,3 +220,15 @@ def test_categories_keep_the_places_that_they_have_on_the_axes(rng):
     assert_allclose(ax.collections[-1].get_offsets()[:, 0], [2, 3, 0] * 3)
     assert ax.get_xlim()[0] < 0 and ax.get_xlim()[1] > 3
     assert (ax.lines[0].get_marker(), ax.lines[0].get_linestyle()) == ("s", ":")
+
+
+def test_bars_take_a_format_and_stand_clear_of_the_frame(rng):
+    ax = stats.regress(at(rng.normal(size=9)), list("abc") * 3).plot_effect(0, "mean", fmt="s-")
+    assert (ax.lines[0].get_marker(), ax.lines[0].get_linestyle()) == ("s", "-")
+    assert ax.get_xlim()[0] <= -0.5 and ax.get_xlim()[1] >= 2.5
+
+
+def test_a_feature_that_all_models_share_has_a_band_of_no_width(rng):
+    ax = stats.regress(at(rng.normal(size=30)), range(30)).plot_effect(0, lambda x: 0.0)
+    low, high = band_of(ax)
+    assert len(low) and not low.any() and not high.any()
