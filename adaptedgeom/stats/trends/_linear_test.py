@@ -31,10 +31,13 @@ _USUAL_LEVEL = 0.05
 _RARE_COUNT = 3
 #: That holds if it has under this fraction of all groups. Otherwise the test is merely cautious.
 _RARE_FRACTION = 0.2
+#: A group with this fraction of the leverage gets a warning. If one of eight subjects is followed
+#: far longer than the others, and their slopes differ, a quarter of the runs reject falsely.
+_DOMINANT = 0.9
 #: The predictions tell another story than a test if their slope is off by this fraction of its own.
 _OTHER_SLOPE = 0.5
-#: Weights may make the observed statistic this many times its permuted ones, on average. Models of
-#: many dimensions are rejected falsely in a fifth of the runs at 1.25.
+#: Weights may make the observed statistic this many times its permuted ones, on average. Where they
+#: make it 1.25 times, a test of models with many dimensions rejects falsely in a fifth of the runs.
 _LARGEST_INFLATION = 1.1
 
 
@@ -84,7 +87,7 @@ class Hypothesis:
         """
         ratio = self._ordinary.model.estimated_variance_ratio(self._ordinary.gram)
         null, _, basis, gram = self._fit(ratio) if ratio else self._ordinary
-        least_pvalue = self._check_groups()
+        least_pvalue = self._check_groups(null.group_sums(np.sum(basis**2, axis=1)))
         if self._is_rounding:
             return _no_effect(n_resamples)
         # The square of the score and its variance are quadratic forms in the groups' signs.
@@ -141,8 +144,9 @@ class Hypothesis:
                 f"the effect of {self._design.names[self._positions[0]]!r} within the groups "
                 "differs from that across them, as when subjects drop out. The summary and the "
                 "test allow for each group's level, but predictions and plots do not, and may "
-                "even show the opposite trend. For those, keep only complete groups, or add the "
-                "groups as a categorical covariate.",
+                "even show the opposite trend. For those, add the groups as a categorical "
+                "covariate, and pass no groups=. If dropouts are the cause, keeping only complete "
+                "groups also helps.",
                 UserWarning,
             )
 
@@ -177,7 +181,8 @@ class Hypothesis:
     def _check_weights(self) -> None:
         """Warn if the heavy models lie at extreme covariates, which a permutation would undo.
 
-        At equal spread, the expected statistic is the mean weight, counted by leverage.
+        At equal spread, the expected statistic is the mean weight, counted by leverage. After a
+        permutation, each model's leverage is about its weight, which gives the reference.
         """
         null, _, basis, _ = self._ordinary
         weights, leverages = null.roots**2, np.sum(basis**2, axis=1)
@@ -188,12 +193,11 @@ class Hypothesis:
                 UserWarning,
             )
 
-    def _check_groups(self) -> float:
-        """Warn if the groups are too few for a test, and return the least possible p-value."""
-        design, (null, _, basis, _) = self._design, self._ordinary
+    def _check_groups(self, leverages: Array) -> float:
+        """Warn if too few groups have leverage, and return the least possible p-value."""
+        design = self._design
         names, unit = [design.names[j] for j in self._positions], design.unit
         # A group with an intercept of its own says nothing of a covariate that is constant in it.
-        leverages = null.group_sums(np.sum(basis**2, axis=1))
         n_groups = int(np.count_nonzero(leverages > RANK_TOLERANCE))
         least_pvalue = least_pvalue_of_signs(n_groups)
         rarest = min(map(design.fewest_groups_in_a_category, self._positions))
@@ -206,8 +210,16 @@ class Hypothesis:
         elif rarest == 1 or (rarest <= _RARE_COUNT and rarest < _RARE_FRACTION * n_groups):
             warn(
                 f"a category of {names} has only {rarest} of the {n_groups} {unit}s, too few to "
-                "show its spread, so the p-value may be far too small or too large. Merge rare "
-                "categories or, for single models of equal spread, use method='permutation'.",
+                "show its spread, so the p-value may be far too small or too large. For a number, "
+                "all values but the commonest count as one category. Merge rare categories, add "
+                "data or, for single models of equal spread, use method='permutation'.",
+                UserWarning,
+            )
+        elif design.group_labels is not None and leverages.max() > _DOMINANT * leverages.sum():
+            warn(
+                f"one of the {n_groups} groups has {leverages.max() / leverages.sum():.0%} of the "
+                f"information on {names}, so the p-value may be far too small if the effect "
+                "differs from group to group. Keep a range of values that several groups cover.",
                 UserWarning,
             )
         return least_pvalue

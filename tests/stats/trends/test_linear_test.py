@@ -13,6 +13,7 @@ from scipy.linalg import sqrtm
 
 import adaptedgeom as ag
 from adaptedgeom import stats
+from adaptedgeom.stats.trends._linear_model import LinearModel
 
 
 def at(means):
@@ -102,9 +103,24 @@ def test_the_effect_is_the_mixed_models_where_subjects_drop_out(rng):
     complete = table[table.subject < 10]
     for rows, columns in (complete, ["visit"]), (table, ["visit", "person"]):
         rows = rows.assign(person=rows.subject.astype("category"))
-        fit = fit_to(rows, columns, groups=rows.subject)
+        fit = fit_to(rows, columns, groups=None if "person" in columns else rows.subject)
         before, after = fit.predict(rows.iloc[:2])
         assert (after.mean - before.mean).item() == pytest.approx(mixed.params.visit, rel=0.05)
+
+
+def test_the_variance_within_groups_is_that_of_a_fit_with_their_intercepts(rng):
+    table = pd.DataFrame(rng.normal(size=(18, 4)), columns=list("abcy")).assign(
+        g=np.arange(18) // 3
+    )
+    table["y"] += 2 * table.g
+    table[list("abc")] -= table[list("abc")].mean()
+    within = smf.ols("y ~ a + b + c + C(g)", table).fit().scale
+    between = 3 * np.mean(smf.ols("y ~ a + b + c", table).fit().resid.groupby(table.g).mean() ** 2)
+    model = LinearModel(table[list("abc")].to_numpy(), np.full(18, 1 / 18), table.g.to_numpy())
+    gram = model.residual_gram(model.weighted_gram(np.outer(table.y, table.y)))
+    assert model.estimated_variance_ratio(gram, refit=True) == pytest.approx(
+        (between / within - 1) / 3
+    )
 
 
 def test_each_row_of_a_summary_has_the_pvalue_of_its_test(table):
@@ -121,10 +137,30 @@ def test_permutations_warn_of_weights_that_follow_the_covariate(rng):
 
 
 def test_a_dose_that_varies_in_one_group_is_reported(rng):
-    doses = np.append(np.zeros(36), [1, 2, 3, 4])
+    doses = np.append(np.zeros(36), [-1, 2, 3, 4])
     fit = stats.regress(at(rng.normal(size=40)), doses, groups=np.arange(40) // 4)
     with pytest.warns(UserWarning, match="has only 1 of the 10 groups"):
         fit.test(rng=0)
+
+
+def test_one_long_follow_up_among_short_ones_is_reported(rng):
+    def run(visits):
+        subjects, times = np.repeat(range(8), visits), np.concatenate([range(k) for k in visits])
+        y = 3 * rng.normal(size=8)[subjects] + rng.normal(size=len(times))
+        return stats.regress(at(y), times, groups=subjects).test(n_resamples=9, rng=0)
+
+    run([6] + [4] * 7)
+    with pytest.warns(UserWarning, match=r"one of the 8 groups has 9\d% of the information"):
+        run([24] + [2] * 7)
+
+
+def test_predictions_that_differ_give_no_warning_without_a_significant_effect():
+    subjects, visits = np.divmod(np.arange(40), 2)
+    y = 0.3 * subjects + 0.1 * visits * (-1.0) ** subjects
+    seen = (visits == 0) | (subjects < 10)
+    fit = stats.regress(at(y[seen]), visits[seen], groups=subjects[seen])
+    assert fit.summary(rng=0).pvalue.item() > 0.5
+    assert np.diff([each.mean.item() for each in fit.predict([0, 1])]) < -1
 
 
 def test_the_tables_of_a_fit_can_be_grouped_and_indexed(table):
