@@ -53,7 +53,8 @@ def read_recording(series: Any, name: str, axes: Axes) -> Array:
     series, index = values_from_polars(series), None
     if is_table(series):
         series = as_recording(series)
-        series = series.set_axis(without_constant_levels(series.index))
+        if hasattr(series.index, "levels"):
+            series = series.set_axis(without_constant_levels(series.index))
         for column, dtype in series.dtypes.items():
             if dtype.kind not in "fiub":
                 raise ValueError(

@@ -70,7 +70,7 @@ def _from_numbers(index: Any) -> Any:
         years, parts = np.divmod(codes, scale)
         if np.ptp(years) and (periods := _periods(years, parts, unit)) is not None:
             return periods
-    if not _are_years(codes // 10_000):
+    if not are_years(codes // 10_000):
         return None
     dates = pandas.to_datetime(index.astype(str), format="%Y%m%d", errors="coerce")
     return None if dates.hasnans else dates
@@ -102,7 +102,7 @@ def _periods(years: Array, parts: Array, unit: str) -> Any:
     import pandas
 
     count = _PARTS_OF_A_YEAR[unit]
-    if not (_are_years(years) and parts.min() >= 1 and parts.max() <= count):
+    if not (are_years(years) and parts.min() >= 1 and parts.max() <= count):
         return None
     if unit == "w":
         try:
@@ -115,5 +115,6 @@ def _periods(years: Array, parts: Array, unit: str) -> Any:
     return pandas.PeriodIndex(pandas.arrays.PeriodArray(ordinals.astype(np.int64), dtype=dtype))
 
 
-def _are_years(numbers: Array) -> bool:
+def are_years(numbers: Array) -> bool:
+    """Whether all these numbers may be years."""
     return bool(numbers.min() >= _FIRST_YEAR and numbers.max() <= _LAST_YEAR)

@@ -25,15 +25,18 @@ def without_categories(index: Any) -> Any:
     return index
 
 
+def varying_levels(index: Any) -> list[Any]:
+    """Return the levels of an index that have more than one value."""
+    levels = [index.get_level_values(i) for i in range(index.nlevels)]
+    return [level for level in levels if level.nunique() > 1]
+
+
 def without_constant_levels(index: Any) -> Any:
     """Return the one level of an index, or its dates if the other levels only name the series."""
-    if not hasattr(index, "levels"):
-        return index
-    levels = [index.get_level_values(i) for i in range(index.nlevels)]
-    if len(levels) == 1:
-        return levels[0]
-    varying = [level for level in levels if level.nunique() > 1]
-    return varying[0] if len(varying) == 1 and is_dated(varying[0]) else index
+    if index.nlevels == 1:
+        return index.get_level_values(0)
+    varying = varying_levels(index)
+    return varying[0] if len(varying) == 1 and is_dated(as_times(varying[0])) else index
 
 
 def is_dated(index: Any) -> bool:

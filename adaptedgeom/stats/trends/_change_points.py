@@ -14,15 +14,7 @@ from adaptedgeom._exceptions import warn
 from adaptedgeom._limits import count
 from adaptedgeom.barycenters._aligned import aligned_to_barycenter
 from adaptedgeom.inputs.labels._keys import key_index, listed_keys
-from adaptedgeom.inputs.times._calendar import from_calendar_codes
-from adaptedgeom.inputs.times._order import (
-    as_times,
-    is_dated,
-    row_order,
-    time_order,
-    without_categories,
-    without_constant_levels,
-)
+from adaptedgeom.inputs.times._key_order import key_order
 from adaptedgeom.processes._base import P, Process
 from adaptedgeom.processes._comparable import Several, check_lists
 from adaptedgeom.processes._family import Family
@@ -32,9 +24,11 @@ from adaptedgeom.stats._samples import check_size
 from adaptedgeom.stats.trends._outliers import lone_outliers
 from adaptedgeom.stats.trends._segment import Segment
 
-#: An interval that explains this fraction of the variance is plain to the eye. Among ten
-#: independent models, chance gives that less than once in a thousand.
-_PLAIN = 0.9
+#: An interval with this F ratio is plain to the eye. Among ten independent models it explains nine
+#: tenths of the variance, and chance gives that less than once in a thousand.
+_PLAIN_RATIO = 72
+#: Fewer blocks than ten must explain as much as ten do.
+_LEAST_DEGREES = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -100,6 +94,7 @@ def change_points(
     ----------
     xs : sequence, dict or series of processes
         In order of time. Keys that are dates or numbers count as times, and are put in order.
+        Numbers that repeat may come round, as weeks do, and stay as listed.
     level : float, default 0.05
         The chance of finding a change where there is none.
     min_size : int, default 5
@@ -129,7 +124,7 @@ def change_points(
             f"n_resamples={n_resamples} gives no p-value as small as level={level:g}; raise it."
         )
     index = key_index(models.labels, len(models))
-    order = _time_order(index, isinstance(xs, list))
+    order = key_order(xs, index, "xs")
     index, family = index[order], Family([models[k] for k in order]).cached()
     gram = _gram(family)
     kept = ~lone_outliers(gram, min_size)
@@ -148,7 +143,7 @@ def change_points(
     while (change := search.next_change(sorted(found))) and change.pvalue <= level:
         found[change.position] = change.pvalue
     positions = search.relocated(sorted(found))
-    if change and change.explained > _PLAIN and least_pvalue_of_signs(n_blocks) <= level:
+    if change and change.is_plain(block) and least_pvalue_of_signs(n_blocks) <= level:
         units = "models" if block == 1 else f"blocks of block={block}"
         warn(
             f"there seems to be a change at {index[change.position]}, which explains "
@@ -168,50 +163,6 @@ def change_points(
     )
 
 
-def _time_order(index: Any, is_list: bool) -> Array:
-    """Return the models' positions in order of time.
-
-    Dates and numbers set that order. A list states its own, which other keys do not overrule.
-    """
-    index = without_categories(without_constant_levels(index))
-    if index.nlevels > 1:
-        # Such keys are times only if they are a year and a part of it.
-        order = np.asarray(index.argsort()) if _are_whole_numbers(index) else np.arange(len(index))
-        return order if is_dated(from_calendar_codes(index[order])) else np.arange(len(index))
-    if index.has_duplicates:
-        return _order_with_repeats(as_times(index))
-    if index.dtype.kind in "fiu":
-        if np.count_nonzero(np.diff(index.to_numpy(float)) < 0) == 1 and index[-1] < index[0]:
-            warn(
-                f"the keys of xs rise from {index[0]}, fall once, and end at {index[-1]}, as weeks "
-                "or hours that come round do. They are put in increasing order; if the models are "
-                "in order as they stand, give dates as keys, or a plain list.",
-                UserWarning,
-            )
-        return time_order(index, "xs", listed=False)
-    if is_list and not is_dated(as_times(index)):
-        return np.arange(len(index))
-    return row_order(index, "xs")
-
-
-def _are_whole_numbers(index: Any) -> bool:
-    return all(level.dtype.kind in "iu" for level in index.levels)
-
-
-def _order_with_repeats(index: Any) -> Array:
-    """Sort dates, and keep the models of one date as listed. Numbers may have come round."""
-    if is_dated(index):
-        return np.asarray(index.argsort(kind="stable"))
-    if index.dtype.kind in "fiu" and not index.is_monotonic_increasing:
-        warn(
-            f"xs repeats the key {index[index.duplicated()][0]}, as weeks or hours that come round "
-            "do, so its models are taken as listed. If the keys are times, sort the models by "
-            "them; if not, give a plain list.",
-            UserWarning,
-        )
-    return np.arange(len(index))
-
-
 def _gram(family: Family[P]) -> Array:
     """Return the inner products of the members' tangent vectors at their barycenter."""
     aligned, _ = aligned_to_barycenter(family)
@@ -226,6 +177,13 @@ class _Change(NamedTuple):
     pvalue: float
     #: The fraction of its segment's variance that the interval which it bounds explains.
     explained: float
+    #: The number of models in that segment.
+    size: int
+
+    def is_plain(self, block: int) -> bool:
+        """Whether the change is far beyond chance, if the spread is the same on both sides."""
+        degrees = max(self.size / block - 2, _LEAST_DEGREES)
+        return self.explained * degrees > _PLAIN_RATIO * (1 - self.explained)
 
 
 class _Search:
@@ -266,9 +224,9 @@ class _Search:
         # a test of its own.
         first, last, explained = self._segment(start, stop).best_interval()
         if first == start:
-            return _Change(last, found, explained)
+            return _Change(last, found, explained, stop - start)
         sides = self._segment(start, last), self._segment(first, stop)
-        return _Change(max(side.best_split() for side in sides)[1], found, explained)
+        return _Change(max(side.best_split() for side in sides)[1], found, explained, stop - start)
 
     def relocated(self, positions: list[int]) -> Array:
         """Find each change again between its neighbours, as in Bai's repartition.

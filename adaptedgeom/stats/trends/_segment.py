@@ -28,8 +28,8 @@ _STEPS_FOR_A_SPREAD = 7
 _ADDED_SPREAD = 2.0
 #: Steps and episodes are balanced at this quantile, where tests at the usual level are decided.
 _UPPER_QUANTILE = 0.95
-#: Noise alone calls for about this scale in a few hundred models, and more in fewer. A smaller one
-#: comes from a real episode among the resampled models, which should not count against itself.
+#: The episodes' statistic is multiplied by at least this, which balances noise in a few hundred
+#: models. A smaller factor comes from resampling a real episode, and would count against it.
 _LEAST_SCALE = 0.6
 
 

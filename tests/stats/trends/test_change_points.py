@@ -1,3 +1,4 @@
+import warnings
 from itertools import product
 
 import matplotlib.pyplot as plt
@@ -83,7 +84,10 @@ def test_a_wider_spread_and_a_short_segment_are_no_outliers(rng):
     assert not len(stats.change_points(pair, min_size=3, rng=0).outliers)
 
 
-@pytest.mark.parametrize("container", [dict, pd.Series, lambda d: KeyedList(d.values(), list(d))])
+@pytest.mark.parametrize(
+    "container",
+    [dict, lambda d: pd.Series(d).rename_axis("week"), lambda d: KeyedList(d.values(), list(d))],
+)
 @pytest.mark.parametrize("first", [0, 1990, 0.5])
 def test_numbers_as_keys_are_times(rng, container, first):
     xs = at(rng.normal(np.repeat([0, 1], [12, 8]), 0.05))
@@ -105,6 +109,25 @@ def test_a_plain_change_within_too_few_blocks_is_reported(rng):
         assert not len(stats.change_points(xs, block=10, n_resamples=199, rng=0).positions)
 
 
+@pytest.mark.parametrize("recent", [2, 3])
+def test_a_recent_jump_in_a_long_sequence_is_found_or_reported(rng, recent):
+    for _ in range(10):
+        xs = at(rng.normal(size=60) + 10 * (np.arange(60) >= 60 - recent))
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            found = stats.change_points(xs, min_size=recent, n_resamples=199, rng=0)
+        reported = any(f"a change at {60 - recent}," in str(each.message) for each in caught)
+        assert reported or 60 - recent in found.positions
+
+
+def test_the_row_numbers_of_a_sorted_table_are_reported():
+    xs = pd.Series(at(np.repeat([0.0, 3.0], [12, 18]))).sample(frac=1, random_state=0)
+    with pytest.warns(UserWarning, match="as the row numbers of a sorted table"):
+        assert stats.change_points(xs, rng=0).keys == [12]
+    for times in xs.to_dict(), xs.sort_index():
+        assert stats.change_points(times, rng=0).keys == [12]
+
+
 MONTHS = pd.date_range("2019", periods=30, freq="MS")
 YEARS = np.arange(1990, 2020)
 
@@ -115,7 +138,14 @@ YEARS = np.arange(1990, 2020)
         MONTHS[[0, 0, *range(2, 30)]],
         pd.MultiIndex.from_arrays([MONTHS.year, MONTHS.month]),
         pd.MultiIndex.from_arrays([["Oslo"] * 30, MONTHS]),
+        pd.MultiIndex.from_arrays([["Oslo"] * 30, MONTHS.strftime("%Y-%m-%d")]),
+        pd.MultiIndex.from_arrays([["Oslo"] * 30, YEARS]),
+        pd.MultiIndex.from_arrays([["Oslo"] * 30, MONTHS.year, MONTHS.month]),
+        pd.MultiIndex.from_arrays([MONTHS.year, MONTHS.month])[[0, 0, *range(2, 30)]],
+        pd.MultiIndex.from_arrays([[2020] * 30, 1 + YEARS // 2000, 1 + YEARS % 2000 % 100 % 30]),
         pd.MultiIndex.from_arrays([YEARS]),
+        MONTHS[[0, 0, *range(2, 30)]].strftime("%Y-%m-%d"),
+        MONTHS[[0, 0, *range(2, 30)]] - MONTHS[0],
         pd.CategoricalIndex(YEARS),
     ],
 )
@@ -128,8 +158,19 @@ def test_numbers_that_repeat_out_of_order_are_reported_and_other_pairs_stay():
     xs = pd.Series(at(np.repeat([0.0, 3.0], [12, 18])), np.arange(30) % 10)
     with pytest.warns(UserWarning, match="repeats the key 0, .* taken as listed"):
         assert list(stats.change_points(xs, rng=0).positions) == [12]
-    for keys in np.arange(30) // 2, [np.arange(30) % 2, np.arange(30) // 2]:
+    for keys in (
+        np.arange(30) // 2,
+        [np.arange(30) % 2, YEARS],
+        [2000 + YEARS % 2, list("abc") * 10],
+    ):
         assert list(stats.change_points(xs.set_axis(keys), rng=0).positions) == [12]
+
+
+def test_the_models_of_one_date_stay_as_listed_and_missing_dates_are_refused():
+    xs = pd.Series(at(np.repeat([0.0, 3.0], [12, 48])), MONTHS[[0] * 40 + [1] * 20])
+    assert list(stats.change_points(xs.iloc[np.roll(range(60), 20)], rng=0).positions) == [12]
+    with pytest.raises(ValueError, match="xs has a missing time label"):
+        stats.change_points(xs.set_axis([*xs.index[2:], pd.NaT, pd.NaT]))
 
 
 def test_keys_that_come_round_are_reported():

@@ -1,7 +1,7 @@
 import numpy as np
 
 from adaptedgeom.stats._permutations import pvalue
-from adaptedgeom.stats.trends._segment import Segment
+from adaptedgeom.stats.trends._segment import Segment, _with_equal_chances
 
 
 def rejection_rate(means, rng, runs=600):
@@ -19,6 +19,13 @@ def test_the_level_holds_with_steps_and_episodes_balanced(rng):
 
 def test_the_many_episodes_do_not_drown_a_faint_step(rng):
     assert rejection_rate(np.repeat([0, 0.7], 50), rng) > 0.68
+
+
+def test_steps_and_episodes_get_equal_chances(rng):
+    statistics = rng.chisquare([20, 26], size=(20000, 2))
+    combined = _with_equal_chances(statistics)
+    by_a_step = (combined == statistics[:, 0])[combined > np.quantile(combined, 0.9)]
+    assert 0.45 < by_a_step.mean() < 0.55
 
 
 def test_a_short_episode_does_not_count_against_itself(rng):
