@@ -52,7 +52,7 @@ def test_recorded_values_are_read_by_their_labels(call, frame):
     assert_allclose(call(frame), call(pd.DataFrame), atol=1e-12)
 
 
-@pytest.mark.parametrize("dtype", [pl.Int16, pl.UInt8, pl.Float32, pl.Decimal(9, 2)])
+@pytest.mark.parametrize("dtype", [pl.Int16, pl.UInt8, pl.Int128, pl.Float32, pl.Decimal(9, 2)])
 @pytest.mark.filterwarnings("ignore:.* are missing")
 @pytest.mark.parametrize("gap", [3, None])
 def test_every_kind_of_number_is_a_channel(dtype, gap):

@@ -43,10 +43,9 @@ def _if_named(value: Any) -> Any:
 def _column(column: Any, polars: Any) -> Any:
     import pandas
 
-    if column.dtype.is_float() or column.dtype.is_decimal():
-        return pandas.Series(column.cast(polars.Float64).to_numpy(), dtype=float)
-    if column.dtype.is_signed_integer() and not column.null_count():
-        return pandas.Series(column.to_numpy(), dtype="int64")
+    if column.dtype.is_numeric() and "Int128" not in str(column.dtype):  # NumPy has no such type.
+        numbers = column if column.dtype.is_integer() else column.cast(polars.Float64)
+        return pandas.Series(numbers.to_numpy())
     # The column's own to_pandas needs pyarrow, and fails on a column of processes.
     cells = column.to_list()
     if column.dtype == polars.Enum:
