@@ -19,6 +19,7 @@ from adaptedgeom.inputs.labels._matching import (
     keys_of,
     match,
     may_be_row_numbers,
+    resembles_row_numbers,
     warn_of_ambiguity,
 )
 from adaptedgeom.inputs.tables._cells import is_number
@@ -101,10 +102,7 @@ def as_routed(groups: Any, keys: Any) -> Any:
     if set(index := groups.index) == set(keys):
         return groups
     # A training fold keeps its rows in order, and has at least half of them.
-    is_a_fold = (
-        may_be_row_numbers(index) and index.is_monotonic_increasing and index[0] <= len(index) + 1
-    )
-    if not is_a_fold:
+    if not (resembles_row_numbers(index) and index.is_monotonic_increasing):
         warn(
             "the labels of groups are not the keys of X, so it goes by position, as in "
             "scikit-learn's splitters. Index it by the keys, or pass to_numpy().",

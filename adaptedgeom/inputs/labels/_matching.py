@@ -37,6 +37,14 @@ def may_be_row_numbers(index: Any) -> bool:
     return bool(index.names == [None] and index.dtype.kind in "iu")
 
 
+def resembles_row_numbers(index: Any) -> bool:
+    """Whether an index may be row numbers, and starts as low as half of a table's rows do.
+
+    Years and most other keys lie far above the number of rows.
+    """
+    return may_be_row_numbers(index) and bool(index.min() <= len(index) + 1)
+
+
 def keys_and_values(items: Iterable[Any]) -> tuple[list[Any] | None, Any]:
     """The keys of a dict or a series, or ``None``, and the values."""
     if isinstance(items, Mapping):

@@ -5,7 +5,7 @@ from typing import Any
 
 from adaptedgeom._exceptions import warn
 from adaptedgeom.inputs.labels._keys import are_chosen, key_index, listed_keys
-from adaptedgeom.inputs.labels._matching import is_default, match, may_be_row_numbers
+from adaptedgeom.inputs.labels._matching import is_default, match, resembles_row_numbers
 from adaptedgeom.inputs.tables._cells import DATES, is_number
 from adaptedgeom.inputs.tables._roles import names_a_path, names_a_time
 from adaptedgeom.inputs.times._order import as_times, is_dated
@@ -80,8 +80,7 @@ def warn_if_long(table: Any, keys: Any, name: str) -> None:
     """Warn if the keys were looked up among what may be the row numbers of a long frame."""
     index = table.index
     is_long = len(index) >= _ROWS_OF_A_LONG_TABLE * len(keys)
-    # Years and other keys lie far above the number of rows.
-    if is_long and may_be_row_numbers(index) and index.min() < len(index):
+    if is_long and resembles_row_numbers(index):
         warn(
             f"{name} has {len(index)} rows for {len(keys)} models, and its index has no name, so "
             "it may hold row numbers. It is taken for the keys. If that is right, name it with "

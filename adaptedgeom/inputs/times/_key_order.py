@@ -6,11 +6,10 @@ import numpy as np
 
 from adaptedgeom._arrays import Array
 from adaptedgeom._exceptions import warn
-from adaptedgeom.inputs.labels._matching import is_table, may_be_row_numbers
+from adaptedgeom.inputs.labels._matching import is_table, resembles_row_numbers
 from adaptedgeom.inputs.times._calendar import are_years
+from adaptedgeom.inputs.times._grid import as_dates
 from adaptedgeom.inputs.times._order import (
-    as_times,
-    is_dated,
     row_order,
     time_order,
     varying_levels,
@@ -32,8 +31,7 @@ def key_order(processes: Any, index: Any, name: str) -> Array:
 def _warn_of_row_numbers(index: Any, name: str) -> None:
     """Warn where sorting by the index may undo a table's ``sort_values``."""
     is_shuffled = index.is_unique and not index.is_monotonic_increasing
-    # Years and other times lie far above the number of rows.
-    if may_be_row_numbers(index) and is_shuffled and index.min() < len(index):
+    if is_shuffled and resembles_row_numbers(index):
         warn(
             f"the index of {name} has no name and is out of order, as the row numbers of a sorted "
             "table are. It is taken for times, and the models are sorted by it. If that is right, "
@@ -47,7 +45,7 @@ def _order(index: Any, name: str, is_list: bool) -> Array:
         return _order_of_tuples(index, name)
     index = without_categories(index.get_level_values(0))
     if index.has_duplicates:
-        return _order_with_repeats(as_times(index), name)
+        return _order_with_repeats(index, name)
     if index.dtype.kind in "fiu":
         if np.count_nonzero(np.diff(index.to_numpy(float)) < 0) == 1 and index[-1] < index[0]:
             warn(
@@ -57,7 +55,7 @@ def _order(index: Any, name: str, is_list: bool) -> Array:
                 UserWarning,
             )
         return time_order(index, name, listed=False)
-    if is_list and not _are_dates_or_durations(as_times(index)):
+    if is_list and as_dates(index) is None:
         return np.arange(len(index))
     return row_order(index, name)
 
@@ -77,10 +75,8 @@ def _order_of_tuples(index: Any, name: str) -> Array:
 
 def _order_with_repeats(index: Any, name: str) -> Array:
     """Sort dates, and keep the processes of one date as listed. Numbers may have come round."""
-    if _are_dates_or_durations(index):
-        if index.hasnans:
-            raise ValueError(f"{name} has a missing time label; fill it in.")
-        return np.asarray(index.argsort(kind="stable"))
+    if (dates := as_dates(index)) is not None:
+        return time_order(dates, name)
     if index.dtype.kind in "fiu" and not index.is_monotonic_increasing:
         warn(
             f"{name} repeats the key {index[index.duplicated()][0]}, as weeks or hours that come "
@@ -89,7 +85,3 @@ def _order_with_repeats(index: Any, name: str) -> Array:
             UserWarning,
         )
     return np.arange(len(index))
-
-
-def _are_dates_or_durations(index: Any) -> bool:
-    return is_dated(index) or index.dtype.kind == "m"

@@ -66,7 +66,7 @@ def as_times(index: Any) -> Any:
 
 
 def time_order(index: Any, name: str, *, listed: bool = True, warn_of_words: bool = True) -> Array:
-    """The positions of distinct time labels, earliest first.
+    """The positions of time labels, earliest first. Equal dates stay as listed.
 
     ``listed`` says that the labels come in an order that their author may have meant. With
     ``warn_of_words``, unknown words in alphabetical order give a warning.
@@ -77,7 +77,7 @@ def time_order(index: Any, name: str, *, listed: bool = True, warn_of_words: boo
     if index.inferred_type == "string":
         return _text_order(list(index), name, listed, warn_of_words)
     try:
-        order = np.asarray(index.argsort())
+        order = np.asarray(index.argsort(kind="stable"))
     except TypeError:  # Labels such as 1 and "2" cannot be compared.
         return _text_order([str(label) for label in index], name, listed, warn_of_words)
     # Numbers may count down to an event, or be no times at all.
