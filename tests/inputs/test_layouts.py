@@ -269,3 +269,12 @@ def test_dates_are_put_on_their_grid_without_deprecated_parts_of_pandas(frequenc
         grid, positions = even_grid(pd.DatetimeIndex(list(dates[kept])), "x")
         assert list(grid) == list(dates) and grid.freq == dates.freq
         assert_array_equal(positions, kept)
+
+
+def test_text_dates_beside_a_subject_order_a_recording_and_other_labels_do_not():
+    def read(labels):
+        index = pd.MultiIndex.from_arrays([["s1"] * 3, labels])
+        return read_recording(pd.Series([2.0, 0.0, 1.0], index), "x", Axes()).ravel()
+
+    assert_array_equal(read(["2020-01-03", "2020-01-01", "2020-01-02"]), [0, 1, 2])
+    assert_array_equal(read([7, 3, 4]), [2, 0, 1])

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 
 import adaptedgeom as ag
 from adaptedgeom import learning, stationary, stats
+from adaptedgeom.inputs.tables._polars import from_polars
 
 VALUES = np.random.default_rng(0).normal(size=(30, 4, 2)) * [1, 5]
 CHANNELS = dict(zip("ab", VALUES.reshape(-1, 2).T))
@@ -64,7 +65,9 @@ def test_every_kind_of_number_is_a_channel(dtype, gap):
 def test_a_column_of_recordings_is_a_sequence_of_them():
     fit = learning.VARModels(0).fit_transform
     recordings = VALUES.reshape(3, -1)
-    for found, expected in zip(fit(pl.Series(recordings.tolist())), fit(recordings), strict=True):
+    column = pl.Series(recordings.tolist())
+    assert from_polars(column) is column
+    for found, expected in zip(fit(column), fit(recordings), strict=True):
         assert ag.distance(found, expected) < 1e-7
 
 
@@ -86,3 +89,10 @@ def test_a_covariate_keeps_its_name_and_its_categories(dtype):
     assert fit.summary(n_resamples=9, rng=0).effect["dose"] == pytest.approx(2)
     if dtype != pl.Categorical:
         assert list(fit.to_frame().dose.sort_values().unique()) == ["40", "10", "20"]
+
+
+def test_scores_of_a_named_frame_cover_the_whole_horizon():
+    found, expected = (
+        PROCESS.crps(frame(SWAPPED).head(2)) for frame in (pl.DataFrame, pd.DataFrame)
+    )
+    assert_allclose(found, expected)

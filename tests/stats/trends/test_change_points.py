@@ -9,6 +9,7 @@ import pytest
 import adaptedgeom as ag
 from adaptedgeom import stats
 from adaptedgeom.inputs.labels._keys import KeyedList
+from adaptedgeom.stats.trends._change_points import _Change
 from adaptedgeom.stats.trends._outliers import lone_outliers
 from adaptedgeom.stats.trends._segment import Segment
 
@@ -279,3 +280,8 @@ def test_a_lone_model_is_kept_within_twice_the_root_mean_square_step(jump, outli
     values = np.repeat([-5.0, 5.0], 20)
     values[10] -= jump
     assert np.flatnonzero(lone_outliers(np.outer(values, values), 5)).tolist() == outliers
+
+
+@pytest.mark.parametrize("block", [6, 10])
+def test_among_few_blocks_a_plain_change_explains_nine_tenths(block):
+    assert [_Change(5, 0.1, part, 60).is_plain(block) for part in (0.89, 0.91)] == [False, True]

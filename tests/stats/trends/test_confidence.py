@@ -232,3 +232,14 @@ def test_a_feature_that_all_models_share_has_a_band_of_no_width(rng):
     ax = stats.regress(at(rng.normal(size=30)), range(30)).plot_effect(0, lambda x: 0.0)
     low, high = band_of(ax)
     assert len(low) and not low.any() and not high.any()
+
+
+def test_the_band_of_a_steeply_curved_feature_does_not_measure_its_curvature(rng, monkeypatch):
+    fit = stats.regress(at(rng.normal(size=60)), rng.uniform(size=60))
+
+    def widths():
+        return np.ptp(band_of(fit.plot_effect(0, lambda x: np.exp(3 * x.mean.item()))), axis=0)
+
+    found = widths()
+    monkeypatch.setattr("adaptedgeom.stats.trends._confidence._MOST_STEPS", 60)
+    assert_allclose(found, widths(), 0.15)

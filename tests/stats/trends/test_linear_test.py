@@ -340,3 +340,37 @@ def test_a_permutation_that_repeats_another_covariate_explains_nothing(rng):
     null = fit.test(1, n_resamples=4000, rng=0, method="permutation").null_distribution
     assert np.isfinite(null).all()
     assert np.mean(null == 0) == pytest.approx(2 / 70, abs=0.01)
+
+
+def test_a_slight_difference_of_the_predictions_gives_no_warning(rng):
+    subjects, visits = np.divmod(np.arange(39), 2)
+    y = 0.3 * subjects + visits + 0.05 * rng.normal(size=39)
+    fit = stats.regress(at(y), visits, groups=subjects)
+    [slope] = np.diff([each.mean.item() for each in fit.predict([0, 1])])
+    assert 0.1 < fit.summary(rng=0).effect.item() - slope < 0.2
+
+
+def test_weights_that_inflate_the_statistic_by_a_fifth_are_reported(rng):
+    z = np.linspace(-1, 1, 40)
+    weights = (1 + z**2) / np.sum(1 + z**2)
+    assert 1.1 < np.average(weights, weights=weights * z**2) / (weights @ weights) < 1.25
+    with pytest.warns(UserWarning, match="weights are larger where the tested covariates"):
+        stats.regress(at(rng.normal(size=40)), z, weights).test(0, 9, 0, method="permutation")
+
+
+def test_a_single_far_model_is_not_reported_as_a_group(rng):
+    z, xs = np.append(rng.normal(size=39), 100), at(rng.normal(size=40))
+    with pytest.warns(UserWarning, match="one of the 40 groups has"):
+        grouped = stats.regress(xs, z, groups=range(40)).test(rng=0)
+    assert stats.regress(xs, z).test(rng=0).pvalue == grouped.pvalue
+
+
+def test_groups_go_by_position_beside_a_longer_table_with_a_column_of_keys(rng):
+    keys, z, groups = [f"k{k}" for k in range(18)], rng.normal(size=18), np.arange(16) // 2
+    xs = dict(zip(keys, at(rng.normal(size=16))))
+    fit = stats.regress(
+        xs,
+        pd.DataFrame({"id": keys, "z": z})[::-1].reset_index(drop=True),
+        groups=pd.Series(groups),
+    )
+    assert fit.test(rng=0).pvalue == stats.regress(xs, z[:16], groups=groups).test(rng=0).pvalue

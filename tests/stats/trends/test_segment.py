@@ -1,4 +1,5 @@
 import numpy as np
+from numpy.testing import assert_allclose
 
 from adaptedgeom.stats._permutations import pvalue
 from adaptedgeom.stats.trends._segment import Segment, _with_equal_chances
@@ -30,3 +31,9 @@ def test_steps_and_episodes_get_equal_chances(rng):
 
 def test_a_short_episode_does_not_count_against_itself(rng):
     assert rejection_rate(np.repeat([0, 10, 0], [40, 5, 40]), rng) > 0.825
+
+
+def test_the_observed_draw_is_balanced_like_any_other(rng):
+    statistics = rng.chisquare([20, 26], size=(20, 2))
+    statistics[0] = 1.1 * statistics.max(axis=0)
+    assert_allclose(_with_equal_chances(statistics[::-1])[::-1], _with_equal_chances(statistics))
